@@ -1,0 +1,1 @@
+"""Files: tables, result folders and XDMF. Nothing here needs dolfinx."""

@@ -1,0 +1,123 @@
+"""Work out how a text table separates its cells and writes its numbers."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fenicsplas.errors import InputError
+
+type Line = tuple[int, str]
+"""A line's number in its file, and its text."""
+
+_FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))[dD]([+-]?\d+)|([+-]?\d*\.\d+)([+-]\d{3})")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_BLANKS = " "
+
+
+class Dialect(NamedTuple):
+    """A delimiter (a space stands for any run of blanks) and a decimal mark."""
+
+    delimiter: str
+    decimal: str
+
+    def split(self, line: str) -> list[str]:
+        """Cut a line into cells, without the empty ones at its end."""
+        if '"' in line:
+            line = " ".join(line.split()) if self.delimiter == _BLANKS else line
+            try:
+                cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+            except csv.Error:
+                cells = [line]
+        else:
+            cells = line.split(None if self.delimiter == _BLANKS else self.delimiter)
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+    def number(self, cell: str) -> float | None:
+        """Read a cell as a number, or return None."""
+        if "_" in cell or (self.decimal == "," and "." in cell):
+            return None
+        cell = cell.replace(self.decimal, ".").replace("\N{MINUS SIGN}", "-")
+        try:
+            return float(cell)
+        except ValueError:
+            match = _FORTRAN.fullmatch(cell)
+            return float("e".join(filter(None, match.groups()))) if match else None
+
+    def shape(self, line: str) -> tuple[bool, ...]:
+        """Tell which cells of a line are numbers."""
+        return tuple(self.number(cell) is not None for cell in self.split(line))
+
+    def usual_shape(self, lines: Sequence[Line]) -> tuple[tuple[bool, ...], int]:
+        """Return the commonest shape among lines with a number, and how many have it."""
+        shapes = Counter(filter(any, (self.shape(text) for _, text in reversed(lines))))
+        return shapes.most_common(1)[0] if shapes else ((), 0)
+
+
+def detect(lines: Sequence[Line], delimiter: str | None, decimal: str | None) -> Dialect:
+    """Choose the dialect that reads a sample of lines best, and refuse to guess.
+
+    Args:
+        lines: Lines of the table, without comments.
+        delimiter: The delimiter, if the file states it.
+        decimal: The decimal mark, if the user states it.
+    """
+    candidates = [
+        Dialect(separator, mark)
+        for separator in ([delimiter] if delimiter else [";", "\t", ",", "|", _BLANKS])
+        for mark in ([decimal] if decimal else [".", ","])
+    ]
+    ranks = {dialect: _rank(dialect, lines) for dialect in candidates}
+    best = [dialect for dialect in candidates if ranks[dialect] == max(ranks.values())]
+    if not ranks[best[0]][0]:
+        raise InputError("holds no rows of numbers.")
+    best = [dialect for dialect in best if _has_header(dialect, lines)] or best
+    shape, _ = best[0].usual_shape(lines)
+    rows = [line for line in lines if best[0].shape(line[1]) == shape]
+    for rival in best[1:]:
+        for number, text in rows:
+            if rival.decimal != best[0].decimal and _read(rival, text) != _read(best[0], text):
+                raise _ambiguous(number, text, "separate two columns")
+    if decimal is None and best[0].decimal == ",":
+        _check_thousands(best[0], rows)
+    return best[0]
+
+
+def _read(dialect: Dialect, line: str) -> list[float]:
+    numbers = (dialect.number(cell) for cell in dialect.split(line))
+    return [number for number in numbers if number is not None and number == number]
+
+
+def _rank(dialect: Dialect, lines: Sequence[Line]) -> tuple[int, int]:
+    """Rank by the rows of one shape, then by the digits that end up inside numbers."""
+    shape, count = dialect.usual_shape(lines)
+    cells = (
+        cell for _, text in lines if dialect.shape(text) == shape for cell in dialect.split(text)
+    )
+    numbers = "".join(cell for cell in cells if dialect.number(cell) is not None)
+    return count, sum(map(str.isdigit, numbers))
+
+
+def _has_header(dialect: Dialect, lines: Sequence[Line]) -> bool:
+    """Tell whether the line above the data has one name per column, with no comma inside."""
+    shape, _ = dialect.usual_shape(lines)
+    first = next(i for i, (_, text) in enumerate(lines) if dialect.shape(text) == shape)
+    names = dialect.split(lines[first - 1][1]) if first else []
+    return len(names) == len(shape) and not any("," in name for name in names)
+
+
+def _check_thousands(dialect: Dialect, rows: Sequence[Line]) -> None:
+    with_comma = [(n, cell) for n, text in rows for cell in dialect.split(text) if "," in cell]
+    if with_comma and all(_THOUSANDS.fullmatch(cell) for _, cell in with_comma):
+        raise _ambiguous(*with_comma[0], "group thousands")
+
+
+def _ambiguous(number: int, text: str, other_meaning: str) -> InputError:
+    return InputError(
+        f"line {number}: the comma in {text.strip()[:60]!r} could be a decimal mark or "
+        f'{other_meaning}. Set decimal = "," if it is a decimal mark, and decimal = "." if not.'
+    )

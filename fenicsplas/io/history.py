@@ -1,0 +1,59 @@
+"""Pick a load history, and its times, out of a table."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fenicsplas.checks import Floats
+from fenicsplas.errors import InputError
+from fenicsplas.io.table import Table, read_table
+
+_TIME = r"t|(\w+[ _])?(time|zeit|temps|tiempo|tempo)(stamp|[ _]\w+)?|t_\w+|s|sec|seconds"
+_COUNTER = r"|n|i|no\.?|index|step|sample|point"
+
+
+def read_history(
+    path: Path, column: str | int | None, *, decimal: str | None, skip: int, sheet: str | None
+) -> tuple[Floats, Floats | None]:
+    """Return the values of a history, and its times if the file has them."""
+    table = read_table(path, decimal=decimal, skip=skip, sheet=sheet)
+    chosen = None if column is None else table.index(column)
+    clocks = _clocks(table, chosen)
+    if chosen is None:
+        # A column that is named but holds only text may be a load in an unknown notation.
+        others = [index for index in table.numeric if index not in clocks]
+        unread = [i for i in table.faults if i not in table.numeric and i > min(others or [0])]
+        if len(others) != 1 or unread:
+            raise InputError(
+                f"{path}: cannot tell which column is the load. "
+                f"Set column to one of: {', '.join(table.labels)}."
+            )
+        chosen = others[0]
+    values = table.column(chosen)
+    if not clocks:
+        return values, None
+    times = table.column(clocks[0])
+    stalled = np.flatnonzero(np.diff(times) <= 0)
+    if stalled.size and times[stalled + 1].tolist() != times[stalled].tolist():
+        row = np.flatnonzero(np.diff(times) < 0)[0] + 1
+        raise InputError(
+            f"{path}, line {table.lines[row]}: the time goes back to {times[row]:g}. "
+            "Sort the rows, or remove the time column."
+        )
+    # Loggers round their clock. Times only label the steps, so repeated ones are dropped.
+    return values, None if stalled.size else times
+
+
+def _clocks(table: Table, load: int | None) -> list[int]:
+    """Return the columns that count time or rows, time first."""
+    free = [index for index in table.numeric if index != load]
+    named = [index for index in table.matching(_TIME) if index in free]
+    first = table.numeric[:1] if len(table.numeric) > 1 else []
+    counters = [
+        index
+        for index in first
+        if index in free
+        and index in table.matching(_COUNTER)
+        and np.all(np.diff(table.values[:, index]) > 0)
+    ]
+    return named + counters

@@ -1,0 +1,1 @@
+"""One material point, on arrays alone: no dolfinx and no MPI."""

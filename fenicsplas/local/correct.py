@@ -1,0 +1,133 @@
+"""The plastic corrector on arrays of elastic von Mises stress."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fenicsplas.checks import Floats, finite_array
+from fenicsplas.errors import InputError, SolveError, check_choice
+from fenicsplas.local.branches import segments_of
+from fenicsplas.local.load import Load, Steps, check_load
+from fenicsplas.local.material import Law, Material, law_of
+from fenicsplas.local.scalar import AT_A_STEP, integrate
+from fenicsplas.local.table import tabulate
+
+RULES = ("neuber", "glinka")
+_TABLE_FROM = 5000  # points; fewer are corrected sooner one by one
+_MAX_OVERLOAD = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The paper's scalars. The first five have the shape of the steps, then of the points.
+
+    The ratios refer to the deviators of the elastic solution at f = 1.
+
+    Attributes:
+        s: Stress deviator over the elastic stress deviator.
+        e: Strain deviator over the elastic strain deviator.
+        e_p: Plastic strain over the elastic strain deviator.
+        x: Sum of the back stresses over the elastic strain deviator.
+        p: Cumulative plastic strain.
+        delta_p: The growth of p over one period; this and the next two have no step axis.
+        dissipation: The paper's intrinsic dissipation over that period, per unit volume.
+        plastic_work: The integral of stress times plastic strain rate over that period.
+        elastic_von_mises: The input.
+    """
+
+    s: Floats
+    e: Floats
+    e_p: Floats
+    x: Floats
+    p: Floats
+    delta_p: Floats
+    dissipation: Floats
+    plastic_work: Floats
+    elastic_von_mises: Floats
+
+    @property
+    def von_mises(self) -> Floats:
+        """The von Mises stress of the corrected stress."""
+        return np.abs(self.s) * self.elastic_von_mises
+
+
+def correct(
+    von_mises: ArrayLike,
+    material: Material,
+    load: Load,
+    steps: Steps = -1,
+    rule: str = "neuber",
+    memory: bool = True,
+    *,
+    cycle: int | None = None,
+    table: bool | None = None,
+) -> State:
+    """Correct elastic stresses for plasticity, point by point. Rank-local.
+
+    Args:
+        von_mises: The elastic von Mises stress at f = 1, of any shape, such as (n,).
+        material: The material of all these points.
+        load: The history of f.
+        steps: An index of `load.values`: an int gives results of shape (n,), and a list or a
+            slice (k, n). "last", "peaks" and "all" work too.
+        rule: "neuber", or "glinka" for the equivalent strain energy density.
+        memory: Whether a closed loop resumes the branch that it interrupted. False moves the
+            origin at every reversal, as the paper does.
+        cycle: The period for `delta_p`, `dissipation` and `plastic_work`, counted from 1. By
+            default the last one, or the whole history if it is not periodic.
+        table: Whether to go through the table, which is accurate to 1e-6. By default, large
+            arrays do.
+
+    Raises:
+        InputError: If a stress is negative, NaN or infinite, or a step is outside the load.
+    """
+    check_choice("rule", rule, RULES)
+    check_load(load)
+    law = law_of(material)
+    elastic = _checked_stress(von_mises, law, load)
+    asked = load.select(steps)
+    recorded, rows = np.unique(asked, return_inverse=True)
+    segments = segments_of(load, recorded, load.period(cycle), memory)
+
+    def exact(stress: Floats) -> Floats:
+        values = integrate(stress, law, segments, rule == "glinka")
+        if not np.isfinite(values).all():
+            raise SolveError(f"the {rule} rule found no solution for {material}.")
+        return values
+
+    flat = np.require(elastic.ravel(), requirements=["C", "W"])
+    if load.peak > 0 and (flat.size >= _TABLE_FROM if table is None else table):
+        values = tabulate(exact, flat, law.sigma_y / load.peak, _noise(law, load, len(recorded)))
+    else:
+        values = exact(flat)
+
+    at_steps = values[:-3].reshape(len(AT_A_STEP), len(recorded), flat.size)
+    if not np.array_equal(recorded, asked.ravel()):
+        at_steps = at_steps[:, rows.ravel()]
+    s, e, e_p, x, p = (rows.reshape(asked.shape + elastic.shape) for rows in at_steps)
+    delta_p, dissipation, work = (row.reshape(elastic.shape) for row in values[-3:])
+    return State(s, e, e_p, x, p, delta_p, dissipation, work, elastic)
+
+
+def _checked_stress(von_mises: ArrayLike, law: Law, load: Load) -> Floats:
+    stress = finite_array("the von Mises stress", von_mises)
+    if stress.min(initial=0) < 0:
+        index = int(np.argmax(stress < 0))
+        raise InputError(
+            f"the von Mises stress cannot be negative, but entry {index} is {stress.flat[index]:g}."
+        )
+    if stress.max(initial=0) > _MAX_OVERLOAD * law.sigma_y / max(load.peak, 1e-100):
+        raise InputError(
+            f"the von Mises stress {stress.max():g}, times the load {load.peak:g}, is beyond any "
+            f"material with a yield stress of {law.sigma_y:g}. Check the units."
+        )
+    return stress
+
+
+def _noise(law: Law, load: Load, steps: int) -> Floats:
+    """Return the round-off of each row of `integrate`, from its size at the yield stress."""
+    strain = law.sigma_y / law.mu
+    at_a_step = [load.peak, load.peak, load.peak, law.mu * load.peak, strain]
+    over_a_period = [strain, strain * law.sigma_y, strain * law.sigma_y]
+    return 1e-12 * np.append(np.repeat(at_a_step, steps), over_a_period)

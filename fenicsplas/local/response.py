@@ -1,0 +1,71 @@
+"""What every method gives: the fields of an array of points along a load.
+
+Output, fatigue, plots and comparison see a method through these two classes alone.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+from fenicsplas.checks import Floats, Ints
+from fenicsplas.local import tensors
+from fenicsplas.local.load import Load
+from fenicsplas.local.materials import Materials
+
+TENSOR_FIELDS = ("stress", "strain", "plastic_strain", "back_stress")
+STEP_FIELDS = ("p", "von_mises", *TENSOR_FIELDS)
+PERIOD_FIELDS = ("delta_p", "dissipation", "plastic_work")
+POINT_FIELDS = (*STEP_FIELDS, *PERIOD_FIELDS, "elastic_von_mises")
+SCALAR_FIELDS = tuple(name for name in POINT_FIELDS if name not in TENSOR_FIELDS)
+
+
+class Snapshot(ABC):
+    """The points at one step.
+
+    Attributes:
+        step: The index into the load's values.
+        load_factor: The value of f.
+        correction: The displacement's dofs less f times the elastic ones, or None if the
+            method does not correct them.
+    """
+
+    step: int
+    load_factor: float
+    correction: Floats | None = None
+
+    @abstractmethod
+    def __getitem__(self, name: str) -> Floats:
+        """Return one of `STEP_FIELDS`: shape (points,), or (points, 6) in Mandel's notation."""
+
+
+class Response(ABC):
+    """The elasto-plastic response of an array of points, computed when it is asked for.
+
+    Args:
+        elastic_stress: Shape (points, 6), at f = 1.
+        materials: The material of each point.
+        load: The history of f.
+    """
+
+    def __init__(self, elastic_stress: Floats, materials: Materials, load: Load) -> None:
+        self.elastic_stress = elastic_stress
+        self.materials = materials
+        self.load = load
+
+    @cached_property
+    def elastic_von_mises(self) -> Floats:
+        """The von Mises stress of the elastic solution at f = 1."""
+        return tensors.von_mises(self.elastic_stress)
+
+    @abstractmethod
+    def snapshots(self, steps: Ints) -> Iterator[Snapshot]:
+        """Yield some steps, given sorted and without repeats, holding few of them at a time."""
+
+    @abstractmethod
+    def over_period(self, cycle: int | None) -> dict[str, Floats]:
+        """Return each of `PERIOD_FIELDS` over a cycle, counted as in `Load.period`."""
+
+    def statistics(self) -> dict[str, Any]:
+        """Return what the method has to say about its own work, for the summary."""
+        return {}

@@ -1,0 +1,162 @@
+"""The scalar corrector of Palchoudhary et al., integrated exactly along each branch.
+
+The kernels work in stress units, and multiply every signed quantity by the direction d of the
+branch. With L = |f - f_o| times the elastic von Mises stress, and the stress range
+S = d (sigma - sigma_o), the two rules read
+
+    Neuber:  S^2 + 3 mu S q = L^2,   q = d (eps_p - eps_p_o)
+    Glinka:  S^2 + 6 mu q   = L^2,   q = integral of S dp along the branch
+
+and while the point flows, d sigma = sigma_y + sum of the hardening variables. The pair (S, q)
+is all that an interrupted branch needs in order to resume.
+"""
+
+import math
+
+import numpy as np
+
+from fenicsplas.checks import Floats
+from fenicsplas.local.branches import Segments
+from fenicsplas.local.hardening import growth, growth_integral
+from fenicsplas.local.jit import inline, kernel
+from fenicsplas.local.material import Law
+
+AT_A_STEP = ("s", "e", "e_p", "x", "p")
+OVER_A_PERIOD = ("delta_p", "dissipation", "plastic_work")
+
+
+@inline
+def _elastic_range(L: float, q: float, mu: float, glinka: bool) -> float:
+    """Solve the rule for S with q held."""
+    if q == 0:
+        return L
+    if glinka:
+        return math.sqrt(max(L * L - 6 * mu * q, 0.0))
+    return 2 * L * L / (3 * mu * q + math.sqrt((3 * mu * q) ** 2 + 4 * L * L))
+
+
+@inline
+def _harden(law: Law, h: Floats, dp: float) -> tuple[float, float, float]:
+    """Return the rise of the flow stress over dp, its slope at the end, and its integral."""
+    rise = slope = area = 0.0
+    for i in range(len(h)):
+        initial = law.slope[i] - law.rate[i] * h[i]
+        g = growth(law.rate[i], dp)
+        rise += initial * g
+        slope += initial * (1 - law.rate[i] * g)
+        area += initial * growth_integral(law.rate[i], dp, g)
+    return rise, slope, area
+
+
+@inline
+def _solve_flow(
+    law: Law, h: Floats, S0: float, q0: float, L: float, glinka: bool
+) -> tuple[float, float, float]:
+    """Find (dp, S, q) for flow that starts at (S0, q0), by a bracketed Newton method."""
+    low, high, dp = 0.0, math.inf, 0.0
+    for _ in range(200):
+        rise, H, area = _harden(law, h, dp)
+        S = S0 + rise
+        if glinka:
+            q = q0 + S0 * dp + area
+            residual = S * S + 6 * law.mu * q - L * L
+            slope = 2 * S * (H + 3 * law.mu)
+        else:
+            q = q0 + dp
+            residual = S * (S + 3 * law.mu * q) - L * L
+            slope = H * (2 * S + 3 * law.mu * q) + 3 * law.mu * S
+        if abs(residual) <= 1e-14 * L * L or high - low <= 1e-15 * low:
+            return dp, S, q
+        if residual < 0:
+            low = dp
+        else:
+            high = dp
+        dp -= residual / slope
+        if not low < dp < high:
+            dp = (low + high) / 2 if high < math.inf else 2 * low + L / law.mu
+    return math.nan, math.nan, math.nan
+
+
+@inline
+def _flow(law: Law, h: Floats, dp: float) -> tuple[float, float]:
+    """Advance the hardening variables, and return the dissipation and the plastic work.
+
+    The paper's terms R^2 / 2Q and D X^2 / 2C are both rate h^2 / (2 slope). By the rate
+    equation, that integrates to half of (integral of h) - (change of h^2) / (2 slope).
+    """
+    dissipation = work = law.sigma_y * dp
+    for i in range(len(h)):
+        initial = law.slope[i] - law.rate[i] * h[i]
+        g = growth(law.rate[i], dp)
+        area = h[i] * dp + initial * growth_integral(law.rate[i], dp, g)
+        change = initial * g
+        work += area
+        dissipation += (area - change * (2 * h[i] + change) / (2 * law.slope[i])) / 2
+        h[i] += change
+    return dissipation, work
+
+
+@inline
+def _sum(h: Floats, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += h[i]
+    return total
+
+
+@inline
+def _integrate_point(
+    elastic: float, law: Law, load: Segments, glinka: bool, h: Floats, stack: Floats, out: Floats
+) -> None:
+    """Take one point through the history. `h` and `stack` are work arrays."""
+    for i in range(len(h)):
+        h[i] = 0.0
+    stack[0, 0] = stack[0, 1] = 0.0
+    d, sigma, eps_p, p = 1.0, 0.0, 0.0, 0.0
+    delta_p = dissipation = work = 0.0
+    for k in range(len(load.reach)):
+        if d * load.direction[k] < 0:
+            d = -d
+            for i in range(law.back_stresses):
+                h[i] = -h[i]
+        level, L = load.level[k], load.reach[k] * elastic
+        before, q = (0.0, 0.0) if load.opens[k] else (stack[level, 0], stack[level, 1])
+        at_yield = before + law.sigma_y + _sum(h, len(h)) - d * sigma
+        S = _elastic_range(L, q, law.mu, glinka)
+        if at_yield < S:
+            dp, S, q = _solve_flow(law, h, at_yield, q, L, glinka)
+            dissipated, worked = _flow(law, h, dp)
+            eps_p, p = eps_p + d * dp, p + dp
+            if load.counted[k]:
+                delta_p, dissipation, work = delta_p + dp, dissipation + dissipated, work + worked
+        sigma += d * (S - before)
+        stack[level, 0], stack[level, 1] = S, q
+        row = load.row[k]
+        if row >= 0 and p == 0:
+            _record(out, row, load.load[row], 0.0, 0.0, 0.0)
+        elif row >= 0:
+            x = 2 * law.mu * d * _sum(h, law.back_stresses) / elastic
+            _record(out, row, sigma / elastic, 3 * law.mu * eps_p / elastic, x, p)
+    out[-3], out[-2], out[-1] = delta_p, dissipation, work
+
+
+@inline
+def _record(out: Floats, row: int, s: float, e_p: float, x: float, p: float) -> None:
+    rows = (len(out) - 3) // 5
+    for quantity, value in enumerate((s, s + e_p, e_p, x, p)):
+        out[quantity * rows + row] = value
+
+
+@kernel
+def integrate(elastic: Floats, law: Law, load: Segments, glinka: bool) -> Floats:
+    """Correct each elastic von Mises stress on its own.
+
+    Returns:
+        Shape (5 k + 3, points) for k recorded steps: k rows for each of `AT_A_STEP`, then one
+        for each of `OVER_A_PERIOD`.
+    """
+    out = np.empty((5 * len(load.load) + 3, len(elastic)))
+    h, stack = np.empty(len(law.slope)), np.empty((load.level.max() + 1, 2))
+    for point in range(len(elastic)):
+        _integrate_point(elastic[point], law, load, glinka, h, stack, out[:, point])
+    return out
