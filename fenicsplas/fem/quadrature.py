@@ -1,0 +1,150 @@
+"""Arrays at the quadrature points of the cells that a rank owns, and Functions made of them."""
+
+from functools import cached_property
+from typing import Any
+
+import basix
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from dolfinx.mesh import Mesh
+
+from fenicsplas.checks import Floats, Ints
+
+type Ufl = Any
+"""A UFL expression, measure or form."""
+
+
+class Quadrature:
+    """The Gauss points that integrate the stiffness of straight cells exactly. Collective.
+
+    An array of values has one row per point of the owned cells, cell after cell.
+
+    Args:
+        mesh: The mesh.
+        degree: The degree of the displacement.
+        revolved: Whether the mesh is a section of a solid of revolution about the y axis.
+
+    Attributes:
+        cells: The number of owned cells.
+        per_cell: The number of points in each.
+        size: Their product.
+    """
+
+    def __init__(self, mesh: Mesh, degree: int, revolved: bool = False) -> None:
+        self.mesh, self.comm = mesh, mesh.comm
+        simplex = mesh.ufl_cell().is_simplex
+        self.degree = max(2 * degree - 2, 1) if simplex else 2 * degree
+        if revolved and simplex and degree == 1:
+            self.degree = 2  # one point would miss a mode of the hoop strain
+        self.points, self._reference_weights = basix.make_quadrature(mesh.basix_cell(), self.degree)
+        self.cells = mesh.topology.index_map(mesh.topology.dim).size_local
+        self.per_cell = len(self.points)
+        self.size = self.cells * self.per_cell
+        self.circumference: Ufl = 2 * np.pi * ufl.SpatialCoordinate(mesh)[0] if revolved else 1
+        self._spaces: dict[tuple[str, tuple[int, ...]], fem.FunctionSpace] = {}
+
+    def dx(self, cells: Ints | None = None) -> Ufl:
+        """Return the measure of these points, over all cells or some owned ones."""
+        rule = {"quadrature_degree": self.degree}
+        if cells is None:
+            return ufl.Measure("dx", self.mesh, metadata=rule)
+        subset = [(1, cells.astype(np.int32))]
+        return ufl.Measure("dx", self.mesh, 1, metadata=rule, subdomain_data=subset)
+
+    def compile(self, expression: Ufl) -> fem.Expression:
+        """Prepare a UFL expression for `evaluate`. Collective."""
+        return fem.Expression(expression, self.points, comm=self.comm)
+
+    def evaluate(self, expression: fem.Expression, cells: Ints | None = None) -> Floats:
+        """Return an expression at the points of all owned cells, or of some. Rank-local."""
+        chosen = np.arange(self.cells, dtype=np.int32) if cells is None else cells.astype(np.int32)
+        shape = tuple(expression.value_shape)
+        if not len(chosen):
+            return np.empty((0, *shape))
+        return np.asarray(expression.eval(self.mesh, chosen)).reshape(-1, *shape)
+
+    @cached_property
+    def _geometry(self) -> Floats:
+        x, determinant = ufl.SpatialCoordinate(self.mesh), ufl.JacobianDeterminant(self.mesh)
+        columns = [*x, *[0] * (3 - len(x)), abs(determinant) * self.circumference]
+        return self.evaluate(self.compile(ufl.as_vector(columns)))
+
+    @property
+    def coordinates(self) -> Floats:
+        """Shape (points, 3). Collective on first use."""
+        return self._geometry[:, :3]
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The volume that each point stands for. Collective on first use."""
+        return self._geometry[:, 3] * np.tile(self._reference_weights, self.cells)
+
+    @cached_property
+    def cell_volumes(self) -> Floats:
+        """The volume of each owned cell. Collective on first use."""
+        return self.weights.reshape(self.cells, self.per_cell).sum(axis=1)
+
+    @property
+    def keys(self) -> Ints:
+        """A number for each point that is the same on any partition. Rank-local."""
+        original = np.asarray(self.mesh.topology.original_cell_index[: self.cells], np.int64)
+        return np.add.outer(original * self.per_cell, np.arange(self.per_cell)).ravel()
+
+    def cell_means(self, values: Floats) -> Floats:
+        """Return the volume-weighted mean in each owned cell. Collective on first use."""
+        if self.per_cell == 1:
+            return values
+        share = self.weights.reshape(self.cells, self.per_cell) / self.cell_volumes[:, None]
+        by_cell = values.reshape(self.cells, self.per_cell, *values.shape[1:])
+        return np.einsum("cq,cq...->c...", share, by_cell)
+
+    def space(self, family: str, shape: tuple[int, ...]) -> fem.FunctionSpace:
+        """Return the "points", "cells" or "nodes" space of a value shape. Collective."""
+        if (family, shape) not in self._spaces:
+            cell = self.mesh.basix_cell()
+            if family == "points":
+                element = basix.ufl.quadrature_element(cell, shape, degree=self.degree)
+            else:
+                name, degree = ("DG", 0) if family == "cells" else ("Lagrange", 1)
+                element = basix.ufl.element(name, cell, degree, shape=shape or None)
+            self._spaces[family, shape] = fem.functionspace(self.mesh, element)
+        return self._spaces[family, shape]
+
+    def on_points(self, values: Floats, name: str) -> fem.Function:
+        """Return values as a Function on a quadrature space, with its ghosts. Collective."""
+        return self._filled("points", values, name)
+
+    def on_cells(self, values: Floats, name: str) -> fem.Function:
+        """Return one value per owned cell as a DG0 Function, with its ghosts. Collective."""
+        return self._filled("cells", values, name)
+
+    def _filled(self, family: str, values: Floats, name: str) -> fem.Function:
+        function = fem.Function(self.space(family, values.shape[1:]), name=name)
+        dofs = function.function_space.dofmap.list[: self.cells].ravel()
+        width = function.function_space.dofmap.bs
+        function.x.array.reshape(-1, width)[dofs] = values.reshape(-1, width)
+        function.x.scatter_forward()
+        return function
+
+    def on_nodes(self, values: Floats, name: str) -> fem.Function:
+        """Project values onto continuous linear elements, with a lumped mass. Collective.
+
+        That keeps the integral, and never leaves the range of the values.
+        """
+        mass = self._moments(np.ones(self.size), "mass").x.array
+        function = self._moments(values, name)
+        function.x.array[:] /= np.repeat(mass, function.function_space.dofmap.bs)
+        return function
+
+    def _moments(self, values: Floats, name: str) -> fem.Function:
+        function = fem.Function(self.space("nodes", values.shape[1:]), name=name)
+        dofmap = function.function_space.dofmap
+        basis = self.space("nodes", ()).element.basix_element.tabulate(0, self.points)[0, :, :, 0]
+        weighted = self.weights[:, None] * values.reshape(-1, dofmap.bs)
+        by_node = basis.T @ weighted.reshape(self.cells, self.per_cell, dofmap.bs)
+        np.add.at(function.x.array.reshape(-1, dofmap.bs), dofmap.list[: self.cells], by_node)
+        function.x.scatter_reverse(la.InsertMode.add)
+        function.x.scatter_forward()
+        return function

@@ -1,0 +1,1 @@
+"""Make or read a mesh on one rank, as plain arrays."""
