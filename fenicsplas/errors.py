@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class FenicsplasError(Exception):
@@ -19,6 +20,22 @@ class MissingPackageError(InputError, ImportError):
 
 class SolveError(FenicsplasError, RuntimeError):
     """A solve failed. The command line exits with 1."""
+
+
+class CollapseError(SolveError):
+    """No equilibrium exists, or none was found, beyond some load.
+
+    Attributes:
+        load_factor: The last one at which the solve converged.
+    """
+
+    def __init__(self, message: str, load_factor: float = 0.0) -> None:
+        super().__init__(message)
+        self.load_factor = float(load_factor)
+
+    def written_to(self, path: object) -> "CollapseError":
+        """Return this error, saying where the states before the collapse are."""
+        return CollapseError(f"{self} What was reached is in {path}.", self.load_factor)
 
 
 class FenicsplasWarning(UserWarning):
@@ -44,3 +61,14 @@ def check_choice(kind: str, name: object, known: Iterable[str]) -> None:
     names = list(known)
     if not isinstance(name, str) or name not in names:
         raise unknown(kind, name, names)
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Start the message of any `InputError` inside with a file's name or a key."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(error, MissingPackageError) or str(error).startswith(str(subject)):
+            raise
+        raise InputError(f"{subject}: {error}") from error

@@ -5,10 +5,11 @@ Importing this module starts no MPI.
 
 from __future__ import annotations
 
+import os
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,49 @@ from fenicsplas.checks import Floats
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
+
+
+class _Alone:
+    """The part of a communicator that this package uses, for one process without MPI."""
+
+    rank, size = 0, 1
+
+    def bcast(self, value: Any, root: int = 0) -> Any:
+        return value
+
+    def allgather(self, value: Any) -> list[Any]:
+        return [value]
+
+    gather = allgather
+
+    def alltoall(self, values: list[Any]) -> list[Any]:
+        return values
+
+    def Allreduce(self, local: Floats, total: Floats) -> None:
+        total[...] = local
+
+
+ALONE = cast("Comm", _Alone())
+
+
+def launched_as() -> tuple[int, int]:
+    """Return this process's rank and the number of ranks, as the launcher tells them."""
+    for rank, size in (
+        ("PMI_RANK", "PMI_SIZE"),
+        ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+        ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+    ):
+        if rank in os.environ and size in os.environ:
+            return int(os.environ[rank]), int(os.environ[size])
+    return 0, 1
+
+
+def one_thread_per_rank() -> None:
+    """Keep BLAS from fighting the other ranks for cores, unless the user has chosen otherwise."""
+    if launched_as()[1] > 1 and not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"} & set(os.environ):
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(1)
 
 
 @contextmanager
@@ -68,3 +112,10 @@ def global_max(comm: Comm, values: ArrayLike) -> float:
 def global_min(comm: Comm, values: ArrayLike) -> float:
     """Return the smallest entry on any rank, or inf if there is none. Collective."""
     return float(np.min(comm.allgather(np.min(np.asarray(values, float), initial=np.inf))))
+
+
+def bounding_box(comm: Comm, positions: Floats) -> tuple[Floats, Floats]:
+    """Return the lower and upper corner of all ranks' positions, of shape (n, 3). Collective."""
+    corners = positions.min(axis=0, initial=np.inf), positions.max(axis=0, initial=-np.inf)
+    lower, upper = np.swapaxes(comm.allgather(corners), 0, 1)
+    return lower.min(axis=0), upper.max(axis=0)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import ufl
-from dolfinx import default_scalar_type, fem
+from dolfinx import default_scalar_type, fem, la
 from dolfinx.mesh import MeshTags
 
 from fenicsplas.checks import Floats, Ints
@@ -44,9 +44,13 @@ class Body:
         self._check()
         self.degree: int = space.ufl_element().embedded_subdegree
         self.quadrature = Quadrature(self.mesh, self.degree, revolved=model == "axisymmetric")
+        self.materials = self.assign(material, cell_tags)
+
+    def assign(self, material: MaterialChoice, cell_tags: MeshTags | None) -> Materials:
+        """Return the material of each quadrature point. Collective."""
         with together(self.comm):
-            members, self._cell_material = _assign(material, cell_tags, self.quadrature.cells)
-        self.materials = Materials(members, self._cell_material.repeat(self.quadrature.per_cell))
+            members, of_cell = _assign(material, cell_tags, self.quadrature.cells)
+        return Materials(members, of_cell.repeat(self.quadrature.per_cell))
 
     def _check(self) -> None:
         dim = self.dim
@@ -70,6 +74,16 @@ class Body:
             if global_min(self.comm, radius) < 1e-8 * global_min(self.comm, -np.abs(radius)):
                 raise InputError("in axisymmetry x is the radius, but the mesh reaches x < 0.")
 
+    @property
+    def owned_nodes(self) -> int:
+        """The number of nodes that this rank owns. They come before its ghosts."""
+        return int(self.space.dofmap.index_map.size_local)
+
+    @cached_property
+    def node_coordinates(self) -> Floats:
+        """Shape (nodes, 3), ghosts included."""
+        return np.asarray(self.space.tabulate_dof_coordinates())
+
     @cached_property
     def _lame(self) -> tuple[Ufl, Ufl]:
         """Lambda and mu, as Constants or cell-wise Functions."""
@@ -77,7 +91,8 @@ class Body:
         if len(table) == 1:
             both = fem.Constant(self.mesh, table[0])
         else:
-            both = self.quadrature.on_cells(table[self._cell_material], "lame")
+            of_cell = self.materials.index[:: self.quadrature.per_cell]
+            both = self.quadrature.on_cells(table[of_cell], "lame")
         return both[0], both[1]
 
     def strain(self, u: Ufl) -> Ufl:
@@ -95,30 +110,25 @@ class Body:
             zz = -lam / (lam + 2 * mu) * (g[0, 0] + g[1, 1])
         return ufl.as_vector([g[0, 0], g[1, 1], zz, 0, 0, xy])
 
-    def integral(self, integrand: Ufl, cells: Ints | None = None) -> Ufl:
-        """Return the form that integrates over the solid, or over some owned cells."""
-        return integrand * self.quadrature.circumference * self.quadrature.dx(cells)
-
     def stiffness_form(self) -> Ufl:
         """Return the bilinear form of linear elasticity."""
         u, v = self.strain(ufl.TrialFunction(self.space)), self.strain(ufl.TestFunction(self.space))
         lam, mu = self._lame
-        return self.integral(lam * trace(u) * trace(v) + 2 * mu * ufl.dot(u, v))
+        return self.quadrature.integral(lam * _trace(u) * _trace(v) + 2 * mu * ufl.dot(u, v))
 
-    @cached_property
-    def _strain_of_scratch(self) -> tuple[fem.Function, fem.Expression]:
-        scratch = fem.Function(self.space)
-        return scratch, self.quadrature.compile(self.strain(scratch))
+    def stress_at_points(self, u: fem.Function) -> Floats:
+        """Return the elastic stress of a displacement, with shape (points, 6). Collective."""
+        return self.materials.stress(self.quadrature.evaluate(self.strain(u)))
 
-    def strain_at_points(self, dofs: Floats, cells: Ints | None = None) -> Floats:
-        """Return the strain of a displacement, given with its ghosts. Collective on first use."""
-        scratch, expression = self._strain_of_scratch
-        scratch.x.array[:] = dofs
-        return self.quadrature.evaluate(expression, cells)
+    def with_ghosts(self, owned: Floats) -> Floats:
+        """Extend the owned dofs of a displacement by its ghosts. Collective."""
+        vector = la.vector(self.space.dofmap.index_map, self.dim)
+        vector.array[: len(owned)] = owned
+        vector.scatter_forward()
+        return np.array(vector.array)
 
 
-def trace(tensor: Ufl) -> Ufl:
-    """Return the trace of a UFL vector in Mandel's notation."""
+def _trace(tensor: Ufl) -> Ufl:
     return tensor[0] + tensor[1] + tensor[2]
 
 

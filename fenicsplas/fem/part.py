@@ -1,7 +1,7 @@
 """A distributed dolfinx mesh with named groups."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 
 import basix.ufl
 import numpy as np
@@ -17,42 +17,63 @@ from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.cells import KINDS
 from fenicsplas.parallel import together
 
+type Finder = Callable[[], Ints]
+"""Returns this rank's entities of a group. Collective."""
 
-@dataclass(eq=False)
+
 class Part:
     """A mesh with named groups of cells, facets, edges and nodes, which may overlap.
 
+    A group is located on first use, since numbering the facets of a mesh takes seconds.
+
     Attributes:
         mesh: The dolfinx mesh.
-        groups: For each name and dimension, this rank's entities.
         notes: What a user should know about how the mesh was made.
     """
 
-    mesh: mesh.Mesh
-    groups: dict[str, dict[int, Ints]] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    def __init__(
+        self,
+        domain: mesh.Mesh,
+        groups: Mapping[str, Mapping[int, Finder]] | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        self.mesh, self.notes = domain, tuple(notes)
+        self._finders = {
+            name: {dim: cache(find) for dim, find in by_dim.items()}
+            for name, by_dim in (groups or {}).items()
+        }
 
     @property
     def order(self) -> int:
         """1 for straight cells and 2 for curved ones."""
         return int(self.mesh.geometry.cmaps[0].degree)
 
+    @property
+    def names(self) -> list[str]:
+        """The names of the groups."""
+        return list(self._finders)
+
     def group(self, name: str) -> dict[int, Ints]:
-        """Return a group's entities by dimension, or list the known names. Rank-local."""
-        alike = [known for known in self.groups if known.lower() == name.lower()]
-        if name not in self.groups and len(alike) != 1:
-            raise unknown("group", name, self.groups)
-        return self.groups[name if name in self.groups else alike[0]]
+        """Return this rank's entities of a group, by dimension. Collective.
+
+        Raises:
+            InputError: If there is no such group. The message lists the known ones.
+        """
+        alike = [known for known in self._finders if known.lower() == name.lower()]
+        if name not in alike and len(alike) != 1:
+            raise unknown("group", name, self._finders)
+        finders = self._finders[name if name in alike else alike[0]]
+        return {dim: finders[dim]() for dim in sorted(finders)}
 
     def cell_tags(self, names: Sequence[str]) -> mesh.MeshTags:
         """Tag every cell with the position of its volume group in `names`. Collective."""
         dim = self.mesh.topology.dim
+        volumes = {name: by_dim[dim]() for name, by_dim in self._finders.items() if dim in by_dim}
+        chosen = [self.group(name).get(dim) for name in names]
         cells = self.mesh.topology.index_map(dim)
         values = np.full(cells.size_local + cells.num_ghosts, -1, dtype=np.int32)
-        volumes = [name for name, by_dim in self.groups.items() if dim in by_dim]
         with together(self.mesh.comm):
-            for number, name in enumerate(names):
-                members = self.group(name).get(dim)
+            for number, (name, members) in enumerate(zip(names, chosen, strict=True)):
                 if members is None:
                     raise unknown("volume group", name, volumes)
                 earlier = values[members].max(initial=-1)
@@ -60,7 +81,7 @@ class Part:
                     raise InputError(f"the groups {names[earlier]!r} and {name!r} share cells.")
                 values[members] = number
             if (values < 0).any():
-                bare = [name for name in volumes if (values[self.groups[name][dim]] < 0).any()]
+                bare = [name for name, members in volumes.items() if (values[members] < 0).any()]
                 raise InputError(
                     f"some cells have no material. They are in: {', '.join(bare) or 'no group'}."
                 )
@@ -68,11 +89,11 @@ class Part:
 
 
 def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
-    """Partition a mesh that rank 0 holds. Collective."""
+    """Partition a mesh that rank 0 holds; the other ranks pass None. Collective."""
     outline = None
     if arrays is not None:
-        sizes = {name: list(by_dim) for name, by_dim in arrays.groups.items()}
-        outline = arrays.kind, arrays.cells.shape[1], sizes, arrays.notes
+        dims = {name: list(by_dim) for name, by_dim in arrays.groups.items()}
+        outline = arrays.kind, arrays.cells.shape[1], dims, arrays.notes
     kind_name, nodes, dims_of, notes = comm.bcast(outline)
     kind = KINDS[kind_name]
     points, cells = np.empty((0, kind.dim)), np.empty((0, nodes), dtype=np.int64)
@@ -82,38 +103,38 @@ def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
     element = basix.ufl.element("Lagrange", kind.shape, kind.order, shape=(kind.dim,))
     domain = mesh.create_mesh(comm, cells, ufl.Mesh(element), points)
 
-    groups: dict[str, dict[int, Ints]] = {name: {} for name in dims_of}
-    for dim in sorted({dim for dims in dims_of.values() for dim in dims}):
-        names = [name for name, dims in dims_of.items() if dim in dims]
-        members = None if arrays is None else {name: arrays.groups[name][dim] for name in names}
-        locate = _local_cells if dim == kind.dim else _local_entities
-        for name, entities in zip(names, locate(domain, dim, members), strict=True):
-            groups[name][dim] = entities
+    def finder(name: str, dim: int) -> Finder:
+        members = None if arrays is None else arrays.groups[name][dim]
+        if dim == kind.dim:
+            return _cell_finder(domain, members)
+        return partial(_local_entities, domain, dim, members)
+
+    groups = {name: {dim: finder(name, dim) for dim in dims} for name, dims in dims_of.items()}
     return Part(domain, groups, notes)
 
 
-def _local_cells(domain: mesh.Mesh, dim: int, members: Mapping[str, Ints] | None) -> list[Ints]:
-    """Send each group as runs of consecutive cell numbers, which are few."""
-    runs = None
+def _cell_finder(domain: mesh.Mesh, members: Ints | None) -> Finder:
+    """Keep a group as the ends of its runs of consecutive cell numbers, which are few."""
+    ends = None
     if members is not None:
-        ordered = (np.unique(cells) for cells in members.values())
-        runs = [np.setxor1d(cells, cells + 1, assume_unique=True) for cells in ordered]
-    original = domain.topology.original_cell_index
-    return [
-        np.flatnonzero(np.searchsorted(edges, original, side="right") % 2).astype(np.int32)
-        for edges in domain.comm.bcast(runs)
-    ]
+        inside = np.zeros(members.max(initial=0) + 2, dtype=bool)
+        inside[members] = True
+        ends = np.flatnonzero(np.diff(inside, prepend=False))
+
+    def find() -> Ints:
+        original = domain.topology.original_cell_index
+        passed = np.searchsorted(domain.comm.bcast(ends), original, side="right")
+        return np.flatnonzero(passed % 2).astype(np.int32)
+
+    return find
 
 
-def _local_entities(domain: mesh.Mesh, dim: int, members: Mapping[str, Ints] | None) -> list[Ints]:
-    """Find the facets, edges or vertices of all groups of one dimension in one exchange."""
+def _local_entities(domain: mesh.Mesh, dim: int, corners: Ints | None) -> Ints:
+    """Find facets, edges or vertices by the numbers that their corners had on rank 0."""
     domain.topology.create_connectivity(dim, domain.topology.dim)
-    corners = len(basix.topology(domain.basix_cell())[dim][0])
-    rows = [np.empty((0, corners), dtype=np.int64)] if members is None else list(members.values())
-    unique, inverse = np.unique(np.sort(np.concatenate(rows)), axis=0, return_inverse=True)
-    numbers = np.split(inverse.ravel(), np.cumsum([len(part) for part in rows[:-1]], dtype=int))
-    vertices, values = distribute_entity_data(
-        domain, dim, unique.astype(np.int64), np.arange(len(unique), dtype=np.int32)
-    )
+    if corners is None:
+        corners = np.empty((0, len(basix.topology(domain.basix_cell())[dim][0])), dtype=np.int64)
+    rows = np.unique(np.sort(corners), axis=0).astype(np.int64)
+    vertices, values = distribute_entity_data(domain, dim, rows, np.ones(len(rows), np.int32))
     tags = mesh.meshtags_from_entities(domain, dim, graph.adjacencylist(vertices), values)
-    return [tags.indices[np.isin(tags.values, wanted)] for wanted in domain.comm.bcast(numbers)]
+    return np.array(tags.indices)

@@ -11,6 +11,8 @@ from dolfinx import fem, la
 from dolfinx.mesh import Mesh
 
 from fenicsplas.checks import Floats, Ints
+from fenicsplas.cloud import Cloud
+from fenicsplas.errors import InputError
 
 type Ufl = Any
 """A UFL expression, measure or form."""
@@ -45,31 +47,21 @@ class Quadrature:
         self.circumference: Ufl = 2 * np.pi * ufl.SpatialCoordinate(mesh)[0] if revolved else 1
         self._spaces: dict[tuple[str, tuple[int, ...]], fem.FunctionSpace] = {}
 
-    def dx(self, cells: Ints | None = None) -> Ufl:
-        """Return the measure of these points, over all cells or some owned ones."""
-        rule = {"quadrature_degree": self.degree}
-        if cells is None:
-            return ufl.Measure("dx", self.mesh, metadata=rule)
-        subset = [(1, cells.astype(np.int32))]
-        return ufl.Measure("dx", self.mesh, 1, metadata=rule, subdomain_data=subset)
+    def integral(self, integrand: Ufl) -> Ufl:
+        """Return the form that integrates over the solid with these points."""
+        return integrand * self.circumference * ufl.dx(self.mesh, degree=self.degree)
 
-    def compile(self, expression: Ufl) -> fem.Expression:
-        """Prepare a UFL expression for `evaluate`. Collective."""
-        return fem.Expression(expression, self.points, comm=self.comm)
-
-    def evaluate(self, expression: fem.Expression, cells: Ints | None = None) -> Floats:
-        """Return an expression at the points of all owned cells, or of some. Rank-local."""
-        chosen = np.arange(self.cells, dtype=np.int32) if cells is None else cells.astype(np.int32)
-        shape = tuple(expression.value_shape)
-        if not len(chosen):
-            return np.empty((0, *shape))
-        return np.asarray(expression.eval(self.mesh, chosen)).reshape(-1, *shape)
+    def evaluate(self, expression: Ufl) -> Floats:
+        """Return a UFL expression at the points; a test function adds a last axis. Collective."""
+        compiled = fem.Expression(expression, self.points, comm=self.comm)
+        values = compiled.eval(self.mesh, np.arange(self.cells, dtype=np.int32))
+        return np.asarray(values).reshape(self.size, *values.shape[2:])
 
     @cached_property
     def _geometry(self) -> Floats:
         x, determinant = ufl.SpatialCoordinate(self.mesh), ufl.JacobianDeterminant(self.mesh)
         columns = [*x, *[0] * (3 - len(x)), abs(determinant) * self.circumference]
-        return self.evaluate(self.compile(ufl.as_vector(columns)))
+        return self.evaluate(ufl.as_vector(columns))
 
     @property
     def coordinates(self) -> Floats:
@@ -90,7 +82,16 @@ class Quadrature:
     def keys(self) -> Ints:
         """A number for each point that is the same on any partition. Rank-local."""
         original = np.asarray(self.mesh.topology.original_cell_index[: self.cells], np.int64)
-        return np.add.outer(original * self.per_cell, np.arange(self.per_cell)).ravel()
+        return self.points_of(original)
+
+    def points_of(self, cells: Ints) -> Ints:
+        """Return the rows of some cells' points. Rank-local."""
+        return np.add.outer(cells * self.per_cell, np.arange(self.per_cell)).ravel()
+
+    @cached_property
+    def cloud(self) -> Cloud:
+        """The points with their positions and volumes. Collective on first use."""
+        return Cloud(self.comm, self.keys, self.coordinates, self.weights)
 
     def cell_means(self, values: Floats) -> Floats:
         """Return the volume-weighted mean in each owned cell. Collective on first use."""
@@ -112,21 +113,29 @@ class Quadrature:
             self._spaces[family, shape] = fem.functionspace(self.mesh, element)
         return self._spaces[family, shape]
 
+    def function(self, values: Floats, name: str, family: str = "points") -> fem.Function:
+        """Return values as a Function in the "points", "cells" or "nodes" space. Collective."""
+        if family == "cells":
+            return self.on_cells(self.cell_means(values), name)
+        return self.on_nodes(values, name) if family == "nodes" else self.on_points(values, name)
+
     def on_points(self, values: Floats, name: str) -> fem.Function:
         """Return values as a Function on a quadrature space, with its ghosts. Collective."""
-        return self._filled("points", values, name)
+        return cell_function(self.space("points", values.shape[1:]), values, name)
 
     def on_cells(self, values: Floats, name: str) -> fem.Function:
         """Return one value per owned cell as a DG0 Function, with its ghosts. Collective."""
-        return self._filled("cells", values, name)
+        return cell_function(self.space("cells", values.shape[1:]), values, name)
 
-    def _filled(self, family: str, values: Floats, name: str) -> fem.Function:
-        function = fem.Function(self.space(family, values.shape[1:]), name=name)
-        dofs = function.function_space.dofmap.list[: self.cells].ravel()
-        width = function.function_space.dofmap.bs
-        function.x.array.reshape(-1, width)[dofs] = values.reshape(-1, width)
-        function.x.scatter_forward()
-        return function
+    def values_of(self, function: fem.Function) -> Floats:
+        """Invert `on_points`. Any other Function on this mesh is evaluated. Collective."""
+        space = function.function_space
+        if space.mesh is not self.mesh:
+            raise InputError(f"the Function {function.name!r} lives on another mesh.")
+        if space.ufl_element() != self.space("points", tuple(space.value_shape)).ufl_element():
+            return self.evaluate(function)
+        by_dof = function.x.array.reshape(-1, *space.value_shape)
+        return np.asarray(by_dof[space.dofmap.list[: self.cells].ravel()])
 
     def on_nodes(self, values: Floats, name: str) -> fem.Function:
         """Project values onto continuous linear elements, with a lumped mass. Collective.
@@ -148,3 +157,12 @@ class Quadrature:
         function.x.scatter_reverse(la.InsertMode.add)
         function.x.scatter_forward()
         return function
+
+
+def cell_function(space: fem.FunctionSpace, values: Floats, name: str) -> fem.Function:
+    """Fill a Function whose dofs lie inside the cells, from the owned ones' values. Collective."""
+    function, width = fem.Function(space, name=name), space.dofmap.bs
+    dofs = space.dofmap.list.ravel()[: len(values)]
+    function.x.array.reshape(-1, width)[dofs] = values.reshape(-1, width)
+    function.x.scatter_forward()
+    return function

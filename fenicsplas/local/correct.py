@@ -85,7 +85,7 @@ def correct(
     check_choice("rule", rule, RULES)
     check_load(load)
     law = law_of(material)
-    elastic = _checked_stress(von_mises, law, load)
+    elastic = checked_stress(von_mises, law.sigma_y, load)
     asked = load.select(steps)
     recorded, rows = np.unique(asked, return_inverse=True)
     segments = segments_of(load, recorded, load.period(cycle), memory)
@@ -110,17 +110,18 @@ def correct(
     return State(s, e, e_p, x, p, delta_p, dissipation, work, elastic)
 
 
-def _checked_stress(von_mises: ArrayLike, law: Law, load: Load) -> Floats:
+def checked_stress(von_mises: ArrayLike, sigma_y: float, load: Load) -> Floats:
+    """Return elastic von Mises stresses as an array, or name the first that cannot be one."""
     stress = finite_array("the von Mises stress", von_mises)
     if stress.min(initial=0) < 0:
         index = int(np.argmax(stress < 0))
         raise InputError(
             f"the von Mises stress cannot be negative, but entry {index} is {stress.flat[index]:g}."
         )
-    if stress.max(initial=0) > _MAX_OVERLOAD * law.sigma_y / max(load.peak, 1e-100):
+    if stress.max(initial=0) > _MAX_OVERLOAD * sigma_y / max(load.peak, 1e-100):
         raise InputError(
             f"the von Mises stress {stress.max():g}, times the load {load.peak:g}, is beyond any "
-            f"material with a yield stress of {law.sigma_y:g}. Check the units."
+            f"material with a yield stress of {sigma_y:g}. Check the units."
         )
     return stress
 

@@ -32,3 +32,15 @@ def growth_integral(rate: float, dp: float, g: float) -> float:
     if z < _SERIES_BELOW:
         return dp * dp * _second_order(z)
     return (dp - g) / rate
+
+
+@inline
+def advance(slope: float, rate: float, h: float, dp: float) -> tuple[float, float, float]:
+    """Return the change of h over dp, the integral of h, and its term of the dissipation.
+
+    The paper's terms R^2 / 2Q and D X^2 / 2C are both rate h^2 / (2 slope). By the rate
+    equation, that integrates to half of (integral of h) - (change of h^2) / (2 slope).
+    """
+    initial, g = slope - rate * h, growth(rate, dp)
+    area, change = h * dp + initial * growth_integral(rate, dp, g), initial * g
+    return change, area, (area - change * (2 * h + change) / (2 * slope)) / 2

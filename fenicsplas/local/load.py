@@ -136,6 +136,10 @@ class Load:
         rising = change[moving] > 0
         return moving[:-1][rising[:-1] != rising[1:]]
 
+    def at(self, positions: ArrayLike) -> Floats:
+        """Return the load factor at steps that may have a fraction."""
+        return np.asarray(np.interp(np.asarray(positions), np.arange(len(self)), self.values))
+
     def select(self, steps: Steps) -> Ints:
         """Turn a choice of steps into indices counted from 0.
 

@@ -13,10 +13,12 @@ from fenicsplas.local import tensors
 from fenicsplas.local.load import Load
 from fenicsplas.local.materials import Materials
 
+METHODS = ("neuber", "glinka", "equilibrated", "reference")
 TENSOR_FIELDS = ("stress", "strain", "plastic_strain", "back_stress")
 STEP_FIELDS = ("p", "von_mises", *TENSOR_FIELDS)
 PERIOD_FIELDS = ("delta_p", "dissipation", "plastic_work")
 POINT_FIELDS = (*STEP_FIELDS, *PERIOD_FIELDS, "elastic_von_mises")
+FIELDS = (*POINT_FIELDS, "displacement")
 SCALAR_FIELDS = tuple(name for name in POINT_FIELDS if name not in TENSOR_FIELDS)
 
 
@@ -25,12 +27,14 @@ class Snapshot(ABC):
 
     Attributes:
         step: The index into the load's values.
+        position: The same, but with a fraction for the last state before a collapse.
         load_factor: The value of f.
-        correction: The displacement's dofs less f times the elastic ones, or None if the
-            method does not correct them.
+        correction: The displacement less f times the elastic one, with shape (nodes with
+            ghosts, dimension), or None if the method does not correct it.
     """
 
     step: int
+    position: float
     load_factor: float
     correction: Floats | None = None
 
@@ -46,7 +50,12 @@ class Response(ABC):
         elastic_stress: Shape (points, 6), at f = 1.
         materials: The material of each point.
         load: The history of f.
+
+    Attributes:
+        last_converged: After a `CollapseError`, the last state that was reached, if any.
     """
+
+    last_converged: Snapshot | None = None
 
     def __init__(self, elastic_stress: Floats, materials: Materials, load: Load) -> None:
         self.elastic_stress = elastic_stress
@@ -65,6 +74,18 @@ class Response(ABC):
     @abstractmethod
     def over_period(self, cycle: int | None) -> dict[str, Floats]:
         """Return each of `PERIOD_FIELDS` over a cycle, counted as in `Load.period`."""
+
+    @abstractmethod
+    def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
+        """Return each of `STEP_FIELDS` for a few points, with a first axis of positions.
+
+        Args:
+            points: Rows of this rank's arrays; there may be none.
+            positions: Increasing steps, which may have a fraction.
+        """
+
+    def expect(self, steps: Ints | None = None, points: Ints | None = None) -> None:  # noqa: B027
+        """Tell which steps and histories will be asked for, to spare a method a second pass."""
 
     def statistics(self) -> dict[str, Any]:
         """Return what the method has to say about its own work, for the summary."""

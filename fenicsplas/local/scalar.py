@@ -17,7 +17,7 @@ import numpy as np
 
 from fenicsplas.checks import Floats
 from fenicsplas.local.branches import Segments
-from fenicsplas.local.hardening import growth, growth_integral
+from fenicsplas.local.hardening import advance, growth, growth_integral
 from fenicsplas.local.jit import inline, kernel
 from fenicsplas.local.material import Law
 
@@ -79,20 +79,11 @@ def _solve_flow(
 
 @inline
 def _flow(law: Law, h: Floats, dp: float) -> tuple[float, float]:
-    """Advance the hardening variables, and return the dissipation and the plastic work.
-
-    The paper's terms R^2 / 2Q and D X^2 / 2C are both rate h^2 / (2 slope). By the rate
-    equation, that integrates to half of (integral of h) - (change of h^2) / (2 slope).
-    """
+    """Advance the hardening variables, and return the dissipation and the plastic work."""
     dissipation = work = law.sigma_y * dp
     for i in range(len(h)):
-        initial = law.slope[i] - law.rate[i] * h[i]
-        g = growth(law.rate[i], dp)
-        area = h[i] * dp + initial * growth_integral(law.rate[i], dp, g)
-        change = initial * g
-        work += area
-        dissipation += (area - change * (2 * h[i] + change) / (2 * law.slope[i])) / 2
-        h[i] += change
+        change, area, dissipated = advance(law.slope[i], law.rate[i], h[i], dp)
+        h[i], work, dissipation = h[i] + change, work + area, dissipation + dissipated
     return dissipation, work
 
 

@@ -1,0 +1,147 @@
+"""Turn `Boundary` settings into Dirichlet conditions and nodal forces."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import ufl
+from dolfinx import fem, la, mesh
+
+from fenicsplas.boundary import AXES, COMPONENTS, Boundary, Marker
+from fenicsplas.checks import Floats, Ints
+from fenicsplas.errors import InputError, warn
+from fenicsplas.fem.body import Body
+from fenicsplas.fem.part import Part
+from fenicsplas.fem.quadrature import Ufl
+from fenicsplas.parallel import bounding_box, global_max, global_sum, together
+
+
+def supports(part: Part, body: Body, boundaries: Sequence[Boundary]) -> list[fem.DirichletBC]:
+    """Return the Dirichlet conditions. Where two meet, the later one holds. Collective."""
+    bcs: list[fem.DirichletBC] = []
+    earlier = np.full(body.node_coordinates.shape[0] * body.dim, np.nan)
+    for boundary in boundaries:
+        new = _dirichlet(_Place(part, body, boundary))
+        values = np.full_like(earlier, np.nan)
+        for bc in new:
+            bc.set(values)
+        clash = np.abs(values - earlier) > 1e-9 * np.abs(values + earlier)
+        if global_max(body.comm, clash) > 0:
+            warn(
+                f"the displacement on {boundary.label} contradicts an earlier one at some nodes. "
+                "The later one holds."
+            )
+        earlier = np.where(np.isnan(values), earlier, values)
+        bcs += new
+    return bcs
+
+
+def _dirichlet(place: "_Place") -> list[fem.DirichletBC]:
+    boundary, space, dim = place.boundary, place.body.space, place.body.dim
+    if callable(boundary.displacement):
+        function = fem.Function(space)
+        with together(place.body.comm):
+            function.interpolate(boundary.displacement)
+        return [fem.dirichletbc(function, place.nodes)]
+    if boundary.displacement is not None:
+        return [fem.dirichletbc(np.array(boundary.displacement[:dim]), place.nodes, space)]
+    values = [getattr(boundary, key) for key in COMPONENTS[:dim]]
+    return [
+        fem.dirichletbc(np.float64(value), dim * place.nodes + axis, space.sub(axis))
+        for axis, value in enumerate(values)
+        if value is not None
+    ]
+
+
+def nodal_forces(part: Part, body: Body, boundaries: Sequence[Boundary]) -> Floats:
+    """Return the forces at the owned dofs. Collective."""
+    dim = body.dim
+    forces = np.zeros((body.owned_nodes, dim))
+    for boundary in boundaries:
+        place = _Place(part, body, boundary)
+        if boundary.traction is not None:
+            forces += np.outer(place.shares([dim - 1], "traction"), boundary.traction[:dim])
+        if boundary.body_force is not None:
+            forces += np.outer(place.shares([dim], "body_force"), boundary.body_force[:dim])
+        if boundary.force is not None:
+            dims = [dim - 1, dim, 1, 0] if boundary.group_names else [dim - 1, 1, 0]
+            shares = place.shares(dims, "force")
+            forces += np.outer(shares / global_sum(body.comm, shares.sum()), boundary.force[:dim])
+        if boundary.pressure is not None:
+            place.shares([dim - 1], "pressure")
+            forces -= boundary.pressure * place.integrate(ufl.FacetNormal(body.mesh), dim - 1)
+    return forces.ravel()
+
+
+class _Place:
+    """The entities and nodes that one `Boundary` acts on. Every method is collective."""
+
+    def __init__(self, part: Part, body: Body, boundary: Boundary) -> None:
+        boundary.check_dimension(body.dim)
+        self.body, self.boundary = body, boundary
+        self._groups = [part.group(name) for name in boundary.group_names]
+
+    @cached_property
+    def _box(self) -> tuple[Floats, Floats]:
+        return bounding_box(self.body.comm, self.body.mesh.geometry.x)
+
+    @cached_property
+    def _marker(self) -> Marker:
+        return self.boundary.marker(*self._box)
+
+    def entities(self, dim: int) -> Ints:
+        if self._groups:
+            found = [group.get(dim, np.empty(0, dtype=np.int32)) for group in self._groups]
+            return np.unique(np.concatenate(found))
+        on_surface = dim == self.body.dim - 1
+        locate = mesh.locate_entities_boundary if on_surface else mesh.locate_entities
+        return np.sort(locate(self.body.mesh, dim, self._marker))
+
+    @cached_property
+    def nodes(self) -> Ints:
+        body = self.body
+        inside = la.vector(body.space.dofmap.index_map)
+        if not self._groups:
+            with together(body.comm):
+                inside.array[:] = self._marker(body.node_coordinates.T)
+        for dim in sorted({dim for group in self._groups for dim in group}):
+            body.mesh.topology.create_connectivity(dim, body.dim)
+            inside.array[fem.locate_dofs_topological(body.space, dim, self.entities(dim))] = 1
+        inside.scatter_reverse(la.InsertMode.add)
+        inside.scatter_forward()
+        if global_max(body.comm, inside.array) <= 0:
+            raise InputError(f"no node lies on {self.boundary.label}. {self._extent()}")
+        return np.flatnonzero(inside.array).astype(np.int32)
+
+    def _extent(self) -> str:
+        spans = zip(AXES[: self.body.dim], *self._box, strict=False)
+        return f"The part spans {', '.join(f'{x} = {a:.8g} to {b:.8g}' for x, a, b in spans)}."
+
+    def shares(self, dims: Sequence[int], load: str) -> Floats:
+        """Return each owned node's share of the first of some dimensions that has a size."""
+        body = self.body
+        for dim in dims:
+            if dim == 0:
+                shares = np.isin(np.arange(body.owned_nodes), self.nodes).astype(float)
+            else:
+                shares = self.integrate(fem.Constant(body.mesh, np.ones(body.dim)), dim)[:, 0]
+            if global_sum(body.comm, shares.sum()) > 0:
+                return shares
+        needed = "cells" if dims == [body.dim] else "faces of the surface"
+        raise InputError(
+            f"{load} needs {needed}, and {self.boundary.label} holds none. {self._extent()}"
+        )
+
+    def integrate(self, vector: Ufl, dim: int) -> Floats:
+        """Return the nodal forces of a distributed load, with shape (owned nodes, dimension)."""
+        body, entities = self.body, self.entities(dim)
+        body.mesh.topology.create_connectivity(dim, body.dim)
+        if dim == body.dim - 1:
+            entities = np.intersect1d(entities, mesh.exterior_facet_indices(body.mesh.topology))
+        tags = mesh.meshtags(body.mesh, dim, entities.astype(np.int32), 1)
+        kind = ("dx", "ds", "dr")[body.dim - dim]
+        measure = ufl.Measure(kind, body.mesh, 1, {"quadrature_degree": 4}, tags)
+        work = ufl.dot(vector, ufl.TestFunction(body.space)) * body.quadrature.circumference
+        forces = fem.assemble_vector(fem.form(work * measure))
+        forces.scatter_reverse(la.InsertMode.add)
+        return np.array(forces.array.reshape(-1, body.dim)[: body.owned_nodes])

@@ -1,0 +1,256 @@
+"""The front door: an elastic solution goes in, and elasto-plastic fields come out."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+from dolfinx.mesh import MeshTags
+
+from fenicsplas.checks import Floats, finite_array, positive_number, whole_number
+from fenicsplas.cloud import Cloud
+from fenicsplas.errors import CollapseError, InputError, check_choice
+from fenicsplas.fem.body import Body
+from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, by_tag
+from fenicsplas.fem.output import FieldWriter, displacement_at
+from fenicsplas.fem.stiffness import PetscOptions, Stiffness
+from fenicsplas.io.staging import staged
+from fenicsplas.io.xdmf_index import INCOMPLETE
+from fenicsplas.local.correct import RULES, checked_stress
+from fenicsplas.local.load import Load, Steps, check_load
+from fenicsplas.local.materials import Materials
+from fenicsplas.local.pointwise import PointwiseResponse
+from fenicsplas.local.response import FIELDS, METHODS, PERIOD_FIELDS, Response, Snapshot
+from fenicsplas.local.series import as_users_see, checked_fields, checked_steps, write_series
+from fenicsplas.parallel import together
+from fenicsplas.post.confinement import warn_if_widespread
+from fenicsplas.progress import Progress
+
+
+class PlasticCorrector:
+    """Elasto-plastic fields along a load, from the elastic solution at f = 1.
+
+    The constructor and every method are collective. Nothing is solved until a field is asked for.
+
+    Args:
+        u: The elastic displacement at f = 1, which is copied; or the result of `solve_elastic`,
+            whose conditions and preconditioner are then reused.
+        material: One material, or one per value of `cell_tags`, or, with the result of
+            `solve_elastic`, one per volume group's name.
+        load: The history of f.
+        method: "neuber", "glinka", "equilibrated" or "reference".
+        bcs: The Dirichlet conditions of the elastic problem. The last two methods need them,
+            and nothing else: the loads are implied by `u`.
+        cell_tags: For materials that are given by tag.
+        model: For a 2D mesh: "plane_strain", "plane_stress" or "axisymmetric".
+        memory: For the local rules, as in `correct`.
+        keep: Steps that a global method keeps as it passes them. It always keeps the last one,
+            and marches from the start again for any other step that it has passed.
+        substeps: The increments of a global method along the load's longest branch.
+        tolerance: Of its Newton iterations, relative to the plastic flow of an increment.
+        petsc_options: Options of its preconditioner, which win over ours.
+        progress: Whether rank 0 shows the progress of long work.
+
+    Attributes:
+        mesh: The mesh of `u`.
+        load: As given.
+        method: As given.
+    """
+
+    def __init__(
+        self,
+        u: fem.Function | ElasticSolution,
+        material: PartMaterial,
+        load: Load,
+        method: str = "neuber",
+        bcs: Sequence[fem.DirichletBC] | None = None,
+        *,
+        cell_tags: MeshTags | None = None,
+        model: str | None = None,
+        memory: bool = True,
+        keep: Steps = (),
+        substeps: int | None = None,
+        tolerance: float | None = None,
+        petsc_options: PetscOptions | None = None,
+        progress: bool = True,
+    ) -> None:
+        check_choice("method", method, METHODS)
+        check_load(load)
+        self.load, self.method = load, method
+        self._body, materials = _body_and_materials(u, material, cell_tags, model)
+        self.mesh, self.quadrature = self._body.mesh, self._body.quadrature
+        self._visible = progress and self.mesh.comm.rank == 0
+        self._u = (u.u if isinstance(u, ElasticSolution) else u).copy()
+        self._u.x.scatter_forward()
+        with together(self.mesh.comm):
+            finite_array("the displacement", self._u.x.array)
+        stress = self._body.stress_at_points(self._u)
+
+        self.response: Response
+        if method in RULES:
+            self.response = PointwiseResponse(stress, materials, load, method, memory)
+        else:
+            from fenicsplas.fem.plastic import methods
+
+            self.response = methods.create(
+                method,
+                self._stiffness(u, bcs, petsc_options),
+                stress,
+                materials,
+                load,
+                None if substeps is None else whole_number("substeps", substeps, 1),
+                None if tolerance is None else positive_number("tolerance", tolerance),
+                Progress(method, self._visible),
+            )
+        with together(self.mesh.comm):
+            for member, points in materials.groups():
+                checked_stress(self.response.elastic_von_mises[points], member.sigma_y, load)
+        self.response.expect(steps=load.select(keep))
+        if method in RULES:
+            warn_if_widespread(self.cloud, self.response, method)
+
+    def _stiffness(
+        self,
+        u: fem.Function | ElasticSolution,
+        bcs: Sequence[fem.DirichletBC] | None,
+        petsc_options: PetscOptions | None,
+    ) -> Stiffness:
+        if self._body.model == "plane_stress":
+            raise InputError(
+                f"the {self.method} method does not solve plane stress. Use neuber or glinka, "
+                "or mesh the plate in 3D."
+            )
+        if isinstance(u, ElasticSolution):
+            if (bcs is None or bcs is u.bcs) and petsc_options is None:
+                return u.stiffness
+            bcs = u.bcs if bcs is None else bcs
+        if bcs is None:
+            raise InputError(
+                f"the {self.method} method needs bcs, the Dirichlet conditions of the elastic solve."
+            )
+        return Stiffness(self._body, bcs if isinstance(bcs, Sequence) else [bcs], petsc_options)
+
+    @property
+    def cloud(self) -> Cloud:
+        """The quadrature points of the owned cells, with their positions and volumes."""
+        return self.quadrature.cloud
+
+    @property
+    def statistics(self) -> dict[str, Any]:
+        """What a global method has done so far, such as "linear_solves"."""
+        return self.response.statistics()
+
+    def field(
+        self, name: str, step: int = -1, *, cycle: int | None = None, space: str = "points"
+    ) -> fem.Function:
+        """Return a field as a new Function, with its ghosts up to date.
+
+        Args:
+            name: "p", "von_mises", "stress", "strain", "plastic_strain", "back_stress" or
+                "displacement", at a step; "delta_p", "dissipation" or "plastic_work", over a
+                period; or "elastic_von_mises". Tensors have the shape (3, 3).
+            step: An index of `load.values`.
+            cycle: The period, counted from 1. By default the last one, or the whole history if
+                it is not periodic.
+            space: "points" for the quadrature space, "cells" for volume-weighted means in DG0,
+                or "nodes" for a projection on linear elements. The displacement is always in
+                the space of `u`.
+
+        Raises:
+            SolveError: If the load is beyond collapse. The message has the last converged load.
+        """
+        check_choice("space", space, ("points", "cells", "nodes"))
+        if name == "displacement":
+            return displacement_at(self._snapshot(step), self._u)
+        return self.quadrature.function(self.values(name, step, cycle=cycle), name, space)
+
+    def values(self, name: str, step: int = -1, *, cycle: int | None = None) -> Floats:
+        """Return a field as a new array, with one row per quadrature point of the owned cells."""
+        check_choice("field", name, FIELDS)
+        if name == "displacement":
+            return self.quadrature.evaluate(self.field(name, step))
+        if name == "elastic_von_mises":
+            return self.response.elastic_von_mises.copy()
+        if name in PERIOD_FIELDS:
+            return self.response.over_period(cycle)[name].copy()
+        return np.array(as_users_see(self._snapshot(step), name))
+
+    def _snapshot(self, step: int) -> Snapshot:
+        steps = self.load.select(step)
+        if steps.ndim:
+            raise InputError(f"step must be one index of the load, not {step!r}.")
+        return next(self.response.snapshots(steps[None]))
+
+    def write(
+        self,
+        path: str | Path,
+        fields: Sequence[str] | None = None,
+        steps: Steps = "last",
+        *,
+        cycle: int | None = None,
+        points: bool = False,
+        functions: Sequence[fem.Function] = (),
+    ) -> None:
+        """Write one XDMF time series of cell means. Earlier files stay whole until it is done.
+
+        Args:
+            path: Ends in .xdmf. The data go beside it, into .h5.
+            fields: By default all of them.
+            steps: "last", "peaks", "all", or indices of `load.values`.
+            cycle: As in `field`.
+            points: Whether to write the quadrature points too, unsmoothed: into points.xdmf
+                beside results.xdmf, and into NAME_points.xdmf beside any other NAME.xdmf.
+            functions: More Functions on this mesh, such as a life, which every step carries.
+
+        Raises:
+            SolveError: If the load is beyond collapse. What was reached is then in
+                NAME.incomplete.xdmf.
+        """
+        path, chosen = Path(path), checked_steps(self.load, steps)
+        names = checked_fields(fields, FIELDS)
+        if path.suffix != ".xdmf" or ":" in path.name:
+            raise InputError(f"{path}: the name must end in .xdmf, and hold no colon.")
+        extra = {function.name: self.quadrature.values_of(function) for function in functions}
+        if len({*names, *extra}) < len(names) + len(functions):
+            raise InputError("each of the functions needs a name that no other field has.")
+        with staged(path.parent, self.mesh.comm) as staging:
+            writer = self.writer(staging.path / path.name, points, "displacement" in names)
+            snapshots, progress = self.response.snapshots(chosen), Progress("output", self._visible)
+            try:
+                write_series(writer, self.response, snapshots, names, cycle, progress)
+            except CollapseError as error:
+                staging.publish()
+                raise error.written_to(path.with_stem(path.stem + INCOMPLETE)) from None
+            for name, values in extra.items():
+                writer.add_constant(name, values)
+            writer.close()
+            staging.publish()
+
+    def writer(self, path: Path, points: bool, displacement: bool) -> FieldWriter:
+        """Open the files of `write`."""
+        cloud = path.with_stem("points" if path.stem == "results" else f"{path.stem}_points")
+        elastic = self._u if displacement else None
+        return FieldWriter(self.quadrature, path, cloud if points else None, elastic)
+
+
+def _body_and_materials(
+    u: fem.Function | ElasticSolution,
+    material: PartMaterial,
+    cell_tags: MeshTags | None,
+    model: str | None,
+) -> tuple[Body, Materials]:
+    if isinstance(u, fem.Function):
+        body = Body(u.function_space, material, cell_tags, model)  # type: ignore[arg-type]
+        return body, body.materials
+    if not isinstance(u, ElasticSolution):
+        raise InputError(f"u must be a dolfinx Function, not {type(u).__name__}.")
+    body = u.stiffness.body
+    materials = body.assign(*by_tag(u.part, material, cell_tags))
+    with together(body.comm):
+        if model not in (None, body.model) or not all(
+            np.array_equal(materials.constant(name), body.materials.constant(name))
+            for name in ("E", "nu")
+        ):
+            raise InputError("E, nu and model must be those of the elastic solve.")
+    return body, materials

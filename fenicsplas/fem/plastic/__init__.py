@@ -1,0 +1,9 @@
+"""The global methods: `reference` and `equilibrated`.
+
+Both look for the correction w = u - f u_elastic, which vanishes on the Dirichlet boundary.
+The elastic solution balances the user's loads, so these never appear, and equilibrium reads
+
+    K w = integral of (2 mu eps_p) : strain(v).
+
+`reference` solves that among all displacements, and `equilibrated` among a few.
+"""

@@ -1,0 +1,117 @@
+"""Corrections among all finite element displacements."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from dolfinx import la
+from petsc4py import PETSc
+
+from fenicsplas.checks import Floats, Ints
+from fenicsplas.fem.plastic import kinematics
+from fenicsplas.fem.stiffness import Stiffness
+from fenicsplas.local import return_map, tensors
+from fenicsplas.local.plastic_state import PlasticState
+from fenicsplas.local.return_map import Flow, Laws
+from fenicsplas.parallel import global_sum
+
+_ITERATIONS = 150
+
+
+class FullSpace:
+    """A `Space` whose unknowns are the owned dofs.
+
+    The tangent is never assembled. It is the elastic matrix less a term from the points that
+    flow, and the elastic preconditioner serves every solve.
+
+    Attributes:
+        solves: The number of linear solves so far.
+        iterations: Their iterations.
+    """
+
+    def __init__(self, stiffness: Stiffness, elastic_stress: Floats) -> None:
+        self.stiffness, self.body, self.comm = stiffness, stiffness.body, stiffness.comm
+        self.kinematics = kinematics.kinematics_of(self.body)
+        self.weights, self.size = self.kinematics.weights, stiffness.size
+        self.all_points = np.arange(len(self.weights))
+        density = tensors.contract(elastic_stress, self.body.materials.strain(elastic_stress))
+        self.elastic_norm = math.sqrt(global_sum(self.comm, self.weights @ density))
+        self.solves = self.iterations = 0
+        self._preconditioner_checked = False
+
+    def candidates(self, state: PlasticState, f: float, x: Floats) -> Ints:
+        """Return all points."""
+        return self.all_points
+
+    def displacement(self, x: Floats) -> Floats:
+        """Return the dofs of a correction, with shape (nodes with ghosts, dimension)."""
+        return self.body.with_ghosts(x).reshape(-1, self.body.dim)
+
+    def strain(self, x: Floats, points: Ints) -> Floats:
+        """Return the strain of a correction at some points."""
+        return kinematics.strain(self.kinematics, self.displacement(x), points)
+
+    def forces(self, points: Ints, stress: Floats, size: int) -> Floats:
+        """Return the nodal forces of a stress."""
+        vector = la.vector(self.body.space.dofmap.index_map, self.body.dim)
+        by_node = vector.array.reshape(-1, self.body.dim)
+        kinematics.add_forces(self.kinematics, points, stress, by_node)
+        vector.scatter_reverse(la.InsertMode.add)
+        forces = np.array(vector.array[:size])
+        forces[self.stiffness.fixed] = 0
+        return forces
+
+    def multiply(self, x: Floats) -> Floats:
+        """Apply the elastic stiffness."""
+        return self.stiffness.multiply(x)
+
+    def dot(self, x: Floats, forces: Floats) -> float:
+        """Return the work of forces on a correction."""
+        return float(global_sum(self.comm, x @ forces))
+
+    def norm(self, forces: Floats) -> float:
+        """Return about the energy norm of the elastic response to some forces."""
+        return math.sqrt(abs(self.dot(self.stiffness.precondition(forces), forces)))
+
+    def step(self, laws: Laws, flow: Flow, forces: Floats, rtol: float) -> Floats:
+        """Solve the tangent problem by conjugate gradients.
+
+        An iteration that is cut short still lowers the energy, and Newton's method judges it.
+        """
+
+        def tangent(x: Floats) -> Floats:
+            relaxation = return_map.softened(laws, flow, self.strain(x, flow.points))
+            return self.multiply(x) - self.forces(flow.points, relaxation, self.size)
+
+        sizes = (self.size, PETSc.DECIDE)
+        matrix = PETSc.Mat().createPython((sizes, sizes), _Shell(tangent), self.comm)
+        matrix.setUp()
+        ksp = PETSc.KSP().create(self.comm)
+        ksp.setOperators(matrix)
+        ksp.setType("cg")
+        ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+        ksp.setTolerances(rtol=rtol, atol=0, max_it=_ITERATIONS)
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(_Shell(self.stiffness.precondition))
+        x = self.stiffness.apply(ksp.solve, forces)
+        self.solves, self.iterations = self.solves + 1, self.iterations + ksp.getIterationNumber()
+        converged = ksp.getConvergedReason() > 0
+        ksp.destroy()
+        matrix.destroy()
+        if not converged and not self._preconditioner_checked:
+            # If the preconditioner is to blame, an elastic solve replaces it by a sturdier one.
+            self._preconditioner_checked = True
+            self.stiffness.solve(forces, rtol=1e-4)
+        return x
+
+
+class _Shell:
+    """A function of arrays, as PETSc calls a matrix or a preconditioner."""
+
+    def __init__(self, function: Callable[[Floats], Floats]) -> None:
+        self._function = function
+
+    def mult(self, _: PETSc.Object, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array_w[:] = self._function(np.array(x.array_r))
+
+    apply = mult

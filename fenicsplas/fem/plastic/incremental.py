@@ -1,0 +1,149 @@
+"""A `Response` that marches through the history, and keeps only the steps asked for."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fenicsplas.checks import Floats, Ints
+from fenicsplas.errors import CollapseError
+from fenicsplas.fem.plastic import kinematics
+from fenicsplas.fem.plastic.full_space import FullSpace
+from fenicsplas.fem.plastic.march import March, Stepping
+from fenicsplas.fem.plastic.newton import Iterate
+from fenicsplas.fem.stiffness import Stiffness
+from fenicsplas.local.load import VIRGIN, Load
+from fenicsplas.local.materials import Materials
+from fenicsplas.local.plastic_state import Frozen, PlasticState
+from fenicsplas.local.replay import StrainPath
+from fenicsplas.local.response import Response, Snapshot
+from fenicsplas.progress import Progress
+
+_WATCHED = 100  # the most loaded points of a rank, whose histories cost no second pass
+
+
+class IncrementalResponse(Response):
+    """What the global methods share. Every method is collective.
+
+    Asking for a step that was passed, and not kept, starts the march again.
+    """
+
+    def __init__(
+        self,
+        stiffness: Stiffness,
+        elastic_stress: Floats,
+        materials: Materials,
+        load: Load,
+        stepping: Stepping,
+        progress: Progress,
+    ) -> None:
+        super().__init__(elastic_stress, materials, load)
+        self.full, self.comm = FullSpace(stiffness, elastic_stress), stiffness.comm
+        self.stepping, self.progress = stepping, progress
+        self._wanted = set(load.period())
+        self._kept: dict[int, Snapshot] = {}
+        self._recent: _Reached | None = None
+        self._march: March | None = None
+        overload = self.elastic_von_mises / self.materials.constant("sigma_y")
+        self._path = StrainPath(np.sort(np.argsort(overload)[-_WATCHED:]), load)
+        self._watched = self._path.points
+
+    @abstractmethod
+    def _start(self) -> March:
+        """Begin a pass through the history."""
+
+    def _virgin(self, cycles: float | None = None) -> PlasticState:
+        return PlasticState(self.elastic_stress, self.materials, cycles)
+
+    def expect(self, steps: Ints | None = None, points: Ints | None = None) -> None:
+        """Keep these steps, and the histories of these points, when the march passes them."""
+        self._wanted |= set() if steps is None else set(np.ravel(steps).tolist())
+        self._watched = self._watched if points is None else np.union1d(self._watched, points)
+
+    def snapshots(self, steps: Ints) -> Iterator[Snapshot]:
+        """Yield some steps, given sorted and without repeats, holding few of them at a time."""
+        for step in steps.tolist():
+            recent = self._recent if self._recent and self._recent.step == step else None
+            yield self._kept.get(step) or recent or self._reach(step)
+
+    def _reach(self, step: int) -> "_Reached":
+        if self._march is None or self._march.has_passed(step):
+            self._march, self._path = self._start(), StrainPath(self._watched, self.load)
+        march = self._march
+        on_the_way = sorted(s for s in self._wanted - set(self._kept) if VIRGIN < s < step)
+        try:
+            for stop in [*(s for s in on_the_way if not march.has_passed(s)), step]:
+                for branch, f, iterate in march.advance_to(stop):
+                    self._path.add(branch, f, march.space.strain(iterate.x, self._path.points))
+                    self.progress.show(self._path.position() / len(self.load))
+                f = float(self.load.values[stop])
+                self._recent = reached = self._freeze(march, stop, f, march.within(f))
+                if stop in self._wanted:
+                    self._kept[stop] = reached
+        except BaseException as error:
+            self._march = None
+            self.progress.close()
+            if isinstance(error, CollapseError):
+                self.last_converged = self._before_collapse(march)
+            raise
+        if step == len(self.load) - 1:
+            self.progress.close()
+            self._finished(march)
+        return reached
+
+    def _finished(self, march: March) -> None:
+        """Look at the end of the history."""
+
+    def _freeze(self, march: March, step: int, f: float, iterate: Iterate) -> "_Reached":
+        state, w = march.state.after(iterate.flow), march.space.displacement(iterate.x)
+        return _Reached(self.full, step, f, state, w)
+
+    def _before_collapse(self, march: March) -> Snapshot:
+        f, iterate = march.committed()
+        position = self._path.position()
+        reached = self._freeze(march, int(position), f, iterate)
+        reached.position = position
+        return reached
+
+    def over_period(self, cycle: int | None) -> dict[str, Floats]:
+        """Return each of `PERIOD_FIELDS` over a cycle, counted as in `Load.period`."""
+        start, end = self.load.period(cycle)
+        ends: Any = self.snapshots(np.array([end] if start == VIRGIN else [start, end]))
+        *before, after = (snapshot.state.totals() for snapshot in ends)
+        return {name: after[name] - (before[0][name] if before else 0) for name in after}
+
+    def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
+        """Replay some points, with their strain correction linear between the increments."""
+        self.expect(points=points)
+        if any(self.comm.allgather(not np.isin(points, self._path.points).all())):
+            self._march = None
+        self._reach(len(self.load) - 1)
+        return self._path.replay(self, points, positions)
+
+    def statistics(self) -> dict[str, Any]:
+        """Count the linear solves beyond the elastic one."""
+        return {
+            "linear_solves": self.full.solves,
+            "linear_iterations": self.full.iterations,
+            "increments": len(self._path),
+        }
+
+
+class ReferenceResponse(IncrementalResponse):
+    """Incremental elasto-plastic finite elements."""
+
+    def _start(self) -> March:
+        return March(self.full, self.full.size, self._virgin(), self.load, self.stepping)
+
+
+class _Reached(Snapshot):
+    def __init__(self, space: FullSpace, step: int, f: float, state: Frozen, w: Floats) -> None:
+        self.step, self.position, self.load_factor = step, step, f
+        self.state, self.correction, self._space = state, w, space
+
+    def __getitem__(self, name: str) -> Floats:
+        space, w = self._space, self.correction
+        return self.state.field(
+            name, self.load_factor, lambda: kinematics.strain(space.kinematics, w, space.all_points)
+        )

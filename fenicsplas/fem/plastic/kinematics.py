@@ -1,0 +1,111 @@
+"""Strain from dofs, and nodal forces from stress, at a chosen few quadrature points.
+
+A UFL form would visit every cell in every iteration, though few of them yield.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import ufl
+
+from fenicsplas.checks import Floats, Ints
+from fenicsplas.fem.body import Body
+from fenicsplas.local.jit import inline, kernel
+
+_HALF = math.sqrt(0.5)
+
+
+class Kinematics(NamedTuple):
+    """The geometry of the owned cells, padded to three dimensions.
+
+    Attributes:
+        nodes: Shape (cells, nodes per cell).
+        shapes: Shape (points per cell, nodes per cell, 4): each shape function and its
+            gradient on the reference cell.
+        inverse_jacobian: Shape (points, 3, 3).
+        curvature: 1 / r in axisymmetry, and otherwise 0.
+        weights: The volume of each point.
+    """
+
+    nodes: Ints
+    shapes: Floats
+    inverse_jacobian: Floats
+    curvature: Floats
+    weights: Floats
+
+
+def kinematics_of(body: Body) -> Kinematics:
+    """Tabulate a body. Collective."""
+    rule, pad = body.quadrature, (0, 3 - body.dim)
+    table = body.space.element.basix_element.tabulate(1, rule.points)[..., 0]
+    inverse = rule.evaluate(ufl.JacobianInverse(body.mesh))
+    revolved = body.model == "axisymmetric"
+    return Kinematics(
+        np.array(body.space.dofmap.list[: rule.cells]),
+        np.ascontiguousarray(np.pad(table.transpose(1, 2, 0), ((0, 0), (0, 0), pad))),
+        inverse if body.dim == 3 else np.pad(inverse, ((0, 0), pad, pad)),
+        1 / rule.coordinates[:, 0] if revolved else np.zeros(rule.size),
+        rule.weights,
+    )
+
+
+@inline
+def _gradient(mesh: Kinematics, point: int, u: Floats, i: int) -> tuple[float, float, float, float]:
+    """Return component i of a displacement, and its derivatives along x, y and z."""
+    cell, q = divmod(point, len(mesh.shapes))
+    value = a = b = c = 0.0
+    for n in range(mesh.nodes.shape[1]):
+        dof = u[mesh.nodes[cell, n], i]
+        value, a = value + dof * mesh.shapes[q, n, 0], a + dof * mesh.shapes[q, n, 1]
+        b, c = b + dof * mesh.shapes[q, n, 2], c + dof * mesh.shapes[q, n, 3]
+    K = mesh.inverse_jacobian[point]
+    return (
+        value,
+        a * K[0, 0] + b * K[1, 0] + c * K[2, 0],
+        a * K[0, 1] + b * K[1, 1] + c * K[2, 1],
+        a * K[0, 2] + b * K[1, 2] + c * K[2, 2],
+    )
+
+
+@kernel
+def strain(mesh: Kinematics, u: Floats, points: Ints) -> Floats:
+    """Return Mandel strains, from a displacement of shape (nodes with ghosts, dimension)."""
+    out = np.empty((len(points), 6))
+    for k, point in enumerate(points):
+        radial, xx, xy, xz = _gradient(mesh, point, u, 0)
+        _, yx, yy, yz = _gradient(mesh, point, u, 1)
+        zx, zy, zz = 0.0, 0.0, radial * mesh.curvature[point]
+        if u.shape[1] == 3:
+            _, zx, zy, zz = _gradient(mesh, point, u, 2)
+        out[k, 0], out[k, 1], out[k, 2] = xx, yy, zz
+        out[k, 3], out[k, 4], out[k, 5] = _HALF * (yz + zy), _HALF * (xz + zx), _HALF * (xy + yx)
+    return out
+
+
+@inline
+def _spread(
+    mesh: Kinematics, point: int, row: tuple[float, float, float, float], out: Floats, i: int
+) -> None:
+    """Apply the transpose of `_gradient`, times the point's volume."""
+    cell, q = divmod(point, len(mesh.shapes))
+    K, w = mesh.inverse_jacobian[point], mesh.weights[point]
+    value, x, y, z = row
+    a = K[0, 0] * x + K[0, 1] * y + K[0, 2] * z
+    b = K[1, 0] * x + K[1, 1] * y + K[1, 2] * z
+    c = K[2, 0] * x + K[2, 1] * y + K[2, 2] * z
+    for n in range(mesh.nodes.shape[1]):
+        N = mesh.shapes[q, n]
+        out[mesh.nodes[cell, n], i] += w * (value * N[0] + a * N[1] + b * N[2] + c * N[3])
+
+
+@kernel
+def add_forces(mesh: Kinematics, points: Ints, stress: Floats, out: Floats) -> None:
+    """Add the nodal forces of Mandel stresses to `out`, shaped like a displacement."""
+    for k, point in enumerate(points):
+        xx, yy, zz = stress[k, 0], stress[k, 1], stress[k, 2]
+        yz, xz, xy = _HALF * stress[k, 3], _HALF * stress[k, 4], _HALF * stress[k, 5]
+        _spread(mesh, point, (zz * mesh.curvature[point], xx, xy, xz), out, 0)
+        _spread(mesh, point, (0.0, xy, yy, yz), out, 1)
+        if out.shape[1] == 3:
+            _spread(mesh, point, (0.0, xz, yz, zz), out, 2)

@@ -1,0 +1,182 @@
+"""One pass through a load history, in increments of its own choosing."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fenicsplas.checks import Floats
+from fenicsplas.errors import CollapseError
+from fenicsplas.fem.plastic.newton import Equilibrium, Iterate, Space
+from fenicsplas.local.load import Load
+from fenicsplas.local.plastic_state import PlasticState
+
+_HALVINGS = 7
+_PREDICTORS = 24
+
+
+class Increment(NamedTuple):
+    """The end of an increment, on the monotonic branch of the load that has this number."""
+
+    branch: int
+    f: float
+    iterate: Iterate
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """How finely to march.
+
+    Attributes:
+        substeps: The increments of the load's longest branch. Shorter ones get fewer.
+        tolerance: Of Newton's method, relative to the plastic flow of an increment.
+    """
+
+    substeps: int
+    tolerance: float
+
+
+type Refine = Callable[[int, Equilibrium, Iterate], int]
+"""May enlarge the space at the end of a branch, and returns its number of unknowns."""
+
+
+class March:
+    """Goes forward only. Every method is collective.
+
+    The increments depend on the load's turning points alone, and a step between two of them is
+    a side solve that is never committed. So no result depends on which others are asked for.
+
+    Attributes:
+        state: The points at the start of the latest increment.
+        latest: That increment, solved but not yet committed.
+        branch_ends: The step at which each branch ends.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        size: int,
+        state: PlasticState,
+        load: Load,
+        stepping: Stepping,
+        refine: Refine | None = None,
+    ) -> None:
+        self.space, self.state, self.load = space, state, load
+        self._stepping, self._refine = stepping, refine
+        self.branch_ends = load.select("peaks")
+        self._corners = np.append(0.0, load.values[self.branch_ends])
+        self._f, self._x, self._locked = 0.0, np.zeros(size), np.zeros(size)
+        self._predictors: dict[tuple[float, ...], Floats] = {}
+        self._longest = np.abs(np.diff(self._corners)).max()
+        self.latest = Increment(0, 0.0, self._at(0.0).evaluate(self._x))
+        self._increments = self._walk()
+
+    def has_passed(self, step: int) -> bool:
+        """Tell whether a step lies before the latest increment. Rank-local."""
+        return self._place(step) < self._order(self.latest.branch, self._f)
+
+    def advance_to(self, step: int) -> Iterator[Increment]:
+        """Yield new increments until the latest one holds a step."""
+        while self._order(self.latest.branch, self.latest.f) < self._place(step):
+            self.latest = next(self._increments)
+            yield self.latest
+
+    def _place(self, step: int) -> tuple[int, float]:
+        return self._order(int(np.searchsorted(self.branch_ends, step)), self.load.values[step])
+
+    def _order(self, branch: int, f: float) -> tuple[int, float]:
+        return branch, f * np.sign(self._corners[branch + 1] - self._corners[branch])
+
+    def within(self, f: float) -> Iterate:
+        """Return the solution at a load factor inside the latest increment."""
+        end = self.latest
+        if f == end.f:
+            return end.iterate
+        change = (end.iterate.x - self._x) * (f - self._f) / (end.f - self._f)
+        found = self._solve(f, change if end.iterate.size else None)
+        if found is None:
+            raise self._collapse(end.branch, f)
+        return found
+
+    def committed(self) -> tuple[float, Iterate]:
+        """Return the load factor and the solution at the start of the latest increment."""
+        return self._f, self._at(self._f).evaluate(self._x)
+
+    def _at(self, f: float) -> Equilibrium:
+        return Equilibrium(self.space, self.state, self._locked, f)
+
+    def _solve(self, f: float, change: Floats | None) -> Iterate | None:
+        """Solve from a predicted change. A step that is elastic costs no linear solve."""
+        problem = self._at(f)
+        start = None if change is None else problem.evaluate(self._x + change)
+        if start is None or start.size in (0, math.inf):
+            start = problem.evaluate(self._x)
+            if start.size == 0:
+                return start
+        return problem.solve(start, f - self._f, self._stepping.tolerance)
+
+    def _walk(self) -> Iterator[Increment]:
+        for branch, end in enumerate(self._corners[1:]):
+            for f, iterate in self._branch(branch, end):
+                yield Increment(branch, f, iterate)
+                self.state.commit(iterate.flow)
+                self._f, self._x, self._locked = f, iterate.x, iterate.locked
+
+    def _branch(self, branch: int, end: float) -> Iterator[tuple[float, Iterate]]:
+        """Yield the increments up to the next turning point, halving those that fail."""
+        # The elastic domain is convex: if the end lies in it, so does the whole branch.
+        whole = self._at(end).evaluate(self._x)
+        if whole.size == 0:
+            yield end, whole
+            return
+        length = abs(end - self._f)
+        count = math.ceil(self._stepping.substeps * max(length / self._longest, 0.25) - 1e-9)
+        targets, rate = list(np.linspace(end, self._f, count + 1)[:-1]), None
+        while targets:
+            f, sign = targets[-1], np.sign(targets[-1] - self._f)
+            # The last like increment, a cycle or half a cycle ago, is the best predictor.
+            key = tuple(np.round(sign * np.array([self._f, f]) / self._longest, 9))
+            known = self._predictors.pop(key, None)
+            guess = rate if known is None else known
+            found = self._solve(f, None if guess is None else self._padded(guess) * (f - self._f))
+            if found is None:
+                if abs(f - self._f) < length / count / 2**_HALVINGS * 1.5:
+                    raise self._collapse(branch, f)
+                targets.append((self._f + f) / 2)
+                continue
+            targets.pop()
+            if not targets and self._refine is not None:
+                found = self._refined(branch, f, found, self._refine)
+            rate = (found.x - self._x) / (f - self._f) if found.size else None
+            if rate is not None:
+                self._predictors[key] = rate
+                if len(self._predictors) > _PREDICTORS:
+                    del self._predictors[next(iter(self._predictors))]
+            yield f, found
+
+    def _padded(self, x: Floats) -> Floats:
+        return np.pad(x, (0, len(self._x) - len(x)))
+
+    def _refined(self, branch: int, f: float, found: Iterate, refine: Refine) -> Iterate:
+        size = refine(branch, self._at(f), found)
+        if size == len(self._x):
+            return found
+        self._x = np.pad(self._x, (0, size - len(self._x)))
+        yielded = np.flatnonzero(self.state.variables.p)
+        self._locked = self.space.forces(yielded, self.state.variables.relaxation[yielded], size)
+        problem = self._at(f)
+        start = problem.evaluate(self._padded(found.x))
+        better = problem.solve(start, f - self._f, self._stepping.tolerance)
+        if better is None:
+            raise self._collapse(branch, f)
+        return better
+
+    def _collapse(self, branch: int, f: float) -> CollapseError:
+        return CollapseError(
+            f"no equilibrium was found at f = {f:.5g}, on the way to step "
+            f"{self.branch_ends[branch]}: the load is beyond collapse. The last converged load "
+            f"is f = {self._f:.5g}. Lower the load, or prescribe displacements in place of forces.",
+            self._f,
+        )

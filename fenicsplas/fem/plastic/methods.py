@@ -1,0 +1,32 @@
+"""The global methods by name, with how finely each one marches by default."""
+
+from fenicsplas.checks import Floats
+from fenicsplas.fem.plastic.equilibrated import EquilibratedResponse
+from fenicsplas.fem.plastic.incremental import ReferenceResponse
+from fenicsplas.fem.plastic.march import Stepping
+from fenicsplas.fem.stiffness import Stiffness
+from fenicsplas.local.load import Load
+from fenicsplas.local.materials import Materials
+from fenicsplas.local.response import Response
+from fenicsplas.progress import Progress
+
+_METHODS = {
+    "reference": (ReferenceResponse, Stepping(substeps=12, tolerance=1e-5)),
+    "equilibrated": (EquilibratedResponse, Stepping(substeps=6, tolerance=1e-3)),
+}
+
+
+def create(
+    method: str,
+    stiffness: Stiffness,
+    elastic_stress: Floats,
+    materials: Materials,
+    load: Load,
+    substeps: int | None,
+    tolerance: float | None,
+    progress: Progress,
+) -> Response:
+    """Set a method up, without solving anything yet. Collective."""
+    kind, usual = _METHODS[method]
+    stepping = Stepping(substeps or usual.substeps, tolerance or usual.tolerance)
+    return kind(stiffness, elastic_stress, materials, load, stepping, progress)

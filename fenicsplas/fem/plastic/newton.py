@@ -1,0 +1,143 @@
+"""Newton's method with a line search, for one load increment in any space of corrections."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from mpi4py.MPI import Comm
+
+from fenicsplas.checks import Floats, Ints
+from fenicsplas.local.plastic_state import PlasticState
+from fenicsplas.local.return_map import Flow, Laws
+from fenicsplas.parallel import global_sum
+
+_ITERATIONS = 30
+_PATIENCE = 6  # iterations without the residual halving
+_LINE_SEARCHES = 8
+_LARGEST_FLOW = 10.0  # a plastic strain increment that only a mechanism can give
+
+
+class Space(Protocol):
+    """A linear space of corrections x. Every method is collective.
+
+    Attributes:
+        comm: The ranks.
+        weights: The volume of each quadrature point.
+        elastic_norm: The energy norm of the elastic solution at f = 1.
+    """
+
+    comm: Comm
+    weights: Floats
+    elastic_norm: float
+
+    def candidates(self, state: PlasticState, f: float, x: Floats) -> Ints:
+        """Return points among which are all that flow."""
+
+    def strain(self, x: Floats, points: Ints) -> Floats:
+        """Return the strain of a correction at some points."""
+
+    def displacement(self, x: Floats) -> Floats:
+        """Return the dofs of a correction, with shape (nodes with ghosts, dimension)."""
+
+    def forces(self, points: Ints, stress: Floats, size: int) -> Floats:
+        """Return the work of a stress on each of the `size` unknowns."""
+
+    def multiply(self, x: Floats) -> Floats:
+        """Apply the elastic stiffness."""
+
+    def dot(self, x: Floats, forces: Floats) -> float:
+        """Return the work of forces on a correction."""
+
+    def norm(self, forces: Floats) -> float:
+        """Return about the energy norm of the elastic response to some forces."""
+
+    def step(self, laws: Laws, flow: Flow, forces: Floats, rtol: float) -> Floats:
+        """Return the response of the tangent stiffness to some forces."""
+
+
+class Iterate(NamedTuple):
+    """A trial correction.
+
+    Attributes:
+        x: The correction.
+        flow: What it makes the points do.
+        locked: The forces of all plastic strain, that of this flow included.
+        residual: The forces that are out of balance.
+        size: The energy norm of the flow: 0 if no point flows on any rank.
+    """
+
+    x: Floats
+    flow: Flow
+    locked: Floats
+    residual: Floats
+    size: float
+
+
+class Equilibrium:
+    """The balance of forces after a step from a committed state to the load factor f.
+
+    Args:
+        space: Where the correction is sought.
+        state: The points at the start of the step.
+        locked: The forces of their plastic strain.
+        f: The load factor at the end of the step.
+    """
+
+    def __init__(self, space: Space, state: PlasticState, locked: Floats, f: float) -> None:
+        self.space, self.state, self.locked, self.f = space, state, locked, f
+
+    def evaluate(self, x: Floats) -> Iterate:
+        """Try a correction. Collective."""
+        space, laws = self.space, self.state.laws
+        points = space.candidates(self.state, self.f, x)
+        flow = self.state.trial(self.f, points, space.strain(x, points))
+        stiffness = 3 * laws.mu[laws.of_point[flow.points]] * space.weights[flow.points]
+        sane = flow.dp.max(initial=0) < _LARGEST_FLOW
+        energy = global_sum(space.comm, stiffness @ flow.dp**2 if sane else math.inf)
+        locked = self.locked + space.forces(flow.points, flow.relaxation, len(x))
+        return Iterate(x, flow, locked, locked - space.multiply(x), math.sqrt(energy))
+
+    def scale(self, iterate: Iterate, load_step: float) -> float:
+        """Return what a residual is measured against.
+
+        That is the size of the flow. Near collapse the flow grows without bound while the
+        residual stays, so the elastic size of the load step caps it.
+        """
+        floor = 1e-6 * max(abs(self.f), abs(load_step))
+        return min(iterate.size, abs(load_step) * self.space.elastic_norm) + (
+            floor * self.space.elastic_norm
+        )
+
+    def solve(self, start: Iterate, load_step: float, tolerance: float) -> Iterate | None:
+        """Iterate to equilibrium, or return None if that fails. Collective."""
+        current, norms = start, []
+        for _ in range(_ITERATIONS):
+            if current.size == math.inf:
+                return None
+            norms.append(self.space.norm(current.residual))
+            target = tolerance * self.scale(current, load_step)
+            if norms[-1] <= target:
+                return current
+            stalled = len(norms) > _PATIENCE and norms[-1] > norms[-1 - _PATIENCE] / 2
+            if stalled or not math.isfinite(norms[-1]):
+                return None
+            rtol = float(np.clip(0.5 * target / norms[-1], 0.01, 0.3))
+            step = self.space.step(self.state.laws, current.flow, current.residual, rtol)
+            current = self._search(current, step)
+        return None
+
+    def _search(self, start: Iterate, step: Floats) -> Iterate:
+        """Shorten a step that overshoots the least energy along its line."""
+        slope = self.space.dot(step, start.residual)
+        low, high, at_low, at_high, length = 0.0, 1.0, slope, -math.inf, 1.0
+        for _ in range(_LINE_SEARCHES):
+            trial = self.evaluate(start.x + length * step)
+            found = self.space.dot(step, trial.residual) if trial.size < math.inf else -math.inf
+            if abs(found) <= slope / 2 or (found > 0 and length == 1) or not slope > 0:
+                break
+            if found > 0:
+                low, at_low = length, found
+            else:
+                high, at_high = length, found
+            length = low + (high - low) * float(np.clip(at_low / (at_low - at_high), 0.1, 0.9))
+        return trial

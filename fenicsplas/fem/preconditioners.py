@@ -1,0 +1,103 @@
+"""PETSc set-ups for elasticity, from the cheapest to the sturdiest."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import basix.ufl
+from dolfinx import fem
+from dolfinx.fem import petsc
+from petsc4py import PETSc
+
+from fenicsplas.fem.body import Body
+
+# Numbers of dofs, by dimension, up to which a factorisation is the fastest, and is affordable.
+_DIRECT_IS_FAST = {2: 500_000, 3: 20_000}
+_DIRECT_IS_FAST_BELOW_DEGREE_2 = {2: 500_000, 3: 60_000}
+_DIRECT_FITS = {2: 10_000_000, 3: 1_000_000}
+
+_KRYLOV = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_atol": 0}
+_SMOOTHER = {"mg_levels_ksp_type": "chebyshev", "mg_levels_pc_type": "jacobi"}
+_SMOOTHED = _SMOOTHER | {
+    "pc_type": "gamg",
+    "pc_use_amat": True,
+    "pc_gamg_threshold": 0.0,  # the rows of Dirichlet dofs hold stored zeros
+    "pc_gamg_coarse_eq_limit": 1000,
+}
+# Plain aggregation needs half as many iterations again, and an eighth of the set-up time.
+_AGGREGATION = _SMOOTHED | {"pc_gamg_agg_nsmooths": 0}
+_prefixes = (f"fenicsplas{number}_" for number in itertools.count())
+
+
+def ladder(body: Body, options: Mapping[str, Any]) -> list[str]:
+    """Name the preconditioners to try in turn. A user's options get no fall-back."""
+    if "pc_type" in options:
+        return [str(options["pc_type"])]
+    dofs = body.space.dofmap.index_map.size_global * body.dim
+    if dofs <= _DIRECT_IS_FAST[body.dim]:
+        return ["direct"]
+    names = ["aggregation" if body.degree == 1 else "two-level", "smoothed aggregation"]
+    names += ["direct"] if dofs <= _DIRECT_FITS[body.dim] else []
+    return names[:1] if options else names
+
+
+def create_ksp(name: str, body: Body, matrix: PETSc.Mat, user: Mapping[str, Any]) -> PETSc.KSP:
+    """Set up conjugate gradients with one of the preconditioners of `ladder`. Collective."""
+    ksp = PETSc.KSP().create(body.comm)
+    ksp.setOptionsPrefix(next(_prefixes))
+    by_entries = matrix.convert("aij", PETSc.Mat())
+    by_entries.setOption(PETSc.Mat.Option.SPD, True)
+    if name == "two-level":
+        ksp.setOperators(matrix)
+        options = _two_levels(ksp.getPC(), body, by_entries)
+    else:
+        by_entries.setNearNullSpace(_rigid_modes(body.space))
+        ksp.setOperators(matrix, by_entries)
+        recipes = {"direct": _direct(), "aggregation": _AGGREGATION}
+        options = (recipes | {"smoothed aggregation": _SMOOTHED}).get(name, {})
+    by_entries.destroy()
+    options = ({} if "ksp_type" in user else _KRYLOV) | options | dict(user)
+    database = PETSc.Options(ksp.getOptionsPrefix())
+    for key, value in options.items():
+        database[key] = value
+    try:
+        ksp.setFromOptions()
+        ksp.setUp()
+        ksp.getPC().setUpOnBlocks()
+    finally:
+        for key in options:
+            del database[key]
+    return ksp
+
+
+def _direct() -> dict[str, Any]:
+    if PETSc.Sys.hasExternalPackage("mumps"):
+        return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+    return {"pc_type": "redundant"}
+
+
+def _two_levels(pc: PETSc.PC, body: Body, matrix: PETSc.Mat) -> dict[str, Any]:
+    """Smooth on the body's own space, and correct on the linear elements inside it."""
+    element = basix.ufl.element("Lagrange", body.mesh.basix_cell(), 1, shape=(body.dim,))
+    linear = fem.functionspace(body.mesh, element)
+    prolongation = petsc.interpolation_matrix(linear, body.space)
+    prolongation.assemble()
+    product = matrix.ptap(prolongation)
+    coarse = product.copy()  # the product holds on to the fine matrix
+    product.destroy()
+    coarse.setOption(PETSc.Mat.Option.SPD, True)
+    coarse.setNearNullSpace(_rigid_modes(linear))
+    pc.setType("mg")
+    pc.setMGLevels(2)
+    pc.setMGInterpolation(1, prolongation)
+    pc.getMGCoarseSolve().setOperators(coarse)
+    small = coarse.getSize()[0] <= _DIRECT_IS_FAST_BELOW_DEGREE_2[body.dim]
+    below = {"ksp_type": "preonly"} | (_direct() if small else _SMOOTHED)
+    return _SMOOTHER | {f"mg_coarse_{key}": value for key, value in below.items()}
+
+
+def _rigid_modes(space: fem.FunctionSpace) -> PETSc.NullSpace:
+    dim, owned = space.dofmap.bs, space.dofmap.index_map.size_local
+    x = space.tabulate_dof_coordinates()[:owned, :dim].ravel()
+    vector = PETSc.Vec().createWithArray(x, (len(x), PETSc.DECIDE), dim, space.mesh.comm)
+    return PETSc.NullSpace().createRigidBody(vector)

@@ -1,0 +1,176 @@
+"""The elastic stiffness matrix with its preconditioner, built once for every solve."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from dolfinx import fem, la
+from dolfinx.fem import petsc
+from petsc4py import PETSc
+
+from fenicsplas.checks import Floats, Ints
+from fenicsplas.errors import InputError, SolveError
+from fenicsplas.fem import preconditioners
+from fenicsplas.fem.body import Body
+from fenicsplas.fem.rigid import check_held
+from fenicsplas.parallel import global_sum, together
+
+type PetscOptions = Mapping[str, Any]
+
+_ITERATIONS_PER_DIGIT = 25  # a preconditioner that needs more gives way to a sturdier one
+_REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+
+
+class Stiffness:
+    """The stiffness of a body, with its Dirichlet dofs taken out. Every method is collective.
+
+    Vectors are arrays of the owned dofs, and are zero at the Dirichlet ones.
+
+    Attributes:
+        fixed: The owned Dirichlet dofs.
+        iterations: Those of the latest solve.
+    """
+
+    def __init__(
+        self, body: Body, bcs: Sequence[fem.DirichletBC], petsc_options: PetscOptions | None = None
+    ) -> None:
+        self.body, self.comm, self.bcs = body, body.comm, list(bcs)
+        self.size = body.owned_nodes * body.dim
+        with together(self.comm):
+            self.fixed = _owned_dofs(body, self.bcs)
+        check_held(body, self.fixed)
+        self._options = {key.lstrip("-"): value for key, value in (petsc_options or {}).items()}
+        self._ladder = preconditioners.ladder(body, self._options)
+        self.iterations = 0
+
+    @cached_property
+    def form(self) -> fem.Form:
+        """The compiled bilinear form."""
+        return fem.form(self.body.stiffness_form())
+
+    @cached_property
+    def matrix(self) -> PETSc.Mat:
+        """Stored by blocks, which assembles and multiplies about twice as fast as by entries."""
+        PETSc.garbage_cleanup(self.comm)
+        matrix = petsc.create_matrix(self.form, "baij")
+        petsc.assemble_matrix(matrix, self.form, bcs=self._homogeneous())
+        matrix.assemble()
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        return matrix
+
+    def _homogeneous(self) -> list[fem.DirichletBC]:
+        """Restate the conditions: dolfinx would ignore those made on a twin of the space."""
+        mask = np.zeros(self.size)
+        mask[self.fixed] = 1
+        dofs, dim = np.flatnonzero(self.body.with_ghosts(mask)).astype(np.int32), self.body.dim
+        return [
+            fem.dirichletbc(np.float64(0), dofs[dofs % dim == axis], self.body.space.sub(axis))
+            for axis in range(dim)
+        ]
+
+    @cached_property
+    def _ksp(self) -> PETSc.KSP:
+        return preconditioners.create_ksp(self._ladder[0], self.body, self.matrix, self._options)
+
+    @property
+    def preconditioner(self) -> str:
+        """The name of the one in use."""
+        return self._ladder[0]
+
+    def _wrap(self, values: Floats) -> PETSc.Vec:
+        """Return a PETSc vector that shares an array's memory."""
+        size = (self.size, PETSc.DECIDE)
+        return PETSc.Vec().createWithArray(values, size, self.body.dim, self.comm)
+
+    def multiply(self, x: Floats) -> Floats:
+        """Return the forces that hold a displacement."""
+        return self.apply(self.matrix.mult, x)
+
+    def precondition(self, forces: Floats) -> Floats:
+        """Return an approximate displacement under some forces."""
+        with _petsc_errors():
+            return self.apply(self._ksp.getPC().apply, forces)
+
+    def apply(self, operator: Callable[[PETSc.Vec, PETSc.Vec], None], x: Floats) -> Floats:
+        """Call a PETSc operation, such as a solve, on an array."""
+        y = np.zeros(self.size)
+        vectors = self._wrap(x), self._wrap(y)
+        operator(*vectors)
+        for vector in vectors:
+            vector.destroy()
+        y[self.fixed] = 0
+        return y
+
+    def lifted(self, forces: Floats) -> Floats:
+        """Return the forces, less those that the prescribed displacements call for."""
+        vector = la.vector(self.body.space.dofmap.index_map, self.body.dim)
+        fem.apply_lifting(vector.array, [self.form], [self.bcs])
+        vector.scatter_reverse(la.InsertMode.add)
+        total: Floats = forces + vector.array[: self.size]
+        total[self.fixed] = 0
+        return total
+
+    def solve(self, forces: Floats, rtol: float = 1e-8) -> Floats:
+        """Return the displacement under some forces, falling back on sturdier preconditioners.
+
+        Raises:
+            SolveError: If none of them converges.
+        """
+        while True:
+            with _petsc_errors():
+                x, failure = self._attempt(forces, rtol)
+            if failure is None:
+                return x
+            if len(self._ladder) == 1:
+                cure = "the petsc_options, " if self._options else ""
+                raise SolveError(
+                    f"the linear solve did not converge ({failure}). Check {cure}the supports, "
+                    "and that no two solids are joined at one node or edge alone."
+                )
+            self._ladder.pop(0)
+            self.__dict__.pop("_ksp").destroy()
+
+    def _attempt(self, forces: Floats, rtol: float) -> tuple[Floats, str | None]:
+        ksp = self._ksp
+        if "ksp_rtol" not in self._options:
+            ksp.setTolerances(rtol=rtol)
+        if "ksp_max_it" not in self._options:
+            patient = len(self._ladder) == 1 and self.preconditioner != "direct"
+            budget = round(-math.log10(rtol) * _ITERATIONS_PER_DIGIT)
+            ksp.setTolerances(max_it=10_000 if patient else budget)
+        x = self.apply(ksp.solve, forces)
+        self.iterations, reason = ksp.getIterationNumber(), ksp.getConvergedReason()
+        # The solver's own residual is a recurrence, and some solvers have none.
+        squares = [np.sum((forces - self.multiply(x)) ** 2), np.sum(forces**2)]
+        residual, scale = np.sqrt(global_sum(self.comm, squares))
+        if reason > 0 and residual <= max(1e-4, 100 * ksp.getTolerances()[0]) * scale:
+            return x, None
+        return x, (
+            f"{_REASONS[reason]} after {self.iterations} iterations, "
+            f"with a relative residual of {residual / scale:.2g}"
+        )
+
+
+@contextmanager
+def _petsc_errors() -> Iterator[None]:
+    try:
+        yield
+    except PETSc.Error as error:
+        cause = str(error).splitlines()[-1].partition("] ")[2]
+        raise InputError(f"PETSc failed: {cause}. Check the petsc_options.") from error
+
+
+def _owned_dofs(body: Body, bcs: Sequence[fem.DirichletBC]) -> Ints:
+    found = [np.empty(0, dtype=np.int32)]
+    for bc in bcs:
+        if not isinstance(bc, fem.DirichletBC):
+            raise InputError(f"bcs must be a list of DirichletBC, not of {type(bc).__name__}.")
+        nodes = bc.function_space.dofmap.index_map.size_global
+        if nodes != body.space.dofmap.index_map.size_global:
+            raise InputError("bcs must be defined on the displacement's own function space.")
+        dofs, owned = bc.dof_indices()
+        found.append(dofs[:owned])
+    return np.unique(np.concatenate(found))

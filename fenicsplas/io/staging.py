@@ -1,0 +1,124 @@
+"""Write files aside and move them into place, so that a failed run leaves the earlier ones."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import socket
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fenicsplas.errors import InputError
+from fenicsplas.parallel import ALONE, from_root, on_root
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+_PREFIX = ".fenicsplas-staging"
+
+
+class Staging:
+    """A hidden folder inside the output folder.
+
+    Attributes:
+        folder: Where the files go in the end.
+        path: Where to write them meanwhile.
+    """
+
+    def __init__(self, folder: Path, path: Path, comm: Comm) -> None:
+        self.folder, self.path, self._comm = folder, path, comm
+
+    def publish(self, outdated: Iterable[str] = (), last: str = "") -> None:
+        """Move the files into place, one of them `last`, and remove outdated ones. Collective."""
+
+        def move() -> None:
+            names = sorted(os.listdir(self.path), key=lambda name: (name == last, name))
+            for name in names:
+                if (self.folder / name).is_dir():
+                    raise InputError(f"{self.folder / name}: is a folder, and cannot be written.")
+                with (self.path / name).open("rb") as file:
+                    os.fsync(file.fileno())
+            for name in names:
+                if name.endswith(".h5") and f"{name[:-3]}.xdmf" in names:
+                    self._switch_pair(name, f"{name[:-3]}.xdmf")
+                else:
+                    os.replace(self.path / name, self.folder / name)
+            for name in set(outdated) - set(names):
+                (self.folder / name).unlink(missing_ok=True)
+            _remove_abandoned(self.folder)
+
+        with _writing(self.folder):
+            on_root(self._comm, move)
+
+    def _switch_pair(self, heavy: str, index: str) -> None:
+        """Replace an HDF5 file, while the index points at its staged twin.
+
+        Two files cannot be replaced in one move. This way the index fits its data at every
+        instant, whenever the run is killed.
+        """
+        twin, interim = self.path / "twin", self.path / "interim"
+        with suppress(OSError):  # some file systems have no hard links
+            os.link(self.path / heavy, twin)
+            text = (self.path / index).read_text(encoding="utf-8")
+            interim.write_text(re.sub(r">[^<>]*\.h5:", f">{self.path.name}/twin:", text), "utf-8")
+            os.replace(interim, self.folder / index)
+        os.replace(self.path / heavy, self.folder / heavy)
+
+
+@contextmanager
+def staged(folder: Path, comm: Comm = ALONE) -> Iterator[Staging]:
+    """Give a staging folder, which goes with whatever was not published. Collective."""
+
+    def create() -> tuple[list[Path], Path]:
+        new = [parent for parent in (folder, *folder.parents) if not parent.exists()]
+        folder.mkdir(parents=True, exist_ok=True)
+        return new, Path(tempfile.mkdtemp(prefix=f"{_owner()}{os.getpid()}-", dir=folder))
+
+    with _writing(folder):
+        new, path = from_root(comm, create)
+    try:
+        yield Staging(folder, path, comm)
+    finally:
+        if comm.rank == 0:
+            shutil.rmtree(path, ignore_errors=True)
+            for parent in new:
+                with suppress(OSError):
+                    parent.rmdir()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give the place at which to write one file, and move it to `path` afterwards."""
+    with staged(path.parent) as staging, _writing(path.parent):
+        yield staging.path / path.name
+        staging.publish()
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{folder}: this folder cannot be written ({error.strerror}). Choose another."
+        ) from error
+
+
+def _owner() -> str:
+    return f"{_PREFIX}-{re.sub(r'[^A-Za-z0-9]', '', socket.gethostname())}-"
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """Remove what killed runs of this machine left behind, unless an index points into it."""
+    for path in folder.glob(f"{_owner()}[0-9]*-*"):
+        try:
+            os.kill(int(path.name.removeprefix(_owner()).partition("-")[0]), 0)
+        except ProcessLookupError:
+            if not any(path.name.encode() in index.read_bytes() for index in folder.glob("*.xdmf")):
+                shutil.rmtree(path, ignore_errors=True)
+        except (OSError, ValueError, OverflowError):
+            continue

@@ -1,0 +1,138 @@
+"""The XML half of a result: one temporal collection, each step holding the mesh and all fields.
+
+dolfinx writes one grid per field, tied by XInclude, which pyvista and meshio cannot read whole.
+"""
+
+import xml.etree.ElementTree as ET
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from fenicsplas.errors import InputError
+from fenicsplas.io.text import check_file
+
+FORMAT = 1
+"""The version of the result files, and of summary.json."""
+
+INCOMPLETE = ".incomplete"
+KEYS, VOLUMES = "fenicsplas_keys", "fenicsplas_volumes"
+"""Datasets that no step lists: each cell's or point's number on any partition, and its volume."""
+
+_ATTRIBUTE_TYPES = {1: "Scalar", 3: "Vector", 9: "Tensor"}
+
+
+class Item(NamedTuple):
+    """A dataset of the HDF5 file: its path and shape, whether it is per "Cell" or "Node"."""
+
+    path: str
+    shape: tuple[int, ...]
+    center: str = "Cell"
+    integer: bool = False
+
+
+@dataclass
+class Index:
+    """What a result file holds.
+
+    Attributes:
+        topology_type: XDMF's name of the cells.
+        cells: Their number.
+        steps: The time of each step, with its fields.
+        hidden: The datasets `KEYS` and `VOLUMES`.
+        complete: False if the solve stopped before the end of the load.
+    """
+
+    topology_type: str
+    cells: int
+    topology: Item
+    geometry: Item
+    steps: list[tuple[float, dict[str, Item]]] = field(default_factory=list)
+    hidden: dict[str, Item] = field(default_factory=dict)
+    complete: bool = True
+
+    def write(self, path: Path) -> None:
+        """Write the index of the HDF5 file that has the same name."""
+        heavy = path.with_suffix(".h5").name
+        marks = {"Format": str(FORMAT), "Complete": str(self.complete).lower()}
+        marks |= {name: item.path for name, item in self.hidden.items()}
+        root = ET.Element("Xdmf", marks, Version="3.0")
+        series = ET.SubElement(
+            ET.SubElement(root, "Domain"),
+            "Grid",
+            Name="results" if self.complete else "incomplete results",
+            GridType="Collection",
+            CollectionType="Temporal",
+        )
+        for time, fields in self.steps:
+            self._add_step(series, time, fields, heavy)
+        ET.indent(root)
+        ET.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+    def _add_step(
+        self, series: ET.Element, time: float, fields: Mapping[str, Item], heavy: str
+    ) -> None:
+        def add(tag: str, item: Item, **attributes: str) -> None:
+            data = ET.SubElement(
+                ET.SubElement(grid, tag, attributes),
+                "DataItem",
+                Dimensions=" ".join(map(str, item.shape)),
+                NumberType="Int" if item.integer else "Float",
+                Precision="8",
+                Format="HDF",
+            )
+            data.text = f"{heavy}:{item.path}"
+
+        grid = ET.SubElement(series, "Grid", Name="mesh", GridType="Uniform")
+        ET.SubElement(grid, "Time", Value=repr(float(time)))
+        cells = {"TopologyType": self.topology_type, "NumberOfElements": str(self.cells)}
+        if self.topology_type != "Mixed":
+            cells["NodesPerElement"] = str(self.topology.shape[1])
+        add("Topology", self.topology, **cells)
+        add("Geometry", self.geometry, GeometryType="XYZ"[: self.geometry.shape[1]])
+        for name, item in fields.items():
+            kind = _ATTRIBUTE_TYPES.get((*item.shape, 1)[1], "Matrix")
+            add("Attribute", item, Name=name, AttributeType=kind, Center=item.center)
+
+
+def item_of(element: ET.Element) -> Item:
+    """Read a Topology, Geometry or Attribute element."""
+    data = element.findall("DataItem")[0]
+    shape = tuple(map(int, data.attrib["Dimensions"].split()))
+    path = (data.text or "").strip().rpartition(":")[2]
+    return Item(path, shape, element.get("Center", "Cell"), data.get("NumberType") == "Int")
+
+
+def mesh_of(grid: ET.Element) -> Index:
+    """Read the mesh of a uniform grid."""
+    topology, geometry = grid.findall("Topology")[0], grid.findall("Geometry")[0]
+    kind, cells = topology.attrib["TopologyType"], int(topology.attrib["NumberOfElements"])
+    return Index(kind, cells, item_of(topology), item_of(geometry))
+
+
+def fields_of(grids: Sequence[ET.Element]) -> list[tuple[float, dict[str, Item]]]:
+    """Read the time and the attributes of some uniform grids."""
+    return [
+        (
+            float(grid.findall("Time")[0].attrib["Value"]),
+            {found.attrib["Name"]: item_of(found) for found in grid.findall("Attribute")},
+        )
+        for grid in grids
+    ]
+
+
+def read_index(path: Path) -> Index:
+    """Read back what `Index.write` wrote."""
+    check_file(path)
+    try:
+        root = ET.parse(path).getroot()
+        version, grids = int(root.attrib["Format"]), root.findall("Domain/Grid/Grid")
+        index = mesh_of(grids[0])
+        index.steps = fields_of(grids)
+    except (ET.ParseError, LookupError, ValueError) as error:
+        raise InputError(f"{path}: is not a result of fenicsplas, or is damaged.") from error
+    if version > FORMAT:
+        raise InputError(f"{path}: has the format {version}, which needs a newer fenicsplas.")
+    index.complete = root.get("Complete") == "true"
+    index.hidden = {n: Item(root.attrib[n], ()) for n in (KEYS, VOLUMES) if n in root.attrib}
+    return index

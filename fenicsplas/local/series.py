@@ -1,0 +1,104 @@
+"""Hand the steps of a response to a writer, one at a time."""
+
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from fenicsplas.checks import Floats, Ints
+from fenicsplas.errors import CollapseError, InputError, check_choice
+from fenicsplas.local import tensors
+from fenicsplas.local.load import Load, Steps
+from fenicsplas.local.response import (
+    PERIOD_FIELDS,
+    STEP_FIELDS,
+    TENSOR_FIELDS,
+    Response,
+    Snapshot,
+)
+from fenicsplas.progress import Progress
+
+
+class Writer(Protocol):
+    """A result file. Values have one row per point, and tensors the shape (3, 3)."""
+
+    def start_step(self, snapshot: Snapshot, time: float) -> None:
+        """Begin a step."""
+
+    def add(self, name: str, values: Floats) -> None:
+        """Add a field to the current step."""
+
+    def add_constant(self, name: str, values: Floats) -> None:
+        """Add a field that every step carries."""
+
+    def close(self, complete: bool = True) -> None:
+        """Finish the files."""
+
+
+def checked_fields(fields: str | Sequence[str] | None, known: Sequence[str]) -> list[str]:
+    """Return the names without repeats; None and "all" stand for all that are known."""
+    if fields is None or fields == "all":
+        return list(known)
+    names = [fields] if isinstance(fields, str) else list(fields)
+    for name in names:
+        check_choice("field", name, known)
+    return list(dict.fromkeys(names))
+
+
+def checked_steps(load: Load, steps: Steps) -> Ints:
+    """Return the steps to write, sorted and without repeats."""
+    chosen = np.unique(load.select(steps))
+    if not chosen.size:
+        raise InputError("steps selects no step of the load.")
+    return chosen
+
+
+def as_users_see(snapshot: Snapshot, name: str) -> Floats:
+    """Return one of `STEP_FIELDS`, with tensors of shape (3, 3)."""
+    return tensors.to_matrix(snapshot[name]) if name in TENSOR_FIELDS else snapshot[name]
+
+
+def write_series(
+    writer: Writer,
+    response: Response,
+    snapshots: Iterator[Snapshot],
+    fields: Sequence[str],
+    cycle: int | None,
+    progress: Progress,
+) -> Snapshot:
+    """Write fields, and return the last snapshot. The writer stays open for more.
+
+    Raises:
+        CollapseError: After adding the last converged state, and closing as incomplete.
+    """
+    load = response.load
+
+    def write(snapshot: Snapshot) -> None:
+        time = np.interp(snapshot.position, np.arange(len(load)), load.times)
+        writer.start_step(snapshot, float(time))
+        for name in fields:
+            if name in STEP_FIELDS:
+                writer.add(name, as_users_see(snapshot, name))
+
+    if "elastic_von_mises" in fields:
+        writer.add_constant("elastic_von_mises", response.elastic_von_mises)
+    response.expect(steps=np.array(load.period(cycle)))
+    last = None
+    try:
+        for last in snapshots:
+            write(last)
+            progress.show(last.position / len(load))
+        over_period = response.over_period(cycle)
+    except CollapseError:
+        reached = response.last_converged
+        if reached is not None and (last is None or reached.position > last.position):
+            write(reached)
+        writer.close(complete=False)
+        raise
+    finally:
+        progress.close()
+    for name in fields:
+        if name in PERIOD_FIELDS:
+            writer.add_constant(name, over_period[name])
+    assert last is not None
+    return last

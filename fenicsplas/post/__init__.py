@@ -1,0 +1,1 @@
+"""What is read off the fields of any method: comparisons, hot spots and diagnostics."""
