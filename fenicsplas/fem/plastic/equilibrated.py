@@ -3,14 +3,15 @@
 1. Static problems with a path-independent law are solved on a ladder of load levels, once for
    first loading and once for the ranges that follow (the idea of Kalnins' twice-yield method,
    doi:10.1115/1.2137770). Each linear solve gives one mode of stress redistribution.
-2. The history is then marched through with the true return mapping at every point, and
-   equilibrium is enforced on those modes alone. That takes no linear solve.
+2. The history is marched through with the true return mapping at every point, and equilibrium
+   is enforced on those modes alone. That takes no linear solve.
 3. At a fixed number of turning points, one more solve adds what the modes still miss: the
    slow drift of residual stress.
 """
 
 import math
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,94 +21,160 @@ from fenicsplas.fem.plastic.incremental import IncrementalResponse
 from fenicsplas.fem.plastic.march import March
 from fenicsplas.fem.plastic.newton import Equilibrium, Iterate
 from fenicsplas.fem.plastic.reduced_space import ReducedSpace
-from fenicsplas.local.branches import segments_of
+from fenicsplas.local import ladder, tensors
+from fenicsplas.local.pointwise import PointwiseResponse
 from fenicsplas.parallel import global_max, global_sum
+from fenicsplas.post.errors import errors
 
-# The rungs, as shares of the way from first yield to the largest load or amplitude.
-_LADDER_ALONE = (0.2, 0.4, 0.6, 0.8, 1.0, 1.0)
-_LADDER = (0.4, 0.7, 1.0)
-_SOLVES = 12
+_LOOSELY = 5e-2  # the relative tolerance of each linear solve
 _SPARE_SOLVES = 24  # for a top rung that is still far from equilibrium
-_LOOSELY = 5e-2
-# Residuals, relative to the plastic strain: not worth a solve, and too large to trust.
-_NEGLIGIBLE, _FAR = 2e-3, 0.05
+_HALVINGS = 6
+# Forces out of balance, relative to the plastic flow that causes them.
+_NEGLIGIBLE, _NOTABLE, _UNTRUSTED = 3e-3, 0.03, 0.1
+
+
+class _Modes(NamedTuple):
+    """The space after the ladders, its size then, and the branches at which it may grow."""
+
+    space: ReducedSpace
+    size: int
+    check_points: list[int]
 
 
 class EquilibratedResponse(IncrementalResponse):
-    """Near-reference fields for a number of linear solves that the history's length leaves alone."""
+    """Near-reference fields, for a number of linear solves that no history makes grow."""
 
-    _space: ReducedSpace | None = None
+    _sizes: dict[int, int]
+    _findings: dict[str, Any] | None = None
 
     def _start(self) -> March:
-        if self._space is None:
-            self._space, self._rungs = self._climb_ladders(), self.full.solves
-            self._first_size = len(self._space)
-        self._due = list(self._checks)
-        state = self._virgin()
-        return March(self._space, self._first_size, state, self.load, self.stepping, self._refine)
+        space, size, due = self._modes
+        due = list(due)
 
-    def _climb_ladders(self) -> ReducedSpace:
-        space = ReducedSpace(self.full, self.elastic_von_mises, _SOLVES)
-        overload = global_max(self.comm, self.elastic_von_mises / self.materials.constant("sigma_y"))
-        onset, peak = 1 / overload if overload else math.inf, self.load.peak
-        ends = self.load.select("peaks")
-        pieces = segments_of(self.load, ends, self.load.period(), memory=True)
-        at_ends = pieces.row >= 0
-        amplitudes = np.abs(np.diff(self.load.values[ends], prepend=self.load.values[ends[0]])) / 2
-        amplitude = max(amplitudes.max(), (pieces.reach * (pieces.level > 0)).max() / 2)
-        excess = np.maximum(amplitudes - onset, 0)
-        self._sizes: dict[int, int] = {}
-        self._residual = 0.0
-        self._checks = []
-        if peak > onset:
-            for share in _LADDER if amplitude > onset else _LADDER_ALONE:
-                self._rung(space, onset + share * (peak - onset), None, share == 1)
-        if amplitude > onset:
-            cycles = excess.sum() / (amplitude - onset) / 2
-            for share in _LADDER:
-                self._rung(space, onset + share * (amplitude - onset), cycles, share == 1)
-        left = max(_SOLVES - self.full.solves, 4)
-        n = len(ends)
-        self._checks = sorted(set(np.round(np.geomspace(1, max(n - 1,1), left) - 1).astype(int).tolist()))
-        import os
-        if os.environ.get("CH"): self._checks=eval(os.environ["CH"])
-        return space
+        def refine(branch: int, problem: Equilibrium, found: Iterate) -> int:
+            if not due or branch < due[0]:
+                return len(found.x)
+            due.pop(0)
+            if branch not in self._sizes:  # a second pass finds the modes of the first
+                self._enrich(space, problem, found, drifting=branch > 0)
+                self._sizes[branch] = len(space)
+            return self._sizes[branch]
 
-    def _rung(self, space: ReducedSpace, f: float, cycles: float | None, top: bool) -> None:
-        state = self._virgin(cycles)
-        x = getattr(self, "_x", np.zeros(0))
-        for attempt in range(_SPARE_SOLVES):
+        return March(space, size, self._virgin(), self.load, self.stepping, refine)
+
+    @cached_property
+    def _modes(self) -> _Modes:
+        overload = self.elastic_von_mises / self.materials.constant("sigma_y")
+        largest = global_max(self.comm, overload)
+        plan = ladder.plan(self.load, 1 / largest if largest else math.inf)
+        space, x, below = ReducedSpace(self.full, self.elastic_von_mises), np.zeros(0), 0.0
+        for rung in plan.rungs:
+            self.progress.show(0, f"(static solve {self.full.solves + 1})")
+            x, below = self._climb(space, rung, x, below if below < rung.f else 0.0), rung.f
+        # A part that needed many spare solves will drift no less than others.
+        spare = self.full.solves - len(plan.rungs)
+        left = plan.solves - len(plan.rungs) - (spare if spare <= 3 else 0)
+        self._sizes = {}
+        return _Modes(space, len(space), ladder.check_points(self.load, max(left, 1)).tolist())
+
+    def _climb(self, space: ReducedSpace, rung: ladder.Rung, x: Floats, reached: float) -> Floats:
+        """Add the mode of a rung, coming from the solution x at a lower load factor."""
+        state, levels = self._virgin(rung.cycles), [rung.f]
+        x, solves = x if reached else 0 * x, 0
+        for _ in range(_SPARE_SOLVES):
+            f = levels[-1]
             problem = Equilibrium(space, state, np.zeros(len(space)), f)
             start = problem.evaluate(np.pad(x, (0, len(space) - len(x))))
             found = problem.solve(start, f, self.stepping.tolerance)
             if found is None:
-                raise CollapseError("x")
-            x = self._x = found.x
-            residual = self._enrich(space, problem, found, _FAR if attempt else _NEGLIGIBLE)
-            if not top or residual < _FAR * 4:
-                return
+                if f - reached < rung.f / 2**_HALVINGS:
+                    break
+                levels.append((reached + f) / 2)
+                continue
+            x = found.x
+            # The softer the part has become, the more a small imbalance matters.
+            softness = max(1, found.size / (f * space.elastic_norm))
+            if solves and self._imbalance(space, problem, found)[1] * softness < _NOTABLE:
+                reached, solves = levels.pop(), 0
+                if not levels:
+                    return x
+                continue
+            self._enrich(space, problem, found, drifting=False)
+            solves += 1
+            if not rung.top and len(levels) == 1:
+                return x
+        else:
+            if found is not None and len(levels) == 1:
+                return x
+        raise CollapseError(
+            f"no equilibrium was found at f = {levels[-1]:.4g}: the load is beyond collapse. The "
+            f"last converged load is about f = {reached:.3g}, and the reference method can find "
+            "the limit. Lower the load, or prescribe displacements in place of forces.",
+            reached,
+        )
 
-    def _enrich(self, space: ReducedSpace, problem: Equilibrium, found: Iterate, above: float) -> float:
-        full, state = self.full, problem.state
-        relaxation = state.variables.relaxation.copy()
-        relaxation[found.flow.points] += found.flow.relaxation
-        points = np.flatnonzero(relaxation.any(axis=1))
-        forces = full.forces(points, relaxation[points], full.size) - full.multiply(space.lift(found.x))
-        two_mu = 2 * self.materials.constant("mu")[points]
-        size = math.sqrt(global_sum(self.comm, full.weights[points] / two_mu @ (relaxation[points] ** 2).sum(axis=1)))
-        scale = min(size, self.load.peak * full.elastic_norm)
-        residual = full.norm(forces) / scale if scale else 0.0
-        self.log = getattr(self, "log", []) + [round(residual, 3)]
-        if residual > above:
-            space.add(full.step(state.laws, found.flow, forces, _LOOSELY))
-        return residual
+    def _imbalance(
+        self, space: ReducedSpace, problem: Equilibrium, found: Iterate
+    ) -> tuple[Floats, float]:
+        """Return the nodal forces that the modes leave, and their size relative to the flow."""
+        full, variables, flow = self.full, problem.state.variables, found.flow
+        yielded = np.flatnonzero(variables.p)
+        forces = full.forces(yielded, variables.relaxation[yielded], full.size)
+        forces += full.forces(flow.points, flow.relaxation, full.size)
+        forces -= full.multiply(space.lift(found.x))
+        return forces, full.norm(forces) / (problem.scale(found, self.load.peak) or math.inf)
 
-    def _refine(self, branch: int, problem: Equilibrium, found: Iterate) -> int:
-        assert self._space is not None
-        if not self._due or branch < self._due[0]:
-            return len(found.x)
-        self._due.pop(0)
-        if branch not in self._sizes:
-            self._enrich(self._space, problem, found, _NEGLIGIBLE)
-            self._sizes[branch] = len(self._space)
-        return self._sizes[branch]
+    def _enrich(
+        self, space: ReducedSpace, problem: Equilibrium, found: Iterate, drifting: bool
+    ) -> None:
+        forces, size = self._imbalance(space, problem, found)
+        if size > _NEGLIGIBLE:
+            space.add(self.full.step(problem.state.laws, found.flow, forces, _LOOSELY))
+        if size > _NOTABLE and drifting:
+            # Unloading is elastic, so the roughly elastic response to these forces helps too.
+            space.add(self.full.stiffness.precondition(forces))
+
+    def _finished(self, march: March) -> None:
+        if self._findings is not None:
+            return
+        last, space, full = len(self.load) - 1, self._modes.space, self.full
+        state = self._kept[last]
+        p, plastic_strain = state["p"], state["plastic_strain"]
+        neuber = PointwiseResponse(self.elastic_stress, self.materials, self.load, "neuber", True)
+        apart = errors(full.body.quadrature.cloud, next(neuber.snapshots(np.array([last])))["p"], p)
+
+        problem = Equilibrium(space, march.state, np.empty(0), self.load.peak)
+        three_mu = 3 * self.materials.constant("mu")
+        extent = np.sqrt(2 / 3 * tensors.contract(plastic_strain, plastic_strain))
+        travelled, left = np.sqrt(global_sum(self.comm, [p**2, extent**2] @ (three_mu * full.weights)))
+        size = max(left, travelled / len(march.branch_ends))
+        imbalance = self._imbalance(space, problem, march.latest.iterate._replace(size=size))[1]
+        self._findings = {
+            "modes": len(space),
+            "imbalance": imbalance,
+            "neuber_difference": {"field": "p", "l2": apart.l2, "peak": apart.peak},
+        }
+        if imbalance > _UNTRUSTED:
+            warn(
+                f"the equilibrated method leaves {imbalance:.0%} of the plastic relaxation out of "
+                "balance at the end of this load. Check the result with the reference method."
+            )
+        if travelled > 1.2 * left and self._may_ratchet():
+            warn(
+                "forces with a mean drive repeated plastic flow, so the part ratchets. The "
+                "equilibrated method follows that drift with few solves, and its error grows with "
+                "the cycles. Check the result with the reference method."
+            )
+
+    def _may_ratchet(self) -> bool:
+        """Tell whether the load cycles about a mean, and is applied by forces."""
+        corners = self.load.values[self.load.turning_points]
+        if len(corners) < 3 or abs(corners.mean()) < 0.05 * np.ptp(corners):
+            return False
+        full = self.full
+        applied = full.forces(full.all_points, self.elastic_stress, full.size)
+        return full.norm(applied) > 0.02 * full.elastic_norm
+
+    def statistics(self) -> dict[str, Any]:
+        """Add the modes, the imbalance, and how far Neuber's rule lies from this result."""
+        return super().statistics() | (self._findings or {})

@@ -15,6 +15,8 @@ from fenicsplas.parallel import global_sum
 
 type Singles = NDArray[np.float32]
 
+_ROOM = 12  # modes that fit before the arrays have to grow
+
 
 class ReducedSpace:
     """A `Space` whose unknowns are the amplitudes of the first few modes, on every rank.
@@ -23,13 +25,13 @@ class ReducedSpace:
     Their strains are kept in single precision, since reading them is most of the work.
     """
 
-    def __init__(self, full: FullSpace, elastic_von_mises: Floats, room: int) -> None:
+    def __init__(self, full: FullSpace, elastic_von_mises: Floats) -> None:
         self.full, self.comm = full, full.comm
         self.weights, self.elastic_norm = full.weights, full.elastic_norm
         self._elastic = elastic_von_mises
         self._modes: list[Floats] = []
-        self._strains = np.zeros((len(self.weights), room, 6), dtype=np.float32)
-        self._von_mises = np.zeros((len(self.weights), room), dtype=np.float32)
+        self._strains = np.zeros((len(self.weights), _ROOM, 6), dtype=np.float32)
+        self._von_mises = np.zeros((len(self.weights), _ROOM), dtype=np.float32)
 
     def __len__(self) -> int:
         return len(self._modes)
@@ -46,8 +48,8 @@ class ReducedSpace:
         if not squares[-1] > 1e-12 * squares[0]:
             return
         if count == self._von_mises.shape[1]:
-            self._strains = np.pad(self._strains, ((0, 0), (0, 6), (0, 0)))
-            self._von_mises = np.pad(self._von_mises, ((0, 0), (0, 6)))
+            self._strains = np.pad(self._strains, ((0, 0), (0, _ROOM // 2), (0, 0)))
+            self._von_mises = np.pad(self._von_mises, ((0, 0), (0, _ROOM // 2)))
         self._modes.append(mode / math.sqrt(squares[-1]))
         strain = full.strain(self._modes[-1], full.all_points)
         self._strains[:, count] = strain

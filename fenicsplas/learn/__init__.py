@@ -1,0 +1,1 @@
+"""The learned stages: a Gaussian process, and a convolutional network."""

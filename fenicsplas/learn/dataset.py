@@ -1,0 +1,103 @@
+"""A data set on disk: dataset.json, and one .npz file per solved specimen."""
+
+import json
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fenicsplas.checks import Floats, Ints
+from fenicsplas.errors import InputError
+from fenicsplas.io.staging import replacing
+from fenicsplas.io.text import read_text
+from fenicsplas.learn.setting import Setting
+from fenicsplas.learn.voxels import Grid, Singles
+
+FORMAT = 1
+MANIFEST = "dataset.json"
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """One specimen. The arrays after the grid have a row for each point that Neuber's rule yields.
+
+    Attributes:
+        voxels: The elastic von Mises stress on a grid, and -1 in pores and outside. The
+            corrector's dissipation is a function of it, and is computed when it is needed.
+        first_voxel: The index of that grid's first voxel.
+        positions: Shape (points, 3).
+        elastic: The elastic von Mises stress at f = 1.
+        neuber: The dissipation of the last period, by the corrector.
+        equilibrated: The same by the equilibrated method.
+        reference: The same by the reference method.
+        medoids: The rows of the K-medoids points.
+    """
+
+    voxels: Singles
+    first_voxel: Ints
+    positions: Floats
+    elastic: Floats
+    neuber: Floats
+    equilibrated: Floats
+    reference: Floats
+    medoids: Ints
+
+    def grid(self, voxel_size: float) -> Grid:
+        """Return the voxels with their place."""
+        return Grid(self.voxels, self.first_voxel, voxel_size)
+
+    def save(self, path: Path) -> None:
+        """Write the file whole, or not at all."""
+        with replacing(path) as staged:
+            np.savez_compressed(staged, format=FORMAT, **vars(self))
+
+    @classmethod
+    def read(cls, path: Path) -> "Example":
+        """Read what `save` wrote."""
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+                return cls(*(stored[field.name] for field in fields(cls)))
+        except Exception as error:  # zipfile, zlib and numpy each have their own
+            raise InputError(
+                f"{path}: is damaged ({error}). Run fenicsplas dataset again to make it anew."
+            ) from error
+
+
+def example_path(folder: Path, seed: int) -> Path:
+    """Return the file of the specimen with this seed."""
+    return folder / f"specimen_{seed:05d}.npz"
+
+
+def example_paths(folder: Path) -> list[Path]:
+    """Return the files of a data set, by rising seed."""
+    return sorted(folder.glob("specimen_*.npz"), key=lambda path: (len(path.name), path.name))
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """Return the description of a data set."""
+    path = folder / MANIFEST
+    text = read_text(path)
+    try:
+        manifest = dict(json.loads(text))
+        if manifest["format"] > FORMAT:
+            raise InputError(f"its format {manifest['format']} needs a newer fenicsplas")
+        Setting.from_json(manifest)
+    except (ValueError, TypeError, LookupError) as error:
+        raise InputError(f"{path}: cannot be read as a data set's description: {error}") from error
+    return manifest
+
+
+def open_for(folder: Path, description: dict[str, Any]) -> None:
+    """Start a data set, or check that the one there was made in the same way."""
+    manifest = json.loads(json.dumps({"format": FORMAT} | description))
+    if not (folder / MANIFEST).exists():
+        with replacing(folder / MANIFEST) as staged:
+            staged.write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
+        return
+    earlier = read_manifest(folder)
+    changed = [key for key in manifest if key != "format" and earlier.get(key) != manifest[key]]
+    if changed:
+        raise InputError(
+            f"{folder}: holds a data set with another {changed[0]}. Choose another folder."
+        )

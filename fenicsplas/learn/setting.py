@@ -1,0 +1,84 @@
+"""What a data set, and a network trained on it, hold for: a material, a load and a voxel size."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fenicsplas.checks import Floats, positive_number
+from fenicsplas.errors import InputError
+from fenicsplas.local.correct import correct
+from fenicsplas.local.load import VIRGIN, Load
+from fenicsplas.local.material import Material, law_of
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """A material, a load and the edge of a voxel."""
+
+    material: Material
+    load: Load
+    voxel_size: float
+
+    def to_json(self) -> dict[str, Any]:
+        """Return plain data for `from_json`."""
+        load = {"values": self.load.values.tolist(), "cycle_ends": self.load.cycle_ends.tolist()}
+        return {"material": asdict(self.material), "load": load, "voxel_size": self.voxel_size}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Setting":
+        """Read what `to_json` gave."""
+        load = Load(data["load"]["values"])
+        load.cycle_ends = load.select(data["load"]["cycle_ends"])
+        size = positive_number("voxel_size", data["voxel_size"])
+        return cls(Material(**data["material"]), load, size)
+
+    def check(self, material: Material, load: Load) -> None:
+        """Refuse another material or load. Other steps between the same peaks are no change."""
+        if not _alike(_constants(material), _constants(self.material)):
+            raise InputError(
+                f"the network was trained for another material, {self.material}. "
+                "Train one for yours with fenicsplas dataset and fenicsplas train."
+            )
+        if not _alike(_corners(load), _corners(self.load)):
+            raise InputError(
+                f"the network was trained for another load, {self.load}. "
+                "Train one for yours with fenicsplas dataset and fenicsplas train."
+            )
+
+    def dissipation(self, elastic: Floats) -> Floats:
+        """Return Neuber's dissipation over the last period, for elastic von Mises stresses."""
+        return correct(elastic, self.material, self.load, steps=[], table=True).dissipation
+
+    @cached_property
+    def _curve(self) -> tuple[Floats, Floats]:
+        stress = self.material.sigma_y / self.load.peak * np.geomspace(1, 100, 40_000)
+        dissipation = self.dissipation(stress)
+        start = max(int(np.argmax(dissipation > 0)) - 1, 0)
+        return stress[start:], dissipation[start:]
+
+    @property
+    def threshold(self) -> float:
+        """The elastic von Mises stress up to which the last period dissipates nothing."""
+        return float(self._curve[0][0])
+
+    def effective_stress(self, dissipation: Floats) -> Floats:
+        """Return the elastic stress for which Neuber's rule gives a dissipation."""
+        return np.asarray(np.interp(dissipation, self._curve[1], self._curve[0]))
+
+
+def _constants(material: Material) -> Floats:
+    law = law_of(material)
+    return np.hstack([material.E, material.nu, law.sigma_y, law.slope, law.rate, law.back_stresses])
+
+
+def _corners(load: Load) -> Floats:
+    """Describe a load by its turning points, and by where its last period starts."""
+    start, _ = load.period()
+    passed = np.searchsorted(load.turning_points, start)
+    return np.hstack([load.values[load.select("peaks")], passed, 0 if start == VIRGIN else load.values[start]])
+
+
+def _alike(first: Floats, second: Floats) -> bool:
+    return first.shape == second.shape and np.allclose(first, second, rtol=1e-9, atol=1e-12)
