@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fenicsplas.checks import Floats
+from fenicsplas.ranks import launched_as
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -41,18 +42,6 @@ class _Alone:
 
 
 ALONE = cast("Comm", _Alone())
-
-
-def launched_as() -> tuple[int, int]:
-    """Return this process's rank and the number of ranks, as the launcher tells them."""
-    for rank, size in (
-        ("PMI_RANK", "PMI_SIZE"),
-        ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
-        ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
-    ):
-        if rank in os.environ and size in os.environ:
-            return int(os.environ[rank]), int(os.environ[size])
-    return 0, 1
 
 
 def one_thread_per_rank() -> None:
@@ -87,8 +76,7 @@ def _sendable(error: Exception | None) -> Exception | None:
 def on_root[T](comm: Comm, work: Callable[[], T]) -> T | None:
     """Return `work()` on rank 0 and None elsewhere; its error is raised on all. Collective."""
     with together(comm):
-        result = work() if comm.rank == 0 else None
-    return result
+        return work() if comm.rank == 0 else None
 
 
 def from_root[T](comm: Comm, work: Callable[[], T]) -> T:

@@ -38,7 +38,9 @@ class Progress:
         elif now - self._printed >= max(_LINE_EVERY, elapsed / 10):
             self._printed = now
             cells = "#" * round(20 * done)
-            print(f"  {text} [{cells:-<20}] {done:.0%}, {elapsed:.0f} s", file=sys.stderr, flush=True)
+            print(
+                f"  {text} [{cells:-<20}] {done:.0%}, {elapsed:.0f} s", file=sys.stderr, flush=True
+            )
 
     def _open(self) -> Any:
         from rich import console, progress

@@ -116,6 +116,12 @@ class Body:
         lam, mu = self._lame
         return self.quadrature.integral(lam * _trace(u) * _trace(v) + 2 * mu * ufl.dot(u, v))
 
+    def stiffness_diagonal(self) -> Floats:
+        """Return the stiffness of each owned dof with all others held. Collective."""
+        matrix = fem.assemble_matrix(fem.form(self.stiffness_form()))
+        matrix.scatter_reverse()
+        return np.asarray(matrix.to_scipy().diagonal())
+
     def stress_at_points(self, u: fem.Function) -> Floats:
         """Return the elastic stress of a displacement, with shape (points, 6). Collective."""
         return self.materials.stress(self.quadrature.evaluate(self.strain(u)))

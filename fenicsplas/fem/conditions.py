@@ -64,7 +64,7 @@ def nodal_forces(part: Part, body: Body, boundaries: Sequence[Boundary]) -> Floa
         if boundary.body_force is not None:
             forces += np.outer(place.shares([dim], "body_force"), boundary.body_force[:dim])
         if boundary.force is not None:
-            dims = [dim - 1, dim, 1, 0] if boundary.group_names else [dim - 1, 1, 0]
+            dims = [dim] if place.is_volume else [dim - 1, 1, 0]
             shares = place.shares(dims, "force")
             forces += np.outer(shares / global_sum(body.comm, shares.sum()), boundary.force[:dim])
         if boundary.pressure is not None:
@@ -80,6 +80,10 @@ class _Place:
         boundary.check_dimension(body.dim)
         self.body, self.boundary = body, boundary
         self._groups = [part.group(name) for name in boundary.group_names]
+
+    @property
+    def is_volume(self) -> bool:
+        return {dim for group in self._groups for dim in group} == {self.body.dim}
 
     @cached_property
     def _box(self) -> tuple[Floats, Floats]:
@@ -104,9 +108,11 @@ class _Place:
         if not self._groups:
             with together(body.comm):
                 inside.array[:] = self._marker(body.node_coordinates.T)
-        for dim in sorted({dim for group in self._groups for dim in group}):
-            body.mesh.topology.create_connectivity(dim, body.dim)
-            inside.array[fem.locate_dofs_topological(body.space, dim, self.entities(dim))] = 1
+        for group in self._groups:
+            # Abaqus gives a node set's name to the cells beside it too. Those are not held.
+            for dim in [dim for dim in group if dim < body.dim] or group:
+                body.mesh.topology.create_connectivity(dim, body.dim)
+                inside.array[fem.locate_dofs_topological(body.space, dim, group[dim])] = 1
         inside.scatter_reverse(la.InsertMode.add)
         inside.scatter_forward()
         if global_max(body.comm, inside.array) <= 0:

@@ -9,8 +9,8 @@ from dolfinx import fem
 from dolfinx.mesh import MeshTags
 
 from fenicsplas.checks import Floats, finite_array, positive_number, whole_number
-from fenicsplas.cloud import Cloud
 from fenicsplas.errors import CollapseError, InputError, check_choice
+from fenicsplas.fem.assessments import Assessments
 from fenicsplas.fem.body import Body
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, by_tag
 from fenicsplas.fem.output import FieldWriter, displacement_at
@@ -21,14 +21,20 @@ from fenicsplas.local.correct import RULES, checked_stress
 from fenicsplas.local.load import Load, Steps, check_load
 from fenicsplas.local.materials import Materials
 from fenicsplas.local.pointwise import PointwiseResponse
-from fenicsplas.local.response import FIELDS, METHODS, PERIOD_FIELDS, Response, Snapshot
+from fenicsplas.local.response import (
+    FIELDS,
+    METHODS,
+    PERIOD_FIELDS,
+    PROPORTIONALITY_FIELDS,
+    Snapshot,
+)
 from fenicsplas.local.series import as_users_see, checked_fields, checked_steps, write_series
 from fenicsplas.parallel import together
 from fenicsplas.post.confinement import warn_if_widespread
 from fenicsplas.progress import Progress
 
 
-class PlasticCorrector:
+class PlasticCorrector(Assessments):
     """Elasto-plastic fields along a load, from the elastic solution at f = 1.
 
     The constructor and every method are collective. Nothing is solved until a field is asked for.
@@ -78,16 +84,15 @@ class PlasticCorrector:
         check_choice("method", method, METHODS)
         check_load(load)
         self.load, self.method = load, method
-        self._body, materials = _body_and_materials(u, material, cell_tags, model)
-        self.mesh, self.quadrature = self._body.mesh, self._body.quadrature
+        self.body, materials = _body_and_materials(u, material, cell_tags, model)
+        self.mesh, self.quadrature = self.body.mesh, self.body.quadrature
         self._visible = progress and self.mesh.comm.rank == 0
-        self._u = (u.u if isinstance(u, ElasticSolution) else u).copy()
-        self._u.x.scatter_forward()
+        self.elastic_displacement = (u.u if isinstance(u, ElasticSolution) else u).copy()
+        self.elastic_displacement.x.scatter_forward()
         with together(self.mesh.comm):
-            finite_array("the displacement", self._u.x.array)
-        stress = self._body.stress_at_points(self._u)
+            finite_array("the displacement", self.elastic_displacement.x.array)
+        stress = self.body.stress_at_points(self.elastic_displacement)
 
-        self.response: Response
         if method in RULES:
             self.response = PointwiseResponse(stress, materials, load, method, memory)
         else:
@@ -116,7 +121,7 @@ class PlasticCorrector:
         bcs: Sequence[fem.DirichletBC] | None,
         petsc_options: PetscOptions | None,
     ) -> Stiffness:
-        if self._body.model == "plane_stress":
+        if self.body.model == "plane_stress":
             raise InputError(
                 f"the {self.method} method does not solve plane stress. Use neuber or glinka, "
                 "or mesh the plate in 3D."
@@ -127,14 +132,10 @@ class PlasticCorrector:
             bcs = u.bcs if bcs is None else bcs
         if bcs is None:
             raise InputError(
-                f"the {self.method} method needs bcs, the Dirichlet conditions of the elastic solve."
+                f"the {self.method} method needs bcs, the Dirichlet conditions of the elastic "
+                "solve."
             )
-        return Stiffness(self._body, bcs if isinstance(bcs, Sequence) else [bcs], petsc_options)
-
-    @property
-    def cloud(self) -> Cloud:
-        """The quadrature points of the owned cells, with their positions and volumes."""
-        return self.quadrature.cloud
+        return Stiffness(self.body, bcs if isinstance(bcs, Sequence) else [bcs], petsc_options)
 
     @property
     def statistics(self) -> dict[str, Any]:
@@ -149,7 +150,8 @@ class PlasticCorrector:
         Args:
             name: "p", "von_mises", "stress", "strain", "plastic_strain", "back_stress" or
                 "displacement", at a step; "delta_p", "dissipation" or "plastic_work", over a
-                period; or "elastic_von_mises". Tensors have the shape (3, 3).
+                period; "elastic_von_mises"; or the paper's "projected_stress", "xi" and
+                "xi_rel", at a step. Tensors have the shape (3, 3).
             step: An index of `load.values`.
             cycle: The period, counted from 1. By default the last one, or the whole history if
                 it is not periodic.
@@ -162,19 +164,19 @@ class PlasticCorrector:
         """
         check_choice("space", space, ("points", "cells", "nodes"))
         if name == "displacement":
-            return displacement_at(self._snapshot(step), self._u)
+            return displacement_at(self._snapshot(step), self.elastic_displacement)
         return self.quadrature.function(self.values(name, step, cycle=cycle), name, space)
 
     def values(self, name: str, step: int = -1, *, cycle: int | None = None) -> Floats:
         """Return a field as a new array, with one row per quadrature point of the owned cells."""
-        check_choice("field", name, FIELDS)
+        check_choice("field", name, FIELDS + PROPORTIONALITY_FIELDS)
         if name == "displacement":
             return self.quadrature.evaluate(self.field(name, step))
         if name == "elastic_von_mises":
             return self.response.elastic_von_mises.copy()
         if name in PERIOD_FIELDS:
             return self.response.over_period(cycle)[name].copy()
-        return np.array(as_users_see(self._snapshot(step), name))
+        return np.array(as_users_see(self.response, self._snapshot(step), name))
 
     def _snapshot(self, step: int) -> Snapshot:
         steps = self.load.select(step)
@@ -208,30 +210,27 @@ class PlasticCorrector:
                 NAME.incomplete.xdmf.
         """
         path, chosen = Path(path), checked_steps(self.load, steps)
-        names = checked_fields(fields, FIELDS)
+        names = checked_fields(fields, FIELDS, PROPORTIONALITY_FIELDS)
         if path.suffix != ".xdmf" or ":" in path.name:
             raise InputError(f"{path}: the name must end in .xdmf, and hold no colon.")
         extra = {function.name: self.quadrature.values_of(function) for function in functions}
         if len({*names, *extra}) < len(names) + len(functions):
             raise InputError("each of the functions needs a name that no other field has.")
+        elastic = self.elastic_displacement if "displacement" in names else None
         with staged(path.parent, self.mesh.comm) as staging:
-            writer = self.writer(staging.path / path.name, points, "displacement" in names)
+            writer = FieldWriter(self.quadrature, staging.path / path.name, points, elastic)
             snapshots, progress = self.response.snapshots(chosen), Progress("output", self._visible)
             try:
                 write_series(writer, self.response, snapshots, names, cycle, progress)
             except CollapseError as error:
+                if self.response.last_converged is None:
+                    raise
                 staging.publish()
                 raise error.written_to(path.with_stem(path.stem + INCOMPLETE)) from None
             for name, values in extra.items():
                 writer.add_constant(name, values)
             writer.close()
             staging.publish()
-
-    def writer(self, path: Path, points: bool, displacement: bool) -> FieldWriter:
-        """Open the files of `write`."""
-        cloud = path.with_stem("points" if path.stem == "results" else f"{path.stem}_points")
-        elastic = self._u if displacement else None
-        return FieldWriter(self.quadrature, path, cloud if points else None, elastic)
 
 
 def _body_and_materials(

@@ -29,6 +29,7 @@ class ElasticSolution:
         bcs: The Dirichlet conditions.
         part: The mesh and its groups.
         reused: Whether the displacement came from the cache.
+        nominal_stress: For a built-in specimen, the force over its narrowest section without pores.
     """
 
     u: fem.Function
@@ -36,6 +37,7 @@ class ElasticSolution:
     part: Part
     reused: bool
     stiffness: Stiffness
+    nominal_stress: float | None = None
 
 
 def solve_elastic(

@@ -1,4 +1,94 @@
-from fenicsplas.fem.part import distribute
-from fenicsplas.parallel import on_root
-def create_part(s, comm, order=2, cache=False):
-    return distribute(on_root(comm, lambda: s.mesh_arrays(order)), comm)
+"""From a file or a specimen to a partitioned mesh."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from fenicsplas.cache import Cache, fingerprint
+from fenicsplas.errors import InputError, about
+from fenicsplas.fem.part import Part, distribute, join_shares
+from fenicsplas.io.text import check_file
+from fenicsplas.io.xdmf_file import read_grids
+from fenicsplas.meshing import xdmf
+from fenicsplas.meshing.arrays import MeshArrays
+from fenicsplas.meshing.cells import KINDS
+from fenicsplas.meshing.files import PartFile
+from fenicsplas.meshing.limits import check_cells
+from fenicsplas.meshing.specimens import Specimen
+from fenicsplas.optional import require
+from fenicsplas.parallel import bounding_box, on_root, together
+
+
+def create_part(
+    source: str | Path | PartFile | Specimen,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    *,
+    order: int | None = None,
+    cache: bool = False,
+    **options: Any,
+) -> Part:
+    """Read or make a mesh, and partition it. Collective.
+
+    Rank 0 does the work alone, except that all ranks share the reading of an XDMF mesh.
+
+    Args:
+        source: A mesh, a Gmsh script, a CAD file, or a built-in specimen.
+        comm: The ranks.
+        order: 1 for straight cells and 2 for curved ones. By default, 2 for a mesh that is
+            made here; a mesh that is read is never raised above its own order.
+        cache: Whether to reuse the mesh that Gmsh made of the very same input, and store this one.
+        **options: For a file, the keys of a case file's [geometry], such as `mesh_size` and
+            `parameters`.
+
+    Returns:
+        The dolfinx mesh as `.mesh`, with `.names` of its groups and `.group(name)`.
+    """
+    if order not in (None, 1, 2):
+        raise InputError(f"order must be 1 or 2, not {order!r}.")
+    if isinstance(source, str | Path):
+        source = PartFile(file=Path(source), **options)
+    elif options or not isinstance(source, PartFile | Specimen):
+        raise InputError("create_part takes a file with its options, or a specimen without any.")
+    if isinstance(source, PartFile) and source.suffix in (".xdmf", ".xmf") and comm.size > 1:
+        part = _read_in_shares(source, comm, order)
+        if part is not None:
+            return part
+    return distribute(on_root(comm, lambda: _arrays(source, order, cache)), comm)
+
+
+def _arrays(source: PartFile | Specimen, order: int | None, cache: bool) -> MeshArrays:
+    files = source.sources() if cache else None
+    key = None
+    if files is not None:
+        for path in files:
+            check_file(path)
+        settings = repr((source, order, require("gmsh").__version__, np.__version__))
+        key = fingerprint(settings, *(fingerprint(path.read_bytes()) for path in files))
+    store = Cache(key)
+    stored = store.load()
+    if stored is not None:
+        return MeshArrays.unflattened(stored)
+    arrays = source.mesh_arrays(order)
+    store.save(arrays.flattened())
+    return arrays
+
+
+def _read_in_shares(source: PartFile, comm: MPI.Comm, order: int | None) -> Part | None:
+    """Let every rank read its share, or return None if the cells need converting first."""
+    with together(comm), about(source.file):
+        source.check()
+        grids = read_grids(source.file)
+        kind = KINDS[grids[0].kind] if xdmf.can_be_shared(grids) else None
+        if kind is None or (order or 2) < kind.order:
+            return None
+        cells = grids[0].topology.shape[0]
+        check_cells(cells, kind.dim, order or kind.order, "holds", "Use a coarser mesh")
+        points, blocks = xdmf.read_share(grids, comm.rank, comm.size)
+        if not np.isfinite(points).all() or points.shape[1] < kind.dim:
+            raise InputError("has a node whose coordinates are missing, or not finite numbers.")
+    lower, upper = bounding_box(comm, points)
+    if (upper - lower)[kind.dim :].sum() > 1e-6 * (upper - lower).max():
+        return None
+    return join_shares(source.scale * points, blocks, comm)

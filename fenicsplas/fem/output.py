@@ -11,6 +11,7 @@ from dolfinx import fem, io, mesh
 
 from fenicsplas.checks import Floats
 from fenicsplas.errors import InputError
+from fenicsplas.fatigue.settings import LIVES
 from fenicsplas.fem.quadrature import Quadrature, cell_function
 from fenicsplas.io.xdmf_index import INCOMPLETE, KEYS, VOLUMES, fields_of, mesh_of
 from fenicsplas.local.response import Snapshot
@@ -25,7 +26,7 @@ class FieldWriter:
     Args:
         quadrature: The points.
         path: The file of the cell means.
-        points_path: The file of the point cloud, if one is wanted.
+        points: Whether to write the point cloud too.
         elastic: The elastic displacement, if the field `displacement` is wanted.
     """
 
@@ -33,7 +34,7 @@ class FieldWriter:
         self,
         quadrature: Quadrature,
         path: Path,
-        points_path: Path | None = None,
+        points: bool = False,
         elastic: fem.Function | None = None,
     ) -> None:
         self._quadrature, self._elastic = quadrature, elastic
@@ -42,9 +43,10 @@ class FieldWriter:
         self._cells.add_values(KEYS, keys[:: quadrature.per_cell] // quadrature.per_cell, True)
         self._cells.add_values(VOLUMES, quadrature.cell_volumes, True)
         self._files = [self._cells]
-        if points_path is not None:
+        if points:
+            name = "points" if path.stem == "results" else f"{path.stem}_points"
             cloud = mesh.create_point_mesh(quadrature.comm, np.array(quadrature.coordinates))
-            self._points = _Series(cloud, points_path)
+            self._points = _Series(cloud, path.with_stem(name))
             self._points.add_values(KEYS, keys, True)
             self._points.add_values(VOLUMES, quadrature.weights, True)
             self._files.append(self._points)
@@ -58,7 +60,11 @@ class FieldWriter:
 
     def add(self, name: str, values: Floats, constant: bool = False) -> None:
         """Add a field to the current step."""
-        self._cells.add_values(name, self._quadrature.cell_means(values), constant)
+        if name in LIVES and values.min(initial=1) > 0:
+            means = 1 / self._quadrature.cell_means(1 / values)  # damage adds up, and life does not
+        else:
+            means = self._quadrature.cell_means(values)
+        self._cells.add_values(name, means, constant)
         if self._points is not None:
             self._points.add_values(name, values, constant)
 
@@ -66,10 +72,18 @@ class FieldWriter:
         """Add a field that every step carries. It is stored once."""
         self.add(name, values, constant=True)
 
-    def close(self, complete: bool = True) -> None:
-        """Finish the files. Incomplete ones get that word in their names."""
+    def close(self) -> None:
+        """Finish the files."""
         for file in self._files:
-            file.close(complete)
+            file.close(complete=True)
+
+    def stop(self, keep: bool) -> None:
+        """Finish the files with "incomplete" in their names, or else remove them."""
+        for file in self._files:
+            if keep:
+                file.close(complete=False)
+            else:
+                file.discard()
 
 
 def displacement_at(snapshot: Snapshot, elastic: fem.Function) -> fem.Function:
@@ -146,6 +160,11 @@ class _Series:
         self._file.close()
         on_root(self._mesh.comm, take)
 
+    def discard(self) -> None:
+        self._file.close()
+        files = self._path, self._path.with_suffix(".h5")
+        on_root(self._mesh.comm, lambda: list(map(Path.unlink, files)))
+
     def close(self, complete: bool) -> None:
         self._collect()
         on_root(self._mesh.comm, lambda: self._write_index(complete))
@@ -158,7 +177,9 @@ class _Series:
             if stored in (KEYS, VOLUMES):
                 index.hidden[stored] = item
                 continue
-            carriers = slice(None) if stored in self._constants else slice(int(number), int(number) + 1)
+            carriers = (
+                slice(None) if stored in self._constants else slice(int(number), int(number) + 1)
+            )
             for _, carried in index.steps[carriers]:
                 carried[self._names[stored]] = item
         path = self._path if complete else self._path.with_stem(self._path.stem + INCOMPLETE)

@@ -11,10 +11,11 @@ from dolfinx.io import distribute_entity_data
 from dolfinx.io.utils import cell_perm_vtk
 from mpi4py import MPI
 
-from fenicsplas.checks import Ints
+from fenicsplas.checks import Floats, Ints
 from fenicsplas.errors import InputError, unknown
-from fenicsplas.meshing.arrays import MeshArrays
+from fenicsplas.meshing.arrays import Block, MeshArrays
 from fenicsplas.meshing.cells import KINDS
+from fenicsplas.meshing.through_meshio import MAX_TAGS
 from fenicsplas.parallel import together
 
 type Finder = Callable[[], Ints]
@@ -60,6 +61,8 @@ class Part:
             InputError: If there is no such group. The message lists the known ones.
         """
         alike = [known for known in self._finders if known.lower() == name.lower()]
+        if not alike and name.isdigit():  # a bare tag will do, if one array alone has it
+            alike = [known for known in self._finders if known.endswith(f"_{name}")]
         if name not in alike and len(alike) != 1:
             raise unknown("group", name, self._finders)
         finders = self._finders[name if name in alike else alike[0]]
@@ -98,10 +101,8 @@ def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
     kind = KINDS[kind_name]
     points, cells = np.empty((0, kind.dim)), np.empty((0, nodes), dtype=np.int64)
     if arrays is not None:
-        points = arrays.points[:, : kind.dim]
-        cells = arrays.cells[:, cell_perm_vtk(mesh.to_type(kind.shape), nodes)]
-    element = basix.ufl.element("Lagrange", kind.shape, kind.order, shape=(kind.dim,))
-    domain = mesh.create_mesh(comm, cells, ufl.Mesh(element), points)
+        points, cells = arrays.points, arrays.cells
+    domain = _create_mesh(comm, kind_name, cells, points)
 
     def finder(name: str, dim: int) -> Finder:
         members = None if arrays is None else arrays.groups[name][dim]
@@ -111,6 +112,37 @@ def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
 
     groups = {name: {dim: finder(name, dim) for dim in dims} for name, dims in dims_of.items()}
     return Part(domain, groups, notes)
+
+
+def join_shares(points: Floats, blocks: Sequence[Block], comm: MPI.Comm) -> Part:
+    """Partition a mesh of which each rank holds consecutive rows. Collective.
+
+    Args:
+        points: This rank's nodes.
+        blocks: Its cells, and then its share of each block of tagged entities.
+        comm: The ranks.
+    """
+    domain = _create_mesh(comm, blocks[0].kind, blocks[0].nodes, points)
+    groups: dict[str, dict[int, Finder]] = {}
+    for block in (block for block in blocks if block.kind in KINDS):
+        kind, names = KINDS[block.kind], comm.allgather(list(block.groups))
+        everywhere = dict.fromkeys(name for listed in names for name in listed)
+        for name in everywhere if len(everywhere) <= MAX_TAGS else []:
+            corners = block.nodes[block.groups.get(name, []), : kind.corners]
+            groups.setdefault(name, {})[kind.dim] = partial(
+                _local_entities, domain, kind.dim, corners
+            )
+    return Part(domain, groups)
+
+
+def _create_mesh(comm: MPI.Comm, kind_name: str, cells: Ints, points: Floats) -> mesh.Mesh:
+    kind = KINDS[kind_name]
+    element = basix.ufl.element("Lagrange", kind.shape, kind.order, shape=(kind.dim,))
+    cells = cells[:, cell_perm_vtk(mesh.to_type(kind.shape), cells.shape[1])]
+    try:
+        return mesh.create_mesh(comm, cells, ufl.Mesh(element), points[:, : kind.dim])
+    except RuntimeError as error:
+        raise InputError(f"dolfinx cannot make a mesh of these cells: {error}") from error
 
 
 def _cell_finder(domain: mesh.Mesh, members: Ints | None) -> Finder:
@@ -130,7 +162,7 @@ def _cell_finder(domain: mesh.Mesh, members: Ints | None) -> Finder:
 
 
 def _local_entities(domain: mesh.Mesh, dim: int, corners: Ints | None) -> Ints:
-    """Find facets, edges or vertices by the numbers that their corners had on rank 0."""
+    """Find entities by the numbers that their corners had before partitioning."""
     domain.topology.create_connectivity(dim, domain.topology.dim)
     if corners is None:
         corners = np.empty((0, len(basix.topology(domain.basix_cell())[dim][0])), dtype=np.int64)

@@ -8,11 +8,14 @@ import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem, la
+from dolfinx.io.utils import cell_perm_vtk
 from dolfinx.mesh import Mesh
 
 from fenicsplas.checks import Floats, Ints
 from fenicsplas.cloud import Cloud
 from fenicsplas.errors import InputError
+from fenicsplas.meshing.cells import KINDS, CellView
+from fenicsplas.parallel import together
 
 type Ufl = Any
 """A UFL expression, measure or form."""
@@ -32,6 +35,8 @@ class Quadrature:
         cells: The number of owned cells.
         per_cell: The number of points in each.
         size: Their product.
+        coordinates: Shape (points, 3).
+        weights: The volume that each point stands for.
     """
 
     def __init__(self, mesh: Mesh, degree: int, revolved: bool = False) -> None:
@@ -40,12 +45,15 @@ class Quadrature:
         self.degree = max(2 * degree - 2, 1) if simplex else 2 * degree
         if revolved and simplex and degree == 1:
             self.degree = 2  # one point would miss a mode of the hoop strain
-        self.points, self._reference_weights = basix.make_quadrature(mesh.basix_cell(), self.degree)
+        self.points, reference_weights = basix.make_quadrature(mesh.basix_cell(), self.degree)
         self.cells = mesh.topology.index_map(mesh.topology.dim).size_local
         self.per_cell = len(self.points)
         self.size = self.cells * self.per_cell
         self.circumference: Ufl = 2 * np.pi * ufl.SpatialCoordinate(mesh)[0] if revolved else 1
         self._spaces: dict[tuple[str, tuple[int, ...]], fem.FunctionSpace] = {}
+        geometry = self._measure()
+        self.coordinates = geometry[:, :3]
+        self.weights = geometry[:, 3] * np.tile(reference_weights, self.cells)
 
     def integral(self, integrand: Ufl) -> Ufl:
         """Return the form that integrates over the solid with these points."""
@@ -57,25 +65,30 @@ class Quadrature:
         values = compiled.eval(self.mesh, np.arange(self.cells, dtype=np.int32))
         return np.asarray(values).reshape(self.size, *values.shape[2:])
 
-    @cached_property
-    def _geometry(self) -> Floats:
+    def _measure(self) -> Floats:
+        """Return each point's position and volume factor, or name a tangled cell."""
         x, determinant = ufl.SpatialCoordinate(self.mesh), ufl.JacobianDeterminant(self.mesh)
-        columns = [*x, *[0] * (3 - len(x)), abs(determinant) * self.circumference]
-        return self.evaluate(ufl.as_vector(columns))
-
-    @property
-    def coordinates(self) -> Floats:
-        """Shape (points, 3). Collective on first use."""
-        return self._geometry[:, :3]
-
-    @cached_property
-    def weights(self) -> Floats:
-        """The volume that each point stands for. Collective on first use."""
-        return self._geometry[:, 3] * np.tile(self._reference_weights, self.cells)
+        columns = [*x, *[0] * (3 - len(x)), determinant * self.circumference]
+        geometry = self.evaluate(ufl.as_vector(columns))
+        # Either orientation will do, but not both in one cell.
+        signed = geometry[:, 3].reshape(self.cells, self.per_cell)
+        tangled = np.flatnonzero(~((signed > 0).all(axis=1) | (signed < 0).all(axis=1)))
+        with together(self.comm):
+            if tangled.size:
+                number = self.mesh.topology.original_cell_index[tangled[0]]
+                centre = geometry[self.points_of(tangled[:1]), :3].mean(axis=0)
+                raise InputError(
+                    f"cell {number} (counted from 0), at "
+                    f"({', '.join(f'{x:.6g}' for x in centre)}), "
+                    "is tangled: its Jacobian vanishes or changes sign. Mend or refine the mesh "
+                    "there."
+                )
+        geometry[:, 3] = np.abs(geometry[:, 3])
+        return geometry
 
     @cached_property
     def cell_volumes(self) -> Floats:
-        """The volume of each owned cell. Collective on first use."""
+        """The volume of each owned cell."""
         return self.weights.reshape(self.cells, self.per_cell).sum(axis=1)
 
     @property
@@ -90,16 +103,25 @@ class Quadrature:
 
     @cached_property
     def cloud(self) -> Cloud:
-        """The points with their positions and volumes. Collective on first use."""
+        """The points with their positions and volumes."""
         return Cloud(self.comm, self.keys, self.coordinates, self.weights)
 
     def cell_means(self, values: Floats) -> Floats:
-        """Return the volume-weighted mean in each owned cell. Collective on first use."""
+        """Return the volume-weighted mean in each owned cell."""
         if self.per_cell == 1:
             return values
         share = self.weights.reshape(self.cells, self.per_cell) / self.cell_volumes[:, None]
         by_cell = values.reshape(self.cells, self.per_cell, *values.shape[1:])
         return np.einsum("cq,cq...->c...", share, by_cell)
+
+    def cell_view(self) -> CellView:
+        """Return the owned cells for a picture. Rank-local."""
+        geometry, shape = self.mesh.geometry, self.mesh.topology.cell_type
+        kind = next(kind for kind in KINDS.values() if kind.shape == shape.name)
+        to_vtk = np.argsort(cell_perm_vtk(shape, kind.corners))
+        return CellView(
+            geometry.x, [(kind.linear, geometry.dofmaps[0][: self.cells, to_vtk])], self.cell_means
+        )
 
     def space(self, family: str, shape: tuple[int, ...]) -> fem.FunctionSpace:
         """Return the "points", "cells" or "nodes" space of a value shape. Collective."""

@@ -11,12 +11,12 @@ from fenicsplas.fem.meshes import create_part
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.stiffness import PetscOptions
 from fenicsplas.local import tensors
-from fenicsplas.meshing.specimens import RoundSpecimen, Specimen
+from fenicsplas.meshing.specimens import NotchedSpecimen, RoundSpecimen
 from fenicsplas.parallel import global_max, global_sum
 
 
 def solve_specimen(
-    specimen: Specimen,
+    specimen: NotchedSpecimen | RoundSpecimen,
     material: PartMaterial,
     comm: MPI.Comm = MPI.COMM_WORLD,
     *,
@@ -34,7 +34,7 @@ def solve_specimen(
 
 
 def pull(
-    specimen: Specimen,
+    specimen: NotchedSpecimen | RoundSpecimen,
     part: Part,
     material: PartMaterial,
     petsc_options: PetscOptions | None,
@@ -52,14 +52,17 @@ def pull(
     unit = solve_elastic(part, material, grips(1.0), petsc_options=petsc_options, cache=cache)
     body = unit.stiffness.body
     stress, sigma_y = body.stress_at_points(unit.u), body.materials.constant("sigma_y")
+    # Every section between the grips carries the force, so the body's mean stress gives it.
+    cells = part.group("body")[3]
+    points = body.quadrature.points_of(cells[cells < body.quadrature.cells])
+    moment = float(global_sum(body.comm, body.quadrature.weights[points] @ stress[points, 0]))
+    x = body.mesh.geometry.x[:, 0]
+    Lc = global_max(body.comm, x[body.mesh.geometry.dofmaps[0][cells]])
+    nominal = moment / (2 * Lc) / specimen.section(global_max(body.comm, x) - Lc)
     if isinstance(specimen, RoundSpecimen):
-        # Every section between the grips carries the force, so the body's mean stress gives it.
-        cells = part.group("body")[3]
-        points = body.quadrature.points_of(cells[cells < body.quadrature.cells])
-        moment = global_sum(body.comm, body.quadrature.weights[points] @ stress[points, 0])
-        nominal = moment / (2 * specimen.Lc) / specimen.gauge_area
         overload = global_max(body.comm, nominal / sigma_y[points])
     else:
         overload = global_max(body.comm, tensors.von_mises(stress) / sigma_y)
     unit.u.x.array[:] /= overload
-    return replace(unit, bcs=supports(part, body, grips(1 / overload)))
+    bcs = supports(part, body, grips(1 / overload))
+    return replace(unit, bcs=bcs, nominal_stress=nominal / overload)

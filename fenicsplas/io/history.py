@@ -22,7 +22,7 @@ def read_history(
     if chosen is None:
         # A column that is named but holds only text may be a load in an unknown notation.
         others = [index for index in table.numeric if index not in clocks]
-        unread = [i for i in table.faults if i not in table.numeric and i > min(others or [0])]
+        unread = [i for i in table.texts if i not in table.numeric and i > min(others or [0])]
         if len(others) != 1 or unread:
             raise InputError(
                 f"{path}: cannot tell which column is the load. "

@@ -8,7 +8,7 @@ import shutil
 import socket
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,6 +32,10 @@ class Staging:
     def __init__(self, folder: Path, path: Path, comm: Comm) -> None:
         self.folder, self.path, self._comm = folder, path, comm
 
+    def writing(self) -> AbstractContextManager[None]:
+        """Turn a failure to write into an error that names the output folder."""
+        return _writing(self.folder)
+
     def publish(self, outdated: Iterable[str] = (), last: str = "") -> None:
         """Move the files into place, one of them `last`, and remove outdated ones. Collective."""
 
@@ -51,7 +55,7 @@ class Staging:
                 (self.folder / name).unlink(missing_ok=True)
             _remove_abandoned(self.folder)
 
-        with _writing(self.folder):
+        with self.writing():
             on_root(self._comm, move)
 
     def _switch_pair(self, heavy: str, index: str) -> None:
@@ -93,7 +97,7 @@ def staged(folder: Path, comm: Comm = ALONE) -> Iterator[Staging]:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give the place at which to write one file, and move it to `path` afterwards."""
-    with staged(path.parent) as staging, _writing(path.parent):
+    with staged(path.parent) as staging, staging.writing():
         yield staging.path / path.name
         staging.publish()
 

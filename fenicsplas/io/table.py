@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 import warnings
 from array import array
 from collections.abc import Sequence
@@ -32,14 +33,14 @@ class Table:
         names: The header of each column, or "" where there is none.
         values: Shape (rows, columns), with NaN for cells that are not numbers.
         lines: The line of the file that each row came from.
-        faults: For a column with such cells, the text of the first.
+        texts: For a column with such cells, the text of each, in order.
     """
 
     path: Path
     names: list[str]
     values: Floats
     lines: Ints
-    faults: dict[int, str]
+    texts: dict[int, list[str]]
 
     @property
     def numeric(self) -> list[int]:
@@ -83,7 +84,7 @@ class Table:
         values = self.values[:, index]
         bad = np.flatnonzero(~np.isfinite(values))
         if bad.size:
-            found = self.faults.get(index, str(values[bad[0]]))
+            found = self.texts.get(index, [str(values[bad[0]])])[0]
             raise InputError(
                 f"{self.path}, line {self.lines[bad[0]]}: column {self.labels[index]} holds "
                 f"{repr(found[:40]) if found else 'nothing'} where a finite number is needed. "
@@ -131,10 +132,10 @@ def parse_table(
         start = _first_row(rows, dialect, shape)
         above = [text for number, text in lines[: 10 * _SAMPLE] if number < rows[start][0]]
         names = _header(above, dialect, len(shape))
-        values, faults = _numbers(rows[start:], dialect, len(names))
+        values, texts = _numbers(rows[start:], dialect, len(names))
     except InputError as error:
         raise InputError(f"{path}{',' if str(error).startswith('line') else ':'} {error}") from None
-    return Table(path, names, values, np.array([number for number, _ in rows[start:]]), faults)
+    return Table(path, names, values, np.array([number for number, _ in rows[start:]]), texts)
 
 
 def _is_comment(line: str) -> bool:
@@ -187,8 +188,10 @@ def _names(line: str, dialect: Dialect, width: int) -> list[str]:
     return names
 
 
-def _numbers(rows: Sequence[Line], dialect: Dialect, width: int) -> tuple[Floats, dict[int, str]]:
-    values, faults = array("d"), dict[int, str]()
+def _numbers(
+    rows: Sequence[Line], dialect: Dialect, width: int
+) -> tuple[Floats, dict[int, list[str]]]:
+    values, texts = array("d"), dict[int, list[str]]()
     for number, text in rows:
         cells = dialect.split(text.partition(" #")[0] or text)
         # Between blanks a missing cell shifts its neighbours, so the row cannot be trusted.
@@ -200,9 +203,9 @@ def _numbers(rows: Sequence[Line], dialect: Dialect, width: int) -> tuple[Floats
         for index, cell in enumerate(cells + [""] * (width - len(cells))):
             value = dialect.number(cell)
             if value is None or not math.isfinite(value):
-                faults.setdefault(index, cell)
+                texts.setdefault(index, []).append(sys.intern(cell))
             values.append(math.nan if value is None else value)
-    return np.array(values).reshape(len(rows), width), faults
+    return np.array(values).reshape(len(rows), width), texts
 
 
 def read_array(path: Path) -> np.ndarray:

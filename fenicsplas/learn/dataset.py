@@ -28,6 +28,7 @@ class Example:
         first_voxel: The index of that grid's first voxel.
         positions: Shape (points, 3).
         elastic: The elastic von Mises stress at f = 1.
+        features: Each point's `point_features`.
         neuber: The dissipation of the last period, by the corrector.
         equilibrated: The same by the equilibrated method.
         reference: The same by the reference method.
@@ -38,6 +39,7 @@ class Example:
     first_voxel: Ints
     positions: Floats
     elastic: Floats
+    features: Floats
     neuber: Floats
     equilibrated: Floats
     reference: Floats

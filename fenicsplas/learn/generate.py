@@ -13,6 +13,7 @@ from fenicsplas.fem.corrector import PlasticCorrector
 from fenicsplas.fem.elastic import ElasticSolution
 from fenicsplas.fem.specimens import solve_specimen
 from fenicsplas.learn import dataset, voxels
+from fenicsplas.learn.point_features import point_features
 from fenicsplas.learn.setting import Setting
 from fenicsplas.meshing.specimens import PorousSpecimen
 from fenicsplas.optional import require
@@ -36,7 +37,9 @@ def generate(
     shape = specimen.model_dump(mode="json", exclude={"seed"})
     description = setting.to_json() | {"geometry": shape, "degree": degree}
     on_root(comm, lambda: dataset.open_for(folder, description))
-    missing = from_root(comm, lambda: [s for s in seeds if not _whole(dataset.example_path(folder, s))])
+    missing = from_root(
+        comm, lambda: [s for s in seeds if not _whole(dataset.example_path(folder, s))]
+    )
     rounds = [missing[start : start + comm.size] for start in range(0, len(missing), comm.size)]
     for batch in Progress("data set", comm.rank == 0).over(rounds):
         with together(comm):
@@ -58,7 +61,9 @@ def _whole(path: Path) -> bool:
 def example_of(elastic: ElasticSolution, setting: Setting) -> dataset.Example:
     """Solve a specimen, which one rank holds, by three methods."""
 
-    def solved(method: str, substeps: int | None = None, tolerance: float | None = None) -> PlasticCorrector:
+    def solved(
+        method: str, substeps: int | None = None, tolerance: float | None = None
+    ) -> PlasticCorrector:
         options = {"substeps": substeps, "tolerance": tolerance, "progress": False}
         return PlasticCorrector(elastic, setting.material, setting.load, method, **options)  # type: ignore[arg-type]
 
@@ -72,8 +77,13 @@ def example_of(elastic: ElasticSolution, setting: Setting) -> dataset.Example:
     reference = solved("reference", substeps=8, tolerance=1e-3).values("dissipation")
     positions = local.cloud.positions[points]
     grid = voxels.sample(local.quadrature, stress, positions, setting.voxel_size)
-    fields = (field[points] for field in (stress, neuber, equilibrated, reference))
-    return dataset.Example(grid.values, grid.first, positions, *fields, medoids(neuber[points]))
+    features = point_features(local.body, local.response.elastic_stress, setting)
+    fields = {"elastic": stress, "features": features, "neuber": neuber}
+    fields |= {"equilibrated": equilibrated, "reference": reference}
+    at_points = {name: values[points] for name, values in fields.items()}
+    return dataset.Example(
+        grid.values, grid.first, positions, medoids=medoids(neuber[points]), **at_points
+    )
 
 
 def medoids(values: Floats, count: int = MEDOIDS) -> Ints:

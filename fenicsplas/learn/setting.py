@@ -1,6 +1,6 @@
 """What a data set, and a network trained on it, hold for: a material, a load and a voxel size."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +24,7 @@ class Setting:
     def to_json(self) -> dict[str, Any]:
         """Return plain data for `from_json`."""
         load = {"values": self.load.values.tolist(), "cycle_ends": self.load.cycle_ends.tolist()}
-        return {"material": asdict(self.material), "load": load, "voxel_size": self.voxel_size}
+        return {"material": self.material.constants(), "load": load, "voxel_size": self.voxel_size}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Setting":
@@ -77,7 +77,9 @@ def _corners(load: Load) -> Floats:
     """Describe a load by its turning points, and by where its last period starts."""
     start, _ = load.period()
     passed = np.searchsorted(load.turning_points, start)
-    return np.hstack([load.values[load.select("peaks")], passed, 0 if start == VIRGIN else load.values[start]])
+    return np.hstack(
+        [load.values[load.select("peaks")], passed, 0 if start == VIRGIN else load.values[start]]
+    )
 
 
 def _alike(first: Floats, second: Floats) -> bool:

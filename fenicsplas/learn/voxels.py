@@ -40,10 +40,14 @@ class Grid(NamedTuple):
         """Return where in `values` the neighbourhood of each position starts."""
         return _first_voxels(positions, self.voxel_size) - self.first
 
+    def neighbourhood(self, start: Ints) -> Singles:
+        """Return a view of shape (16, 16, 16)."""
+        i, j, k = start
+        return self.values[i : i + SIDE, j : j + SIDE, k : k + SIDE]
+
     def neighbourhoods(self, starts: Ints) -> Singles:
         """Return shape (n, 16, 16, 16)."""
-        windows = np.lib.stride_tricks.sliding_window_view(self.values, (SIDE,) * 3)
-        return np.asarray(windows[starts[:, 0], starts[:, 1], starts[:, 2]])
+        return np.stack([self.neighbourhood(start) for start in starts])
 
 
 def _first_voxels(positions: Floats, voxel_size: float) -> Ints:

@@ -18,7 +18,7 @@ def _second_order(z: float) -> float:
 
 @inline
 def growth(rate: float, dp: float) -> float:
-    """g = (1 - exp(-rate dp)) / rate, which is dp when the rate is 0."""
+    """G = (1 - exp(-rate dp)) / rate, which is dp when the rate is 0."""
     z = rate * dp
     if z < _SERIES_BELOW:
         return dp * (1 - z * _second_order(z))

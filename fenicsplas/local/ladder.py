@@ -31,8 +31,9 @@ class Plan(NamedTuple):
     solves: int
 
 
-# Shares of the way from first yield to the top, for first loading and for the ranges.
-_NO_REVERSE_FLOW = (0.2, 0.4, 0.6, 0.8, 1.0, 0.7, 0.5, 0.3, 0.1), (), 12
+# Shares of the way from first yield to the top, for first loading and for the ranges; and solves.
+type _Ladders = tuple[tuple[float, ...], tuple[float, ...], int]
+_NO_REVERSE_FLOW: _Ladders = (0.2, 0.4, 0.6, 0.8, 1.0, 0.7, 0.5, 0.3, 0.1), (), 12
 _ONE_AMPLITUDE = (0.4, 0.7, 1.0), (0.5, 1.0), 12
 _MANY_AMPLITUDES = (0.25, 0.5, 0.75, 1.0), (0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1.0), 24
 

@@ -1,7 +1,7 @@
 """J2 plasticity with Voce isotropic and Armstrong-Frederick kinematic hardening."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fenicsplas.checks import Floats, finite_number, positive_number
 from fenicsplas.errors import InputError, check_choice
+from fenicsplas.local.power_law import fit_power_law
 
 type Terms = float | Sequence[float]
 
@@ -49,6 +50,8 @@ class Material:
         b: Rate of each Voce term.
         C: Initial modulus of each back stress.
         D: Recall of each back stress. Zero gives linear kinematic hardening.
+        fit_error: For a material that was fitted: the largest relative error in stress against
+            a Ramberg-Osgood curve, or the root mean square error in stress against test records.
     """
 
     E: float
@@ -58,6 +61,7 @@ class Material:
     b: Terms = 0.0
     C: Terms = 0.0
     D: Terms = 0.0
+    fit_error: float | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         checked: dict[str, Terms] = {
@@ -99,6 +103,37 @@ class Material:
         """Return one of the paper's materials, in MPa: "steel" or "AlSi7Mg0.3"."""
         check_choice("material", name, NAMED_MATERIALS)
         return cls(**NAMED_MATERIALS[name])
+
+    @classmethod
+    def from_ramberg_osgood(
+        cls,
+        E: float,
+        nu: float,
+        K: float,
+        n: float,
+        *,
+        curve: str = "cyclic",
+        terms: int = 6,
+        max_plastic_strain: float = 0.05,
+    ) -> "Material":
+        """Fit back stresses to stress = K (plastic strain)^n. `fit_error` holds the misfit.
+
+        Args:
+            E: Young's modulus.
+            nu: Poisson's ratio.
+            K: The strength coefficient.
+            n: The hardening exponent, between 0 and 1.
+            curve: "cyclic" fits the tips of stabilised loops, and "monotonic" first loading.
+                With this hardening the two differ.
+            terms: The number of back stresses.
+            max_plastic_strain: The end of the fitted range, which starts at 1e-5.
+        """
+        sigma_y, C, D, error = fit_power_law(K, n, curve, terms, max_plastic_strain)
+        return cls(E, nu, sigma_y, C=C, D=D, fit_error=error)
+
+    def constants(self) -> dict[str, Terms]:
+        """Return the keys of a case file's [material] table."""
+        return {name: getattr(self, name) for name in ("E", "nu", "sigma_y", "Q", "b", "C", "D")}
 
     @property
     def mu(self) -> float:

@@ -5,20 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from fenicsplas.checks import Floats, Ints
+from fenicsplas.errors import SolveError
 from fenicsplas.local import tensors
+from fenicsplas.local.branches import segments_of
 from fenicsplas.local.correct import correct
 from fenicsplas.local.load import Load
+from fenicsplas.local.material import law_of
 from fenicsplas.local.materials import Materials
 from fenicsplas.local.response import PERIOD_FIELDS, STEP_FIELDS, Response, Snapshot
-from fenicsplas.local.scalar import AT_A_STEP
+from fenicsplas.local.scalar import AT_A_STEP, in_stages
 
 _STEPS_AT_ONCE = 8
+_LARGEST_STACK = 30_000_000
 
 
 class PointwiseResponse(Response):
     """Neuber's or Glinka's rule at every point. Rank-local.
 
-    It always goes through the table, so a point's result does not depend on the partition.
+    The table serves however few points a rank has, so results do not depend on the partition.
     """
 
     def __init__(
@@ -26,25 +30,63 @@ class PointwiseResponse(Response):
     ) -> None:
         super().__init__(elastic_stress, materials, load)
         self.rule, self.memory = rule, memory
+        self._period: dict[tuple[int, int], dict[str, Floats]] = {}
 
     def snapshots(self, steps: Ints) -> Iterator[Snapshot]:
         """Yield some steps, given sorted and without repeats, holding few of them at a time."""
-        for start in range(0, len(steps), _STEPS_AT_ONCE):
-            batch = steps[start : start + _STEPS_AT_ONCE]
-            scalars = self._scalars(AT_A_STEP, batch, cycle=1)
+        batches = [steps[i : i + _STEPS_AT_ONCE] for i in range(0, len(steps), _STEPS_AT_ONCE)]
+        found = self._in_one_pass(steps) if len(batches) > 2 else None
+        found = found or (self._scalars(AT_A_STEP, batch, cycle=1) for batch in batches)
+        for batch, scalars in zip(batches, found, strict=True):
             for row, step in enumerate(batch):
                 yield _Scaled(self, int(step), {name: rows[row] for name, rows in scalars.items()})
 
+    def _in_one_pass(self, steps: Ints) -> Iterator[dict[str, Floats]] | None:
+        """Go point by point, where a table for each batch would start the history again.
+
+        Returns None for a load that nests its loops too deeply to carry every point's memory.
+        """
+        load, stress, rule = self.load, self.elastic_von_mises, self.rule
+        segments = segments_of(load, steps, load.period(1), self.memory)
+        yielding = load.peak * stress > self.materials.constant("sigma_y")
+        if yielding.sum() * (segments.level.max() + 1) > _LARGEST_STACK:
+            return None
+        groups = [
+            np.flatnonzero(yielding & (self.materials.index == number))
+            for number in range(len(self.materials.members))
+        ]
+        passes = [
+            in_stages(stress[points], law_of(material), segments, rule == "glinka", _STEPS_AT_ONCE)
+            for material, points in zip(self.materials.members, groups, strict=True)
+        ]
+
+        def batch(first: int, stages: tuple[Floats, ...]) -> dict[str, Floats]:
+            f = load.values[steps[first : first + _STEPS_AT_ONCE], None]
+            out = np.zeros((len(AT_A_STEP), len(f), len(stress)))
+            out[:2] = f
+            for points, values in zip(groups, stages, strict=True):
+                if not np.isfinite(values).all():
+                    raise SolveError(f"the {rule} rule found no solution.")
+                out[..., points] = values
+            return dict(zip(AT_A_STEP, out, strict=True))
+
+        return map(batch, range(0, len(steps), _STEPS_AT_ONCE), zip(*passes, strict=True))
+
     def over_period(self, cycle: int | None) -> dict[str, Floats]:
         """Return each of `PERIOD_FIELDS` over a cycle, counted as in `Load.period`."""
-        return self._scalars(PERIOD_FIELDS, np.empty(0, dtype=int), cycle)
+        period = self.load.period(cycle)
+        if period not in self._period:
+            self._period = {period: self._scalars(PERIOD_FIELDS, np.empty(0, dtype=int), cycle)}
+        return self._period[period]
 
     def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
         """Return each of `STEP_FIELDS` for a few points, with a first axis of positions."""
         finer = np.union1d(positions, self.load.select("peaks"))
         load, steps = Load(self.load.at(finer)), np.searchsorted(finer, positions)
         materials, count = self.materials.at(points), len(positions)
-        few = PointwiseResponse(self.elastic_stress[points], materials, load, self.rule, self.memory)
+        few = PointwiseResponse(
+            self.elastic_stress[points], materials, load, self.rule, self.memory
+        )
         scalars = few._scalars(AT_A_STEP, steps, cycle=1, table=False)
         flat = {name: values.ravel() for name, values in scalars.items()}
         every = np.tile(np.arange(len(points)), count)
@@ -53,7 +95,9 @@ class PointwiseResponse(Response):
         fields = {name: _rebuild(name, repeated, flat, f) for name in STEP_FIELDS}
         return {n: v.reshape(count, len(points), *v.shape[1:]) for n, v in fields.items()}
 
-    def _scalars(self, names: tuple[str, ...], steps: Ints, cycle: int | None, table: bool = True) -> dict[str, Floats]:
+    def _scalars(
+        self, names: tuple[str, ...], steps: Ints, cycle: int | None, table: bool = True
+    ) -> dict[str, Floats]:
         out: dict[str, Floats] = {}
         for material, points in self.materials.groups():
             stress = self.elastic_von_mises[points]
@@ -92,4 +136,6 @@ def _rebuild(name: str, points: Response, scalars: dict[str, Floats], f: Floats 
         ratio = scalars[{"plastic_strain": "e_p", "back_stress": "x"}[name]] / two_mu
         spherical = 0.0
     scaled = ratio[:, None] * points.elastic_stress
-    return tensors.add_to_diagonal(scaled, (spherical - ratio) * tensors.mean(points.elastic_stress))
+    return tensors.add_to_diagonal(
+        scaled, (spherical - ratio) * tensors.mean(points.elastic_stress)
+    )

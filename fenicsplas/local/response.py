@@ -19,6 +19,8 @@ STEP_FIELDS = ("p", "von_mises", *TENSOR_FIELDS)
 PERIOD_FIELDS = ("delta_p", "dissipation", "plastic_work")
 POINT_FIELDS = (*STEP_FIELDS, *PERIOD_FIELDS, "elastic_von_mises")
 FIELDS = (*POINT_FIELDS, "displacement")
+PROPORTIONALITY_FIELDS = ("projected_stress", "xi", "xi_rel")
+"""At a step, and written on request only."""
 SCALAR_FIELDS = tuple(name for name in POINT_FIELDS if name not in TENSOR_FIELDS)
 
 

@@ -162,7 +162,9 @@ def trial(
         for c in range(6):
             s[c] -= old.relaxation[point, c]
         k += _return(laws, old, point, s, flow, k)
-    return Flow(flow.points[:k], dp[:k], relaxation[:k], normal[:k], along[:k], across[:k], skew[:k])
+    return Flow(
+        flow.points[:k], dp[:k], relaxation[:k], normal[:k], along[:k], across[:k], skew[:k]
+    )
 
 
 @inline
@@ -186,7 +188,9 @@ def commit(laws: Laws, state: Variables, flow: Flow) -> None:
         work = dissipation = laws.sigma_y[m] * dp
         for i in range(laws.C.shape[1]):
             if laws.C[m, i] != 0:
-                area, lost = _recall(laws.C[m, i], laws.D[m, i], state.X[point, i], flow.normal[k], dp)
+                area, lost = _recall(
+                    laws.C[m, i], laws.D[m, i], state.X[point, i], flow.normal[k], dp
+                )
                 work, dissipation = work + area, dissipation + lost
         for i in range(laws.b.shape[1]):
             if laws.Qb[m, i] != 0:

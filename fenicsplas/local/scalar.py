@@ -12,6 +12,7 @@ is all that an interrupted branch needs in order to resume.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -97,13 +98,16 @@ def _sum(h: Floats, count: int) -> float:
 
 @inline
 def _integrate_point(
-    elastic: float, law: Law, load: Segments, glinka: bool, h: Floats, stack: Floats, out: Floats
+    elastic: float,
+    law: Law,
+    load: Segments,
+    glinka: bool,
+    state: Floats,
+    stack: Floats,
+    out: Floats,
 ) -> None:
-    """Take one point through the history. `h` and `stack` are work arrays."""
-    for i in range(len(h)):
-        h[i] = 0.0
-    stack[0, 0] = stack[0, 1] = 0.0
-    d, sigma, eps_p, p = 1.0, 0.0, 0.0, 0.0
+    """Take one point through some segments. `state` and `stack` are all zero at the start."""
+    d, sigma, eps_p, p, h = state[0] or 1.0, state[1], state[2], state[3], state[4:]
     delta_p = dissipation = work = 0.0
     for k in range(len(load.reach)):
         if d * load.direction[k] < 0:
@@ -128,6 +132,7 @@ def _integrate_point(
         elif row >= 0:
             x = 2 * law.mu * d * _sum(h, law.back_stresses) / elastic
             _record(out, row, sigma / elastic, 3 * law.mu * eps_p / elastic, x, p)
+    state[0], state[1], state[2], state[3] = d, sigma, eps_p, p
     out[-3], out[-2], out[-1] = delta_p, dissipation, work
 
 
@@ -147,7 +152,38 @@ def integrate(elastic: Floats, law: Law, load: Segments, glinka: bool) -> Floats
         for each of `OVER_A_PERIOD`.
     """
     out = np.empty((5 * len(load.load) + 3, len(elastic)))
-    h, stack = np.empty(len(law.slope)), np.empty((load.level.max() + 1, 2))
+    state, stack = np.empty(4 + len(law.slope)), np.empty((load.level.max() + 1, 2))
     for point in range(len(elastic)):
-        _integrate_point(elastic[point], law, load, glinka, h, stack, out[:, point])
+        state[:], stack[0] = 0.0, 0.0
+        _integrate_point(elastic[point], law, load, glinka, state, stack, out[:, point])
+    return out
+
+
+def in_stages(
+    elastic: Floats, law: Law, load: Segments, glinka: bool, rows: int
+) -> Iterator[Floats]:
+    """Yield `AT_A_STEP` for a few recorded steps at a time, as shape (5, rows, points).
+
+    Each point's state is carried over, so the history is integrated once.
+    """
+    state = np.zeros((len(elastic), 4 + len(law.slope)))
+    stack = np.zeros((len(elastic), load.level.max() + 1, 2))
+    recording, start = np.flatnonzero(load.row >= 0), 0
+    for first in range(0, len(recording), rows):
+        stop = recording[first : first + rows][-1] + 1
+        stage = Segments._make(
+            [*(array[start:stop] for array in load[:-1]), load.load[first:][:rows]]
+        )
+        out = _resume(elastic, law, stage._replace(row=stage.row - first), glinka, state, stack)
+        start = stop
+        yield out[:-3].reshape(len(AT_A_STEP), len(stage.load), len(elastic))
+
+
+@kernel
+def _resume(
+    elastic: Floats, law: Law, load: Segments, glinka: bool, state: Floats, stack: Floats
+) -> Floats:
+    out = np.empty((5 * len(load.load) + 3, len(elastic)))
+    for i in range(len(elastic)):
+        _integrate_point(elastic[i], law, load, glinka, state[i], stack[i], out[:, i])
     return out

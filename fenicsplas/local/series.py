@@ -1,7 +1,7 @@
 """Hand the steps of a response to a writer, one at a time."""
 
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from fenicsplas.checks import Floats, Ints
 from fenicsplas.errors import CollapseError, InputError, check_choice
 from fenicsplas.local import tensors
 from fenicsplas.local.load import Load, Steps
+from fenicsplas.local.proportionality import proportionality
 from fenicsplas.local.response import (
     PERIOD_FIELDS,
+    PROPORTIONALITY_FIELDS,
     STEP_FIELDS,
-    TENSOR_FIELDS,
     Response,
     Snapshot,
 )
@@ -31,17 +32,27 @@ class Writer(Protocol):
     def add_constant(self, name: str, values: Floats) -> None:
         """Add a field that every step carries."""
 
-    def close(self, complete: bool = True) -> None:
+    def close(self) -> None:
         """Finish the files."""
 
 
-def checked_fields(fields: str | Sequence[str] | None, known: Sequence[str]) -> list[str]:
-    """Return the names without repeats; None and "all" stand for all that are known."""
+@runtime_checkable
+class StoppableWriter(Writer, Protocol):
+    """A writer for the methods that can collapse."""
+
+    def stop(self, keep: bool) -> None:
+        """Finish the files as incomplete ones, or else remove them."""
+
+
+def checked_fields(
+    fields: str | Sequence[str] | None, usual: Sequence[str], others: Sequence[str] = ()
+) -> list[str]:
+    """Return the names without repeats; None and "all" stand for the usual ones."""
     if fields is None or fields == "all":
-        return list(known)
+        return list(usual)
     names = [fields] if isinstance(fields, str) else list(fields)
     for name in names:
-        check_choice("field", name, known)
+        check_choice("field", name, [*usual, *others])
     return list(dict.fromkeys(names))
 
 
@@ -53,9 +64,13 @@ def checked_steps(load: Load, steps: Steps) -> Ints:
     return chosen
 
 
-def as_users_see(snapshot: Snapshot, name: str) -> Floats:
-    """Return one of `STEP_FIELDS`, with tensors of shape (3, 3)."""
-    return tensors.to_matrix(snapshot[name]) if name in TENSOR_FIELDS else snapshot[name]
+def as_users_see(response: Response, snapshot: Snapshot, name: str) -> Floats:
+    """Return a field of a step, with tensors of shape (3, 3)."""
+    if name in PROPORTIONALITY_FIELDS:
+        values = proportionality(response.elastic_stress, snapshot["stress"])[name]
+    else:
+        values = snapshot[name]
+    return tensors.to_matrix(values) if values.ndim == 2 else values
 
 
 def write_series(
@@ -69,7 +84,8 @@ def write_series(
     """Write fields, and return the last snapshot. The writer stays open for more.
 
     Raises:
-        CollapseError: After adding the last converged state, and closing as incomplete.
+        CollapseError: After closing as incomplete with the last converged state, or
+            discarding the files if there is none.
     """
     load = response.load
 
@@ -77,8 +93,8 @@ def write_series(
         time = np.interp(snapshot.position, np.arange(len(load)), load.times)
         writer.start_step(snapshot, float(time))
         for name in fields:
-            if name in STEP_FIELDS:
-                writer.add(name, as_users_see(snapshot, name))
+            if name in STEP_FIELDS + PROPORTIONALITY_FIELDS:
+                writer.add(name, as_users_see(response, snapshot, name))
 
     if "elastic_von_mises" in fields:
         writer.add_constant("elastic_von_mises", response.elastic_von_mises)
@@ -93,7 +109,8 @@ def write_series(
         reached = response.last_converged
         if reached is not None and (last is None or reached.position > last.position):
             write(reached)
-        writer.close(complete=False)
+        if isinstance(writer, StoppableWriter):
+            writer.stop(keep=reached is not None)
         raise
     finally:
         progress.close()

@@ -1,6 +1,7 @@
 """A whole mesh as arrays: what every reader and generator hands to dolfinx."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,11 +19,13 @@ class Block:
         kind: meshio's name of the cells.
         nodes: Shape (cells, nodes per cell): rows of the points, in VTK's order.
         groups: For each group's name, the rows of `nodes` that are in it.
+        numbers: The file's own number of each cell, if it has them.
     """
 
     kind: str
     nodes: Ints
     groups: dict[str, Ints] = field(default_factory=dict)
+    numbers: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,44 +76,40 @@ class MeshArrays:
         }
         return replace(self, points=self.points[used], cells=number[self.cells], groups=groups)
 
+    def flattened(self) -> dict[str, np.ndarray]:
+        """Return the mesh as named arrays, for the cache."""
+        members = [(name, dim) for name, by_dim in self.groups.items() for dim in by_dim]
+        arrays = {f"group{i}": self.groups[name][dim] for i, (name, dim) in enumerate(members)}
+        text = np.array(json.dumps([self.kind, self.notes, members]))
+        return {"points": self.points, "cells": self.cells, "text": text} | arrays
 
-def assemble(points: Floats, blocks: Sequence[Block]) -> MeshArrays:
-    """Make one mesh of a file's blocks: the highest dimension gives the cells, the rest groups."""
-    blocks = [block for block in blocks if len(block.nodes)]
-    unsupported = sorted({block.kind for block in blocks} - set(KINDS))
-    if unsupported:
-        raise InputError(
-            f"holds unsupported cells: {', '.join(unsupported)}. Mesh with tetrahedra or "
-            "hexahedra (in 2D, triangles or quadrilaterals) of order 1 or 2."
-        )
-    dim = max((KINDS[block.kind].dim for block in blocks), default=0)
-    if dim < 3:
-        raise InputError("holds no volume cells.")
-    solid = [block for block in blocks if KINDS[block.kind].dim == dim]
-    kinds = sorted({block.kind for block in solid})
-    if len(kinds) > 1:
-        raise InputError(f"mixes {' and '.join(kinds)} cells. Mesh with one kind.")
-
-    cells, number = _without_repeats(np.concatenate([block.nodes for block in solid]))
-    members: dict[str, dict[int, list[Ints]]] = {}
-    offset = 0
-    for block in blocks:
-        kind = KINDS[block.kind]
-        for name, rows in block.groups.items():
-            found = number[offset + rows] if kind.dim == dim else block.nodes[rows, : kind.corners]
-            members.setdefault(name, {}).setdefault(kind.dim, []).append(found)
-        offset += len(block.nodes) if kind.dim == dim else 0
-    groups = {
-        name: {d: np.concatenate(parts) for d, parts in by_dim.items()}
-        for name, by_dim in members.items()
-    }
-    return MeshArrays(points, kinds[0], cells, groups).compact()
+    @classmethod
+    def unflattened(cls, arrays: dict[str, np.ndarray]) -> "MeshArrays":
+        """Invert `flattened`."""
+        kind, notes, members = json.loads(str(arrays["text"]))
+        groups: dict[str, dict[int, Ints]] = {}
+        for i, (name, dim) in enumerate(members):
+            groups.setdefault(name, {})[dim] = arrays[f"group{i}"]
+        return cls(arrays["points"], kind, arrays["cells"], groups, tuple(notes))
 
 
-def _without_repeats(cells: Ints) -> tuple[Ints, Ints]:
-    """Merge cells that are listed once per group, as in MSH 2; also return their new numbers."""
-    odd = 2 * np.random.default_rng(0).integers(2**62, size=cells.shape[1]) + 1
-    if np.diff(np.sort(cells @ odd)).all():
-        return cells, np.arange(len(cells))
-    _, first, inverse = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-    return cells[np.sort(first)], np.argsort(np.argsort(first))[inverse.ravel()]
+def row_finder(numbers: Ints, what: str) -> Callable[[Ints], Ints]:
+    """Return the map from a file's numbers, which may have gaps, to rows."""
+    order = np.argsort(numbers, kind="stable")
+    ordered = np.append(numbers[order], np.iinfo(np.int64).max)
+    twice = ordered[:-1][np.diff(ordered) == 0]
+    if twice.size:
+        raise InputError(f"{what} {twice[0]} is defined twice.")
+    consecutive = len(numbers) > 0 and ordered[-2] - ordered[0] == len(numbers) - 1
+
+    def rows_of(wanted: Ints) -> Ints:
+        if consecutive:
+            places = np.clip(wanted - ordered[0], 0, len(numbers) - 1)
+        else:
+            places = np.searchsorted(ordered, wanted)
+        absent = wanted[(ordered[places] != wanted) | (places == len(numbers))]
+        if absent.size:
+            raise InputError(f"{what} {absent[0]} is used, but never defined.")
+        return order[places]
+
+    return rows_of

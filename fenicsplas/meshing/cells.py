@@ -1,6 +1,12 @@
 """The kinds of cell, by meshio's names and in VTK's node order."""
 
+from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fenicsplas.checks import Floats, Ints
 
 
 class CellKind(NamedTuple):
@@ -28,3 +34,72 @@ KINDS = {
     "hexahedron20": CellKind("hexahedron", 3, 8, 2, "hexahedron"),
     "hexahedron27": CellKind("hexahedron", 3, 8, 2, "hexahedron"),
 }
+
+EDGES = {
+    "triangle": [(0, 1), (1, 2), (2, 0)],
+    "quad": [(0, 1), (1, 2), (2, 3), (3, 0)],
+    "tetra": [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)],
+    "hexahedron": [
+        *[(0, 1), (1, 2), (2, 3), (3, 0), (4, 5), (5, 6), (6, 7), (7, 4)],
+        *[(0, 4), (1, 5), (2, 6), (3, 7)],
+    ],
+}
+"""The corners of each edge, in the order of the nodes in their middles."""
+
+FACETS: dict[str, list[tuple[int, ...]]] = {
+    "triangle": [*EDGES["triangle"]],
+    "quad": [*EDGES["quad"]],
+    "tetra": [(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)],
+    "hexahedron": [
+        (0, 1, 2, 3),
+        (4, 7, 6, 5),
+        (0, 4, 5, 1),
+        (1, 5, 6, 2),
+        (2, 6, 7, 3),
+        (3, 7, 4, 0),
+    ],
+    "wedge": [(0, 1, 2), (3, 5, 4), (0, 3, 4, 1), (1, 4, 5, 2), (2, 5, 3, 0)],
+    "pyramid": [(0, 1, 2, 3), (0, 4, 1), (1, 4, 2), (2, 4, 3), (3, 4, 0)],
+}
+"""The corners of each facet, all turning one way, in the order of Abaqus' S1, S2..."""
+
+LINEAR_KIND = {(0, 1): "vertex", (1, 2): "line", (2, 3): "triangle", (2, 4): "quad"}
+"""By dimension and number of corners."""
+
+
+class CellView(NamedTuple):
+    """A rank's cells by their corners, for pictures.
+
+    Attributes:
+        points: Shape (nodes, 3).
+        blocks: Each linear kind with its corners, in VTK's order.
+        to_cells: Turns a field into one value per cell.
+    """
+
+    points: Floats
+    blocks: list[tuple[str, Ints]]
+    to_cells: Callable[[Floats], Floats]
+
+
+def row_hashes(rows: Ints) -> Ints:
+    """Return a 64-bit number for each row, such that unlike rows all but never share one."""
+    mixed = (rows.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    mixed ^= mixed >> np.uint64(29)
+    odd = 2 * np.random.default_rng(0).integers(2**62, size=rows.shape[1], dtype=np.uint64) + 1
+    return (mixed * odd).sum(axis=1, dtype=np.uint64)
+
+
+def unshared(facets: Ints) -> NDArray[np.bool_]:
+    """Tell which facets, given by their corners in any order, occur only once."""
+    hashes = row_hashes(np.sort(facets))
+    order = np.argsort(hashes)
+    twice = hashes[order[1:]] == hashes[order[:-1]]
+    alone = np.ones(len(facets), dtype=bool)
+    alone[order[1:][twice]] = alone[order[:-1][twice]] = False
+    return alone
+
+
+def facets_of(kind: str, cells: Ints) -> Ints:
+    """Return the corners of all facets, cell after cell."""
+    table = FACETS[KINDS[kind].linear]
+    return cells[:, table].reshape(-1, len(table[0]))

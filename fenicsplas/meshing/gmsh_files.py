@@ -40,7 +40,7 @@ def read_msh(path: Path) -> MeshArrays:
         raise InputError("is cut short: its last section has no $End line.")
     with gmsh_model() as gmsh, alone(path, text) as copy:
         gmsh.merge(str(copy))
-        return extract(gmsh)
+        return extract(gmsh, foreign=True)
 
 
 def mesh_geo(
@@ -55,12 +55,20 @@ def mesh_geo(
         mesh_size: The largest cell size, in place of the script's own.
     """
     with gmsh_model() as gmsh, tempfile.TemporaryDirectory() as folder:
-        script = _safe_copy(path, Path(folder), depth=0)
+        script = _safe_copy(path, Path(folder), [])
         _set_parameters(gmsh, Path(folder), parameters)
         gmsh.merge(str(script))
         if mesh_size is not None:
             gmsh.option.setNumber("Mesh.MeshSizeMax", mesh_size)
         return generate(gmsh, order)
+
+
+def scripts_and_shapes(path: Path) -> list[Path]:
+    """Return a script and all files that it loads."""
+    loaded: list[Path] = []
+    with tempfile.TemporaryDirectory() as folder:
+        _safe_copy(path, Path(folder), loaded)
+    return loaded
 
 
 @contextmanager
@@ -75,9 +83,10 @@ def alone(path: Path, text: str | None = None) -> Iterator[Path]:
         yield copy
 
 
-def _safe_copy(path: Path, folder: Path, depth: int) -> Path:
-    """Check a script and the files that it loads, and copy them all into a folder."""
-    if depth > 10:
+def _safe_copy(path: Path, folder: Path, loaded: list[Path]) -> Path:
+    """Check a script and the files that it loads, list them, and copy them into a folder."""
+    loaded.append(path)
+    if len(loaded) > 200:
         raise InputError(f"{path.name} includes itself.")
     text = _STRING_OR_COMMENT.sub(
         lambda found: found[0] if found[0][0] in "\"'" else " " + "\n" * found[0].count("\n"),
@@ -97,9 +106,10 @@ def _safe_copy(path: Path, folder: Path, depth: int) -> Path:
     for found in reversed(list(_LOADS_A_FILE.finditer(code))):
         source = path.parent / text[slice(*found.span(2))]
         if found[2] is not None and source.suffix.lower() == ".geo":
-            copy = _safe_copy(source, folder, depth + 1)
+            copy = _safe_copy(source, folder, loaded)
         elif found[2] is not None and source.suffix.lower() in _DATA_FILES:
             check_file(source)
+            loaded.append(source)
             copy = Path(shutil.copy(source, tempfile.mkdtemp(dir=folder)))
         else:
             raise refuse(found.start(), "must name a .geo, CAD or STL file in plain quotes.")

@@ -8,7 +8,9 @@ import numpy as np
 
 from fenicsplas.checks import Ints
 from fenicsplas.errors import FenicsplasError, InputError
-from fenicsplas.meshing.arrays import Block, MeshArrays, assemble
+from fenicsplas.meshing.arrays import Block, MeshArrays, row_finder
+from fenicsplas.meshing.assembly import assemble
+from fenicsplas.meshing.limits import check_size
 from fenicsplas.optional import require
 
 type Gmsh = Any
@@ -41,6 +43,7 @@ _OPTIONS = {
     "General.NumThreads": 1,  # more would make the mesh differ from run to run
     "Mesh.Algorithm3D": 10,  # HXT
     "Mesh.ElementOrder": 1,
+    "Mesh.RecombineAll": 0,
     "Mesh.MeshSizeExtendFromBoundary": 1,
     "Mesh.MeshSizeFactor": 1,
     "Mesh.MeshSizeFromCurvature": 0,
@@ -88,11 +91,35 @@ def generate(gmsh: Gmsh, order: int) -> MeshArrays:
     dim = gmsh.model.getDimension()
     if dim < 2:
         raise InputError("holds no surface or volume to mesh.")
+    extent = _extent(gmsh, dim)
+    largest = gmsh.option.getNumber("Mesh.MeshSizeMax") * gmsh.option.getNumber(
+        "Mesh.MeshSizeFactor"
+    )
+    check_size(extent, largest, dim, order)
+    if gmsh.option.getNumber("Mesh.MeshSizeExtendFromBoundary"):
+        # The sizes inside then follow those along the curves, which are cheap to mesh.
+        gmsh.model.mesh.generate(1)
+        lines = np.concatenate([np.empty(0, np.uint64), *gmsh.model.mesh.getElements(1)[1]])
+        if len(lines):
+            check_size(
+                extent, gmsh.model.mesh.getElementQualities(lines, "maxEdge").max(), dim, order
+            )
     gmsh.model.mesh.generate(dim)
+    if not len(gmsh.model.mesh.getElementTypes(dim)):
+        raise InputError("Gmsh could not mesh it. Is it closed, and the mesh size small enough?")
     gmsh.model.mesh.setOrder(order)
     if order == 2:
         _untangle(gmsh, dim)
     return extract(gmsh)
+
+
+def _extent(gmsh: Gmsh, dim: int) -> float:
+    """Return the volume or area, or a low guess of it where Gmsh's own kernel holds the shape."""
+    solids = gmsh.model.occ.getEntities(dim)
+    if solids:
+        return float(sum(gmsh.model.occ.getMass(*solid) for solid in solids))
+    lower, upper = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
+    return float(0.1 * np.prod(np.sort(upper - lower)[-dim:]))
 
 
 def _untangle(gmsh: Gmsh, dim: int) -> None:
@@ -102,10 +129,10 @@ def _untangle(gmsh: Gmsh, dim: int) -> None:
         gmsh.model.mesh.optimize("HighOrder")
 
 
-def extract(gmsh: Gmsh) -> MeshArrays:
+def extract(gmsh: Gmsh, foreign: bool = False) -> MeshArrays:
     """Return the model's mesh, with its physical groups by name, or by number if unnamed."""
     tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
-    row_of = _row_finder(tags.astype(np.int64))
+    row_of = row_finder(tags.astype(np.int64), "node")
     blocks = []
     top = max((dim for dim in range(4) if len(gmsh.model.mesh.getElementTypes(dim))), default=0)
     for dim, entity in gmsh.model.getEntities():
@@ -119,15 +146,5 @@ def extract(gmsh: Gmsh) -> MeshArrays:
             kind = _KINDS.get(code) or gmsh.model.mesh.getElementProperties(code)[0]
             rows = row_of(nodes.astype(np.int64)).reshape(len(cells), -1)
             groups: dict[str, Ints] = dict.fromkeys(names, np.arange(len(cells)))
-            blocks.append(Block(kind, rows[:, _TO_VTK.get(kind, slice(None))], groups))
-    return assemble(coordinates.reshape(-1, 3), blocks)
-
-
-def _row_finder(tags: Ints) -> Any:
-    """Return the map from node tags, which may have gaps, to rows."""
-    if len(tags) and tags.max() < 4 * len(tags):
-        rows = np.empty(tags.max() + 1, dtype=np.int64)
-        rows[tags] = np.arange(len(tags))
-        return rows.take
-    order = np.argsort(tags)
-    return lambda wanted: order[np.searchsorted(tags, wanted, sorter=order)]
+            blocks.append(Block(kind, rows[:, _TO_VTK.get(kind, slice(None))], groups, cells))
+    return assemble(coordinates.reshape(-1, 3), blocks, foreign=foreign)

@@ -3,8 +3,8 @@
 The paper gives no dimensions. The defaults are common laboratory sizes, in mm.
 """
 
+import itertools
 import math
-from abc import abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -17,6 +17,7 @@ from fenicsplas.errors import InputError
 from fenicsplas.meshing import pores as spheres
 from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.gmsh_model import Gmsh, generate, gmsh_model, set_options
+from fenicsplas.meshing.limits import check_size
 from fenicsplas.spec import Count, NotNegative, Positive, Spec, resolve_path
 
 _GROWTH = 0.45  # cell size gained per unit of distance from a stress raiser
@@ -33,15 +34,19 @@ class Specimen(Spec):
     control: Literal["displacement", "force"] = "displacement"
     refinement: Positive = 1.0
 
-    def mesh_arrays(self, order: int) -> MeshArrays:
-        """Mesh the specimen on this rank alone."""
-        with gmsh_model() as gmsh:
-            self.build(gmsh)
-            return generate(gmsh, order)
+    def sources(self) -> list[Path]:
+        """Return the files that the mesh depends on."""
+        return [value for _, value in self if isinstance(value, Path)]
 
-    @abstractmethod
-    def build(self, gmsh: Gmsh) -> None:
+    def mesh_arrays(self, order: int | None) -> MeshArrays:
+        """Mesh the specimen on this rank alone, by default with curved cells."""
+        with gmsh_model() as gmsh:
+            self.build(gmsh, order or 2)
+            return generate(gmsh, order or 2)
+
+    def build(self, gmsh: Gmsh, order: int) -> None:
         """Put the solid, its groups and its cell sizes into the current Gmsh model."""
+        raise InputError("choose one of the built-in specimens, and not their common base.")
 
 
 class NotchedSpecimen(Specimen):
@@ -78,14 +83,18 @@ class NotchedSpecimen(Specimen):
             raise InputError("Lc must lie between notch_radius and half the length.")
         return self
 
-    def build(self, gmsh: Gmsh) -> None:
+    def section(self, grip_length: float) -> float:
+        """Return the cross-section between the notches."""
+        return (self.width - 2 * self.notch_depth) * self.thickness
+
+    def build(self, gmsh: Gmsh, order: int) -> None:
         """Put the solid, its groups and its cell sizes into the current Gmsh model."""
         occ, radius, t = gmsh.model.occ, self.notch_radius, self.thickness
         root = self.width / 2 - self.notch_depth
         ends = [-self.length / 2, -self.Lc, self.Lc, self.length / 2]
         left, body, right = (
             occ.addBox(start, -self.width / 2, -t / 2, end - start, self.width, t)
-            for start, end in zip(ends, ends[1:], strict=False)
+            for start, end in itertools.pairwise(ends)
         )
         tools = []
         for y in (root + radius, -root - radius):
@@ -100,6 +109,7 @@ class NotchedSpecimen(Specimen):
 
         coarse = (self.mesh_size or self.width / 6) / self.refinement
         fine = (self.fine_size or radius / 5) / self.refinement
+        check_size(math.pi * (0.6 * radius) ** 2 * t, fine, 3, order)
         distance = f"max(0, sqrt(x^2 + (abs(y) - ({root!r}))^2) - {0.6 * radius!r})"
         size = gmsh.model.mesh.field.add("MathEval")
         growth = _GROWTH / self.refinement
@@ -129,10 +139,9 @@ class RoundSpecimen(Specimen):
         """The distance from the middle to each grip: a shoulder is 1.25 diameters long."""
         return self.gauge_length / 2 + 1.25 * self.diameter
 
-    @property
-    def gauge_area(self) -> float:
-        """The cross-section without pores."""
-        return math.pi * self.diameter**2 / 4
+    def section(self, grip_length: float) -> float:
+        """Return the gauge's cross-section without pores. A grip is half a diameter long."""
+        return math.pi * grip_length**2
 
     @property
     def coarse_size(self) -> float:
@@ -197,7 +206,7 @@ class PorousSpecimen(RoundSpecimen):
     def _count_list_or_file(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, str | Path):
             return resolve_path(Path(value), info)
-        if np.iterable(value):
+        if isinstance(value, list | tuple | np.ndarray):
             return spheres.checked_pores(value).tolist()
         if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 0:
             raise InputError(
@@ -229,7 +238,7 @@ class PorousSpecimen(RoundSpecimen):
             )
         return pores
 
-    def build(self, gmsh: Gmsh) -> None:
+    def build(self, gmsh: Gmsh, order: int) -> None:
         """Put the solid, its groups and its cell sizes into the current Gmsh model."""
         occ, pores = gmsh.model.occ, self.pore_list()
         left, body, right = self.add_solids(gmsh)
@@ -246,6 +255,7 @@ class PorousSpecimen(RoundSpecimen):
         for alike in (pores[size_class == value] for value in np.unique(size_class)):
             smallest, largest = alike[:, 3].min(), alike[:, 3].max()
             fine = min((self.fine_size or 0.4 * smallest) / self.refinement, 0.8 * smallest)
+            check_size(np.sum(alike[:, 3] ** 2 * (1.4 * smallest + 25 * fine)), fine, 3, order)
             sizes.append(self.sizes_around(gmsh, alike[:, :3], 1.1 * largest, fine))
         use_sizes(gmsh, sizes, self.coarse_size)
 

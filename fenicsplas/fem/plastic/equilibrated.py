@@ -146,7 +146,9 @@ class EquilibratedResponse(IncrementalResponse):
         problem = Equilibrium(space, march.state, np.empty(0), self.load.peak)
         three_mu = 3 * self.materials.constant("mu")
         extent = np.sqrt(2 / 3 * tensors.contract(plastic_strain, plastic_strain))
-        travelled, left = np.sqrt(global_sum(self.comm, [p**2, extent**2] @ (three_mu * full.weights)))
+        travelled, left = np.sqrt(
+            global_sum(self.comm, [p**2, extent**2] @ (three_mu * full.weights))
+        )
         size = max(left, travelled / len(march.branch_ends))
         imbalance = self._imbalance(space, problem, march.latest.iterate._replace(size=size))[1]
         self._findings = {

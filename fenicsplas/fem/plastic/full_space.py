@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from dolfinx import la
 from petsc4py import PETSc
 
 from fenicsplas.checks import Floats, Ints
@@ -53,11 +52,7 @@ class FullSpace:
 
     def forces(self, points: Ints, stress: Floats, size: int) -> Floats:
         """Return the nodal forces of a stress."""
-        vector = la.vector(self.body.space.dofmap.index_map, self.body.dim)
-        by_node = vector.array.reshape(-1, self.body.dim)
-        kinematics.add_forces(self.kinematics, points, stress, by_node)
-        vector.scatter_reverse(la.InsertMode.add)
-        forces = np.array(vector.array[:size])
+        forces = kinematics.forces(self.body, self.kinematics, points, stress)
         forces[self.stiffness.fixed] = 0
         return forces
 

@@ -45,6 +45,7 @@ class IncrementalResponse(Response):
         self._kept: dict[int, Snapshot] = {}
         self._recent: _Reached | None = None
         self._march: March | None = None
+        self._collapse: tuple[int, CollapseError] | None = None
         overload = self.elastic_von_mises / self.materials.constant("sigma_y")
         self._path = StrainPath(np.sort(np.argsort(overload)[-_WATCHED:]), load)
         self._watched = self._path.points
@@ -68,6 +69,8 @@ class IncrementalResponse(Response):
             yield self._kept.get(step) or recent or self._reach(step)
 
     def _reach(self, step: int) -> "_Reached":
+        if self._collapse is not None and step >= self._collapse[0]:
+            raise self._collapse[1]
         if self._march is None or self._march.has_passed(step):
             self._march, self._path = self._start(), StrainPath(self._watched, self.load)
         march = self._march
@@ -85,7 +88,7 @@ class IncrementalResponse(Response):
             self._march = None
             self.progress.close()
             if isinstance(error, CollapseError):
-                self.last_converged = self._before_collapse(march)
+                self._collapse, self.last_converged = (stop, error), self._before_collapse(march)
             raise
         if step == len(self.load) - 1:
             self.progress.close()
@@ -138,6 +141,8 @@ class ReferenceResponse(IncrementalResponse):
 
 
 class _Reached(Snapshot):
+    correction: Floats
+
     def __init__(self, space: FullSpace, step: int, f: float, state: Frozen, w: Floats) -> None:
         self.step, self.position, self.load_factor = step, step, f
         self.state, self.correction, self._space = state, w, space

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import ufl
+from dolfinx import la
 
 from fenicsplas.checks import Floats, Ints
 from fenicsplas.fem.body import Body
@@ -99,9 +100,16 @@ def _spread(
         out[mesh.nodes[cell, n], i] += w * (value * N[0] + a * N[1] + b * N[2] + c * N[3])
 
 
+def forces(body: Body, mesh: Kinematics, points: Ints, stress: Floats) -> Floats:
+    """Return the forces of Mandel stresses at the owned dofs. Collective."""
+    vector = la.vector(body.space.dofmap.index_map, body.dim)
+    _add_forces(mesh, points, stress, vector.array.reshape(-1, body.dim))
+    vector.scatter_reverse(la.InsertMode.add)
+    return np.array(vector.array[: body.owned_nodes * body.dim])
+
+
 @kernel
-def add_forces(mesh: Kinematics, points: Ints, stress: Floats, out: Floats) -> None:
-    """Add the nodal forces of Mandel stresses to `out`, shaped like a displacement."""
+def _add_forces(mesh: Kinematics, points: Ints, stress: Floats, out: Floats) -> None:
     for k, point in enumerate(points):
         xx, yy, zz = stress[k, 0], stress[k, 1], stress[k, 2]
         yz, xz, xy = _HALF * stress[k, 3], _HALF * stress[k, 4], _HALF * stress[k, 5]

@@ -1,0 +1,5 @@
+"""`python -m fenicsplas` is the command line."""
+
+from fenicsplas.app.cli import main
+
+main()

@@ -1,0 +1,170 @@
+"""The case file: read it, apply changes from the command line, and check it."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
+
+from fenicsplas.app.sections import (
+    LOAD_KINDS,
+    LoadTable,
+    MaterialTable,
+    NeuralTable,
+    OutputTable,
+    SolverTable,
+    SurrogateTable,
+)
+from fenicsplas.boundary import Boundary
+from fenicsplas.errors import InputError, about, check_choice
+from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.io.text import read_text
+from fenicsplas.local.material import Material
+from fenicsplas.meshing.files import PartFile
+from fenicsplas.meshing.specimens import NotchedSpecimen, PorousSpecimen
+from fenicsplas.meshing.tomography import TomographySpecimen
+from fenicsplas.spec import PositiveCount, Spec, describe
+
+FORMAT = 1
+_SPECIMENS: dict[str, type[Spec]] = {
+    "notched": NotchedSpecimen,
+    "porous": PorousSpecimen,
+    "tomography": TomographySpecimen,
+}
+
+
+class Case(Spec):
+    """A whole case. `geometry` is a `PartFile` or a specimen, and `correct` does without it."""
+
+    format: PositiveCount = FORMAT
+    geometry: Any = None
+    material: MaterialTable | None = None
+    materials: dict[str, MaterialTable] | None = None
+    boundary: list[Boundary] = Field(default_factory=list)
+    load: LoadTable
+    solver: SolverTable = Field(default_factory=SolverTable)
+    output: OutputTable = Field(default_factory=OutputTable)
+    surrogate: SurrogateTable | None = None
+    neural: NeuralTable | None = None
+    fatigue: Fatigue | None = None
+
+    @field_validator("geometry")
+    @classmethod
+    def _file_or_specimen(cls, table: Any, info: ValidationInfo) -> Any:
+        if not isinstance(table, Mapping):
+            raise InputError("must be a table with file or specimen.")
+        kind = table.get("specimen", "tomography" if "voxel_size" in table else None)
+        if kind is not None:
+            check_choice("specimen", kind, _SPECIMENS)
+        elif str(table.get("file", "")).lower().endswith((".tif", ".tiff", ".npy", ".raw", "/")):
+            raise InputError("a tomography volume needs voxel_size.")
+        elif "file" not in table:
+            for key in table:
+                check_choice("key", key, [*PartFile.model_fields, "specimen"])
+            raise InputError(f"needs file, or specimen: one of {', '.join(_SPECIMENS)}.")
+        return (PartFile if kind is None else _SPECIMENS[kind]).model_validate(
+            table, context=info.context
+        )
+
+    @field_validator("boundary", mode="before")
+    @classmethod
+    def _tables(cls, tables: Any) -> Any:
+        if isinstance(tables, Mapping):
+            raise InputError("write [[boundary]], with double brackets, above each condition.")
+        return tables
+
+    @model_validator(mode="after")
+    def _one_way_to_give_materials(self) -> Self:
+        if (self.material is None) == (not self.materials):
+            raise InputError("give either [material], or one [materials.GROUP] per volume group.")
+        return self
+
+    def build_material(self) -> Material | dict[str, Material]:
+        """Return the material, or one for each group's name."""
+        if self.material is not None:
+            return self.material.build()
+        return {name: table.build() for name, table in (self.materials or {}).items()}
+
+    def filled_in(self) -> dict[str, Any]:
+        """Return the case as plain data, with its defaults and the constants of its materials."""
+        tables = self.model_dump(mode="json", exclude_none=True)
+        material = self.build_material()
+        if isinstance(material, Material):
+            return tables | {"material": material.constants()}
+        return tables | {"materials": {name: one.constants() for name, one in material.items()}}
+
+
+def read_case(path: Path, changes: Sequence[str] = ()) -> Case:
+    """Read a case file.
+
+    Args:
+        path: The file. Paths in it are relative to its folder.
+        changes: Each as KEY=VALUE, such as "geometry.seed=3" or "boundary.1.ux=0.05". A path
+            among them is relative to the working folder, if a file is there.
+    """
+    text = read_text(path)
+    with about(path):
+        try:
+            tables = tomllib.loads(text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"is not valid TOML: {error}.{_hint(text, str(error))}") from None
+        version = tables.get("format", FORMAT)
+        if isinstance(version, int) and version > FORMAT:
+            raise InputError(f"has the format {version}, which needs a newer fenicsplas.")
+        for change in changes:
+            apply_change(tables, change)
+        try:
+            return Case.model_validate(tables, context={"folder": path.parent})
+        except ValidationError as error:
+            raise InputError(describe(error)) from None
+
+
+def _hint(text: str, error: str) -> str:
+    """Name the usual slips of a typed file."""
+    found = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    hints = {
+        r"[\u201c\u201d\u201e\u2018\u2019]": 'Use straight quotes, ", and not curly ones.',
+        r"\u00a0|\u2212|\u2013": "The line holds a no-break space or a typographic minus.",
+        r'"[^"]*\\': "Write paths with /, or between single quotes.",
+        r"=\s*-?\d+,\d": "Write a decimal point, not a comma.",
+        r"=\s*-?(\.\d|\d+\.(\D|$))": "A decimal point needs a digit on both sides.",
+        r"=\s*[A-Za-z]": "Text needs quotes, and true and false are in lower case.",
+    }
+    return next((f" {hint}" for pattern, hint in hints.items() if re.search(pattern, line)), "")
+
+
+def parse_change(change: str) -> tuple[str, Any]:
+    """Split KEY=VALUE. The value is read as in TOML, or else taken as text."""
+    key, equals, text = (part.strip() for part in change.partition("="))
+    if not equals or not all(key.split(".")):
+        raise InputError(f"--set needs KEY=VALUE, such as geometry.seed=3, not {change!r}.")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        # A shell takes the quotes out of ["p", "stress"].
+        bare_list = re.fullmatch(r"\[([\w\s,]*)\]", text)
+        return key, re.findall(r"\w+", bare_list[1]) if bare_list else text
+
+
+def apply_change(tables: dict[str, Any], change: str) -> None:
+    """Set one key. Choosing another kind of load drops the keys of the earlier kind."""
+    key, value = parse_change(change)
+    *parents, last = key.split(".")
+    is_path = key in ("geometry.file", "geometry.pores", "load.file", "neural.model")
+    if is_path and isinstance(value, str) and os.path.exists(value):
+        value = os.path.abspath(value)
+    holder: Any = tables
+    try:
+        for part in parents:
+            holder = holder[int(part)] if isinstance(holder, list) else holder.setdefault(part, {})
+        if parents == ["load"] and last in LOAD_KINDS:
+            for kind in LOAD_KINDS.keys() - {last}:
+                for other in (kind, *LOAD_KINDS[kind]):
+                    holder.pop(other, None)
+        holder[int(last) if isinstance(holder, list) else last] = value
+    except (AttributeError, IndexError, TypeError, ValueError):
+        raise InputError(f"--set {key}: the case has no such place. Lists count from 0.") from None

@@ -1,0 +1,245 @@
+"""The command line. Commands import what they need, so that --help stays quick."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import fenicsplas
+from fenicsplas.app import launch
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Output = Annotated[
+    Path | None, Option("--output", "-o", help="The folder for the results [default: out/NAME].")
+]
+Method = Annotated[
+    str | None, Option(help="neuber, glinka, equilibrated or reference, in place of the case's.")
+]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a key, as in geometry.seed=3. Repeatable."),
+]
+Decimal = Annotated[
+    str | None, Option(help='A table\'s decimal mark, "." or ",", if it is ambiguous.')
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"fenicsplas {fenicsplas.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Full-field elasto-plastic stresses and fatigue life, for about one elastic solve.
+
+    Every command runs the same under mpirun. Bad input exits with 2, and a failed solve with 1.
+    """
+
+
+def _commands() -> Any:
+    from fenicsplas.app import commands
+
+    return commands
+
+
+def _with_method(changes: list[str] | None, method: str | None) -> list[str]:
+    return [*(changes or []), *([] if method is None else [f"solver.method={method}"])]
+
+
+@app.command()
+def run(
+    case: Annotated[Path, Argument(help="A case file, such as init writes.")],
+    output: Output = None,
+    method: Method = None,
+    changes: Changes = None,
+) -> None:
+    """Mesh, solve elastically, correct for plasticity, and write the results."""
+    launch.on_all_ranks(
+        lambda comm: _commands().run(case, output, _with_method(changes, method), comm)
+    )
+
+
+@app.command()
+def demo(
+    name: Annotated[str, Argument(help="notched, porous, tomography or neural.")],
+    output: Output = None,
+    method: Method = None,
+    changes: Changes = None,
+) -> None:
+    """Run a case that ships with fenicsplas."""
+    launch.on_all_ranks(
+        lambda comm: _commands().run(
+            _commands().shipped(name), output, _with_method(changes, method), comm
+        )
+    )
+
+
+@app.command()
+def init(
+    name: Annotated[
+        str,
+        Argument(
+            help="A demo's name gives its case. Any other gives NAME.toml, a commented start."
+        ),
+    ] = "case",
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="The file [default: NAME.toml].")
+    ] = None,
+) -> None:
+    """Write a commented case file to start from."""
+    launch.on_one_rank(lambda: _commands().init(name, output))
+
+
+@app.command()
+def correct(
+    stress_file: Annotated[
+        Path, Argument(help="Elastic stresses at f = 1: .frd, .vtk, .vtu, .xdmf, .rpt, or a table.")
+    ],
+    case: Annotated[Path, Option(help="A case file with [material] and [load].")],
+    output: Output = None,
+    method: Annotated[str | None, Option(help="neuber or glinka, in place of the case's.")] = None,
+    changes: Changes = None,
+    field: Annotated[
+        str | None, Option(help="The stress field, where the file has several.")
+    ] = None,
+    step: Annotated[
+        int | None, Option(help="The file's step, where it has several; -1 is the last.")
+    ] = None,
+    components: Annotated[
+        str | None, Option(help="The order of unnamed components, as in xx,yy,zz,xy,yz,xz.")
+    ] = None,
+    decimal: Decimal = None,
+) -> None:
+    """Correct the elastic stresses of another solver. Needs no dolfinx."""
+    choice = {"field": field, "step": step, "components": components, "decimal": decimal}
+    launch.on_one_rank(
+        lambda: _commands().correct(
+            stress_file, case, output, _with_method(changes, method), choice
+        )
+    )
+
+
+@app.command()
+def compare(
+    result: Annotated[Path, Argument(help="An output folder.")],
+    reference: Annotated[Path, Argument(help="Another, on the same mesh.")],
+    field: Annotated[
+        list[str] | None, Option(help="A field to compare. Repeatable [default: all].")
+    ] = None,
+    step: Annotated[int, Option(help="Counts the times that both have written.")] = -1,
+    plot: Annotated[
+        Path | None, Option(help="The scatter plot [default: RESULT/comparison.png].")
+    ] = None,
+    json: Annotated[
+        bool, Option("--json", help="Print JSON in place of the table, and plot only on request.")
+    ] = False,
+) -> None:
+    """Measure one result against another: in L2, at the peak, and in a 20 % cone."""
+    launch.on_one_rank(lambda: _commands().compare(result, reference, field, step, plot, json))
+
+
+@app.command()
+def info(
+    file: Annotated[Path, Argument(help="A mesh, CAD, tomography, stress or load file.")],
+    picture: Annotated[Path | None, Option(help="Draw the groups of a mesh into this PNG.")] = None,
+    changes: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="An option of the file's reader, as in decimal=, or unit=m.",
+        ),
+    ] = None,
+) -> None:
+    """Show what a file holds, and the names to use in a case file."""
+    launch.on_one_rank(lambda: _commands().info(file, picture, changes or []))
+
+
+@app.command()
+def fit(
+    records: Annotated[list[Path], Argument(help="Tables of uniaxial strain and stress.")],
+    back_stresses: Annotated[int, Option(help="The number of Armstrong-Frederick terms.")] = 2,
+    voce_terms: Annotated[int, Option(help="The number of isotropic terms.")] = 1,
+    nu: Annotated[float, Option(help="Poisson's ratio, which is not fitted.")] = 0.3,
+    young: Annotated[
+        float | None, Option(help="Young's modulus, if it is not to be fitted.")
+    ] = None,
+    strain: Annotated[str | None, Option(help="The strain's column, by name or from 0.")] = None,
+    stress: Annotated[str | None, Option(help="The stress's column.")] = None,
+    strain_unit: Annotated[
+        str | None, Option(help="fraction, percent or microstrain [default: recognised].")
+    ] = None,
+    decimal: Decimal = None,
+    plot: Annotated[Path | None, Option(help="The plot of the fit [default: fit.png].")] = None,
+) -> None:
+    """Fit Voce and Chaboche constants to tests, and print a [material] table."""
+    reading = {"strain": strain, "stress": stress, "unit": strain_unit, "decimal": decimal}
+    terms = {"back_stresses": back_stresses, "voce_terms": voce_terms, "nu": nu, "E": young}
+    launch.on_one_rank(lambda: _commands().fit(records, reading, terms, plot))
+
+
+@app.command()
+def dataset(
+    case: Annotated[
+        Path | None, Argument(help="A case of the porous specimen [default: the neural demo's].")
+    ] = None,
+    output: Annotated[
+        Path, Option("--output", "-o", help="The folder. A rerun goes on where it stopped.")
+    ] = Path("out/dataset"),
+    specimens: Annotated[int, Option("--specimens", "-n", min=1, max=100_000)] = 100,
+    first_seed: Annotated[int, Option(min=0, help="The seed of the first specimen.")] = 0,
+    voxel_size: Annotated[
+        float | None, Option(help="[default: a quarter of the pore radius]")
+    ] = None,
+    changes: Changes = None,
+) -> None:
+    """Solve random porous specimens, as training data. Ranks share the specimens."""
+    seeds = range(first_seed, first_seed + specimens)
+    launch.on_all_ranks(
+        lambda comm: _commands().dataset(case, changes or [], output, seeds, voxel_size, comm)
+    )
+
+
+@app.command()
+def train(
+    data: Annotated[Path, Argument(help="The folder of a data set.")] = Path("out/dataset"),
+    output: Annotated[Path, Option("--output", "-o", help="The model's file.")] = Path(
+        "out/model.safetensors"
+    ),
+    mode: Annotated[str, Option(help="best, paper-elastic or paper-corrector.")] = "best",
+    specimens: Annotated[
+        int | None, Option("--specimens", "-n", min=2, help="Use only the first so many.")
+    ] = None,
+    seed: Annotated[int, Option(min=0, max=2**32)] = 0,
+    test: Annotated[
+        Path | None, Option(help="Another data set, on which to score the model.")
+    ] = None,
+    changes: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change an option of the mode, as in epochs=50."),
+    ] = None,
+) -> None:
+    """Train the neural corrector, on a GPU if there is one. A rerun goes on from its checkpoint."""
+    launch.on_one_rank(
+        lambda: _commands().train(data, output, mode, changes or [], specimens, seed, test)
+    )
+
+
+def main() -> None:
+    """Run the command line."""
+    launch.prepare()
+    app(prog_name="fenicsplas")

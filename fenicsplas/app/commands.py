@@ -1,0 +1,200 @@
+"""What each command does and prints. `cli` holds their options."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fenicsplas.errors import FenicsplasError, InputError, about, check_choice
+from fenicsplas.io.staging import replacing
+from fenicsplas.optional import require
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+DEMOS = ("notched", "porous", "tomography", "neural")
+_CASES = Path(__file__).with_name("cases")
+
+
+def shipped(name: str) -> Path:
+    """Return the case file of a demo."""
+    check_choice("demo", name, DEMOS)
+    return _CASES / f"{name}.toml"
+
+
+def _close(summary: dict[str, Any], folder: Path) -> None:
+    from fenicsplas.app.summary import closing_lines
+
+    print(closing_lines(summary, folder), flush=True)
+    for warning in summary["warnings"]:
+        print(f"Warning: {warning}", file=sys.stderr)
+    for reason in summary["pictures_missing"] if summary["case"]["output"]["pictures"] else []:
+        print(f"The report lacks some pictures: {reason}.", file=sys.stderr)
+
+
+def _plot(asked: Path | None, usual: Path, draw: Callable[[Path], None]) -> None:
+    """Draw a plot. One that was not asked for may fail, and then says why."""
+    try:
+        draw(asked or usual)
+        print(f"The plot is in {asked or usual}.", file=sys.stderr)
+    except FenicsplasError as error:
+        if asked is not None:
+            raise
+        print(f"No plot: {error}", file=sys.stderr)
+
+
+def run(case: Path, output: Path | None, changes: Sequence[str], comm: Comm) -> None:
+    """Run a case."""
+    from fenicsplas.app.pipeline import run_case
+
+    folder = output or Path("out", case.stem)
+    _close(run_case(case, folder, changes, comm=comm), folder)
+
+
+def init(name: str, output: Path | None) -> None:
+    """Copy a shipped case, and never over a file that exists."""
+    target = output or Path(name if name.endswith(".toml") else f"{name}.toml")
+    if target.exists():
+        raise InputError(f"{target}: exists already. Choose another name, or remove it.")
+    with replacing(target) as staged:
+        staged.write_bytes((shipped(name) if name in DEMOS else _CASES / "start.toml").read_bytes())
+    print(f"Wrote {target}. Edit it, then: fenicsplas run {target}")
+
+
+def correct(
+    stresses: Path, case: Path, output: Path | None, changes: Sequence[str], choice: dict[str, Any]
+) -> None:
+    """Correct another solver's stresses."""
+    from fenicsplas.app.external import correct_file
+
+    folder = output or Path("out", stresses.stem)
+    _close(correct_file(stresses, case, folder, changes, **choice), folder)
+
+
+def compare(
+    result: Path,
+    reference: Path,
+    fields: list[str] | None,
+    step: int,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    """Print the errors, and draw the scatter plot."""
+    from fenicsplas.plot import files
+    from fenicsplas.post import comparison
+
+    found = comparison.compare(result, reference, fields or None, step)
+    errors = {name: asdict(figures) for name, figures in found.errors.items()}
+    print(json.dumps({"basis": found.basis, "errors": errors}, indent=1) if as_json else found)
+    if plot is not None or not as_json:
+        usual = (result if result.is_dir() else result.parent) / "comparison.png"
+        _plot(plot, usual, lambda path: files.comparison(found, path))
+
+
+def info(file: Path, picture: Path | None, changes: Sequence[str]) -> None:
+    """Describe a file."""
+    from fenicsplas.app.case import parse_change
+    from fenicsplas.app.info import describe_file
+
+    print("\n".join(describe_file(file, dict(map(parse_change, changes)), picture)))
+
+
+def fit(
+    paths: Sequence[Path], reading: dict[str, Any], terms: dict[str, Any], plot: Path | None
+) -> None:
+    """Print a [material] table, with the residual in comments, so that it can be pasted."""
+    import numpy as np
+
+    from fenicsplas.local.fit import fit_material, uniaxial_stress
+    from fenicsplas.local.records import read_record
+    from fenicsplas.plot import charts, files
+
+    records = [read_record(path, **reading) for path in paths]
+    material = fit_material([record[:2] for record in records], **terms)
+    print("[material]")
+    for key, value in material.constants().items():
+        numbers = ", ".join(f"{entry:.7g}" for entry in np.atleast_1d(value))
+        print(f"{key} = {f'[{numbers}]' if np.ndim(value) else numbers}")
+    print(
+        f"# Residual: {material.fit_error:.5g}, the root mean square error in stress of all samples"
+    )
+    curves = []
+    for path, (strain, stress, unit) in zip(paths, records, strict=True):
+        curves.append((path.name, strain, stress, uniaxial_stress(material, strain)))
+        error = np.sqrt(np.mean((curves[-1][3] - stress) ** 2))
+        print(f"#   {path.name!r}: {error:.5g} over {len(strain)} samples; strain read as {unit}")
+    _plot(plot, Path("fit.png"), lambda path: files.save_chart(charts.fit(curves), path))
+
+
+def dataset(
+    path: Path | None,
+    changes: Sequence[str],
+    folder: Path,
+    seeds: range,
+    voxel_size: float | None,
+    comm: Comm,
+) -> None:
+    """Make or extend a data set."""
+    from fenicsplas.app.case import read_case
+    from fenicsplas.checks import positive_number
+    from fenicsplas.learn.generate import generate
+    from fenicsplas.learn.setting import Setting
+    from fenicsplas.meshing.specimens import PorousSpecimen
+
+    path = path or shipped("neural")
+    case = read_case(path, changes)
+    specimen = case.geometry
+    with about(path):
+        random = isinstance(specimen, PorousSpecimen) and isinstance(specimen.pores, int)
+        if not random or case.material is None or case.boundary:
+            raise InputError(
+                'a data set needs specimen = "porous" with random pores, one [material] and no '
+                "[[boundary]]."
+            )
+        size = positive_number(
+            "voxel_size", specimen.pore_radius / 4 if voxel_size is None else voxel_size
+        )
+        setting = Setting(case.material.build(), case.load.build(), size)
+    solved = generate(folder, specimen, setting, seeds, case.solver.degree or 2, comm)
+    print(f"{folder} holds the {len(seeds)} specimens; {solved} were solved now.")
+
+
+def train(
+    data: Path,
+    path: Path,
+    mode: str,
+    changes: Sequence[str],
+    specimens: int | None,
+    seed: int,
+    test: Path | None,
+) -> None:
+    """Train a network, and score it."""
+    require("torch")
+    from fenicsplas.app.case import parse_change
+    from fenicsplas.learn import scoring, train
+    from fenicsplas.learn.recipe import recipe_of
+    from fenicsplas.plot import charts, files
+
+    recipe = recipe_of(mode, **dict(map(parse_change, changes)))
+    examples = None if test is None else scoring.test_set(test, data)
+    model = train.train(data, path, recipe, specimens, seed)
+    curve = model.training["curve"]
+    epoch, _, _, cone = min(curve, key=lambda row: row[2])
+    print(
+        f"{path}: epoch {epoch} of {len(curve)}, with {cone:.1%} of the validation medoids in the "
+        "20 % cone."
+    )
+    if examples is not None:
+        shares = scoring.in_the_cone(model, examples), scoring.in_the_cone("neuber", examples)
+        print(
+            "On {}: {:.1%} of the medoids, against {:.1%} for Neuber's rule.".format(test, *shares)
+        )
+    _plot(
+        None,
+        path.with_suffix(".curve.png"),
+        lambda to: files.save_chart(charts.learning_curve(curve), to),
+    )

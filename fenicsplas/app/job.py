@@ -1,0 +1,97 @@
+"""What `run` and `correct` share before any solve: the checked inputs and the output folder."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fenicsplas.app.case import Case, read_case
+from fenicsplas.app.stopwatch import Stopwatch
+from fenicsplas.checks import Ints
+from fenicsplas.errors import FenicsplasWarning, about
+from fenicsplas.io.staging import Staging, staged
+from fenicsplas.local.load import Load
+from fenicsplas.local.material import Material
+from fenicsplas.local.response import PROPORTIONALITY_FIELDS
+from fenicsplas.local.series import checked_fields, checked_steps
+from fenicsplas.parallel import from_root
+from fenicsplas.plot.renderer import Renderer
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A case that is ready to run.
+
+    Attributes:
+        steps: Those to write.
+        renderer: On rank 0, if pictures are wanted.
+        caught: The warnings so far.
+    """
+
+    path: Path
+    case: Case
+    material: Material | dict[str, Material]
+    load: Load
+    steps: Ints
+    comm: Comm
+    staging: Staging
+    clock: Stopwatch
+    renderer: Renderer | None
+    caught: list[warnings.WarningMessage]
+
+    def fields(self, usual: Sequence[str]) -> list[str]:
+        """Return the fields to write, of those that the input allows."""
+        case, added = self.case, list(PROPORTIONALITY_FIELDS if "stress" in usual else ())
+        if case.fatigue:
+            added += ["life", "life_averaged"][: 1 + bool(case.fatigue.critical_distance)]
+        if case.surrogate:
+            added += [f"{case.surrogate.quantity}_surrogate{end}" for end in ("", "_std")]
+        added += ["dissipation_neural"] if case.neural else []
+        with about(self.path), about("output.fields"):
+            return checked_fields(case.output.fields, usual, added)
+
+    def warnings(self) -> list[str]:
+        """Return our own warnings of all ranks, each once. Collective."""
+        mine = [str(w.message) for w in self.caught if issubclass(w.category, FenicsplasWarning)]
+        return list(dict.fromkeys(text for rank in self.comm.allgather(mine) for text in rank))
+
+
+@contextmanager
+def start(
+    path: Path, changes: Sequence[str], folder: Path, comm: Comm, progress: bool
+) -> Iterator[Job]:
+    """Check all that can be checked early, and give the job. Collective."""
+    clock = Stopwatch(progress and comm.rank == 0)
+
+    def read() -> tuple[Case, Load, Ints]:
+        case = read_case(path, changes)
+        with about(path):
+            with about("load"):
+                load = case.load.build()
+                if case.fatigue is not None:
+                    from fenicsplas.fatigue.life import check_cyclic
+
+                    check_cyclic(load)
+            with about("output"):
+                load.period(case.output.cycle)
+                return case, load, checked_steps(load, case.output.steps)
+
+    case, load, steps = from_root(comm, read)
+    with ExitStack() as stack:
+        staging = stack.enter_context(staged(folder, comm))
+        draws = case.output.pictures and comm.rank == 0
+        renderer = stack.enter_context(Renderer()) if draws else None
+        caught = stack.enter_context(warnings.catch_warnings(record=True))
+        warnings.simplefilter("always", FenicsplasWarning)
+        yield Job(
+            path, case, case.build_material(), load, steps, comm, staging, clock, renderer, caught
+        )
+    for other in (w for w in caught if not issubclass(w.category, FenicsplasWarning)):
+        warnings.showwarning(other.message, other.category, other.filename, other.lineno)

@@ -1,0 +1,102 @@
+"""Run a command the same way on one rank or many: one message, one exit code, and no hang."""
+
+import os
+import signal
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from fenicsplas.errors import FenicsplasError, FenicsplasWarning, InputError
+from fenicsplas.ranks import launched_as
+
+_WAIT = 10.0  # seconds for the other ranks to meet the same error
+
+
+def prepare() -> None:
+    """Give each rank one thread, and leave the talking to rank 0. Call it before numpy loads."""
+    rank, size = launched_as()
+    if size > 1:
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if rank > 0:
+        sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
+    # Leaving by an exception removes the staging folder.
+    signal.signal(
+        signal.SIGTERM,
+        lambda number, _: sys.exit(128 + number) if size == 1 else os._exit(128 + number),
+    )
+    usual = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any) -> None:
+        if issubclass(category, FenicsplasWarning):
+            print(f"Warning: {message}", file=sys.stderr)
+        else:
+            usual(message, category, *place)
+
+    warnings.showwarning = show  # type: ignore[assignment]
+
+
+def on_all_ranks(work: Callable[[Any], None]) -> None:
+    """Run `work(comm)`, which needs dolfinx."""
+
+    def start() -> None:
+        from fenicsplas.optional import require
+
+        comm = require("mpi4py.MPI").COMM_WORLD
+        if comm.rank > 0:
+            sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
+        if comm.size < launched_as()[1]:
+            raise InputError(
+                "this mpirun is not that of the MPI which mpi4py uses. Use the one beside python."
+            )
+        work(comm)
+
+    _guarded(start)
+
+
+def on_one_rank(work: Callable[[], None]) -> None:
+    """Run serial work on rank 0. The other ranks wait for it if they can, and exit as it does."""
+    rank, size = launched_as()
+    if size > 1:
+        with suppress(ImportError, RuntimeError):
+            from mpi4py import MPI
+
+            from fenicsplas.parallel import on_root
+
+            return _guarded(lambda: on_root(MPI.COMM_WORLD, work))
+    return _guarded(work) if rank == 0 else None
+
+
+def _guarded(work: Callable[[], object]) -> None:
+    try:
+        work()
+    except (FenicsplasError, OSError, MemoryError) as error:
+        text = f"there is not enough memory. {error}" if isinstance(error, MemoryError) else error
+        _leave(f"Error: {text}", 2 if isinstance(error, InputError | OSError) else 1)
+    except KeyboardInterrupt:
+        _leave("Interrupted.", 130)
+    except Exception:
+        _leave(f"{traceback.format_exc()}This is a fault in fenicsplas. Please report it.", 1)
+
+
+def _leave(message: str, code: int) -> None:
+    """Exit together. If the others never come, they are waiting for this rank, so end them."""
+    print(message, file=sys.stderr, flush=True)
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is not None and mpi.COMM_WORLD.size > 1:
+        comm, deadline = mpi.COMM_WORLD, time.monotonic() + _WAIT
+        others = [rank for rank in range(comm.size) if rank != comm.rank]
+        # Messages, unlike a barrier, cannot be mistaken for the collective call of another rank.
+        requests = [
+            post(bytearray(1), rank, 7) for rank in others for post in (comm.Irecv, comm.Isend)
+        ]
+        while not mpi.Request.Testall(requests):
+            if time.monotonic() > deadline:
+                if comm.rank > 0:
+                    print(f"Rank {comm.rank}: {message}", file=sys.__stderr__, flush=True)
+                comm.Abort(code)
+            time.sleep(0.01)
+    sys.exit(code)

@@ -1,0 +1,156 @@
+"""The main job: mesh, solve elastically, correct, and write."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fenicsplas.app.analysis import Subject, analyse
+from fenicsplas.app.job import Job, start
+from fenicsplas.errors import InputError, about
+from fenicsplas.local.material import Material
+from fenicsplas.local.response import FIELDS
+from fenicsplas.meshing.files import PartFile
+from fenicsplas.optional import require
+from fenicsplas.parallel import global_sum
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+    from fenicsplas.fem.elastic import ElasticSolution
+    from fenicsplas.learn.neural import NeuralCorrector
+
+
+def run_case(
+    case: str | Path,
+    output: str | Path,
+    changes: Sequence[str] = (),
+    *,
+    comm: Comm | None = None,
+    progress: bool = True,
+) -> dict[str, Any]:
+    """Do what `fenicsplas run` does. Collective.
+
+    Args:
+        case: The case file.
+        output: The folder for the results.
+        changes: As for --set, such as "geometry.seed=3".
+        comm: The ranks; by default all.
+        progress: Whether rank 0 says what it is doing.
+
+    Returns:
+        The content of summary.json. Warnings are listed there, and not issued.
+    """
+    comm = comm or require("mpi4py.MPI").COMM_WORLD
+    with start(Path(case), changes, Path(output), comm, progress) as job:
+        fields = job.fields(FIELDS)
+        network = _optional_stages(job)
+        return analyse(job, _corrected(job, fields, network))
+
+
+def _optional_stages(job: Job) -> NeuralCorrector | None:
+    """Refuse now what would fail after the solve."""
+    if job.case.surrogate is not None:
+        require("sklearn")
+    if job.case.neural is None:
+        return None
+    require("torch")
+    from fenicsplas.learn.neural import NeuralCorrector
+
+    with job.clock("neural"), about(job.path), about("neural"):
+        network = NeuralCorrector(job.case.neural.model)
+        for material in _materials(job).values():
+            network.check(material, job.load)
+    return network
+
+
+def _materials(job: Job) -> dict[str, Material]:
+    return {"the material": job.material} if isinstance(job.material, Material) else job.material
+
+
+def _elastic(job: Job) -> ElasticSolution:
+    from fenicsplas.fem.elastic import solve_elastic
+    from fenicsplas.fem.meshes import create_part
+    from fenicsplas.fem.specimens import pull
+
+    case, geometry, solver = job.case, job.case.geometry, job.case.solver
+    from_file = isinstance(geometry, PartFile)
+    if geometry is None:
+        raise InputError("[geometry] is missing.")
+    if from_file and not case.boundary:
+        raise InputError("there is no [[boundary]], so the supports leave rigid-body motion.")
+    job.clock.say("Meshing...")
+    with job.clock("mesh"):
+        part = create_part(geometry, job.comm, order=solver.degree, cache=solver.cache)
+    cells = part.mesh.topology.index_map(part.mesh.topology.dim).size_global
+    job.clock.say(f"Solving elastically on {cells:,} cells...")
+    with job.clock("elastic"):
+        if not case.boundary:
+            return pull(geometry, part, job.material, solver.petsc_options, solver.cache)
+        return solve_elastic(
+            part,
+            job.material,
+            case.boundary,
+            degree=solver.degree,
+            model=geometry.model if from_file else None,
+            petsc_options=solver.petsc_options,
+            cache=solver.cache,
+        )
+
+
+def _corrected(job: Job, fields: list[str], network: NeuralCorrector | None) -> Subject:
+    from fenicsplas.fem.corrector import PlasticCorrector
+    from fenicsplas.fem.output import FieldWriter
+
+    solver = job.case.solver
+    with about(job.path):
+        elastic = _elastic(job)
+        job.clock.say(f"Correcting by the {solver.method} method...")
+        with job.clock("correction"):
+            options = solver.model_dump(include={"memory", "substeps", "tolerance"})
+            corrector = PlasticCorrector(
+                elastic,
+                job.material,
+                job.load,
+                solver.method,
+                progress=job.clock.announce,
+                **options,
+            )
+    body, quadrature, stiffness = corrector.body, corrector.quadrature, elastic.stiffness
+    cells, points = map(int, global_sum(job.comm, [quadrature.cells, quadrature.size]))
+    fitted = [(name, m.fit_error) for name, m in _materials(job).items() if m.fit_error is not None]
+    case = job.case.filled_in()
+    case["solver"]["degree"], case["output"]["fields"] = body.degree, fields
+    facts = {
+        "cells": cells,
+        "points": points,
+        "dofs": body.space.dofmap.index_map.size_global * body.dim,
+        "elastic": {"reused": True}
+        if elastic.reused
+        else {
+            "reused": False,
+            "preconditioner": stiffness.preconditioner,
+            "iterations": stiffness.iterations,
+        },
+        "notes": [
+            *elastic.part.notes,
+            *(f"The Ramberg-Osgood fit of {n} errs by {e:.2%} at most." for n, e in fitted),
+        ],
+        "case": case,
+    }
+    added = {}
+    if network is not None:
+        with job.clock("neural"):
+            added["dissipation_neural"] = network.values(corrector)
+    path, u = job.staging.path / "results.xdmf", corrector.elastic_displacement
+
+    def open_writer() -> FieldWriter:
+        return FieldWriter(
+            quadrature, path, job.case.output.points, u if "displacement" in fields else None
+        )
+
+    response, view = corrector.response, quadrature.cell_view
+    return Subject(
+        response, corrector.cloud, fields, open_writer, facts, view, elastic.nominal_stress, added
+    )

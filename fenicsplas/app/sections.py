@@ -1,0 +1,169 @@
+"""The tables of a case file that have no class of their own in the library."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from fenicsplas.errors import InputError, check_choice
+from fenicsplas.local.load import Load
+from fenicsplas.local.material import NAMED_MATERIALS, Material
+from fenicsplas.local.response import METHODS
+from fenicsplas.spec import Count, FilePath, Integer, Number, Positive, PositiveCount, Spec
+
+LOAD_KINDS = {
+    "peak": ("steps",),
+    "amplitude": ("cycles", "mean", "steps_per_cycle"),
+    "values": ("times",),
+    "file": ("column", "scale", "decimal", "skip", "sheet"),
+}
+"""The key that chooses each kind of load, and the keys that go with it."""
+
+
+class MaterialTable(Spec):
+    """The constants of `Material`; or `name`, with any to change; or E, nu, K and n."""
+
+    name: str | None = None
+    E: Number | None = None
+    nu: Number | None = None
+    sigma_y: Number | None = None
+    Q: Any = None
+    b: Any = None
+    C: Any = None
+    D: Any = None
+    K: Number | None = None
+    n: Number | None = None
+    curve: Literal["cyclic", "monotonic"] | None = None
+    terms: PositiveCount | None = None
+    max_plastic_strain: Positive | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        self.build()
+        return self
+
+    def build(self) -> Material:
+        """Return the material."""
+        given = self.model_dump(exclude_none=True)
+        if "name" in given:
+            check_choice("material", given["name"], NAMED_MATERIALS)
+            given = NAMED_MATERIALS[given.pop("name")] | given
+        power_law = sorted(given.keys() & {"K", "n", "curve", "terms", "max_plastic_strain"})
+        chaboche = sorted(given.keys() & {"sigma_y", "Q", "b", "C", "D"})
+        if power_law and chaboche:
+            raise InputError(
+                f"{power_law[0]} asks for a Ramberg-Osgood fit, which sets {chaboche[0]} itself."
+            )
+        for key in ("E", "nu", *(("K", "n") if power_law else ("sigma_y",))):
+            if key not in given:
+                raise InputError(f"{key} is missing.")
+        return Material.from_ramberg_osgood(**given) if power_law else Material(**given)
+
+
+class LoadTable(Spec):
+    """One of `LOAD_KINDS`, with the arguments of the `Load` that it stands for, and `repeat`."""
+
+    peak: Number | None = None
+    steps: PositiveCount | None = None
+    amplitude: Number | None = None
+    cycles: PositiveCount | None = None
+    mean: Number | None = None
+    steps_per_cycle: PositiveCount | None = None
+    values: list[Number] | None = None
+    times: list[Number] | None = None
+    file: FilePath | None = None
+    column: Any = None
+    scale: Number | None = None
+    decimal: Literal[".", ","] | None = None
+    skip: Count | None = None
+    sheet: str | None = None
+    repeat: PositiveCount = 1
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_kind(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or not data.keys() <= cls.model_fields.keys():
+            return data
+        data = {key: value for key, value in data.items() if value is not None}
+        kinds = [kind for kind in LOAD_KINDS if kind in data]
+        if len(kinds) != 1:
+            found = f"has both {' and '.join(kinds)}" if kinds else "is empty"
+            raise InputError(f"{found}. Give one of: {', '.join(LOAD_KINDS)}.")
+        for key in sorted(data.keys() - {*kinds, *LOAD_KINDS[kinds[0]], "repeat"}):
+            raise InputError(f"{key} does not go with {kinds[0]}. Remove it.")
+        if kinds == ["amplitude"] and "cycles" not in data:
+            raise InputError("amplitude needs cycles.")
+        defaults = {"peak": {"steps": 20}, "amplitude": {"mean": 0.0, "steps_per_cycle": 40}}
+        return defaults.get(kinds[0], {}) | data
+
+    def build(self) -> Load:
+        """Return the load, reading its file if it has one."""
+        given = self.model_dump(exclude_none=True, exclude={"repeat"})
+        if "file" in given:
+            load = Load.read(given.pop("file"), **given)
+        elif "values" in given:
+            load = Load(**given)
+        else:
+            load = Load.monotonic(**given) if "peak" in given else Load.cyclic(**given)
+        return load if self.repeat == 1 else load.repeat(self.repeat)
+
+
+class SolverTable(Spec):
+    """The options of `solve_elastic` and of `PlasticCorrector`."""
+
+    method: str = "neuber"
+    degree: Annotated[Integer, Field(ge=1, le=2)] | None = None
+    memory: bool = True
+    substeps: PositiveCount | None = None
+    tolerance: Annotated[Positive, Field(lt=1)] | None = None
+    petsc_options: dict[str, Any] = Field(default_factory=dict)
+    cache: bool = True
+
+    @field_validator("method")
+    @classmethod
+    def _known(cls, method: str) -> str:
+        check_choice("method", method, METHODS)
+        return method
+
+
+class OutputTable(Spec):
+    """The options of `PlasticCorrector.write` and `hot_spots`, the probes and the report."""
+
+    fields: list[str] | None = None
+    steps: Any = "last"
+    cycle: Integer | None = None
+    points: bool = False
+    hot_spots: PositiveCount = 5
+    separation: Positive | None = None
+    nominal_stress: Positive | None = None
+    probes: list[list[Number]] = Field(default_factory=list)
+    pictures: bool = True
+
+    @field_validator("fields", mode="before")
+    @classmethod
+    def _list(cls, fields: Any) -> Any:
+        return None if fields == "all" else [fields] if isinstance(fields, str) else fields
+
+    @field_validator("steps")
+    @classmethod
+    def _choice(cls, steps: Any) -> Any:
+        if isinstance(steps, str):
+            check_choice("choice of steps", steps, ("last", "peaks", "all"))
+        elif not all(type(step) is int for step in (steps if isinstance(steps, list) else [steps])):
+            raise InputError(f'must be "last", "peaks", "all" or a list of steps, not {steps!r}.')
+        return steps
+
+
+class SurrogateTable(Spec):
+    """The arguments of `GaussianSurrogate`. It adds QUANTITY_surrogate, and with `std` its _std."""
+
+    quantity: str = "e_p"
+    samples: PositiveCount = 150
+    max_ratio: Positive = 12.0
+    step: Integer = -1
+    std: bool = False
+
+
+class NeuralTable(Spec):
+    """The file of a trained network; by default the one that ships."""
+
+    model: FilePath | None = None

@@ -1,0 +1,136 @@
+"""summary.json, and the few lines that close a run."""
+
+import json
+import os
+import platform
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import fenicsplas
+from fenicsplas.app.job import Job
+from fenicsplas.io.xdmf_index import FORMAT, INCOMPLETE
+from fenicsplas.parallel import from_root, on_root
+
+_PACKAGES = ("numpy", "numba", "scipy", "dolfinx", "petsc4py", "mpi4py", "gmsh", "sklearn", "torch")
+_OF_A_SERIES = [f"{stem}{kind}" for stem in ("results", "points") for kind in (".xdmf", ".h5")]
+_OURS = {*_OF_A_SERIES, "results.csv", "summary.json", "report.html", "hot_spots.csv", "probes.csv"}
+_OURS |= {name.replace(".", f"{INCOMPLETE}.") for name in _OURS}
+
+
+def opening(job: Job) -> dict[str, Any]:
+    """Return the entries that lead the file."""
+    method = job.case.solver.method
+    return {"format": FORMAT, "complete": True, "method": method, "ranks": job.comm.size}
+
+
+def publish(
+    job: Job, found: dict[str, Any], add_files: Callable[[dict[str, Any]], None] | None = None
+) -> dict[str, Any]:
+    """Finish the summary, and move all files into place. Collective.
+
+    A complete run removes the files that the summaries there list and it does not replace.
+    """
+    folder, complete = job.staging.folder, found["complete"]
+    names = ["summary.json"] * complete + [f"summary{INCOMPLETE}.json"]
+    versions = {name: sys.modules[name].__version__ for name in _PACKAGES if sys.modules.get(name)}
+    versions = {
+        "fenicsplas": fenicsplas.__version__,
+        "python": platform.python_version(),
+    } | versions
+    final = found | {"warnings": job.warnings(), "versions": versions}
+    final = from_root(
+        job.comm, lambda: {"case": job.case.filled_in()} | final | {"seconds": job.clock.seconds()}
+    )
+    final["case"] = final.pop("case")
+
+    def write() -> None:
+        if add_files is not None:
+            add_files(final)
+        final["files"] = sorted([*os.listdir(job.staging.path), names[0]])
+        text = json.dumps(final, indent=1, allow_nan=False, default=str)
+        (job.staging.path / names[0]).write_text(text + "\n", encoding="utf-8")
+
+    with job.staging.writing():
+        on_root(job.comm, write)
+    job.staging.publish([file for name in names for file in _listed(folder / name)], last=names[0])
+    return dict(job.comm.bcast(final))
+
+
+def _listed(path: Path) -> set[str]:
+    try:
+        return _OURS & set(json.loads(path.read_bytes())["files"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return set()
+
+
+def verdict(summary: dict[str, Any]) -> list[str]:
+    """Say in a few sentences what a run found."""
+    largest, smallest = summary["max"], summary["min"]
+    where = position_text(summary["peak"]["position"])
+    at = f" at {where}" if where else ""
+    if largest["p"] > 0:
+        lines = [
+            f"Peak plastic strain p = {largest['p']:.4g}{at}; the largest delta_p is "
+            f"{largest['delta_p']:.4g}.",
+            f"{100 * summary['yielded_share']:.3g} % of the {summary['share_of']} has yielded.",
+        ]
+    else:
+        lines = [
+            "Nothing yields. The elastic von Mises stress at f = 1 peaks at "
+            f"{largest['elastic_von_mises']:.4g}{at}."
+        ]
+    fatigue = summary.get("fatigue", {})
+    if fatigue and smallest["life"] >= fatigue["runout"]:
+        lines.append(
+            f"No point fails within the runout of {fatigue['runout']:.3g} repeats of the load."
+        )
+    elif fatigue:
+        averaged = (
+            f", or {smallest['life_averaged']:,.4g} by the critical distance"
+            if "life_averaged" in smallest
+            else ""
+        )
+        lines.append(
+            f"Shortest life ({fatigue['model']}): {smallest['life']:,.4g} repeats of the "
+            f"load{averaged}."
+        )
+    if "median_life" in fatigue:
+        lines.append(
+            f"By the weakest link, half of all parts fail by {fatigue['median_life']:,.4g} repeats."
+        )
+    if "failure_probability" in fatigue:
+        lines.append(
+            "The probability of failure within the design life is "
+            f"{fatigue['failure_probability']:.3g}."
+        )
+    apart = summary.get("neuber_difference", {})
+    if apart.get("l2"):
+        lines.append(
+            f"{summary['linear_solves']} linear solves beyond the elastic one. Neuber's rule would "
+            f"be {apart['l2']:.0%} off in p (L2), and {apart['peak']:+.0%} at the peak."
+        )
+    return lines
+
+
+def position_text(position: list[float] | None) -> str:
+    """Word a position, without the digits that are only round-off."""
+    if position is None:
+        return ""
+    size = max(map(abs, position))
+    return f"({', '.join(f'{x if abs(x) > 1e-9 * size else 0:.4g}' for x in position)})"
+
+
+def closing_lines(summary: dict[str, Any], folder: Path) -> str:
+    """Word the summary for a terminal."""
+    counts = [f"{summary[key]:,} {key}" for key in ("cells", "points") if summary.get(key)]
+    times = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in summary["seconds"].items())
+    return "\n".join(
+        [
+            f"{summary['method']} on {' and '.join(counts)}, {summary['ranks']} rank(s)",
+            *(f"  {line}" for line in verdict(summary) + summary["notes"]),
+            f"  Seconds: {times}",
+            f"  Results are in {folder}. Open {folder / 'report.html'} first.",
+        ]
+    )

@@ -1,0 +1,64 @@
+"""Life curves: a damage parameter as the sum of two powers of the reversals to failure."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fenicsplas.checks import Floats
+from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.local.jit import kernel
+
+_LONGEST = math.log(1e40)
+
+
+class Curve(NamedTuple):
+    """parameter = elastic (2N)^first + plastic (2N)^second, with `elastic` given per point."""
+
+    elastic: Floats
+    first: float
+    plastic: float
+    second: float
+
+    def damage(self, parameter: Floats) -> Floats:
+        """Return 1 / N."""
+        return _damage(self, parameter)
+
+    def parameter(self, damage: Floats) -> Floats:
+        """Invert `damage`."""
+        half = damage / 2
+        return self.elastic * half**-self.first + self.plastic * half**-self.second
+
+
+def curve_of(settings: Fatigue, E: Floats) -> Curve:
+    """Return the model's curve without mean stress, for the Young's modulus of each point."""
+    sigma_f, b = settings.sigma_f or 0.0, settings.b or 0.0
+    epsilon_f, c = settings.epsilon_f or 0.0, settings.c or 0.0
+    if settings.model == "swt":
+        return Curve(sigma_f**2 / E, 2 * b, sigma_f * epsilon_f, b + c)
+    if settings.model == "morrow":
+        return Curve(sigma_f / E, b, epsilon_f, c)
+    return Curve(0 * E, -1.0, settings.w_f or 0.0, settings.d or 0.0)
+
+
+@kernel
+def _damage(curve: Curve, parameter: Floats) -> Floats:
+    """Newton's method on x = log 2N. The log of the curve is convex, so it cannot overshoot."""
+    damage = np.zeros(len(parameter))
+    for point, value in enumerate(parameter):
+        if not value > 0:
+            continue
+        elastic, plastic = curve.elastic[point] / value, curve.plastic / value
+        x = -math.log(plastic) / curve.second
+        if elastic > 0:
+            x = max(x, -math.log(elastic) / curve.first)
+        if x > _LONGEST:
+            continue
+        for _ in range(50):
+            a, b = elastic * math.exp(curve.first * x), plastic * math.exp(curve.second * x)
+            step = -math.log(a + b) * (a + b) / (curve.first * a + curve.second * b)
+            x += step
+            if step < 1e-6:
+                break
+        damage[point] = 2 * math.exp(min(-x, _LONGEST))
+    return damage

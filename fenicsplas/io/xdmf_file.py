@@ -1,0 +1,163 @@
+"""Other programs' XDMF files: their grids, and any range of rows of their arrays."""
+
+import xml.etree.ElementTree as ET
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fenicsplas.errors import FenicsplasError, InputError
+from fenicsplas.io.text import check_file, read_text
+from fenicsplas.optional import import_h5py
+
+# By meshio's name: XDMF's name, its code in a mixed topology, and the number of nodes.
+_CELLS = {
+    "vertex": ("Polyvertex", 1, 1),
+    "line": ("Polyline", 2, 2),
+    "line3": ("Edge_3", 34, 3),
+    "triangle": ("Triangle", 4, 3),
+    "triangle6": ("Triangle_6", 36, 6),
+    "quad": ("Quadrilateral", 5, 4),
+    "quad8": ("Quadrilateral_8", 37, 8),
+    "quad9": ("Quadrilateral_9", 35, 9),
+    "tetra": ("Tetrahedron", 6, 4),
+    "tetra10": ("Tetrahedron_10", 38, 10),
+    "pyramid": ("Pyramid", 7, 5),
+    "pyramid13": ("Pyramid_13", 39, 13),
+    "wedge": ("Wedge", 8, 6),
+    "wedge15": ("Wedge_15", 40, 15),
+    "hexahedron": ("Hexahedron", 9, 8),
+    "hexahedron20": ("Hexahedron_20", 48, 20),
+    "hexahedron27": ("Hexahedron_27", 50, 27),
+}
+NODES = {kind: nodes for kind, (_, _, nodes) in _CELLS.items()}
+_BY_NAME = {name.lower(): kind for kind, (name, _, _) in _CELLS.items()}
+_BY_CODE = {code: kind for kind, (_, code, _) in _CELLS.items()}
+
+type Blocks = list[tuple[str, np.ndarray]]
+
+
+def topology_of(blocks: Blocks) -> tuple[str, np.ndarray]:
+    """Return XDMF's type and array for some blocks of cells."""
+    if len({kind for kind, _ in blocks}) == 1:
+        return _CELLS[blocks[0][0]][0], np.vstack([cells for _, cells in blocks])
+    # Points and lines state their number of nodes after their code.
+    heads = [_CELLS[kind][1 : 3 if _CELLS[kind][1] <= 2 else 2] for kind, _ in blocks]
+    rows = (
+        np.hstack([np.tile(head, (len(cells), 1)), cells])
+        for head, (_, cells) in zip(heads, blocks, strict=True)
+    )
+    return "Mixed", np.concatenate([row.ravel() for row in rows]).astype(np.int64)
+
+
+def unmixed(topology: np.ndarray) -> Blocks:
+    """Cut a mixed topology into its runs of like cells."""
+    runs: list[tuple[str, list[list[int]]]] = []
+    entries, at = topology.tolist(), 0
+    while at < len(entries):
+        kind = _BY_CODE[entries[at]]
+        start = at + (2 if entries[at] <= 2 else 1)
+        at = start + NODES[kind]
+        if not runs or runs[-1][0] != kind:
+            runs.append((kind, []))
+        runs[-1][1].append(entries[start:at])
+    return [(kind, np.array(cells)) for kind, cells in runs]
+
+
+@dataclass(frozen=True)
+class Array:
+    """A DataItem, in the XML itself or in an HDF5 file."""
+
+    element: ET.Element
+    folder: Path
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """As the XML states it."""
+        return tuple(map(int, self.element.attrib["Dimensions"].split()))
+
+    def read(self, rows: slice = slice(None)) -> np.ndarray:
+        """Return some rows, as shape (rows, columns), without reading the others."""
+        text, form = (self.element.text or "").strip(), self.element.get("Format", "XML")
+        if form == "XML":
+            kind = self.element.get("NumberType") or self.element.get("DataType", "Float")
+            values = np.array(text.split(), dtype=float if kind == "Float" else np.int64)
+            values = values.reshape(self.shape)[rows]
+        elif form == "HDF":
+            name, _, dataset = text.rpartition(":")
+            check_file(self.folder / name)
+            with import_h5py().File(self.folder / name, "r") as file:
+                stored = file[dataset]
+                same = stored.shape[0] == self.shape[0]
+                values = stored[rows] if same else stored[()].reshape(self.shape)[rows]
+        else:
+            raise InputError(f"stores its data as {form}. Save it with HDF5 or XML data.")
+        return np.asarray(values).reshape(len(values), int(np.prod(self.shape[1:])))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A uniform grid. One that includes another's mesh has that of the first grid.
+
+    Attributes:
+        kind: meshio's name of the cells, or "mixed".
+        attributes: For each name, its array and whether that is per "Node" or "Cell".
+    """
+
+    name: str
+    kind: str
+    topology: Array
+    geometry: Array
+    attributes: dict[str, tuple[Array, str]]
+    time: float | None
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    """Turn what a damaged file makes the XML parser, h5py or numpy raise into one error."""
+    try:
+        yield
+    except FenicsplasError:
+        raise
+    except (
+        ET.ParseError,
+        LookupError,
+        ValueError,
+        TypeError,
+        OSError,
+        OverflowError,
+        AttributeError,
+    ) as error:
+        raise InputError(f"is not a readable XDMF file ({error!r:.200}).") from error
+
+
+def read_grids(path: Path) -> list[Grid]:
+    """Return the grids in their order, the mesh itself first."""
+    grids: list[Grid] = []
+    with reading():
+        for grid in ET.fromstring(read_text(path).lstrip()).iter("Grid"):
+            if grid.get("GridType", "Uniform") != "Uniform":
+                continue
+
+            def array(parent: ET.Element) -> Array:
+                return Array(parent.findall("DataItem")[0], path.parent)
+
+            topology, geometry, time = (grid.find(tag) for tag in ("Topology", "Geometry", "Time"))
+            if topology is None or topology.find("DataItem") is None:
+                kind, cells = grids[0].kind, grids[0].topology
+            else:
+                stated = (topology.get("TopologyType") or topology.attrib["Type"]).lower()
+                kind, cells = _BY_NAME.get(stated, stated), array(topology)
+            own_points = geometry is not None and geometry.find("DataItem") is not None
+            points = array(geometry) if own_points and geometry is not None else grids[0].geometry
+            attributes = {
+                found.attrib["Name"]: (array(found), found.get("Center", "Node"))
+                for found in grid.findall("Attribute")
+            }
+            moment = None if time is None else float(time.attrib["Value"])
+            grids.append(Grid(grid.get("Name", ""), kind, cells, points, attributes, moment))
+    if not grids:
+        raise InputError("holds no grid.")
+    return grids

@@ -1,0 +1,99 @@
+"""Between physical fields and the numbers of order 1 that a network takes and gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fenicsplas.checks import Floats
+from fenicsplas.learn.recipe import Recipe
+from fenicsplas.learn.setting import Setting
+from fenicsplas.learn.voxels import VOID, Grid, Singles
+
+_FLOOR = 1e-3  # of the largest dissipation, which keeps logarithms finite
+_MARGIN = 0.02  # of the threshold stress, which keeps ratios of overloads finite
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """The scaling of one model.
+
+    Attributes:
+        largest_stress: The largest elastic von Mises stress in training.
+        largest_dissipation: The corrector's dissipation there.
+    """
+
+    setting: Setting
+    recipe: Recipe
+    largest_stress: float
+    largest_dissipation: float
+
+    def field(self, elastic: Floats) -> Floats:
+        """Return the input field for elastic stresses, over its largest value in training."""
+        if self.recipe.input == "elastic":
+            return elastic / self.largest_stress
+        return self.setting.dissipation(elastic) / self.largest_dissipation
+
+    def grid(self, elastic: Grid) -> Grid:
+        """Return the input field on a grid of elastic stresses. Voids stay negative."""
+        solid, values = elastic.values >= 0, np.full_like(elastic.values, VOID)
+        values[solid] = self.field(elastic.values[solid].astype(np.float64))
+        return elastic._replace(values=values)
+
+    def channels(self, neighbourhoods: Singles) -> Singles:
+        """Return shape (n, channels, 16, 16, 16)."""
+        if not self.recipe.geometry_channel:
+            return neighbourhoods[:, None]
+        void = (neighbourhoods < 0).astype(np.float32)
+        if self.recipe.input == "dissipation":
+            return np.stack([neighbourhoods + void, void], axis=1)
+        # What moves stress about is the part above the threshold, so that is set apart.
+        threshold = np.float32(self.setting.threshold / self.largest_stress)
+        above = np.maximum(neighbourhoods - threshold, 0) * np.float32(3 / (1 - threshold))
+        return np.stack([neighbourhoods + void, void, above], axis=1)
+
+    @property
+    def channel_count(self) -> int:
+        """The number that `channels` gives."""
+        return int(self.channels(np.zeros((1, 1), dtype=np.float32)).shape[1])
+
+    def centre(self, elastic: Floats, features: Floats) -> Floats:
+        """Return what the network learns of each point itself: perhaps nothing."""
+        overload = self._overload(elastic) / self._overload(np.array(self.largest_stress))
+        own = [3 * overload, np.log(overload) / 2 + 1] if self.recipe.centre_value else []
+        return np.column_stack([*own, features if self.recipe.point_features else features[:, :0]])
+
+    def _overload(self, stress: Floats) -> Floats:
+        return np.maximum(stress / self.setting.threshold - 1, 0) + _MARGIN
+
+    def target(self, elastic: Floats, reference: Floats) -> Floats:
+        """Return what the network should give."""
+        neuber, scale, kind = (
+            self.setting.dissipation(elastic),
+            self.largest_dissipation,
+            self.recipe.target,
+        )
+        if kind == "value":
+            return reference / scale
+        if kind == "difference":
+            return (neuber - reference) / scale
+        if kind == "log_ratio":
+            return np.log((reference + _FLOOR * scale) / (neuber + _FLOOR * scale))
+        return (
+            self._overload(self.setting.effective_stress(reference)) / self._overload(elastic) - 1
+        )
+
+    def dissipation(self, elastic: Floats, output: Floats) -> Floats:
+        """Invert `target`. The result is never negative."""
+        neuber, scale, kind = (
+            self.setting.dissipation(elastic),
+            self.largest_dissipation,
+            self.recipe.target,
+        )
+        if kind == "value":
+            return output * scale
+        if kind == "difference":
+            return np.maximum(neuber - output * scale, 0)
+        if kind == "log_ratio":
+            return np.maximum((neuber + _FLOOR * scale) * np.exp(output) - _FLOOR * scale, 0)
+        overload = np.maximum((1 + output) * self._overload(elastic) - _MARGIN, 0)
+        return self.setting.dissipation(self.setting.threshold * (1 + overload))

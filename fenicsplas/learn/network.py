@@ -1,0 +1,70 @@
+"""The paper's convolutional network."""
+
+import itertools
+
+import numpy as np
+
+from fenicsplas.learn.recipe import Recipe
+from fenicsplas.learn.voxels import SIDE, Singles
+from fenicsplas.optional import require
+
+require("torch")
+
+import torch  # noqa: E402
+from torch import nn  # noqa: E402
+
+POINT_FEATURES = 8
+SYMMETRIES = list(itertools.product((False, True), repeat=4))
+"""Mirrors in x, y and z, and the exchange of y with z: all that keep the load axis x."""
+
+
+class Network(nn.Module):
+    """Two 3D convolutions of stride 2 with ReLU, two dense layers, and perhaps an exponential."""
+
+    def __init__(self, recipe: Recipe, inputs: int) -> None:
+        super().__init__()
+        width, self.recipe = recipe.channels, recipe
+        self.convolutions = nn.Sequential(
+            nn.Conv3d(inputs, width, 3, stride=2, padding=1),
+            nn.ReLU(),
+            nn.Conv3d(width, 2 * width, 3, stride=2, padding=1),
+            nn.ReLU(),
+            nn.Flatten(),
+        )
+        self.dense = nn.Linear(2 * width * (SIDE // 4) ** 3, recipe.hidden)
+        self.centre = None
+        if own := 2 * recipe.centre_value + POINT_FEATURES * recipe.point_features:
+            layers = (
+                nn.Linear(own, recipe.hidden),
+                nn.ReLU(),
+                nn.Linear(recipe.hidden, recipe.hidden),
+            )
+            self.centre = nn.Sequential(*layers)
+        self.last = nn.Linear(recipe.hidden, 1)
+
+    def forward(self, voxels: torch.Tensor, centre: torch.Tensor) -> torch.Tensor:
+        """Map shapes (n, channels, 16, 16, 16) and (n, own values) to (n,)."""
+        hidden = self.dense(self.convolutions(voxels))
+        if self.centre is not None:
+            hidden = hidden + self.centre(centre)
+        output = self.last(torch.relu(hidden))[:, 0]
+        return torch.exp(output) if self.recipe.target == "value" else output
+
+    def on_arrays(self, voxels: Singles, centre: np.ndarray, symmetry: int = 0) -> torch.Tensor:
+        """Run on one of the `SYMMETRIES` of some neighbourhoods, on the network's device."""
+        device, (*mirrors, exchange) = self.last.weight.device, SYMMETRIES[symmetry]
+        image = torch.from_numpy(voxels).to(device).flip([2 + i for i in range(3) if mirrors[i]])
+        image = image.transpose(3, 4) if exchange else image
+        image = image.contiguous(memory_format=torch.channels_last_3d)
+        return self(image, torch.from_numpy(centre).to(device, torch.float32))
+
+
+def best_device() -> str:
+    """Name a GPU if there is one."""
+    return (
+        "cuda"
+        if torch.cuda.is_available()
+        else "mps"
+        if torch.backends.mps.is_available()
+        else "cpu"
+    )

@@ -1,0 +1,76 @@
+"""The neural plastic corrector on a dolfinx mesh."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fenicsplas.checks import Floats
+from fenicsplas.errors import SolveError, warn
+from fenicsplas.learn import voxels
+from fenicsplas.learn.model import Model
+from fenicsplas.learn.network import best_device
+from fenicsplas.learn.point_features import point_features
+from fenicsplas.local.load import Load
+from fenicsplas.local.material import Material
+from fenicsplas.parallel import global_max, global_sum
+
+if TYPE_CHECKING:
+    from dolfinx import fem
+
+    from fenicsplas.fem.corrector import PlasticCorrector
+
+SHIPPED = Path(__file__).with_name("porous_steel.safetensors")
+_UNFAMILIAR = 0.05  # ten times the share in training
+
+
+class NeuralCorrector:
+    """Corrects Neuber's dissipation of the last period from each point's neighbourhood.
+
+    Args:
+        model: A file made by `fenicsplas train`. By default the one that ships, which is for
+            the material, the load and the kind of specimen of `fenicsplas demo neural`.
+    """
+
+    def __init__(self, model: str | Path | None = None) -> None:
+        self._model = Model.read(SHIPPED if model is None else Path(model))
+        self._model.network.to(best_device())
+
+    def check(self, material: Material, load: Load) -> None:
+        """Refuse a material or a load that the network was not trained for. Rank-local."""
+        self._model.encoding.setting.check(material, load)
+
+    def predict(self, corrector: PlasticCorrector) -> fem.Function:
+        """Return `dissipation_neural` on the quadrature space. Collective.
+
+        Only the corrector's elastic solution is used, whatever its method. Input unlike the
+        training data gets a warning.
+        """
+        return corrector.quadrature.function(self.values(corrector), "dissipation_neural")
+
+    def values(self, corrector: PlasticCorrector) -> Floats:
+        """Return the same as an array, with a row per quadrature point. Collective."""
+        model, comm = self._model, corrector.mesh.comm
+        for material in corrector.response.materials.members:
+            self.check(material, corrector.load)
+        setting, elastic = model.encoding.setting, corrector.response.elastic_von_mises
+        dissipation = setting.dissipation(elastic)
+        points = np.flatnonzero(dissipation > 0)
+        positions = corrector.cloud.positions[points]
+        grid = voxels.sample(corrector.quadrature, elastic, positions, setting.voxel_size)
+        features = point_features(corrector.body, corrector.response.elastic_stress, setting)
+        dissipation[points] = model.predict(grid, positions, elastic[points], features[points])
+        if global_max(comm, ~np.isfinite(dissipation)) > 0:
+            raise SolveError("the network gave no finite answer: the input is unlike its training.")
+
+        strange, count = global_sum(comm, [model.unfamiliar(grid, positions), len(points)])
+        ratio = global_max(comm, elastic) / model.encoding.largest_stress
+        if strange > _UNFAMILIAR * count or ratio > 1:
+            warn(
+                f"the input is unlike the network's training data: {strange / count:.0%} of the "
+                f"neighbourhoods are unfamiliar, and the largest stress is {ratio:.2f} times that "
+                "of training. Do not trust dissipation_neural; use the equilibrated method."
+            )
+        return dissipation

@@ -1,0 +1,50 @@
+"""Tell neighbourhoods that are unlike those of training, where the network cannot be trusted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fenicsplas.checks import Floats
+from fenicsplas.learn.voxels import SIDE, Singles
+
+_USUAL = 99.5  # the percentile of training neighbourhoods that count as familiar
+
+
+def describe(neighbourhoods: Singles, threshold: float) -> Floats:
+    """Sum up the shape of the voids and of the stress, for neighbourhoods of elastic stress."""
+    columns = []
+    for margin in (0, SIDE // 4):
+        cube = neighbourhoods[
+            :, margin : SIDE - margin, margin : SIDE - margin, margin : SIDE - margin
+        ]
+        void = cube < 0
+        stress = np.where(void, 0, cube / np.float32(threshold))
+        solid = np.maximum(1 - void.mean(axis=(1, 2, 3)), 1e-3)
+        columns += [solid, stress.max(axis=(1, 2, 3))]
+        columns += [
+            values.mean(axis=(1, 2, 3)) / solid for values in (stress, stress**2, stress > 1)
+        ]
+        walls = [np.diff(void, axis=axis).mean(axis=(1, 2, 3)) for axis in (1, 2, 3)]
+        columns += [walls[0], walls[1] + walls[2]]
+    return np.column_stack(columns).astype(np.float64)
+
+
+class Familiar(NamedTuple):
+    """The ellipsoid that holds the descriptions of nearly all training neighbourhoods."""
+
+    centre: Floats
+    whitening: Floats
+
+    @classmethod
+    def around(cls, descriptions: Floats) -> "Familiar":
+        """Fit the ellipsoid."""
+        centre = descriptions.mean(axis=0)
+        offsets = descriptions - centre
+        variances, axes = np.linalg.eigh(offsets.T @ offsets / len(offsets))
+        whitening = axes / np.sqrt(np.maximum(variances, 0) + 1e-10)
+        radius = np.percentile(np.linalg.norm(offsets @ whitening, axis=1), _USUAL)
+        return cls(centre, whitening / max(radius, 1.0))
+
+    def excludes(self, descriptions: Floats) -> np.ndarray:
+        """Tell which neighbourhoods lie outside."""
+        return np.linalg.norm((descriptions - self.centre) @ self.whitening, axis=1) > 1

@@ -1,0 +1,43 @@
+"""The paper's score: the share of medoid points within 20 % of the reference."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fenicsplas.errors import InputError
+from fenicsplas.learn import dataset
+from fenicsplas.learn.dataset import Example
+from fenicsplas.learn.model import Model
+from fenicsplas.post.errors import CONE
+
+
+def test_set(folder: Path, training: Path) -> list[Example]:
+    """Read a data set of the same setting as another, which shares no specimen with it."""
+    ours, theirs = dataset.read_manifest(folder), dataset.read_manifest(training)
+    if any(ours[key] != theirs[key] for key in ("material", "load", "voxel_size")):
+        raise InputError(f"{folder}: has another material, load or voxel size than {training}.")
+    paths = dataset.example_paths(folder)
+    shared = ours["geometry"] == theirs["geometry"] and any(
+        (training / p.name).exists() for p in paths
+    )
+    if shared or not paths:
+        raise InputError(
+            f"{folder}: needs specimens that {training} lacks. Make it with --first-seed."
+        )
+    return list(map(Example.read, paths))
+
+
+def in_the_cone(predictor: Model | str, examples: Sequence[Example]) -> float:
+    """Score a model, or the method "neuber" or "equilibrated"."""
+    inside = []
+    for example in examples:
+        rows = example.medoids
+        if isinstance(predictor, str):
+            found = getattr(example, predictor)[rows]
+        else:
+            grid = example.grid(predictor.encoding.setting.voxel_size)
+            at_points = (a[rows] for a in (example.positions, example.elastic, example.features))
+            found = predictor.predict(grid, *at_points)
+        inside.append(np.abs(found - example.reference[rows]) <= CONE * example.reference[rows])
+    return float(np.concatenate(inside).mean())

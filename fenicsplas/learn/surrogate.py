@@ -1,0 +1,224 @@
+"""A Gaussian process in place of the scalar corrector, as in the paper."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fenicsplas.checks import Floats, finite_array, positive_number, whole_number
+from fenicsplas.errors import InputError, check_choice, warn
+from fenicsplas.local.correct import State, checked_stress, correct
+from fenicsplas.local.load import Load, check_load
+from fenicsplas.local.material import Material, law_of
+from fenicsplas.local.scalar import AT_A_STEP, OVER_A_PERIOD
+from fenicsplas.optional import require
+from fenicsplas.parallel import together
+
+QUANTITIES = (*AT_A_STEP, *OVER_A_PERIOD, "von_mises")
+_CHUNK = 4096
+_MAX_SAMPLES = 5000
+_PIECES = 12
+_NOTABLE_ERROR = 0.01
+
+
+class _Piece(NamedTuple):
+    """A process for the stresses above `start`, on which the quantity is smooth.
+
+    It models the secant slope from the piece's start, so the pieces join. That slope is
+    taken as its logarithm if it has one sign, and as its inverse hyperbolic sine otherwise.
+    """
+
+    start: float
+    at_start: float
+    scale: float
+    one_sign: bool
+    process: Any
+
+    def predict(self, stress: Floats, spread: bool) -> tuple[Floats, Floats]:
+        x = np.log(stress / self.start)
+        found = self.process.predict(x[:, None], return_std=spread)
+        y, std = found if spread else (found, 0.0)
+        slope, rate = (np.exp(y), np.exp(y)) if self.one_sign else (np.sinh(y), np.cosh(y))
+        return self.at_start + self.scale * x * slope, abs(self.scale) * x * rate * std
+
+
+class GaussianSurrogate:
+    """Predicts one scalar of the corrector from the elastic von Mises stress. Rank-local.
+
+    The fit draws no random numbers, so every rank builds the same model.
+
+    Args:
+        material: The material.
+        load: The history of f.
+        quantity: An attribute of `State`, such as "e_p" or "p", or a function of a `State`.
+        samples: The number of log-spaced training stresses.
+        max_ratio: The largest stress at f = 1, over the yield stress.
+        step: The step of the load.
+        cycle: The period, as in `correct`; likewise `rule` and `memory`.
+
+    Attributes:
+        threshold: The stress up to which the quantity is exactly elastic.
+        max_stress: The end of the trained range.
+        error: The largest error on held-out stresses, halfway between the samples, over the
+            quantity's largest value.
+    """
+
+    def __init__(
+        self,
+        material: Material,
+        load: Load,
+        quantity: str | Callable[[State], ArrayLike] = "e_p",
+        samples: int = 150,
+        max_ratio: float = 12,
+        *,
+        step: int = -1,
+        cycle: int | None = None,
+        rule: str = "neuber",
+        memory: bool = True,
+    ) -> None:
+        require("sklearn")
+        check_load(load)
+        if not callable(quantity):
+            check_choice("quantity", quantity, QUANTITIES)
+        if whole_number("samples", samples, 5) > _MAX_SAMPLES or load.select(step).ndim:
+            raise InputError(f"step must be one index, and samples {_MAX_SAMPLES} at most.")
+        self.max_stress = positive_number("max_ratio", max_ratio) * law_of(material).sigma_y
+        self._material, self._load, self._quantity = material, load, quantity
+        self._step, self._cycle, self._rule, self._memory = (
+            int(load.select(step)),
+            cycle,
+            rule,
+            memory,
+        )
+        self.threshold = self._onset(lambda stress: self._plastic_part(stress) != 0)
+        self._pieces: list[_Piece] = []
+        self.error = 0.0
+        if self.threshold < self.max_stress:
+            self._fit(int(samples))
+
+    def _state(self, stress: Floats, steps: Any = None) -> State:
+        steps = self._step if steps is None else steps
+        material, load = self._material, self._load
+        return correct(
+            stress, material, load, steps, self._rule, self._memory, cycle=self._cycle, table=False
+        )
+
+    def _of(self, state: State) -> Floats:
+        quantity = self._quantity
+        values = quantity(state) if callable(quantity) else getattr(state, quantity)
+        if np.shape(values) != state.elastic_von_mises.shape:
+            raise InputError("the quantity must give one number for each point of the state.")
+        return finite_array("the quantity", values)
+
+    def _elastic(self, stress: Floats) -> Floats:
+        """Return what the quantity would be if nothing yielded."""
+        f, zero = np.full(stress.shape, self._load.values[self._step]), np.zeros(stress.shape)
+        return self._of(State(f, f, zero, zero, zero, zero, zero, zero, stress))
+
+    def _plastic_part(self, stress: Floats) -> Floats:
+        return self._of(self._state(stress)) - self._elastic(stress)
+
+    def _onset(self, happens: Callable[[Floats], Any]) -> float:
+        """Return the largest stress below which something never happens."""
+        low = min(self._material.sigma_y / (self._load.peak or 1e-300), self.max_stress)
+        high = self.max_stress
+        for _ in range(8):
+            stress = np.geomspace(low, high, 65)
+            found = np.flatnonzero(happens(stress[1:]))
+            if not found.size:
+                return high
+            low, high = stress[found[0]], stress[found[0] + 1]
+        return float(low)
+
+    def _kinks(self) -> list[float]:
+        """Return where the branches that no later one has overridden start to flow."""
+        ends = self._load.select("peaks")
+        ends = np.append(ends[ends < self._step], self._step)
+        f = self._load.values[ends]
+        highest, lowest = (
+            np.append(op.accumulate(f[::-1])[-2::-1], np.nan) for op in (np.maximum, np.minimum)
+        )
+        lasting = np.flatnonzero(~((f <= highest) & (f >= lowest)))
+
+        def onset(branch: int) -> float:
+            steps = ends[branch - 1 : branch + 1]
+            return self._onset(lambda stress: np.diff(self._state(stress, steps).p, axis=0)[0] > 0)
+
+        branches = {*lasting[-_PIECES:], *range(1, len(ends))[:1], *range(1, len(ends))[-3:]} - {0}
+        starts = [self.threshold]
+        for stress in sorted(map(onset, branches)):
+            if 1.0005 * starts[-1] < stress < self.max_stress / 1.0005:
+                starts.append(stress)
+        return starts
+
+    def _fit(self, samples: int) -> None:
+        edges = np.append(self._kinks()[: 1 + samples // 10], self.max_stress)
+        share = np.log(edges / edges[0]) / np.log(edges[-1] / edges[0])
+        counts = 4 + np.diff(np.rint(share * (samples - 4 * (len(edges) - 1)))).astype(int)
+        grids = list(map(np.geomspace, edges[:-1], edges[1:], counts + 1))
+        self._pieces = [_piece(stress, self._plastic_part(stress)) for stress in grids]
+        stress = np.unique(np.concatenate(grids))
+        held_out = np.sqrt(stress[1:] * stress[:-1])
+        exact = self._of(self._state(held_out))
+        self.error = float(np.abs(self.predict(held_out) - exact).max() / np.abs(exact).max())
+        if self.error > _NOTABLE_ERROR:
+            warn(f"the Gaussian process errs by {self.error:.1%} on held-out samples. Use more.")
+
+    def predict(self, von_mises: Any, return_std: bool = False) -> Any:
+        """Return the quantity, and on request its standard deviation too.
+
+        Args:
+            von_mises: Elastic von Mises stresses at f = 1: an array, or a dolfinx Function,
+                which gives Functions on its space and makes the call collective.
+            return_std: Whether to return a pair.
+
+        Raises:
+            InputError: If a stress lies beyond the trained range.
+        """
+        if not hasattr(von_mises, "function_space"):
+            pair = self._predict(von_mises, return_std)
+            return pair if return_std else pair[0]
+        with together(von_mises.function_space.mesh.comm):
+            pair = self._predict(von_mises.x.array, return_std)
+        mean, std = von_mises.copy(), von_mises.copy()
+        mean.name = f"{self._quantity if isinstance(self._quantity, str) else 'quantity'}_surrogate"
+        mean.x.array[:], std.x.array[:], std.name = *pair, f"{mean.name}_std"
+        return (mean, std) if return_std else mean
+
+    def _predict(self, von_mises: ArrayLike, spread: bool) -> tuple[Floats, Floats]:
+        given = checked_stress(von_mises, self._material.sigma_y, self._load)
+        stress = given.ravel()
+        if stress.max(initial=0) > self.max_stress * (1 + 1e-9):
+            raise InputError(
+                f"the stress {stress.max():.6g} is beyond the Gaussian process's range, which ends "
+                f"at {self.max_stress:.6g}. Set max_ratio above "
+                f"{stress.max() / self._material.sigma_y:.3g}."
+            )
+        mean, std = np.array(self._elastic(stress)), np.zeros(len(stress))
+        which = np.searchsorted([piece.start for piece in self._pieces], stress) - 1
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Predicted variances smaller than 0")
+            for number, piece in enumerate(self._pieces):
+                rows = np.flatnonzero(which == number)
+                for chunk in (rows[i : i + _CHUNK] for i in range(0, len(rows), _CHUNK)):
+                    plastic, std[chunk] = piece.predict(stress[chunk], spread)
+                    mean[chunk] += plastic
+        return mean.reshape(given.shape), std.reshape(given.shape)
+
+
+def _piece(stress: Floats, values: Floats) -> _Piece:
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    x = np.log(stress[1:] / stress[0])
+    slope = (values[1:] - values[0]) / x
+    scale = float(slope[np.argmax(np.abs(slope))]) or 1.0
+    one_sign = bool((slope / scale > 1e-4).all())
+    scale *= 1 if one_sign else 0.1
+    kernel = kernels.ConstantKernel(1, (1e-3, 1e4)) * kernels.Matern(x[-1], (x[0], 10 * x[-1]), 2.5)
+    process = GaussianProcessRegressor(kernel, alpha=1e-9, normalize_y=True)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        process.fit(x[:, None], np.log(slope / scale) if one_sign else np.arcsinh(slope / scale))
+    return _Piece(stress[0], values[0], scale, one_sign, process)

@@ -1,0 +1,96 @@
+"""A part that comes from a file: a mesh, a geometry script, or CAD."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+from fenicsplas.errors import InputError, about
+from fenicsplas.io.text import check_file
+from fenicsplas.meshing import cad
+from fenicsplas.meshing.abaqus import read_inp
+from fenicsplas.meshing.arrays import MeshArrays
+from fenicsplas.meshing.gmsh_files import mesh_geo, read_msh, scripts_and_shapes
+from fenicsplas.meshing.limits import check_cells
+from fenicsplas.meshing.through_meshio import read_other
+from fenicsplas.meshing.xdmf import read_xdmf
+from fenicsplas.spec import FilePath, Number, Positive, PositiveCount, Spec
+
+MESH_READERS = {
+    ".msh": read_msh,
+    ".inp": read_inp,
+    ".xdmf": read_xdmf,
+    ".xmf": read_xdmf,
+    ".med": read_other,
+    ".vtk": read_other,
+    ".vtu": read_other,
+}
+CAD_FILES = (".step", ".stp", ".brep")
+_KEYS = {".geo": {"mesh_size", "parameters"}} | {
+    suffix: {"mesh_size", "fine_size", "cells_per_circle", "unit"} for suffix in CAD_FILES
+}
+
+
+class PartFile(Spec):
+    """A file, and how to mesh it if it is not a mesh yet.
+
+    Attributes:
+        file: A mesh (.msh, .inp, .med, .xdmf, .vtk, .vtu), a Gmsh script (.geo), or CAD
+            (.step, .stp, .brep).
+        model: For a 2D mesh: "plane_strain", "plane_stress" or "axisymmetric".
+        scale: Multiplies the coordinates, after meshing.
+        parameters: Values for the names in a script's DefineConstant.
+        mesh_size: The largest cell size; for CAD, by default 1/25 of the part's diagonal.
+        fine_size: For CAD, the smallest cell size; by default 1/20 of `mesh_size`.
+        cells_per_circle: For CAD, how finely curved faces are meshed; by default 16.
+        unit: The unit to convert a STEP file to; by default "mm".
+    """
+
+    file: FilePath
+    model: Literal["plane_strain", "plane_stress", "axisymmetric"] | None = None
+    scale: Positive = 1.0
+    parameters: dict[str, Number] | None = None
+    mesh_size: Positive | None = None
+    fine_size: Positive | None = None
+    cells_per_circle: PositiveCount | None = None
+    unit: Literal["mm", "cm", "m", "um", "in"] | None = None
+
+    @property
+    def suffix(self) -> str:
+        """The kind of file."""
+        return self.file.suffix.lower()
+
+    def check(self) -> None:
+        """Refuse a file of an unknown kind, and options that do nothing for its kind."""
+        check_file(self.file)
+        if self.suffix not in (*MESH_READERS, *_KEYS):
+            known = ", ".join([*MESH_READERS, *_KEYS])
+            raise InputError(f"{self.file}: this kind of file cannot be read. Known: {known}.")
+        given = {key for key, value in self if value is not None} - {"file", "model", "scale"}
+        for key in sorted(given - _KEYS.get(self.suffix, set())):
+            raise InputError(
+                f"{self.file}: {key} has no effect on a {self.suffix} file. Remove it."
+            )
+
+    def sources(self) -> list[Path] | None:
+        """Return the files that the mesh depends on, or None for a mesh, which is not cached."""
+        if self.suffix in MESH_READERS:
+            return None
+        with about(self.file):
+            return scripts_and_shapes(self.file) if self.suffix == ".geo" else [self.file]
+
+    def mesh_arrays(self, order: int | None) -> MeshArrays:
+        """Read or make the mesh on this rank alone. A mesh that is read keeps its own order."""
+        self.check()
+        with about(self.file):
+            if self.suffix in MESH_READERS:
+                arrays = MESH_READERS[self.suffix](self.file)
+                degree = order or arrays.order
+                check_cells(len(arrays.cells), arrays.dim, degree, "holds", "Use a coarser mesh")
+            elif self.suffix == ".geo":
+                arrays = mesh_geo(self.file, order or 2, self.parameters or {}, self.mesh_size)
+            else:
+                sizing = cad.Sizing(self.mesh_size, self.fine_size, self.cells_per_circle)
+                arrays = cad.mesh_cad(self.file, order or 2, sizing, self.unit)
+        if order == 1 and arrays.order == 2:
+            arrays = arrays.linear()
+        return replace(arrays, points=self.scale * arrays.points)

@@ -1,0 +1,89 @@
+"""Find the pores in a volume of grey values."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from fenicsplas.checks import Ints
+from fenicsplas.errors import InputError
+from fenicsplas.optional import require
+
+BYTES_PER_VOXEL = 14
+_TOUCHING = np.ones((3, 3, 3), dtype=bool)
+
+
+class Pore(NamedTuple):
+    """The voxels of one pore, in a box that starts at an index of the volume."""
+
+    first: Ints
+    mask: NDArray[np.bool_]
+
+    @property
+    def voxels(self) -> int:
+        """Its volume."""
+        return int(self.mask.sum())
+
+
+def find_pores(
+    volume: np.ndarray, threshold: float | None, bright_metal: bool, min_voxels: int
+) -> tuple[list[Pore], str]:
+    """Return the pores, the largest first, and a sentence on what was found.
+
+    What is not metal and reaches the volume's border is outside air. Pores less than three
+    voxels apart count as one, since no mesh could resolve the metal between them.
+    """
+    if volume.min() == volume.max():
+        raise InputError("holds one grey value alone, so metal cannot be told from pores.")
+    if threshold is None:
+        filters = require("skimage.filters")
+        rough = filters.threshold_otsu(volume if volume.itemsize < 4 else volume.astype(np.float32))
+        # Otsu's level may sit at one end of an empty gap; the middle of its two classes does not.
+        threshold = (volume.mean(where=volume <= rough) + volume.mean(where=volume > rough)) / 2
+    void = (volume <= threshold) == bright_metal
+    labels, count = ndimage.label(void)
+    sizes = sum(
+        (np.bincount(plane.ravel(), minlength=count + 1) for plane in labels),
+        start=np.zeros(count + 1),
+    )
+    closed = np.ones(len(sizes), dtype=bool)
+    closed[0] = False
+    for axis in range(3):
+        closed[labels.take([0, -1], axis)] = False
+    kept = closed & (sizes >= min_voxels)
+    void = kept[labels]
+    ndimage.label(ndimage.maximum_filter(void, 3), _TOUCHING, output=labels)
+    pores = [
+        Pore(
+            np.array([s.start for s in box]),
+            ndimage.binary_fill_holes((labels[box] == n) & void[box]),
+        )
+        for n, box in enumerate(ndimage.find_objects(labels), start=1)
+    ]
+    air = sizes[1:][~closed[1:]].sum() / volume.size
+    return sorted(pores, key=lambda pore: -pore.voxels), (
+        f"At the threshold {threshold:.6g}, {air:.0%} of the voxels are outside air, and there are "
+        f"{len(pores)} pores. {np.count_nonzero(closed & ~kept)} more have fewer than {min_voxels} "
+        "voxels."
+    )
+
+
+def synthetic_volume(seed: int) -> np.ndarray:
+    """Make up a scan of a round bar with lobed, flattened pores like those of shrinkage."""
+    rng = np.random.default_rng([seed, 2])
+    z, y, x = np.meshgrid(
+        *(np.arange(n) - (n - 1) / 2 for n in (112, 112, 120)), indexing="ij", sparse=True
+    )
+    metal = np.broadcast_to(y**2 + z**2 < 52**2, (112, 112, 120)).copy()
+    for along in np.linspace(-40, 40, 5):
+        angle, radius = rng.uniform(0, 2 * np.pi), rng.uniform(5, 24)
+        centre = np.array([along, radius * np.cos(angle), radius * np.sin(angle)])
+        for _ in range(4):
+            (a, b, c), size = centre, rng.uniform([3.5, 5, 5], [5, 9, 9])
+            metal &= ((x - a) / size[0]) ** 2 + ((y - b) / size[1]) ** 2 + (
+                (z - c) / size[2]
+            ) ** 2 > 1
+            centre = centre + rng.uniform(-1, 1, 3) * [1.5, 6, 6]
+    grey = ndimage.gaussian_filter(40.0 + 160 * metal, 0.8) + rng.normal(0, 8, metal.shape)
+    return np.asarray(np.clip(grey, 0, 255).astype(np.uint8))

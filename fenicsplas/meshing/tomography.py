@@ -1,0 +1,208 @@
+"""The round specimen with the pores of a tomography scan, as in the paper's appendix B."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fenicsplas.checks import Floats
+from fenicsplas.errors import InputError, about
+from fenicsplas.io.volume import files_of, read_volume
+from fenicsplas.meshing.arrays import MeshArrays
+from fenicsplas.meshing.gmsh_model import Gmsh, generate, gmsh_model
+from fenicsplas.meshing.limits import check_cells, memory
+from fenicsplas.meshing.pores import check_count
+from fenicsplas.meshing.specimens import RoundSpecimen, join_grips, use_sizes
+from fenicsplas.spec import Count, FilePath, NotNegative, Number, Positive, PositiveCount
+
+if TYPE_CHECKING:
+    from fenicsplas.meshing.pore_surfaces import Surface
+    from fenicsplas.meshing.segmentation import Pore
+
+type Triple[T] = Annotated[list[T], Field(min_length=3, max_length=3)]
+type Range = Annotated[list[Count], Field(min_length=2, max_length=2)]
+
+_CELLS_PER_TRIANGLE = 8
+
+
+class TomographySpecimen(RoundSpecimen):
+    """The round specimen, with the scan's closed pores in its gauge section.
+
+    The middle of the pores goes to the origin. By default the gauge is made just large enough
+    for them. In a gauge of a given size, those that do not fit whole are left out.
+
+    Attributes:
+        file: A TIFF stack (one file, or a folder of slices), an .npy array, or raw bytes.
+        synthetic: Whether to make up a scan of irregular pores instead, from `seed`.
+        voxel_size: The edge of a voxel, in the case's unit of length.
+        load_axis: The axis of the scan that is pulled: along its "columns", "rows" or "slices".
+        crop: [first, past the last] of the slices, of the rows and of the columns.
+        threshold: The grey value between metal and void; by default Otsu's.
+        metal: Whether metal is "bright" or "dark".
+        min_voxels: Smaller pores are left out.
+        max_pores: Keep only so many of the largest.
+        smoothing: The standard deviation of the blur, in voxels.
+        shape: For raw bytes, the slices, rows and columns.
+        dtype: For raw bytes, a type such as "uint8", "uint16" or ">u2".
+        fine_size: The size of the triangles on the pores; by default a quarter of each one's
+            thickness.
+    """
+
+    specimen: Literal["tomography"] = "tomography"
+    file: FilePath | None = None
+    synthetic: bool = False
+    seed: Count = 0
+    voxel_size: Positive
+    load_axis: Literal["columns", "rows", "slices"] = "columns"
+    crop: Triple[Range] | None = None
+    threshold: Number | None = None
+    metal: Literal["bright", "dark"] = "bright"
+    min_voxels: PositiveCount = 27
+    max_pores: PositiveCount | None = None
+    smoothing: Annotated[NotNegative, Field(le=20)] = 1.0
+    shape: Triple[PositiveCount] | None = None
+    dtype: str | None = None
+    diameter: Positive | None = None  # type: ignore[assignment]
+    gauge_length: Positive | None = None  # type: ignore[assignment]
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.file is None and not self.synthetic:
+            raise InputError("needs file, the scan; or synthetic = true.")
+        return self
+
+    def sources(self) -> list[Path]:
+        """Return the files that the mesh depends on."""
+        return [] if self.file is None else files_of(self.file)
+
+    def volume(self) -> np.ndarray:
+        """Return the grey values, cropped."""
+        from fenicsplas.meshing import segmentation
+
+        if self.file is None:
+            return segmentation.synthetic_volume(self.seed)
+        room = memory() / segmentation.BYTES_PER_VOXEL
+        return read_volume(self.file, self.crop, self.shape, self.dtype, room)
+
+    def pores_in(self, volume: np.ndarray) -> tuple[list["Pore"], str]:
+        """Return the pores that are large enough, the largest first, and what was found."""
+        from fenicsplas.meshing.segmentation import find_pores
+
+        with about(self.file):
+            return find_pores(volume, self.threshold, self.metal == "bright", self.min_voxels)
+
+    def pore_surfaces(self) -> tuple[list["Surface"], list[str]]:
+        """Return the pores around the origin, with x along the load, and notes on them."""
+        from fenicsplas.meshing import pore_surfaces
+
+        pores, found = self.pores_in(self.volume())
+        if not pores:
+            raise InputError(f"{self.file}: has no closed pore. {found} Check threshold and metal.")
+        notes = [found] if self.file else ["The pores are synthetic: no scan was read.", found]
+        if self.max_pores is not None and len(pores) > self.max_pores:
+            pores = pores[: self.max_pores]
+            notes.append(f"Only the {self.max_pores} largest are kept.")
+        check_count(len(pores))
+        wanted = self.fine_size and self.fine_size / self.voxel_size
+        sizes = pore_surfaces.spacings(pores, wanted, self.refinement)
+        triangles = sum(
+            14 * pore.voxels ** (2 / 3) / size**2 for pore, size in zip(pores, sizes, strict=True)
+        )
+        check_cells(
+            _CELLS_PER_TRIANGLE * triangles,
+            3,
+            1,
+            "the pores need",
+            "Set crop, min_voxels or max_pores",
+        )
+        surfaces = [
+            s
+            for pair in zip(pores, sizes, strict=True)
+            for s in pore_surfaces.surfaces_of(*pair, self.smoothing)
+        ]
+        axes = {"columns": [2, 1, 0], "rows": [1, 0, 2], "slices": [0, 2, 1]}[self.load_axis]
+        x = np.concatenate([surface.points for surface in surfaces])
+        middle = (x.min(axis=0) + x.max(axis=0)) / 2
+        return [
+            s._replace(points=self.voxel_size * (s.points - middle)[:, axes]) for s in surfaces
+        ], notes
+
+    def mesh_arrays(self, order: int | None) -> MeshArrays:
+        """Mesh the specimen on this rank alone."""
+        (surfaces, notes), order = self.pore_surfaces(), order or 2
+        reach = np.array([_reach(surface.points) for surface in surfaces])
+        metal = 3 * max(surface.volume for surface in surfaces) ** (1 / 3)
+        diameter = self.diameter or 2 * max(1.15 * reach[:, 1].max(), reach[:, 1].max() + metal / 2)
+        length = self.gauge_length or 2 * reach[:, 0].max() + metal
+        gauge = RoundSpecimen(
+            diameter=diameter,
+            gauge_length=length,
+            mesh_size=self.mesh_size,
+            refinement=self.refinement,
+        )
+        fits = (reach[:, 0] <= length / 2) & (reach[:, 1] < 0.97 * diameter / 2)
+        if not fits.any():
+            raise InputError(
+                f"the pores cannot fit: none lies whole in a gauge of diameter {diameter:g} and "
+                f"length {length:g}. Check voxel_size, or leave these two sizes out."
+            )
+        surfaces = [surface for surface, inside in zip(surfaces, fits, strict=True) if inside]
+        notes.append(
+            f"The gauge, of diameter {diameter:.4g} and length {length:.4g}, holds {fits.sum()} of "
+            f"{len(fits)} pores."
+        )
+        cells = _CELLS_PER_TRIANGLE * sum(len(surface.triangles) for surface in surfaces)
+        check_cells(cells, 3, order, "the pores need", "Set crop, min_voxels or max_pores")
+        with gmsh_model() as gmsh:
+            join_grips(gmsh, *gauge.add_solids(gmsh))
+            fields = _sizes_around(gmsh, gauge, surfaces)
+            _hollow_out(gmsh, surfaces)
+            # Flat cells on the outside cut into the gauge, and must clear the pores.
+            clearance = diameter / 2 - reach[fits, 1].max()
+            use_sizes(gmsh, fields, min(gauge.coarse_size, math.sqrt(clearance * diameter)))
+            return replace(generate(gmsh, order), notes=tuple(notes))
+
+
+def _reach(points: Floats) -> tuple[float, float]:
+    """Return how far a surface goes along the axis, and away from it."""
+    return np.abs(points[:, 0]).max(), np.hypot(points[:, 1], points[:, 2]).max()
+
+
+def _sizes_around(gmsh: Gmsh, gauge: RoundSpecimen, surfaces: list["Surface"]) -> list[int]:
+    """Let the cells grow away from some nodes of each pore, from the size of its triangles."""
+    by_size: dict[float, list[Floats]] = {}
+    for points, triangles in surfaces:
+        edge = np.linalg.norm(points[triangles[:, 0]] - points[triangles[:, 1]], axis=1).mean()
+        size = 2 ** (round(2 * math.log2(edge)) / 2)
+        spread = np.unique(np.floor(points / (2.5 * size)), axis=0, return_index=True)[1]
+        by_size.setdefault(size, []).append(points[spread])
+    return [gauge.sizes_around(gmsh, np.vstack(x), size, 1.2 * size) for size, x in by_size.items()]
+
+
+def _hollow_out(gmsh: Gmsh, surfaces: list["Surface"]) -> None:
+    """Replace the body by a volume between its own faces and the pores' triangles."""
+    model = gmsh.model
+    group = next(
+        tag for _, tag in model.getPhysicalGroups(3) if model.getPhysicalName(3, tag) == "body"
+    )
+    body = [(3, int(tag)) for tag in model.getEntitiesForPhysicalGroup(3, group)]
+    outside = [tag for _, tag in model.getBoundary(body, oriented=False)]
+    model.removePhysicalGroups([(3, group)])
+    model.occ.remove(body)
+    model.occ.synchronize()
+    faces, first = [], 1
+    for surface in surfaces:
+        faces.append(model.addDiscreteEntity(2))
+        model.mesh.addNodes(
+            2, faces[-1], first + np.arange(len(surface.points)), surface.points.ravel()
+        )
+        model.mesh.addElementsByType(faces[-1], 2, [], first + surface.triangles.ravel())
+        first += len(surface.points)
+    shells = [model.geo.addSurfaceLoop(shell) for shell in (outside, *([face] for face in faces))]
+    volume = model.geo.addVolume(shells, model.occ.getMaxTag(3) + 10)
+    model.geo.synchronize()
+    model.addPhysicalGroup(3, [volume], name="body")
+    model.addPhysicalGroup(2, faces, name="pores")

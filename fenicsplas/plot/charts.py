@@ -1,0 +1,90 @@
+"""Line and scatter charts of plain arrays, by matplotlib. Units are never invented."""
+
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fenicsplas.checks import Floats
+from fenicsplas.errors import check_choice
+from fenicsplas.optional import require
+
+BLUE, ORANGE, GREY = "#1f6fb2", "#d9480f", "#adb5bd"
+
+
+def panels(
+    count: int, columns: int = 3, size: tuple[float, float] = (4.2, 3.0)
+) -> tuple[Any, list[Any]]:
+    """Return a figure, which no global state knows of, and its axes."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    inches = columns * size[0], rows * size[1]
+    figure = require("matplotlib.figure").Figure(inches, dpi=110, layout="constrained")
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.ticklabel_format(scilimits=(-2, 4))
+        ax.grid(color="#eeeeee")
+    return figure, axes
+
+
+def encoded(figure: Any, kind: str = "png") -> bytes:
+    """Return the bytes of a figure's file."""
+    check_choice("picture format", kind, ("png", "svg", "pdf", "jpg"))
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind)
+    return buffer.getvalue()
+
+
+def load(times: Floats, values: Floats) -> Any:
+    """Draw the load factor over time."""
+    figure, (ax,) = panels(1)
+    ax.plot(times, values, color=BLUE, linewidth=1, marker="o" if len(times) == 1 else "")
+    ax.set(xlabel="time", ylabel="load factor f")
+    return figure
+
+
+def loop(strain: Floats, stress: Floats, last_period: int) -> Any:
+    """Draw stress over strain, with the rows from `last_period` on in colour."""
+    figure, (ax,) = panels(1)
+    ax.plot(strain, stress, color=GREY, linewidth=0.7)
+    ax.plot(strain[last_period:], stress[last_period:], color=ORANGE, linewidth=1.5)
+    ax.set(xlabel="normal strain", ylabel="normal stress")
+    return figure
+
+
+def scatter(pairs: Mapping[str, tuple[Floats, Floats]]) -> Any:
+    """Draw, for each name, results over their reference."""
+    figure, axes = panels(len(pairs), size=(3.6, 3.3))
+    for ax, (name, (reference, result)) in zip(axes, pairs.items(), strict=True):
+        ends = np.array([0, reference.max()])
+        ax.fill_between(ends, 0.8 * ends, 1.2 * ends, color=GREY, alpha=0.35, linewidth=0)
+        ax.plot(ends, ends, color="black", linewidth=0.6)
+        ax.plot(reference, result, ".", color=BLUE, markersize=2.5, alpha=0.6)
+        ax.set(xlabel="reference", ylabel="result")
+        ax.set_title(name, parse_math=False)
+    return figure
+
+
+def fit(records: Sequence[tuple[str, Floats, Floats, Floats]]) -> Any:
+    """Draw each record's name, strain, measured stress and fitted stress."""
+    figure, axes = panels(len(records), size=(5.0, 3.8))
+    for ax, (name, strain, measured, fitted) in zip(axes, records, strict=True):
+        ax.plot(strain, measured, color=GREY, linewidth=1.5, label="test")
+        ax.plot(strain, fitted, color=ORANGE, linewidth=0.9, label="fit")
+        ax.set(xlabel="strain", ylabel="stress")
+        ax.set_title(name, parse_math=False)
+    axes[0].legend(frameon=False)
+    return figure
+
+
+def learning_curve(curve: Sequence[Sequence[float]]) -> Any:
+    """Draw rows of epoch, training loss and validation loss."""
+    figure, (ax,) = panels(1)
+    epoch, training, validation, *_ = np.transpose(curve)
+    ax.semilogy(epoch, training, color=GREY, label="training")
+    ax.semilogy(epoch, validation, color=BLUE, label="validation")
+    ax.set(xlabel="epoch", ylabel="loss")
+    ax.legend(frameon=False)
+    return figure

@@ -1,0 +1,95 @@
+"""Pictures of a scene, by pyvista. `Renderer` runs this in a process of its own."""
+
+import io
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fenicsplas.optional import require
+from fenicsplas.plot.scene import Piece, Scene
+
+_SIZE = (760, 430)
+_VTK_TYPES = {"triangle": 5, "quad": 9, "tetra": 10, "hexahedron": 12, "wedge": 13, "pyramid": 14}
+_SHOWN_LIVES = 1e4  # the span of the colours, from the shortest life up
+
+
+@cache
+def plotter() -> Any:
+    """Return the one window, which is slow to open."""
+    window = require("pyvista").Plotter(off_screen=True, window_size=_SIZE)
+    window.set_background("white")
+    window.enable_parallel_projection()
+    window.show(auto_close=False)
+    return window
+
+
+def _grid(piece: Piece) -> Any:
+    grid = require("pyvista").UnstructuredGrid({_VTK_TYPES[piece.kind]: piece.cells}, piece.points)
+    for name, values in piece.fields.items():
+        grid.cell_data[name] = values
+    return grid
+
+
+def _visible(scene: Scene) -> list[Any]:
+    normal, surfaces = np.eye(3)[scene.axis], list(map(_grid, scene.surface))
+    if scene.cut:
+        surfaces = [grid.clip(normal, scene.centre) for grid in surfaces]
+        surfaces += [_grid(piece).slice(normal, scene.centre) for piece in scene.cut]
+    return [surface for surface in surfaces if surface.n_cells]
+
+
+def _shoot(scene: Scene, tilt: tuple[float, float], surfaces: Sequence[Any]) -> bytes:
+    """Look at the cut, with the longest axis across the picture, and fill the frame."""
+    window, x = plotter(), np.vstack([surface.points for surface in surfaces])
+    across = max({0, 1, 2} - {scene.axis}, key=lambda axis: np.ptp(x[:, axis]) * (1 - 0.02 * axis))
+    right, up, out = np.eye(3)[[across, 3 - across - scene.axis, scene.axis]]
+    out = out + tilt[0] * right + tilt[1] * up
+    right = np.cross(up, out)
+    frame = np.array([v / np.linalg.norm(v) for v in (right, np.cross(out, right), out)])
+    lower, upper = (x @ frame.T).min(axis=0), (x @ frame.T).max(axis=0)
+    half = 0.53 * max((upper - lower)[0] * _SIZE[1] / _SIZE[0], (upper - lower)[1] / 0.8)
+    focus = ((lower + upper) / 2 - [0, 0.17 * half, 0]) @ frame
+    window.camera_position = [focus + 3 * np.linalg.norm(upper - lower) * frame[2], focus, frame[1]]
+    window.camera.parallel_scale = half
+    window.reset_camera_clipping_range()
+    window.render()
+    buffer = io.BytesIO()
+    require("PIL.Image").fromarray(window.screenshot()).save(buffer, "png")
+    window.clear_actors()
+    return buffer.getvalue()
+
+
+def part(scene: Scene, name: str) -> bytes:
+    """Return a PNG of one field."""
+    surfaces = _visible(scene)
+    values = np.concatenate([piece.fields[name] for piece in scene.surface + scene.cut])
+    low, high, life = float(values.min()), float(values.max()), name.startswith("life")
+    limits = (
+        (low, np.clip(high, 10 * low, _SHOWN_LIVES * low)) if life else (min(low, 0), high or 1)
+    )
+    bar = {"title": " ", "color": "black", "fmt": "%.3g", "label_font_size": 15, "vertical": False}
+    bar |= {"position_x": 0.15, "position_y": 0.02, "width": 0.7, "height": 0.12}
+    for surface in surfaces:
+        colours = {"cmap": "turbo_r" if life else "turbo", "clim": limits, "log_scale": life}
+        plotter().add_mesh(
+            surface, scalars=name, scalar_bar_args=bar, ambient=0.3, render=False, **colours
+        )
+    return _shoot(scene, (0.3, 0.3) if scene.cut else (0, 0), surfaces)
+
+
+def groups(scene: Scene, places: Sequence[tuple[str, np.ndarray]]) -> bytes:
+    """Return a PNG of a see-through part, with the nodes of each group in a colour and its name."""
+    window, surfaces = plotter(), _visible(scene)
+    colours = require("matplotlib").colormaps["tab10"].colors
+    for surface in surfaces:
+        window.add_mesh(surface, color="lightgrey", opacity=0.25, render=False)
+    for index, (name, x) in enumerate(places):
+        colour = colours[index % len(colours)]
+        window.add_points(x, color=colour, point_size=4, render=False)
+        middle = x[np.argmin(np.linalg.norm(x - x.mean(axis=0), axis=1))]
+        style = {"font_size": 12, "shape_color": colour, "text_color": "white", "margin": 2}
+        window.add_point_labels([middle], [name], always_visible=True, show_points=False, **style)
+    flat = np.ptp(np.vstack([surface.points for surface in surfaces])[:, scene.axis]) == 0
+    return _shoot(scene, (0, 0) if flat else (0.5, 0.5), surfaces)

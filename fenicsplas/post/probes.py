@@ -1,0 +1,86 @@
+"""The history of one point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fenicsplas.checks import Floats, Ints, finite_array
+from fenicsplas.cloud import Cloud, Point
+from fenicsplas.errors import InputError
+from fenicsplas.local import tensors
+from fenicsplas.local.load import VIRGIN
+from fenicsplas.local.response import TENSOR_FIELDS, Response
+
+_DRAWN_BRANCHES, _POINTS_PER_BRANCH = 60, 24
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The fields of one quadrature point, with a row per step. Tensors have the shape (3, 3).
+
+    Attributes:
+        position: Of the point, or None for a table without positions.
+        steps: Indices of the load, with a fraction where a plot needs more.
+    """
+
+    position: list[float] | None
+    steps: Floats
+    load_factor: Floats
+    p: Floats
+    von_mises: Floats
+    stress: Floats
+    strain: Floats
+    plastic_strain: Floats
+    back_stress: Floats
+
+    def loop(self) -> tuple[Floats, Floats]:
+        """Return the normal strain and stress along the axis of the largest principal stress."""
+        worst = self.stress[np.argmax(self.von_mises)]
+        principal, axes = np.linalg.eigh(worst)
+        n = axes[:, np.argmax(np.abs(principal))]
+        return self.strain @ n @ n, self.stress @ n @ n
+
+
+def nearest(cloud: Cloud, position: Sequence[float]) -> Point:
+    """Find the point nearest to a position, which must lie in or near the part. Collective."""
+    given = finite_array("a probe's position", position)
+    if given.shape not in ((2,), (3,)):
+        raise InputError(f"a probe's position needs 2 or 3 coordinates, not {position!r}.")
+    target, (lower, upper) = np.append(given, 0)[:3], cloud.box()
+    point = cloud.largest(-np.linalg.norm(cloud.positions - target, axis=1))
+    margin = 0.5 * np.linalg.norm(upper - lower) or np.inf
+    if point is None or (target < lower - margin).any() or (target > upper + margin).any():
+        raise InputError(
+            f"the probe at {given.tolist()} is far outside the part, which spans about "
+            f"{np.round(lower, 6).tolist()} to {np.round(upper, 6).tolist()}."
+        )
+    return point
+
+
+def rows_of(cloud: Cloud, points: Sequence[Point]) -> Ints:
+    """Return this rank's rows among some points."""
+    return np.array([point.row for point in points if point.rank == cloud.comm.rank], dtype=int)
+
+
+def history(response: Response, cloud: Cloud, point: Point, steps: Floats | None = None) -> History:
+    """Return a point's history on every rank, by default at all steps. Collective."""
+    steps = np.arange(len(response.load), dtype=float) if steps is None else steps
+    mine = response.history(rows_of(cloud, [point]), steps)
+    found = cloud.comm.bcast(mine if cloud.comm.rank == point.rank else None, root=point.rank)
+    fields = {
+        name: tensors.to_matrix(values[:, 0]) if name in TENSOR_FIELDS else values[:, 0]
+        for name, values in found.items()
+    }
+    return History(point.position, steps, response.load.at(steps), **fields)
+
+
+def drawn_history(response: Response, cloud: Cloud, point: Point) -> tuple[History, int]:
+    """Return the last branches finely enough to draw, and the row where the last period starts."""
+    load = response.load
+    corners = np.union1d(0, load.select("peaks"))[-_DRAWN_BRANCHES - 1 :]
+    fine = np.linspace(corners[:-1], corners[1:], _POINTS_PER_BRANCH + 1)
+    start = load.period()[0]
+    steps = np.union1d(np.append(fine, corners), max(start, corners[0]))
+    first = 0 if start == VIRGIN else int(np.searchsorted(steps, start))
+    return history(response, cloud, point, steps), first

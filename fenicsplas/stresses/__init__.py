@@ -1,0 +1,1 @@
+"""Elastic stresses from other solvers: read them, choose among them, and write results back."""
