@@ -163,6 +163,8 @@ def _table(path: Path, options: dict[str, Any]) -> Iterator[str]:
         for step in choice.read_content(path, options.get("decimal")).steps[:1]:
             fields = choice.fields_of(step)
             for name in choice.candidates(fields):
+                if fields[name].width == 1 and fields[name].read().min() < 0:
+                    continue
                 meaning = ", ".join(fields[name].components) or "von Mises values"
                 yield f"For fenicsplas correct it has the field {name}: {meaning}."
 

@@ -76,6 +76,14 @@ def detect(lines: Sequence[Line], delimiter: str | None, decimal: str | None) ->
     if not ranks[best[0]][0]:
         raise InputError("holds no rows of numbers.")
     best = [dialect for dialect in best if _has_header(dialect, lines)] or best
+    commas, lone = Dialect(",", "."), len(best[0].usual_shape(lines)[0]) == 1
+    # Under a header with commas, a row that lacks a cell must not turn them into decimal marks.
+    if lone and best[0].decimal == "," and commas in ranks and ranks[commas][0]:
+        best = (
+            [commas]
+            if _has_header(commas, lines) and len(commas.usual_shape(lines)[0]) > 1
+            else best
+        )
     shape, _ = best[0].usual_shape(lines)
     rows = [line for line in lines if best[0].shape(line[1]) == shape]
     for rival in best[1:]:

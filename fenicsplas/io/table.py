@@ -21,6 +21,10 @@ _EMPTY = re.compile(r'[\s,;|"]*')
 _SEPARATOR = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r'[\s"]*[+-]?[.,]?\d')
 _UNIT = re.compile(r"\s*[(\[].*|\s+/\s*\S+|\s+in\s+\S+")
+_IS_UNIT = re.compile(
+    r"|[(\[].*[)\]]|[-%1]|.*[/\u00b0].*|[\u00b5\u03bcumckMG]?(s|m|N|Pa|V|g|Nm|Hz|psi|eps|strain)"
+    r"|(?i:secs?|seconds|min|h|cycles|in|inch|ksi|lbf?|kips?|bar|deg|volts|counts)"
+)
 _SAMPLE = 300
 
 
@@ -167,7 +171,8 @@ def _header(above: Sequence[str], dialect: Dialect, width: int) -> list[str]:
     plain = [line for line, text in zip(lines, above, strict=True) if not _is_comment(text)]
     for candidates in (plain, lines):
         rows = [_names(line, dialect, width) for line in candidates[-2:]]
-        if len(rows) == 2 and len(rows[0]) >= max(width, 2) and len(rows[1]) <= len(rows[0]):
+        two = len(rows) == 2 and len(rows[0]) >= max(width, 2, len(rows[1]))
+        if two and all(map(_IS_UNIT.fullmatch, rows[1])):
             units = rows[1] + [""] * (len(rows[0]) - len(rows[1]))
             return [
                 f"{name} [{unit.strip('[]()')}]" if unit else name

@@ -107,6 +107,7 @@ def mesh_of(grid: ET.Element) -> Index:
     """Read the mesh of a uniform grid."""
     topology, geometry = grid.findall("Topology")[0], grid.findall("Geometry")[0]
     kind, cells = topology.attrib["TopologyType"], int(topology.attrib["NumberOfElements"])
+    kind = kind.capitalize()  # dolfinx writes PolyVertex, which meshio does not know
     return Index(kind, cells, item_of(topology), item_of(geometry))
 
 

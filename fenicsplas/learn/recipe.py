@@ -55,6 +55,8 @@ MODES: dict[str, dict[str, Any]] = {
         "point_features": True,
         "symmetries": True,
         "points": "all",
+        "epochs": 40,
+        "patience": 9,
     },
 }
 

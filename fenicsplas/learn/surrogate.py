@@ -19,7 +19,7 @@ from fenicsplas.parallel import together
 QUANTITIES = (*AT_A_STEP, *OVER_A_PERIOD, "von_mises")
 _CHUNK = 4096
 _MAX_SAMPLES = 5000
-_PIECES = 12
+_SCAN, _SLIGHT = 32, 3e-3  # stresses per sample in the search for kinks, and the least one
 _NOTABLE_ERROR = 0.01
 
 
@@ -92,17 +92,23 @@ class GaussianSurrogate:
             rule,
             memory,
         )
-        self.threshold = self._onset(lambda stress: self._plastic_part(stress) != 0)
+        self.threshold = self._onset()
         self._pieces: list[_Piece] = []
         self.error = 0.0
         if self.threshold < self.max_stress:
             self._fit(int(samples))
 
-    def _state(self, stress: Floats, steps: Any = None) -> State:
-        steps = self._step if steps is None else steps
+    def _state(self, stress: Floats) -> State:
         material, load = self._material, self._load
         return correct(
-            stress, material, load, steps, self._rule, self._memory, cycle=self._cycle, table=False
+            stress,
+            material,
+            load,
+            self._step,
+            self._rule,
+            self._memory,
+            cycle=self._cycle,
+            table=False,
         )
 
     def _of(self, state: State) -> Floats:
@@ -120,41 +126,32 @@ class GaussianSurrogate:
     def _plastic_part(self, stress: Floats) -> Floats:
         return self._of(self._state(stress)) - self._elastic(stress)
 
-    def _onset(self, happens: Callable[[Floats], Any]) -> float:
-        """Return the largest stress below which something never happens."""
+    def _onset(self) -> float:
+        """Return the largest stress below which the quantity is elastic."""
         low = min(self._material.sigma_y / (self._load.peak or 1e-300), self.max_stress)
         high = self.max_stress
         for _ in range(8):
             stress = np.geomspace(low, high, 65)
-            found = np.flatnonzero(happens(stress[1:]))
+            found = np.flatnonzero(self._plastic_part(stress[1:]))
             if not found.size:
                 return high
             low, high = stress[found[0]], stress[found[0] + 1]
         return float(low)
 
-    def _kinks(self) -> list[float]:
-        """Return where the branches that no later one has overridden start to flow."""
-        ends = self._load.select("peaks")
-        ends = np.append(ends[ends < self._step], self._step)
-        f = self._load.values[ends]
-        highest, lowest = (
-            np.append(op.accumulate(f[::-1])[-2::-1], np.nan) for op in (np.maximum, np.minimum)
-        )
-        lasting = np.flatnonzero(~((f <= highest) & (f >= lowest)))
-
-        def onset(branch: int) -> float:
-            steps = ends[branch - 1 : branch + 1]
-            return self._onset(lambda stress: np.diff(self._state(stress, steps).p, axis=0)[0] > 0)
-
-        branches = {*lasting[-_PIECES:], *range(1, len(ends))[:1], *range(1, len(ends))[-3:]} - {0}
-        starts = [self.threshold]
-        for stress in sorted(map(onset, branches)):
-            if 1.0005 * starts[-1] < stress < self.max_stress / 1.0005:
-                starts.append(stress)
-        return starts
+    def _kinks(self, samples: int) -> list[float]:
+        """Find the bends, where a later branch starts to flow, that would blur the fit most."""
+        stress = np.geomspace(self.threshold, self.max_stress, _SCAN * samples)
+        values, kinks = self._plastic_part(stress), list[float]()
+        bend = np.abs(np.diff(values, 4))  # a smooth curve leaves next to nothing of these
+        while len(kinks) < samples // 10 and _SCAN * bend.max() > _SLIGHT * np.abs(values).max():
+            worst = int(bend.argmax())
+            near = np.geomspace(stress[worst], stress[worst + 4], 201)
+            kinks.append(near[1 + np.abs(np.diff(self._plastic_part(near), 2)).argmax()])
+            bend[max(worst - 3, 0) : worst + 4] = 0
+        return sorted(kinks)
 
     def _fit(self, samples: int) -> None:
-        edges = np.append(self._kinks()[: 1 + samples // 10], self.max_stress)
+        edges = np.unique([self.threshold, *self._kinks(samples), self.max_stress])
         share = np.log(edges / edges[0]) / np.log(edges[-1] / edges[0])
         counts = 4 + np.diff(np.rint(share * (samples - 4 * (len(edges) - 1)))).astype(int)
         grids = list(map(np.geomspace, edges[:-1], edges[1:], counts + 1))

@@ -10,6 +10,7 @@ from fenicsplas.meshing.arrays import Block, MeshArrays
 from fenicsplas.meshing.cells import KINDS, facets_of, row_hashes
 from fenicsplas.meshing.convert import complete, split_quadrilaterals
 from fenicsplas.meshing.node_sets import NodeSets
+from fenicsplas.meshing.tangles import most_tangled, straightened
 
 _DIMENSIONS = ("point", "curve", "surface")
 
@@ -68,8 +69,25 @@ def assemble(points: Floats, blocks: Sequence[Block], foreign: bool = True) -> M
         }
         for name, by_dim in members.items()
     }
-    if foreign and KINDS[kind].corners == dim + 1:
-        _check_folds(points, kind, cells, solid, number)
+
+    def named(cell: int) -> str:
+        row = int(np.argmax(number == cell))
+        numbers = [block.numbers for block in solid if block.numbers is not None]
+        label = np.concatenate(numbers)[row] if len(numbers) == len(solid) else row
+        return f"cell {label}, at ({', '.join(f'{x:.6g}' for x in points[cells[cell]].mean(0))})"
+
+    if foreign and (worst := most_tangled(points, kind, cells)) is not None:
+        raise InputError(
+            f"{named(worst)}, is tangled: it is flat or collapsed, or overlaps its neighbours. "
+            "Mend the mesh there."
+        )
+    points, mended = straightened(points, kind, cells)
+    if mended.size:
+        count, first = len(mended), named(mended[0])
+        notes += (
+            f"{count} curved cell(s) were tangled or nearly so, and were flattened: {first}, for "
+            "one.",
+        )
     return MeshArrays(points, kind, cells, groups, notes).compact()
 
 
@@ -123,35 +141,3 @@ def _without_repeats(cells: Ints) -> tuple[Ints, Ints]:
         return cells, np.arange(len(cells))
     _, first, inverse = np.unique(hashes, return_index=True, return_inverse=True)
     return cells[np.sort(first)], np.argsort(np.argsort(first))[inverse.ravel()]
-
-
-def _check_folds(
-    points: Floats, kind: str, cells: Ints, solid: Sequence[Block], number: Ints
-) -> None:
-    """Name a simplex that lies on the same side of a facet as its neighbour, or has no volume.
-
-    The order of a cell's own nodes says nothing, since either orientation is accepted.
-    """
-    dim = KINDS[kind].dim
-    edges = points[cells[:, 1 : dim + 1]] - points[cells[:, :1]]
-    volume = np.linalg.det(edges)
-    facets = facets_of(kind, cells)
-    swaps = sum(facets[:, i] > facets[:, j] for j in range(dim) for i in range(j))
-    side = (swaps + (volume < 0).repeat(dim + 1)) % 2
-    _, inverse, count = np.unique(
-        row_hashes(np.column_stack([np.sort(facets), side])),
-        return_inverse=True,
-        return_counts=True,
-    )
-    faults = (count[inverse] > 1).reshape(len(cells), -1).sum(axis=1)
-    faults += 10 * (np.abs(volume) <= 1e-13 * np.abs(edges).max(axis=(1, 2)) ** dim)
-    if faults.any():
-        worst = int(np.argmax(faults))
-        row = int(np.argmax(number == worst))
-        numbers = [block.numbers for block in solid if block.numbers is not None]
-        label = np.concatenate(numbers)[row] if len(numbers) == len(solid) else row
-        where = ", ".join(f"{x:.6g}" for x in points[cells[worst]].mean(axis=0))
-        raise InputError(
-            f"cell {label}, at ({where}), is tangled: it is flat, or overlaps its neighbours. "
-            "Mend the mesh there."
-        )

@@ -7,7 +7,7 @@ import numpy as np
 
 from fenicsplas.checks import Floats, Ints
 from fenicsplas.meshing.arrays import Block
-from fenicsplas.meshing.cells import EDGES, KINDS
+from fenicsplas.meshing.cells import EDGES, KINDS, row_hashes
 
 # The corners around each new node, in VTK's order of these nodes.
 _CENTRES: dict[str, list[tuple[int, ...]]] = {
@@ -33,14 +33,8 @@ def complete(points: Floats, blocks: Sequence[Block]) -> tuple[Floats, list[Bloc
             continue
         cells = np.concatenate([blocks[i].nodes for i in chosen])
         positions = np.stack([_centre(points, kind, cells, corners) for corners in centres], axis=1)
-        # Neighbours share the node inside a face, but never the one inside a cell.
-        keys = np.stack(
-            [np.sort(cells[:, corners])[:, [0, 1, 2, -1]] for corners in centres], axis=1
-        )
-        keys[:, 6:, 0] = -1 - np.arange(len(cells))[:, None]
-        _, first, new = np.unique(
-            keys.reshape(-1, 4), axis=0, return_index=True, return_inverse=True
-        )
+        keys = np.column_stack([row_hashes(np.sort(cells[:, corners])) for corners in centres])
+        _, first, new = np.unique(keys.ravel(), return_index=True, return_inverse=True)
         cells = np.hstack([cells, len(points) + new.reshape(len(cells), -1)])
         points = np.vstack([points, positions.reshape(-1, points.shape[1])[first]])
         ends = np.cumsum([len(blocks[i].nodes) for i in chosen])

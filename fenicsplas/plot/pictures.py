@@ -32,12 +32,15 @@ def _grid(piece: Piece) -> Any:
     return grid
 
 
+def _cut_faces(scene: Scene) -> list[Any]:
+    return [_grid(piece).slice(np.eye(3)[scene.axis], scene.centre) for piece in scene.cut]
+
+
 def _visible(scene: Scene) -> list[Any]:
     normal, surfaces = np.eye(3)[scene.axis], list(map(_grid, scene.surface))
     if scene.cut:
         surfaces = [grid.clip(normal, scene.centre) for grid in surfaces]
-        surfaces += [_grid(piece).slice(normal, scene.centre) for piece in scene.cut]
-    return [surface for surface in surfaces if surface.n_cells]
+    return [surface for surface in surfaces + _cut_faces(scene) if surface.n_cells]
 
 
 def _shoot(scene: Scene, tilt: tuple[float, float], surfaces: Sequence[Any]) -> bytes:
@@ -57,6 +60,8 @@ def _shoot(scene: Scene, tilt: tuple[float, float], surfaces: Sequence[Any]) -> 
     window.render()
     buffer = io.BytesIO()
     require("PIL.Image").fromarray(window.screenshot()).save(buffer, "png")
+    for title in list(window.scalar_bars.keys()):
+        window.remove_scalar_bar(title, render=False)
     window.clear_actors()
     return buffer.getvalue()
 
@@ -76,6 +81,13 @@ def part(scene: Scene, name: str) -> bytes:
         plotter().add_mesh(
             surface, scalars=name, scalar_bar_args=bar, ambient=0.3, render=False, **colours
         )
+    if scene.cut:  # the outline of the cut is what makes a pore stand out
+        face = require("pyvista").merge(_cut_faces(scene))
+        face = face.clean(tolerance=1e-7, absolute=False)
+        kinds = {"feature_edges": False, "manifold_edges": False, "non_manifold_edges": False}
+        outline = face.extract_feature_edges(**kinds)
+        if outline.n_cells:
+            plotter().add_mesh(outline, color="black", line_width=1.5, render=False)
     return _shoot(scene, (0.3, 0.3) if scene.cut else (0, 0), surfaces)
 
 

@@ -7,6 +7,7 @@ The process also loads its libraries while the solver is still at work.
 import importlib.util
 import os
 import pickle
+import socket
 import subprocess
 import sys
 import threading
@@ -32,6 +33,7 @@ class Renderer:
     def __init__(self) -> None:
         self._absent = {name for name in _NEEDS.values() if not _installed(name)}
         self._process: subprocess.Popen[bytes] | None = None
+        self._line: socket.socket | None = None
         self._crashed = False
 
     def __enter__(self) -> Self:
@@ -40,20 +42,25 @@ class Renderer:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._process is not None:
-            with suppress(OSError), self._process:
-                self._process.kill()
-        self._process = None
+        if self._process is not None and self._line is not None:
+            self._process.kill()
+            self._process.wait()
+            self._line.close()
+        self._process = self._line = None
 
-    def _start(self) -> "subprocess.Popen[bytes]":
-        warm = [] if self._crashed or "pyvista" in self._absent else ["pyvista"]
-        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()", *warm]
-        env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-        pipe = subprocess.PIPE
-        self._process = subprocess.Popen(
-            command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=env
-        )
-        return self._process
+    def _start(self) -> tuple["subprocess.Popen[bytes]", socket.socket]:
+        if self._process is None or self._line is None:
+            warm = [] if self._crashed or "pyvista" in self._absent else ["pyvista"]
+            command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()", *warm]
+            env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+            # Writing to a dead process's pipe raises SIGPIPE, which Gmsh has made fatal.
+            self._line, theirs = socket.socketpair()
+            with theirs:
+                quiet = subprocess.DEVNULL
+                self._process = subprocess.Popen(
+                    command, stdin=theirs.fileno(), stdout=quiet, stderr=quiet, env=env
+                )
+        return self._process, self._line
 
     def draw(self, kind: str, *arguments: Any) -> bytes:
         """Return a picture, or raise `NoPictureError`."""
@@ -61,15 +68,13 @@ class Renderer:
             raise NoPictureError('pictures need the plot extra: pip install "fenicsplas[plot]"')
         if self._crashed and _NEEDS[kind] == "pyvista":
             raise NoPictureError(_NO_OPENGL)
-        process = self._process or self._start()
-        assert process.stdin is not None
-        assert process.stdout is not None
+        process, line = self._start()
         watchdog = threading.Timer(_PATIENCE, process.kill)
         watchdog.start()
         try:
-            pickle.dump((kind, arguments), process.stdin)
-            process.stdin.flush()
-            answer = pickle.load(process.stdout)
+            line.sendall(pickle.dumps((kind, arguments)), socket.MSG_NOSIGNAL)
+            with line.makefile("rb") as answers:
+                answer = pickle.load(answers)
         except (OSError, EOFError, pickle.UnpicklingError):
             self.__exit__()
             if self._crashed:
@@ -91,19 +96,18 @@ def _installed(name: str) -> bool:
 
 
 def serve() -> None:
-    """Answer a `Renderer` until it closes the pipe."""
+    """Answer a `Renderer` until it hangs up."""
     import resource
 
     from fenicsplas.plot import charts, pictures
 
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever the libraries print must stay out of the answers
     with suppress(Exception):
         charts.panels(1)
         if "pyvista" in sys.argv:
             pictures.plotter()
-    questions = os.fdopen(0, "rb")
+    line = socket.socket(fileno=0)
+    questions = line.makefile("rb")
     while questions.peek(1):
         kind, arguments = pickle.load(questions)
         try:
@@ -113,5 +117,4 @@ def serve() -> None:
                 answer = charts.encoded(getattr(charts, kind)(*arguments))
         except Exception as error:
             answer = f"drawing failed ({type(error).__name__}: {error})"
-        pickle.dump(answer, answers)
-        answers.flush()
+        line.sendall(pickle.dumps(answer))

@@ -49,6 +49,7 @@ def find(
     severity = delta_p if life is None else 1 / life - 1 / global_max(cloud.comm, life)
     score = np.where(severity > 0, 1 + _scaled(cloud, severity), overload)
     considered = (overload >= _CONSIDERED) | (_scaled(cloud, severity) >= _CONSIDERED)
+    considered |= global_max(cloud.comm, overload) == 0
     nominal = nominal_stress or cloud.mean(stress) or 1.0
     spots = []
     for point in _local_maxima(cloud, np.where(considered, score, -np.inf), count, separation):

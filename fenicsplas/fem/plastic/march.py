@@ -1,6 +1,7 @@
 """One pass through a load history, in increments of its own choosing."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from fenicsplas.fem.plastic.newton import Equilibrium, Iterate, Space
 from fenicsplas.local.load import Load
 from fenicsplas.local.plastic_state import PlasticState
 
-_HALVINGS = 7
+_HALVINGS = 6
 _PREDICTORS = 24
 
 
@@ -134,7 +135,11 @@ class March:
         length = abs(end - self._f)
         count = math.ceil(self._stepping.substeps * max(length / self._longest, 0.25) - 1e-9)
         targets, rate = list(np.linspace(end, self._f, count + 1)[:-1]), None
+        least, failures = 1.5 * length / count / 2**_HALVINGS, Counter[float]()
         while targets:
+            # Failing is slow, so what has failed twice is approached by halves.
+            if failures[targets[-1]] > 1 and abs(targets[-1] - self._f) > least:
+                targets.append((self._f + targets[-1]) / 2)
             f, sign = targets[-1], np.sign(targets[-1] - self._f)
             # The last like increment, a cycle or half a cycle ago, is the best predictor.
             key = tuple(np.round(sign * np.array([self._f, f]) / self._longest, 9))
@@ -142,9 +147,10 @@ class March:
             guess = rate if known is None else known
             found = self._solve(f, None if guess is None else self._padded(guess) * (f - self._f))
             if found is None:
-                if abs(f - self._f) < length / count / 2**_HALVINGS * 1.5:
+                if abs(f - self._f) < least:
                     raise self._collapse(branch, f)
-                targets.append((self._f + f) / 2)
+                failures[f] += 1
+                targets += [(self._f + f) / 2]
                 continue
             targets.pop()
             if not targets and self._refine is not None:

@@ -12,9 +12,9 @@ from fenicsplas.local.return_map import Flow, Laws
 from fenicsplas.parallel import global_sum
 
 _ITERATIONS = 30
-_PATIENCE = 6  # iterations without the residual halving
+_PATIENCE = 4  # iterations without the residual halving
 _LINE_SEARCHES = 8
-_LARGEST_FLOW = 10.0  # a plastic strain increment that only a mechanism can give
+_LARGEST_FLOW = 2.0  # a plastic strain increment that only a mechanism can give
 
 
 class Space(Protocol):

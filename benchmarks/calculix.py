@@ -1,0 +1,46 @@
+"""CalculiX on the mesh and the grips of one of our specimens."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+import fenicsplas as fp
+
+
+def write_deck(path: Path, elastic, material: fp.Material, peak: float, increments: int) -> None:  # noqa: ANN001
+    """Write a monotonic pull of linear tetrahedra, with the hardening curve as a table."""
+    space = elastic.u.function_space
+    x, cells = space.tabulate_dof_coordinates(), space.dofmap.list.copy()
+    reversed_ = np.linalg.det(x[cells[:, 1:]] - x[cells[:, :1]]) < 0
+    cells[reversed_] = cells[reversed_][:, [0, 2, 1, 3]]
+    lines = ["*NODE, NSET=NALL"]
+    lines += [f"{n}, {a:.12e}, {b:.12e}, {c:.12e}" for n, (a, b, c) in enumerate(x, start=1)]
+    lines += ["*ELEMENT, TYPE=C3D4, ELSET=EALL"]
+    lines += [", ".join(map(str, (n, *nodes))) for n, nodes in enumerate(cells + 1, start=1)]
+    lines += ["*MATERIAL, NAME=METAL", "*ELASTIC", f"{material.E}, {material.nu}", "*PLASTIC"]
+    strains = 0.02 * np.linspace(0, 1, 150) ** 2
+    lines += [f"{material.monotonic_stress(p):.9e}, {p:.9e}" for p in strains]
+    lines += ["*SOLID SECTION, ELSET=EALL, MATERIAL=METAL", "*STEP, INC=1000", "*STATIC"]
+    lines += [f"{1 / increments:.9f}, 1., 1e-5, {1 / increments:.9f}", "*BOUNDARY"]
+    for dof in np.unique(np.concatenate([bc.dof_indices()[0] for bc in elastic.bcs])):
+        node, axis = divmod(dof, 3)
+        lines.append(f"{node + 1}, {axis + 1}, {axis + 1}, {peak * elastic.u.x.array[dof]:.12e}")
+    lines += ["*EL PRINT, ELSET=EALL, FREQUENCY=1000", "S, PEEQ", "*END STEP"]
+    path.write_text("\n".join(lines) + "\n")
+
+
+def run(deck: Path) -> None:
+    """Run ccx on one core."""
+    env = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    subprocess.run(["ccx", deck.stem], cwd=deck.parent, env=env, check=True, capture_output=True)
+
+
+def read_results(deck: Path, cells: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the last p and stress of each cell."""
+    rows = [line.split() for line in deck.with_suffix(".dat").read_text().splitlines()]
+    rows = [row for row in rows if row and row[0].isdigit()]
+    p = np.array([row[2] for row in rows if len(row) == 3][-cells:], dtype=float)
+    stress = np.array([row[2:8] for row in rows if len(row) >= 8][-cells:], dtype=float)
+    return p, stress[:, [[0, 3, 4], [3, 1, 5], [4, 5, 2]]]

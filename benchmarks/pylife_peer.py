@@ -1,0 +1,73 @@
+"""pyLife's Neuber rule on a Ramberg-Osgood curve, and how far its loops lie from ours.
+
+python -m benchmarks.pylife_peer
+"""
+
+import numpy as np
+import pandas as pd
+from pylife.materiallaws.notch_approximation_law import ExtendedNeuber
+from pylife.stress.rainflow.fkm_nonlinear import FKMNonlinearDetector
+from pylife.stress.rainflow.recorders import FKMNonlinearRecorder
+
+import fenicsplas as fp
+from benchmarks.tables import show
+from fenicsplas.fatigue.rainflow import loops_of
+
+# A steel of the FKM guideline. With 3 mu for E, the uniaxial rule is our deviatoric one.
+THREE_MU, K, N = 206e3, 1184.47, 0.187
+
+
+def random_block(count: int) -> np.ndarray:
+    """Return random turning points. pyLife pairs wrongly if a repeat does not start on one."""
+    values = np.random.default_rng(3).uniform(-700, 700, 2 * count)
+    peaks = values[fp.Load(values).turning_points][: count - 2]
+    return np.append(peaks, np.sign(peaks[0]) * np.array([690, -700]))
+
+
+def detector() -> FKMNonlinearDetector:
+    """Return pyLife's history solver, with the classical rule and no binning."""
+    law = ExtendedNeuber(THREE_MU, K, N, K_p=1e6)
+    return FKMNonlinearDetector(FKMNonlinearRecorder(), law, binner=None)
+
+
+def history_of_points(stress: np.ndarray, values: np.ndarray) -> pd.Series:
+    """Lay a load on many points out as pyLife takes it."""
+    names = ["load_step", "node_id"]
+    index = pd.MultiIndex.from_product([range(len(values)), range(len(stress))], names=names)
+    return pd.Series(np.outer(values, stress).ravel(), index)
+
+
+def pylife_loops(block: np.ndarray) -> np.ndarray:
+    """Return the loads, stress range and strain range of a repeat's loops, by rising range."""
+    solver = detector()
+    solver.process_hcm_first(block).process_hcm_second(block)
+    loops = solver.recorder.collective.query("run_index == 2")
+    rows = np.column_stack([loops.loads_min, loops.loads_max, 2 * loops.S_a, 2 * loops.epsilon_a])
+    return rows[np.argsort(rows[:, 1] - rows[:, 0])]
+
+
+def our_ranges(load: fp.Load) -> np.ndarray:
+    """Return the stress and strain range of each loop of the last period."""
+    material = fp.Material.from_ramberg_osgood(THREE_MU * 2.6 / 3, 0.3, K, N)
+    state, (a, b, _) = fp.correct(1.0, material, load, "all"), loops_of(load)
+    return np.abs([state.s[a] - state.s[b], (state.e[a] - state.e[b]) / THREE_MU]).T
+
+
+def main() -> None:
+    """Print the differences on a random block of 200 values."""
+    block = random_block(200)
+    load = fp.Load(block).repeat(2)
+    a, b, _ = loops_of(load)
+    theirs = pylife_loops(block)[:, 2:]
+    gaps = np.abs(
+        our_ranges(load)[np.argsort(np.abs(load.values[a] - load.values[b]))] / theirs - 1
+    )
+    rows = zip(
+        ("stress", "strain"), np.median(gaps, axis=0), gaps.max(axis=0), gaps[-1], strict=True
+    )
+    header = [f"Range, of {len(gaps)} loops", "Median", "Worst", "Largest loop"]
+    show(header, ([name, *(f"{gap:.1%}" for gap in row)] for name, *row in rows))
+
+
+if __name__ == "__main__":
+    main()

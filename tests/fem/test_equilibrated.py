@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from helpers import STEEL, bar, specimen
+
+import fenicsplas as fp
+from benchmarks.loads import checks_of
+from fenicsplas.post.errors import errors
+
+ALUMINIUM = fp.Material.named("AlSi7Mg0.3")
+
+
+def pair(elastic, material, load, keep=()):
+    return [
+        fp.PlasticCorrector(elastic, material, load, m, keep=keep)
+        for m in ("equilibrated", "reference")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "degree", "control", "material"),
+    [
+        ("notched", 1, "displacement", STEEL),
+        ("notched", 2, "force", ALUMINIUM),
+        ("porous", 1, "force", STEEL),
+        ("porous", 2, "displacement", ALUMINIUM),
+    ],
+)
+def test_near_the_reference_on_every_kind_of_load(name, degree, control, material):
+    elastic = specimen(name, degree, control, material)
+    for title, (load, checks) in checks_of(1.55 if name == "notched" else 0.8, control).items():
+        ours, reference = pair(elastic, material, load, [step for _, step, _, _ in checks])
+        for field, step, l2, peak in checks:
+            found = fp.compare(ours, reference, [field], step)[field]
+            assert found.l2 < l2, (title, field, step)
+            assert abs(found.peak) < peak, (title, field, step)
+        assert ours.statistics["linear_solves"] <= (24 if title == "variable" else 12)
+
+
+@pytest.mark.parallel
+def test_the_solves_do_not_grow_with_the_history():
+    for cycles in (20, 300):
+        corrector = fp.PlasticCorrector(
+            specimen("notched"), STEEL, fp.Load.cyclic(1.6, cycles, 0.6, 4), "equilibrated"
+        )
+        corrector.values("p")
+        assert 0 < corrector.statistics["linear_solves"] <= 12
+    neuber = fp.PlasticCorrector(specimen("notched"), STEEL, corrector.load)
+    apart = fp.compare(neuber, corrector, ["p"])["p"].l2
+    assert corrector.statistics["neuber_difference"]["l2"] == pytest.approx(apart)
+
+
+@pytest.mark.parallel
+def test_residual_stress_and_displacement_and_points_that_neuber_misses():
+    elastic, load = specimen("notched", 1, "force"), fp.Load([2.6, 0])
+    ours, reference = pair(elastic, STEEL, load)
+    for name in ("stress", "displacement"):
+        assert errors(ours.cloud, ours.values(name), reference.values(name)).l2 < 0.03
+    spared = 2.6 * ours.values("elastic_von_mises") < 100
+    assert ours.cloud.total(ours.values("p") * spared) == pytest.approx(
+        ours.cloud.total(reference.values("p") * spared), 0.05
+    )
+    assert ours.cloud.total(ours.values("p") * spared) > 0
+
+
+@pytest.mark.parallel
+def test_the_response_is_continuous_in_time():
+    load = fp.Load.cyclic(1.8, 1, 0.4, 600)
+    corrector = fp.PlasticCorrector(specimen("notched"), STEEL, load, "equilibrated")
+    stress = np.array([corrector.values("stress", step) for step in range(len(load))])
+    jumps = np.abs(np.diff(stress, axis=0)).max(axis=(1, 2, 3), initial=0)
+    assert (jumps < 200 * np.abs(np.diff(load.values))).all()
+
+
+@pytest.mark.parallel
+def test_several_materials():
+    soft = fp.Material(7e4, 0.33, 60, C=[2e4, 1e3], D=[300, 0])
+    materials = {"body": soft, "left_grip": STEEL, "right_grip": STEEL}
+    part = fp.create_part(fp.NotchedSpecimen(refinement=0.7), order=1)
+    ends = [
+        fp.Boundary(on="left", displacement=[0, 0, 0]),
+        fp.Boundary(on="right", ux=0.02, uy=0.1),
+    ]
+    found = fp.compare(
+        *pair(fp.solve_elastic(part, materials, ends), materials, fp.Load.cyclic(1, 3))
+    )
+    assert found["p"].counted > 50
+    assert max(found[name].l2 for name in ("p", "dissipation")) < 0.02
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("material", [fp.Material(2e5, 0.3, 100), STEEL])
+def test_collapse_is_named(material):
+    elastic = specimen("porous", 2, "force")
+    with pytest.raises(fp.SolveError, match="beyond collapse"):
+        fp.PlasticCorrector(
+            elastic, material, fp.Load([1.2 if material.Q == 0 else 3.6]), "equilibrated"
+        ).field("p")
+
+
+@pytest.mark.parallel
+def test_ratcheting_under_forces_is_reported(comm):
+    corrector = fp.PlasticCorrector(
+        bar(comm, traction=[1, 0, 0]), STEEL, fp.Load.cyclic(130, 5, 30), "equilibrated"
+    )
+    with pytest.warns(fp.FenicsplasWarning, match="ratchets"):
+        corrector.field("p")

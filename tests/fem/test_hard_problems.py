@@ -1,0 +1,35 @@
+"""The tuned solver still converges, if need be by a sturdier preconditioner."""
+
+import numpy as np
+import pytest
+from helpers import assert_close, box
+
+import fenicsplas as fp
+
+pytestmark = pytest.mark.parallel
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("trouble", ["incompressible", "slender", "contrast", "graded"])
+def test_agrees_with_a_factorisation(comm, trouble, degree):
+    from dolfinx import mesh
+
+    cells, size = ((300, 4, 4), (300, 1, 1)) if trouble == "slender" else ((36, 14, 14), (3, 1, 1))
+    domain = box(comm, [n // degree for n in cells], size)
+    if trouble == "graded":
+        domain.geometry.x[:] = size * (domain.geometry.x / size) ** 3
+    owned = np.arange(domain.topology.index_map(3).size_local, dtype=np.int32)
+    domain.topology.create_connectivity(3, 3)
+    layers = (mesh.compute_midpoints(domain, 3, owned)[:, 0] // 0.5 % 2).astype(np.int32)
+    nu = 0.49 if trouble == "incompressible" else 0.3
+    two = {0: fp.Material(2e5, nu, 1), 1: fp.Material(2e3 if trouble == "contrast" else 2e5, nu, 1)}
+    bent = [
+        fp.Boundary(on={"x": 0}, displacement=[0, 0, 0]),
+        fp.Boundary(on={"x": "max"}, force=[0, 1, 0]),
+    ]
+    options = {"degree": degree, "cell_tags": mesh.meshtags(domain, 3, owned, layers)}
+    tuned = fp.solve_elastic(domain, two, bent, **options)
+    factorised = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+    direct = fp.solve_elastic(domain, two, bent, petsc_options=factorised, **options)
+    assert tuned.u.function_space.dofmap.index_map.size_global * 3 > 20_000
+    assert_close(*(np.concatenate(comm.allgather(e.u.x.array)) for e in (tuned, direct)), 1e-4)

@@ -1,0 +1,153 @@
+import shutil
+
+import numpy as np
+import pytest
+from helpers import STEEL, assert_close, bar, series_of, specimen
+
+import fenicsplas as fp
+from benchmarks import calculix
+from fenicsplas.post.errors import errors
+
+parallel = pytest.mark.parallel
+KINEMATIC = fp.Material(200e3, 0.3, 100, C=40e3, D=400)
+
+
+def axial(corrector, name, step):
+    values = corrector.values(name, step)
+    return corrector.cloud.mean(values if values.ndim == 1 else values[:, 0, 0])
+
+
+@parallel
+@pytest.mark.parametrize(
+    "material",
+    [
+        STEEL,
+        fp.Material(2e5, 0.3, 100),
+        fp.Material(2e5, 0.3, 100, [-20, 50], [30, 5], [4e4, 1e3], [400, 0]),
+    ],
+)
+def test_a_bar_follows_the_monotonic_curve(comm, material):
+    corrector = fp.PlasticCorrector(
+        bar(comm, material, ux=0.01), material, fp.Load.monotonic(1, 7), "reference"
+    )
+    for step in range(1, 8):
+        p, stress = axial(corrector, "p", step), axial(corrector, "stress", step)
+        assert stress == pytest.approx(material.monotonic_stress(p), 1e-5)
+        assert p + stress / material.E == pytest.approx(0.01 * step / 7, 1e-5)
+
+
+@parallel
+@pytest.mark.parametrize("method", ["reference", "equilibrated"])
+def test_a_bar_settles_on_the_cyclic_curve(comm, method):
+    material = fp.Material(200e3, 0.3, 100, 50, 100, 40e3, 400)
+    load = fp.Load.cyclic(1, 15, steps_per_cycle=4)
+    corrector = fp.PlasticCorrector(bar(comm, material, ux=0.004), material, load, method)
+    amplitude = corrector.cloud.mean(corrector.values("delta_p")) / 4
+    assert axial(corrector, "stress", -4) == pytest.approx(
+        150 + 100 * np.tanh(400 * amplitude), 1e-3
+    )
+
+
+@parallel
+def test_a_bar_ratchets_at_the_closed_form_rate(comm):
+    load = fp.Load.cyclic(130, 4, 30, 4)
+    corrector = fp.PlasticCorrector(bar(comm, traction=[1, 0, 0]), KINEMATIC, load, "reference")
+    drift = -axial(corrector, "plastic_strain", -8) + axial(corrector, "plastic_strain", -4)
+    assert drift == pytest.approx(np.log((100**2 - 0**2) / (100**2 - 60**2)) / 400, 1e-4)
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+def test_against_calculix(tmp_path):
+    elastic = fp.solve_specimen(fp.NotchedSpecimen(), STEEL, degree=1)
+    corrector = fp.PlasticCorrector(elastic, STEEL, fp.Load([1.55]), "reference")
+    calculix.write_deck(tmp_path / "notch.inp", elastic, STEEL, 1.55, 12)
+    calculix.run(tmp_path / "notch.inp")
+    p, stress = calculix.read_results(tmp_path / "notch.inp", len(corrector.cloud.keys))
+    assert errors(corrector.cloud, corrector.values("p"), p).l2 < 0.005
+    assert errors(corrector.cloud, corrector.values("stress"), stress).l2 < 0.002
+
+
+@parallel
+def test_turning_points_suffice_and_elastic_stretches_are_free():
+    elastic = specimen("notched")
+    plain = fp.PlasticCorrector(elastic, STEEL, fp.Load([1.8, -1.5]), "reference")
+    fine = fp.PlasticCorrector(elastic, STEEL, plain.load, "reference", substeps=96)
+    assert fp.compare(plain, fine, ["p"])["p"].l2 < 0.005
+    rippled = fp.PlasticCorrector(
+        elastic, STEEL, fp.Load([1.8, -1.5, *[-1, -1.4] * 50]), "reference"
+    )
+    np.testing.assert_array_equal(rippled.values("p"), plain.values("p"))
+    assert rippled.statistics["linear_solves"] == plain.statistics["linear_solves"]
+
+
+@parallel
+@pytest.mark.parametrize("method", ["reference", "equilibrated"])
+def test_results_do_not_depend_on_what_was_asked_before(method):
+    load = fp.Load.cyclic(1.6, 2, 0.3, 20)
+    direct, roundabout = (
+        fp.PlasticCorrector(specimen("notched"), STEEL, load, method, keep=k) for k in ([], [14])
+    )
+    roundabout.values("p")
+    solves = roundabout.statistics["linear_solves"]
+    np.testing.assert_array_equal(roundabout.values("stress", 14), direct.values("stress", 14))
+    assert roundabout.statistics["linear_solves"] == solves
+    np.testing.assert_array_equal(roundabout.values("stress", 4), direct.values("stress", 4))
+
+
+@parallel
+def test_a_thick_cylinder_collapses_at_its_limit_pressure(comm, shared):
+    from dolfinx import mesh
+
+    material, section = (
+        fp.Material(2e5, 0.3, 100),
+        mesh.create_rectangle(comm, [[1, 0], [2, 0.1]], [16, 1]),
+    )
+    conditions = [fp.Boundary(on={"y": y}, uy=0) for y in (0, 0.1)] + [
+        fp.Boundary(on={"x": 1}, pressure=1)
+    ]
+    elastic = fp.solve_elastic(section, material, conditions, degree=2, model="axisymmetric")
+    fp.PlasticCorrector(elastic, material, fp.Load([70]), "reference").write(
+        shared / "results.xdmf"
+    )
+    earlier = (shared / "results.h5").read_bytes()
+    beyond = fp.PlasticCorrector(elastic, material, fp.Load.monotonic(100, 10), "reference")
+    with pytest.raises(
+        fp.SolveError, match=r"beyond collapse.*last converged load is f = (79|80)"
+    ) as caught:
+        beyond.write(shared / "results.xdmf", steps="all")
+    assert caught.value.load_factor == pytest.approx(200 / np.sqrt(3) * np.log(2), 0.005)
+    assert (shared / "results.h5").read_bytes() == earlier
+    assert series_of(shared / "results.incomplete.xdmf")[2][-1][0] == pytest.approx(0.8, 0.005)
+
+
+@parallel
+@pytest.mark.parametrize("method", ["reference", "equilibrated"])
+def test_plane_strain_is_a_slab_between_walls_and_plane_stress_is_refused(comm, method):
+    from dolfinx import mesh
+
+    flat = mesh.create_rectangle(comm, [[0, 0], [2, 1]], [8, 4], mesh.CellType.quadrilateral)
+    solid = mesh.create_box(comm, [[0, 0, 0], [2, 1, 1]], [8, 4, 1], mesh.CellType.hexahedron)
+    bent = [fp.Boundary(on={"x": 0}, ux=0, uy=0), fp.Boundary(on={"x": 2}, uy=0.004)]
+    plane = fp.solve_elastic(flat, STEEL, bent, model="plane_strain")
+    slab = fp.solve_elastic(solid, STEEL, [*bent, fp.Boundary(on={"z": [0, 1]}, uz=0)])
+    both = [fp.PlasticCorrector(e, STEEL, fp.Load([1, -1]), method) for e in (plane, slab)]
+    totals = [c.cloud.total(c.values("p")) for c in both]
+    assert totals[0] == pytest.approx(totals[1], 1e-4)
+    assert totals[0] > 1e-4
+    with pytest.raises(fp.InputError, match="plane stress"):
+        fp.PlasticCorrector(plane.u, STEEL, fp.Load([1]), method, plane.bcs, model="plane_stress")
+
+
+@parallel
+def test_proportionality_is_lost_at_the_reversal():
+    corrector = fp.PlasticCorrector(specimen("notched"), STEEL, fp.Load([0.5, 2, 0]), "reference")
+    elastic, loaded, unloaded = corrector.proportional_share()
+    assert elastic == 1 >= loaded > 0.9 > unloaded
+    stress, projected, xi = (
+        corrector.values(name) for name in ("stress", "projected_stress", "xi")
+    )
+    pressure = np.trace(stress, axis1=1, axis2=2)[:, None, None] * np.eye(3) / 3
+    assert_close(projected + xi, stress - pressure, 1e-12)
+    np.testing.assert_allclose(
+        np.einsum("pij,pij->p", xi, corrector.values("stress", 0)), 0, atol=1e-8
+    )

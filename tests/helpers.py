@@ -1,0 +1,141 @@
+"""What several test files share."""
+
+import csv
+import json
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+import fenicsplas as fp
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+STEEL = fp.Material.named("steel")
+SWT = {"sigma_f": 900, "b": -0.1, "epsilon_f": 0.3, "c": -0.5}
+MATERIAL_AND_LOAD = '[material]\nname = "steel"\n[load]\namplitude = 1.0\ncycles = 2\n'
+
+
+def expected(name):
+    lines = (FIXTURES / name).read_text().splitlines()
+    return list(csv.DictReader(line for line in lines if not line.startswith("#")))
+
+
+def python(*arguments, ranks=1, cwd=None, code=0, env=None):
+    """Run Python, under mpirun for several ranks, and check the exit code."""
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=900)
+    assert done.returncode == code, done.stdout + done.stderr
+    return done
+
+
+def cli(*arguments, **options):
+    return python("-m", "fenicsplas", *arguments, **options)
+
+
+def run(folder, text, *changes, output="out"):
+    """Run a case in this process, without pictures."""
+    (folder / "case.toml").write_text(text)
+    return fp.run_case(folder / "case.toml", folder / output, ["output.pictures=false", *changes])
+
+
+def summary_of(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def series_of(path):
+    """Return the points, the cells, and each step's time and fields, as meshio reads them."""
+    from fenicsplas.optional import import_h5py
+
+    import_h5py()
+    import meshio
+
+    with meshio.xdmf.TimeSeriesReader(path) as reader:
+        points, cells = reader.read_points_cells()
+        steps = [reader.read_data(k) for k in range(reader.num_steps)]
+    merged = [(t, n | {k: np.concatenate(v) for k, v in c.items()}) for t, n, c in steps]
+    return points, cells, merged
+
+
+def without(*packages):
+    """Return code that runs the command line as if some packages were not installed."""
+    blocked = f"import sys; sys.modules.update(dict.fromkeys({packages!r}))"
+    return f"{blocked}; from fenicsplas.app.cli import main; main()"
+
+
+@cache
+def specimen(name, degree=1, control="displacement", material=STEEL, alone=False):
+    """A coarse built-in specimen, solved elastically on all ranks or on each alone."""
+    from mpi4py import MPI
+
+    shape = {
+        "notched": fp.NotchedSpecimen(control=control, refinement=0.8 / degree),
+        "porous": fp.PorousSpecimen(
+            control=control, pores=4, pore_radius=0.5, refinement=0.8 / degree
+        ),
+    }[name]
+    return fp.solve_specimen(
+        shape, material, MPI.COMM_SELF if alone else MPI.COMM_WORLD, degree=degree
+    )
+
+
+def box(comm, cells=(2, 2, 2), size=(1, 1, 1), kind="tetrahedron"):
+    from dolfinx import mesh
+
+    return mesh.create_box(comm, [[0, 0, 0], size], cells, mesh.CellType[kind])
+
+
+def bar(comm, material=STEEL, size=(1, 1, 1), cells=(2, 2, 2), **pull):
+    """A box on three planes of symmetry, pulled along x."""
+    rollers = [fp.Boundary(on={axis: 0}, **{f"u{axis}": 0}) for axis in "xyz"]
+    pulled = fp.Boundary(on={"x": "max"}, **pull)
+    return fp.solve_elastic(box(comm, cells, size), material, [*rollers, pulled])
+
+
+def in_key_order(corrector, values):
+    """Gather values at the points in an order that does not depend on the partition."""
+    comm = corrector.mesh.comm
+    keys, values = (np.concatenate(comm.allgather(a)) for a in (corrector.cloud.keys, values))
+    return values[np.argsort(keys)]
+
+
+def assert_close(found, wanted, tolerance):
+    """Compare relative to the largest wanted value."""
+    scale = np.abs(wanted).max(initial=0)
+    np.testing.assert_allclose(
+        found, np.broadcast_to(wanted, np.shape(found)), rtol=0, atol=tolerance * scale
+    )
+
+
+@st.composite
+def materials(draw):
+    def terms(low, high, count):
+        return draw(st.lists(st.floats(low, high) | st.just(0.0), min_size=count, max_size=count))
+
+    voces, backs = draw(st.integers(0, 2)), draw(st.integers(0, 3))
+    Q, b = [round(q) for q in terms(-20, 200, voces)], terms(0.1, 50, voces)
+    C, D = terms(1e2, 2e5, backs), terms(1, 2000, backs)
+    return fp.Material(draw(st.floats(5e4, 3e5)), 0.3, draw(st.floats(50, 500)), Q, b, C, D)
+
+
+histories = st.lists(st.integers(-200, 200).map(lambda n: n / 100), min_size=1, max_size=25)
+
+
+@st.composite
+def damaged(draw, data):
+    """A file's bytes, cut short, with lines moved or dropped, or with bytes changed."""
+    how = draw(st.sampled_from(["cut", "lines", "bytes"]))
+    if how == "cut":
+        return data[: draw(st.integers(0, len(data)))]
+    parts = data.splitlines(keepends=True) if how == "lines" else [bytes([b]) for b in data]
+    for _ in range(draw(st.integers(1, 4))):
+        i, j = (draw(st.integers(0, len(parts) - 1)) for _ in range(2))
+        junk = draw(
+            st.sampled_from([b"", b"-", b"9", b",", b"*", b"e", b"\n", b"\xff", b'"', b" ", b"."])
+        )
+        parts[i], parts[j] = (parts[j], parts[i]) if draw(st.booleans()) else (junk, parts[j])
+    return b"".join(parts)

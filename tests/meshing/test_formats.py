@@ -1,0 +1,233 @@
+import contextlib
+
+import numpy as np
+import pytest
+from helpers import STEEL, damaged
+from hypothesis import given, settings
+
+import fenicsplas as fp
+from fenicsplas.meshing.files import PartFile
+from fenicsplas.meshing.gmsh_model import gmsh_model, set_options
+from fenicsplas.optional import import_h5py
+from fenicsplas.parallel import on_root
+
+B = fp.Boundary
+CUBE = """*HEADING
+a cube
+*NODE, NSET=NALL
+10, 0, 0, 0
+20, 1., 0, 0
+30, 1, 1, 0
+40, 0, 1, 0
+50, 0, 0, 1
+60, 1, 0, 1
+70, 1, 1, 1
+80, 0, 1, 1.0D0
+99, 5, 5, 5
+*Element, type=C3D8R, elset=Cube
+7, 10, 20, 30, 40,
+50, 60, 70, 80
+*NSET, NSET=Left
+10, 40, 50, 80
+*NSET, NSET=Bottom, GENERATE
+10, 40, 10
+*SURFACE, NAME=Right
+Cube, S4
+"""
+ELASTIC = fp.Material(1e5, 0, 1e4)
+
+
+def export(path, order=1, hexahedra=False, **options):
+    """Let Gmsh write a bar of two volumes."""
+    with gmsh_model() as gmsh:
+        occ = gmsh.model.occ
+        occ.fragment([(3, occ.addBox(x, 0, 0, 1, 1, 1)) for x in (0, 1)], [])
+        occ.synchronize()
+        for name, x in (("left", 0), ("right", 2)):
+            faces = gmsh.model.getEntitiesInBoundingBox(x - 0.1, -1, -1, x + 0.1, 2, 2, 2)
+            gmsh.model.addPhysicalGroup(2, [faces[0][1]], name=name)
+        for name, volumes in (("a", [1]), ("b", [2]), ("all", [1, 2])):
+            gmsh.model.addPhysicalGroup(3, volumes, name=name)
+        set_options(gmsh, {"Mesh.MeshSizeMax": 0.5} | {f"Mesh.{k}": v for k, v in options.items()})
+        if hexahedra:
+            gmsh.model.mesh.setTransfiniteAutomatic()
+        gmsh.model.mesh.generate(3)
+        gmsh.model.mesh.setOrder(order)
+        gmsh.write(str(path))
+
+
+def bending_energy(part, left=None, right=None):
+    ends = [
+        B(on=left or {"x": 0}, displacement=[0, 0, 0]),
+        B(on=right or {"x": 2}, force=[0, 1, 0]),
+    ]
+    corrector = fp.PlasticCorrector(fp.solve_elastic(part, STEEL, ends), STEEL, fp.Load([1]))
+    return corrector.cloud.total(corrector.values("elastic_von_mises") ** 2)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(
+    "shape",
+    [
+        {},
+        {"order": 2},
+        {"hexahedra": True},
+        {"hexahedra": True, "order": 2, "SecondOrderIncomplete": 1},
+    ],
+)
+def test_a_mesh_gives_the_same_answer_in_each_format(comm, shared, shape):
+    named = {
+        "4.msh": {},
+        "4b.msh": {"Binary": 1},
+        "2.msh": {"MshFileVersion": 2.2},
+        "2b.msh": {"MshFileVersion": 2.2, "Binary": 1},
+        "a.med": {},
+        "a.inp": {"SaveGroupsOfNodes": 1, "SaveGroupsOfElements": -1000},
+    }
+
+    def write():
+        import_h5py()
+        import meshio
+
+        for name, options in named.items():
+            export(shared / name, **shape, **options)
+        mesh = meshio.read(shared / "4.msh")
+        cells = mesh.cells[-1].type, np.vstack([c.data for c in mesh.cells if c.dim == 3])
+        for name in ("a.vtk", "a.vtu", "a.xdmf"):
+            meshio.write_points_cells(shared / name, np.vstack([mesh.points, [9, 9, 9]]), [cells])
+
+    on_root(comm, write)
+    parts = {name: fp.create_part(shared / name) for name in [*named, "a.vtk", "a.vtu", "a.xdmf"]}
+    energies = [
+        bending_energy(p, *("left", "right") * (name in named)) for name, p in parts.items()
+    ]
+    np.testing.assert_allclose(energies, energies[0], 1e-7)
+    for name in named:
+        assert comm.allreduce(parts[name].cell_tags(["a", "b"]).values.sum()) > 0
+
+
+@pytest.mark.parallel
+def test_twenty_node_hexahedra_are_completed_to_gmshs_own(comm, shared):
+    for incomplete in (0, 1):
+        path = shared / f"{incomplete}.msh"
+        on_root(comm, lambda p=path, i=incomplete: export(p, 2, True, SecondOrderIncomplete=i))
+    full, completed = (bending_energy(fp.create_part(shared / f"{i}.msh")) for i in (0, 1))
+    assert completed == pytest.approx(full, 1e-8)
+
+
+@pytest.mark.parallel
+def test_dolfinx_xdmf_with_its_tags_is_read_in_shares(comm, shared, monkeypatch):
+    from dolfinx import io, mesh
+
+    on_root(comm, lambda: export(shared / "a.msh"))
+    part = fp.create_part(shared / "a.msh")
+    facets = mesh.meshtags(part.mesh, 2, part.group("left")[2], 4)
+    cells = part.cell_tags(["a", "b"])
+    facets.name, cells.name = "facets", "cells"
+    with io.XDMFFile(comm, shared / "a.xdmf", "w") as file:
+        file.write_mesh(part.mesh)
+        for tags in (facets, cells):
+            file.write_meshtags(tags, part.mesh.geometry)
+    if comm.size > 1:
+        monkeypatch.delattr(PartFile, "mesh_arrays")
+    again = fp.create_part(shared / "a.xdmf")
+    assert set(again.names) == {"facets_4", "cells_0", "cells_1"}
+    assert bending_energy(again, 4) == pytest.approx(bending_energy(part), 1e-8)
+    assert comm.allreduce(again.cell_tags(["cells_0", "cells_1"]).values.sum()) == comm.allreduce(
+        cells.values.sum()
+    )
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("upside_down", [False, True])
+def test_node_sets_and_surfaces_carry_conditions(tmp_path, degree, upside_down):
+    flipped = CUBE.replace("10, 20, 30, 40,\n50, 60, 70, 80", "50, 60, 70, 80, 10, 20, 30, 40")
+    (tmp_path / "a.inp").write_text(flipped if upside_down else CUBE)
+    ends = [B(on="left", displacement=[0, 0, 0]), B(on="Right", pressure=-5)]
+    elastic = fp.solve_elastic(fp.create_part(tmp_path / "a.inp"), ELASTIC, ends, degree=degree)
+    np.testing.assert_allclose(
+        fp.PlasticCorrector(elastic, ELASTIC, fp.Load([1])).values("von_mises"), 5
+    )
+
+
+def test_parts_instances_and_includes(tmp_path):
+    (tmp_path / "cube.inc").write_text(CUBE.partition("a cube\n")[2])
+    (tmp_path / "a.inp").write_text(
+        "*Part, name=P\n*Include, input=cube.inc\n*End Part\n*Assembly, name=A\n"
+        "*Instance, name=one, part=P\n*End Instance\n"
+        "*Instance, name=two, part=P\n5, 0, 0\n5, 0, 0, 5, 0, 1, 90\n*End Instance\n"
+        "*Nset, nset=Tip, instance=two\n30\n*Elset, elset=_s, internal, instance=one\n7\n"
+        "*Surface, type=ELEMENT, name=Top\n_s, S2\n*End Assembly\n"
+    )
+    arrays = PartFile(file=tmp_path / "a.inp").mesh_arrays(None)
+    np.testing.assert_allclose(arrays.points[arrays.groups["Tip"][0]], [[[4, 1, 0]]])
+    assert (arrays.points[arrays.groups["Top"][2]][..., 2] == 1).all()
+    assert [len(arrays.groups[name][2]) for name in ("Left", "two.Left")] == [2, 1]
+
+
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_triangles_with_quadrilaterals_become_triangles(tmp_path, quadratic):
+    x = [
+        (0, 0),
+        (1, 0),
+        (1, 1),
+        (0, 1),
+        (2, 0),
+        (0.5, 0),
+        (1, 0.5),
+        (0.5, 1),
+        (0, 0.5),
+        (1.5, 0),
+        (1.5, 0.5),
+    ]
+    nodes = "".join(f"{n}, {a}, {b}\n" for n, (a, b) in enumerate(x, start=1))
+    cells = (
+        ("CPE8\n1, 1,2,3,4,6,7,8,9", "CPE6\n2, 2,5,3,10,11,7")
+        if quadratic
+        else ("CPE4\n1, 1,2,3,4", "CPE3\n2, 2,5,3")
+    )
+    (tmp_path / "a.inp").write_text(
+        f"*NODE\n{nodes}" + "".join(f"*ELEMENT, TYPE={c}\n" for c in cells)
+    )
+    part = fp.create_part(tmp_path / "a.inp")
+    stretched = B(on={"x": [0, 2]}, displacement=lambda x: 1e-3 * x[:2] * [[1], [0]])
+    corrector = fp.PlasticCorrector(
+        fp.solve_elastic(part, ELASTIC, [stretched], model="plane_strain"), ELASTIC, fp.Load([1])
+    )
+    assert corrector.quadrature.cell_volumes == pytest.approx([0.5] * 3)
+    np.testing.assert_allclose(corrector.values("von_mises"), 100)
+
+
+TETRAHEDRA = "*NODE\n1,0,0,0\n2,1,0,0\n3,0,1,0\n4,0,0,1\n5,.2,.2,.5\n*ELEMENT,TYPE=C3D4\n8,1,2,3,4\n9,1,3,2,5\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("a.inp", CUBE.replace("C3D8R", "C3D6"), "unsupported cells: C3D6"),
+        ("a.inp", CUBE.replace("\n70, 1, 1, 1", ""), "node 70 is used, but never defined"),
+        ("a.inp", TETRAHEDRA, "cell 8, at .* is tangled"),
+        ("a.msh", "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 2", "cut short"),
+        ("a.msh", 'SystemCall "touch x";', "not a Gmsh mesh"),
+        ("a.geo", 'Point(1) = {0,0,0};\nSystemCall "touch x";', "line 2 .* reaches outside"),
+        ("a.geo", "Box(1) = {0,0", "Gmsh failed"),
+        ("a.vtu", "<VTKFile", "not a readable VTU"),
+        ("a.xdmf", "<Xdmf>", "not a readable XDMF"),
+        ("a.med", "text", "not a readable MED"),
+        ("a.step", "ISO-10303-21;\nHEADER;", "not a whole STEP"),
+        ("a.stl", "solid", "cannot be read. Known: .msh"),
+    ],
+)
+def test_bad_files_are_named(tmp_path, name, text, cause):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(fp.InputError, match=f"{name}: .*{cause}"):
+        fp.create_part(tmp_path / name)
+
+
+@settings(max_examples=400)
+@given(damaged(CUBE.encode()) | damaged(TETRAHEDRA.replace(".5", "-.5").encode()))
+def test_a_damaged_deck_gives_a_mesh_or_our_error(tmp_path, data):
+    (tmp_path / "a.inp").write_bytes(data)
+    with contextlib.suppress(fp.InputError):
+        arrays = PartFile(file=tmp_path / "a.inp").mesh_arrays(None)
+        assert np.isfinite(arrays.points[arrays.cells]).all()
