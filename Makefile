@@ -1,21 +1,32 @@
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
+SIZE ?= quick
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench accuracy image-test
 
 demo: .venv/.fenics ## Run the porous specimen on two ranks
 	mpirun -n 2 fenicsplas demo porous -o out/porous
 
 test: lint ## Lint, then every test on one rank, then the parallel ones on two
-	pytest -q -n 2 --dist loadfile
+	pytest -q -n 2 --dist loadfile -m "not ranks"
+	pytest -q -m ranks
 	mpirun -n 2 python -m mpi4py -m pytest -q -x -m parallel -p no:cacheprovider
 
 lint: .venv/.dev ## Style, format, types and import layers
 	ruff check .
 	ruff format --check .
 	mypy
-	lint-imports
+	lint-imports --no-logo
+
+bench: .venv/.dev ## Speed and memory beside the peers; SIZE=paper for the paper's size
+	python -m benchmarks.speed $(SIZE)
+
+accuracy: .venv/.dev ## The paper's study and all methods; SIZE=full for 50,000 cells and more
+	python -m benchmarks.accuracy $(if $(filter-out quick,$(SIZE)),--full --figures docs/images)
+
+image-test: ## Build the container with buildah, and run the demo in it; needs root
+	bash docker/test.sh
 
 .venv/.%: pyproject.toml scripts/setup.sh
 	bash scripts/setup.sh $*

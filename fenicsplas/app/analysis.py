@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -56,6 +56,7 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
     with about(job.path), about("output.probes"):
         probed = [probes.nearest(cloud, position) for position in case.output.probes]
     response.expect(points=probes.rows_of(cloud, probed))
+    response.timed = lambda: job.clock("correction")
     found = summary.opening(job) | subject.facts
     if case.surrogate is not None:
         with job.clock("surrogate"), about(job.path), about("surrogate"):
@@ -101,20 +102,9 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
 
 def _write(job: Job, subject: Subject, found: dict[str, Any]) -> Snapshot:
     response, cycle = subject.response, job.case.output.cycle
-
-    def timed() -> Iterator[Snapshot]:
-        snapshots = response.snapshots(job.steps)
-        for _ in job.steps:
-            with job.clock("correction"):
-                snapshot = next(snapshots)
-            yield snapshot
-        with job.clock("correction"):
-            response.over_period(None)
-            response.over_period(cycle)
-
     writer, progress = subject.open_writer(), Progress("output", job.clock.announce)
     try:
-        last = write_series(writer, response, timed(), subject.fields, cycle, progress)
+        last = write_series(writer, response, job.steps, subject.fields, cycle, progress)
     except CollapseError as error:
         stopped = {"complete": False, "error": str(error), "last_converged_load": error.load_factor}
         summary.publish(job, found | response.statistics() | stopped)

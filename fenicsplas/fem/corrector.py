@@ -219,9 +219,9 @@ class PlasticCorrector(Assessments):
         elastic = self.elastic_displacement if "displacement" in names else None
         with staged(path.parent, self.mesh.comm) as staging:
             writer = FieldWriter(self.quadrature, staging.path / path.name, points, elastic)
-            snapshots, progress = self.response.snapshots(chosen), Progress("output", self._visible)
+            progress = Progress("output", self._visible)
             try:
-                write_series(writer, self.response, snapshots, names, cycle, progress)
+                write_series(writer, self.response, chosen, names, cycle, progress)
             except CollapseError as error:
                 if self.response.last_converged is None:
                     raise

@@ -1,5 +1,6 @@
 """Pick a load history, and its times, out of a table."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from fenicsplas.errors import InputError
 from fenicsplas.io.table import Table, read_table
 
 _TIME = r"t|(\w+[ _])?(time|zeit|temps|tiempo|tempo)(stamp|[ _]\w+)?|t_\w+|s|sec|seconds"
+_NEARLY_A_NUMBER = re.compile(r"\W*\d[\d.,' ]*\D{0,5}")
 _COUNTER = r"|n|i|no\.?|index|step|sample|point"
 
 
@@ -20,9 +22,15 @@ def read_history(
     chosen = None if column is None else table.index(column)
     clocks = _clocks(table, chosen)
     if chosen is None:
-        # A column that is named but holds only text may be a load in an unknown notation.
+        # A column that holds only text, such as 1.5 kN, may be a load in an unknown notation.
         others = [index for index in table.numeric if index not in clocks]
-        unread = [i for i in table.texts if i not in table.numeric and i > min(others or [0])]
+        unread = [
+            index
+            for index, cells in table.texts.items()
+            if index > min(others or [0])
+            and _NEARLY_A_NUMBER.fullmatch(cells[0])
+            and index not in table.numeric
+        ]
         if len(others) != 1 or unread:
             raise InputError(
                 f"{path}: cannot tell which column is the load. "

@@ -25,6 +25,7 @@ _IS_UNIT = re.compile(
     r"|[(\[].*[)\]]|[-%1]|.*[/\u00b0].*|[\u00b5\u03bcumckMG]?(s|m|N|Pa|V|g|Nm|Hz|psi|eps|strain)"
     r"|(?i:secs?|seconds|min|h|cycles|in|inch|ksi|lbf?|kips?|bar|deg|volts|counts)"
 )
+_MISSING = re.compile(r"(?i:n/a|null|none)|#[A-Z/0]+[!?]?")
 _SAMPLE = 300
 
 
@@ -153,9 +154,11 @@ def _first_row(rows: Sequence[Line], dialect: Dialect, shape: tuple[bool, ...]) 
         found = dialect.shape(text)
         if found == shape:
             return index
-        if found and (
-            found[0] or (len(found) == len(shape) and not dialect.split(text)[0] and any(found))
-        ):
+        cells, full = dialect.split(text), len(found) == len(shape)
+        # A header has no numbers, so under one a row with some is data.
+        headed = index > 0 and dialect.shape(rows[index - 1][1]) == (False,) * len(shape)
+        missing = full and any(map(_MISSING.fullmatch, cells))
+        if missing or (found and found[0]) or (full and any(found) and (headed or not cells[0])):
             return index
         if _STARTS_AS_NUMBER.match(text) and not re.search(r"[^\W\d]{2}|\d[-/.]\d+[-/.]\d", text):
             raise InputError(

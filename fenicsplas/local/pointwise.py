@@ -37,7 +37,9 @@ class PointwiseResponse(Response):
         batches = [steps[i : i + _STEPS_AT_ONCE] for i in range(0, len(steps), _STEPS_AT_ONCE)]
         found = self._in_one_pass(steps) if len(batches) > 2 else None
         found = found or (self._scalars(AT_A_STEP, batch, cycle=1) for batch in batches)
-        for batch, scalars in zip(batches, found, strict=True):
+        for batch in batches:
+            with self.timed():
+                scalars = next(found)
             for row, step in enumerate(batch):
                 yield _Scaled(self, int(step), {name: rows[row] for name, rows in scalars.items()})
 
@@ -76,7 +78,8 @@ class PointwiseResponse(Response):
         """Return each of `PERIOD_FIELDS` over a cycle, counted as in `Load.period`."""
         period = self.load.period(cycle)
         if period not in self._period:
-            self._period = {period: self._scalars(PERIOD_FIELDS, np.empty(0, dtype=int), cycle)}
+            with self.timed():
+                self._period = {period: self._scalars(PERIOD_FIELDS, np.empty(0, int), cycle)}
         return self._period[period]
 
     def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:

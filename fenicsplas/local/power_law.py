@@ -1,5 +1,7 @@
 """Back stresses that follow a power law of the plastic strain."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from fenicsplas.checks import Floats, positive_number, whole_number
@@ -12,14 +14,21 @@ def fit_power_law(
     K: float, n: float, curve: str, terms: int, largest_strain: float
 ) -> tuple[float, list[float], list[float], float]:
     """Return sigma_y, C, D and the largest relative error against K strain^n."""
-    from scipy.optimize import least_squares, nnls
-
     K, n, terms = positive_number("K", K), positive_number("n", n), whole_number("terms", terms, 1)
     check_choice("curve", curve, ("cyclic", "monotonic"))
     if n >= 1:
         raise InputError(f"n must lie between 0 and 1, not {n:g}. Is it the inverse, 1 / n?")
     if terms > 20 or positive_number("max_plastic_strain", largest_strain) < 10 * _SMALLEST_STRAIN:
         raise InputError("terms must be 20 at most, and max_plastic_strain 1e-4 at least.")
+    return _fit(K, n, curve, terms, float(largest_strain))
+
+
+@lru_cache(maxsize=32)
+def _fit(
+    K: float, n: float, curve: str, terms: int, largest_strain: float
+) -> tuple[float, list[float], list[float], float]:
+    from scipy.optimize import least_squares, nnls
+
     strain = np.geomspace(_SMALLEST_STRAIN, largest_strain, 200)[:, None]
 
     def best(log_rates: Floats) -> tuple[Floats, Floats]:

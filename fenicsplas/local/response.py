@@ -4,7 +4,8 @@ Output, fatigue, plots and comparison see a method through these two classes alo
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -55,6 +56,7 @@ class Response(ABC):
 
     Attributes:
         last_converged: After a `CollapseError`, the last state that was reached, if any.
+        timed: Gives the context in which the solving is done, for whoever wants to time it.
     """
 
     last_converged: Snapshot | None = None
@@ -63,6 +65,7 @@ class Response(ABC):
         self.elastic_stress = elastic_stress
         self.materials = materials
         self.load = load
+        self.timed: Callable[[], AbstractContextManager[object]] = nullcontext
 
     @cached_property
     def elastic_von_mises(self) -> Floats:

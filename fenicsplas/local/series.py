@@ -1,6 +1,6 @@
 """Hand the steps of a response to a writer, one at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -76,7 +76,7 @@ def as_users_see(response: Response, snapshot: Snapshot, name: str) -> Floats:
 def write_series(
     writer: Writer,
     response: Response,
-    snapshots: Iterator[Snapshot],
+    steps: Ints,
     fields: Sequence[str],
     cycle: int | None,
     progress: Progress,
@@ -101,7 +101,7 @@ def write_series(
     response.expect(steps=np.array(load.period(cycle)))
     last = None
     try:
-        for last in snapshots:
+        for last in response.snapshots(steps):
             write(last)
             progress.show(last.position / len(load))
         over_period = response.over_period(cycle)

@@ -30,6 +30,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
+@pytest.mark.ranks
 def test_one_two_and_three_ranks_agree_and_compare(tmp_path):
     (tmp_path / "case.toml").write_text(
         SMALL + FATIGUE + "[output]\npoints = true\npictures = false\n"
@@ -117,7 +118,8 @@ def test_the_elastic_solve_is_reused_only_when_it_is_the_same(tmp_path):
     script = (ROOT / "geometries" / "plate_with_hole.geo").read_text()
     (tmp_path / "a.geo").write_text(script)
     case = SMALL.replace('specimen = "notched"\nrefinement = 0.8', 'file = "a.geo"')
-    case += "[[boundary]]\non = 'left'\ndisplacement = [0, 0, 0]\n[[boundary]]\non = 'right'\nux = 0.02\n"
+    case += "[[boundary]]\non = 'left'\ndisplacement = [0, 0, 0]\n"
+    case += "[[boundary]]\non = 'right'\nux = 0.02\n"
     first = run(tmp_path, case)
     again = run(tmp_path, case, "load.cycles=5", "material.Q=30", "material.sigma_y=90")
     assert (first["elastic"]["reused"], again["elastic"]["reused"]) == (False, True)
@@ -152,6 +154,7 @@ def earlier(tmp_path_factory):
         (['solver.petsc_options={pc_type="none",ksp_max_it=3}'], 1, "did not converge"),
     ],
 )
+@pytest.mark.ranks
 def test_bad_input_gets_one_message_on_two_ranks(earlier, changes, code, cause):
     before = contents(earlier / "out")
     options = [word for change in ["output.pictures=false", *changes] for word in ("--set", change)]
@@ -166,6 +169,7 @@ def test_bad_input_gets_one_message_on_two_ranks(earlier, changes, code, cause):
     assert set(os.listdir(earlier / "out")) == set(before)
 
 
+@pytest.mark.ranks
 def test_a_folder_that_cannot_be_written(earlier):
     done = cli("run", "case.toml", "-o", "case.toml/out", ranks=2, cwd=earlier, code=2)
     assert done.stderr.count("cannot be written") == 1
@@ -180,7 +184,12 @@ def test_a_collapse_is_written_beside_the_earlier_result(tmp_path):
         "solver.degree=2",
         "solver.method=reference",
     ]
-    collapse += ["material={E=2e5,nu=0.3,sigma_y=100}", "load.peak=6"]
+    collapse += [
+        "material={E=2e5,nu=0.3,sigma_y=100}",
+        "load.peak=6",
+        "solver.substeps=4",
+        "solver.tolerance=1e-3",
+    ]
     with pytest.raises(fp.SolveError, match="last converged load.*results.incomplete.xdmf"):
         run(tmp_path, SMALL, *collapse)
     assert contents(tmp_path / "out").items() > before.items()

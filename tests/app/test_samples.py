@@ -1,6 +1,5 @@
 """Other people's files, through the command line on two ranks and in this process on one."""
 
-import numpy as np
 import pytest
 from helpers import cli, run, summary_of
 
@@ -21,17 +20,25 @@ def clamped(place):
 
 PARTS = {
     "meshes/beams.msh": STEEL + conditions(clamped("'fixed'"), "body_force = [3, 0, 0]"),
-    "meshes/compact_tension.inp": "model = 'plane_strain'\n" + STEEL
-    + conditions("on = 'Symmetry'\nux = 0", "on = {x = 0, y = 0}\nuy = 0", "on = 'Hole'\nforce = [-150, 0]"),
-    "meshes/palkki.inp": STEEL + conditions(clamped("'SUPPORT'"), "on = 'LOAD'\nforce = [0, 0, -250]"),
-    "meshes/joint.med": IN_SI + conditions(clamped("['FIXED1', 'FIXED2']"), "on = 'BODY2_TO_BODY1'\npressure = 60e6"),
-    "meshes/plate.xdmf": "model = 'plane_stress'\n" + STEEL
-    + conditions("on = {x = 0}\nux = 0", "on = {y = 0}\nuy = 0", "on = {x = 4}\ntraction = [50, 0]"),
-    "cad/Welle.step": STEEL + conditions(clamped("{x = 'min'}"), "on = {x = 'max'}\nforce = [0, 1800, 0]"),
-    "cad/part.step": STEEL + conditions(clamped("{face = 5}"), "on = {x = 'max'}\nforce = [0, 0, 12000]"),
-    "tomography/porous_metal": "voxel_size = 0.01\nmax_pores = 12\n" + STEEL + "[solver]\ndegree = "
-    "1\n",
-}  # fmt: skip
+    "meshes/compact_tension.inp": f"model = 'plane_strain'\n{STEEL}"
+    + conditions(
+        "on = 'Symmetry'\nux = 0", "on = {x = 0, y = 0}\nuy = 0", "on = 'Hole'\nforce = [-150, 0]"
+    ),
+    "meshes/palkki.inp": STEEL
+    + conditions(clamped("'SUPPORT'"), "on = 'LOAD'\nforce = [0, 0, -250]"),
+    "meshes/joint.med": IN_SI
+    + conditions(clamped("['FIXED1', 'FIXED2']"), "on = 'BODY2_TO_BODY1'\npressure = 60e6"),
+    "meshes/plate.xdmf": f"model = 'plane_stress'\n{STEEL}"
+    + conditions(
+        "on = {x = 0}\nux = 0", "on = {y = 0}\nuy = 0", "on = {x = 4}\ntraction = [50, 0]"
+    ),
+    "cad/Welle.step": STEEL
+    + conditions(clamped("{x = 'min'}"), "on = {x = 'max'}\nforce = [0, 1800, 0]"),
+    "cad/part.step": STEEL
+    + conditions(clamped("{face = 5}"), "on = {x = 'max'}\nforce = [0, 0, 12000]"),
+    "tomography/porous_metal": f"voxel_size = 0.01\n{STEEL}[solver]\ndegree = 1\n",
+}
+pytestmark = pytest.mark.ranks
 
 
 @pytest.mark.parametrize("name", PARTS)
@@ -45,7 +52,6 @@ def test_parts(samples, tmp_path, name):
         f"load.amplitude={one['case']['load']['amplitude']}",
     ]
     cli("run", "case.toml", "-o", "two", *changes, ranks=2, cwd=tmp_path)
-    print(name, one["cells"], one["max"])
     assert one["max"]["p"] > 0
     assert summary_of(tmp_path / "two")["max"]["p"] == pytest.approx(one["max"]["p"], 1e-4)
     assert name.partition("/")[2] in describe_file(samples / name, {}, None)[0]
@@ -80,7 +86,5 @@ def test_stresses_under_measured_loads(samples, tmp_path, name, load, scale, row
         )
         summary = summary_of(tmp_path / "out")
         peaks.append(summary["max"]["p"])
-    print(name, summary["max"])
     assert summary["points"] == rows
     assert peaks[0] == peaks[1] > 0
-    assert np.isfinite(peaks[0])

@@ -102,6 +102,7 @@ def test_neighbourhoods_cross_partitions():
     assert not found[1][in_key_order(one, one.values("dissipation")) == 0].any()
 
 
+@pytest.mark.ranks
 def test_the_shipped_network_on_a_new_specimen(tmp_path):
     seed = ["--set", "geometry.seed=3001", "--set", "output.pictures=false"]
     cli("demo", "neural", "--method", "reference", *seed, "-o", tmp_path, ranks=2)

@@ -198,7 +198,8 @@ def test_triangles_with_quadrilaterals_become_triangles(tmp_path, quadratic):
     np.testing.assert_allclose(corrector.values("von_mises"), 100)
 
 
-TETRAHEDRA = "*NODE\n1,0,0,0\n2,1,0,0\n3,0,1,0\n4,0,0,1\n5,.2,.2,.5\n*ELEMENT,TYPE=C3D4\n8,1,2,3,4\n9,1,3,2,5\n"
+TETRAHEDRA = "*NODE\n1,0,0,0\n2,1,0,0\n3,0,1,0\n4,0,0,1\n5,.2,.2,.5\n"
+TETRAHEDRA += "*ELEMENT,TYPE=C3D4\n8,1,2,3,4\n9,1,3,2,5\n"
 
 
 @pytest.mark.parametrize(
@@ -231,3 +232,13 @@ def test_a_damaged_deck_gives_a_mesh_or_our_error(tmp_path, data):
     with contextlib.suppress(fp.InputError):
         arrays = PartFile(file=tmp_path / "a.inp").mesh_arrays(None)
         assert np.isfinite(arrays.points[arrays.cells]).all()
+
+
+@pytest.mark.parametrize(("sag", "mended"), [(0.01, False), (0.15, True)])
+def test_a_thin_cell_that_curving_has_folded_is_flattened(tmp_path, sag, mended):
+    x = [(0, 0), (1, 0), (0.5, 0.1), (0.5, sag), (0.75, 0.05), (0.25, 0.05)]
+    nodes = "".join(f"{n}, {a}, {b}\n" for n, (a, b) in enumerate(x, start=1))
+    (tmp_path / "a.inp").write_text(f"*NODE\n{nodes}*ELEMENT, TYPE=CPE6\n4, 1, 2, 3, 4, 5, 6\n")
+    arrays = PartFile(file=tmp_path / "a.inp").mesh_arrays(None)
+    assert (arrays.points[3, 1] < sag) == mended == ("cell 4" in "".join(arrays.notes))
+    assert arrays.points[3, 1] < 0.05

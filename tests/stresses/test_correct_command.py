@@ -254,6 +254,7 @@ def test_damaged_results_give_stresses_or_our_error(tmp_path, first, second):
             assert np.isfinite(read_stresses(tmp_path / name, None, None, None, None).mandel).all()
 
 
+@pytest.mark.ranks
 def test_two_ranks_write_once(tmp_path):
     (tmp_path / "a.frd").write_text(frd())
     (tmp_path / "case.toml").write_text(

@@ -66,7 +66,9 @@ class IncrementalResponse(Response):
         """Yield some steps, given sorted and without repeats, holding few of them at a time."""
         for step in steps.tolist():
             recent = self._recent if self._recent and self._recent.step == step else None
-            yield self._kept.get(step) or recent or self._reach(step)
+            with self.timed():
+                snapshot = self._kept.get(step) or recent or self._reach(step)
+            yield snapshot
 
     def _reach(self, step: int) -> "_Reached":
         if self._collapse is not None and step >= self._collapse[0]:

@@ -1,0 +1,119 @@
+"""The examples in the docs run, the demos print the right numbers, and no key is left out."""
+
+import os
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import typer
+from helpers import ROOT, STEEL, python, summary_of
+
+import fenicsplas as fp
+from fenicsplas.app import case, cli, sections
+from fenicsplas.learn.recipe import Recipe
+from fenicsplas.meshing.files import PartFile
+
+
+def blocks(page):
+    """Return the language, the file name if any, and the text of each fenced block."""
+    return re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+
+
+def follow(page, folder, prelude=""):
+    """Save each named block, and run those in bash and Python, as a reader would."""
+    (folder / "geometries").symlink_to(ROOT / "geometries")
+    env = os.environ | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
+    printed = ""
+    for language, name, text in blocks(page):
+        if name:
+            (folder / name).write_text(text)
+        elif language == "bash":
+            done = subprocess.run(
+                ["bash", "-ec", text], cwd=folder, env=env, capture_output=True, text=True
+            )
+            assert done.returncode == 0, done.stderr
+            assert "Warning" not in done.stderr
+            printed += done.stdout
+    script = "".join(text for language, _, text in blocks(page) if language == "python")
+    return printed + python("-c", prelude + script, cwd=folder).stdout
+
+
+@pytest.mark.ranks
+def test_the_readme(tmp_path):
+    own = (ROOT / "demos" / "own_dolfinx_script.py").read_text().partition("# Plasticity")[0]
+    follow("README.md", tmp_path, own + "u.x.array[:] *= 1.5\n")
+    assert summary_of(tmp_path / "out" / "case")["method"] == "equilibrated"
+    assert (tmp_path / "out" / "results.h5").exists()
+
+
+@pytest.mark.ranks
+def test_the_tutorial(tmp_path):
+    printed = follow("docs/tutorial.md", tmp_path)
+    x, y, _ = summary_of(tmp_path / "out" / "bracket")["hot_spots"][0]["position"]
+    assert np.hypot(x - 12, y - 12) < 4.6
+    assert float(re.search(r"delta_p +([\d.]+) %", printed)[1]) < 2
+    longer, shorter = map(float, re.findall(r"scale [\d.]+: (\S+) repeats", printed))
+    assert longer > summary_of(tmp_path / "out" / "bracket")["min"]["life"] > shorter
+
+
+def test_the_python_page(tmp_path):
+    assert follow("docs/python.md", tmp_path).count("HotSpot(") == 2
+
+
+def demo(name, folder):
+    printed = python(ROOT / "demos" / f"{name}.py", ranks=2, cwd=folder).stdout
+    assert (folder / "out" / name / "results.xdmf").exists()
+    return np.array(re.findall(r"= (\S+?),?(?:\s|$)", printed), dtype=float)
+
+
+@pytest.mark.ranks
+def test_the_demos(tmp_path):
+    neuber, glinka, equilibrated, reference = demo("notched_monotonic", tmp_path)
+    assert neuber == pytest.approx(fp.correct(100, STEEL, fp.Load([1.55])).p, 1e-4)
+    assert glinka < reference < neuber
+    assert equilibrated == pytest.approx(reference, 0.02)
+
+    concentration, delta_p, life = demo("porous_cyclic", tmp_path).reshape(3, 3).T
+    local = fp.correct(100 * concentration, STEEL, fp.Load.cyclic(0.8, 20)).delta_p
+    assert (concentration > 2).all()
+    np.testing.assert_allclose(delta_p, local, 0.3)
+    assert (np.diff(life) > 0).all()
+
+    # Beam theory: the wall's fibres reach 1.5 x 150, and the elastic sag is 1.5 x 0.375.
+    (sag,) = demo("own_dolfinx_script", tmp_path)
+    assert 0.1 * 0.5625 < sag < 0.5625
+
+
+def test_every_key_option_and_name_is_documented():
+    def page(name):
+        return (ROOT / "docs" / f"{name}.md").read_text()
+
+    tables = [value for name, value in vars(sections).items() if name.endswith("Table")]
+    tables += [
+        PartFile,
+        fp.Boundary,
+        fp.Fatigue,
+        fp.NotchedSpecimen,
+        fp.PorousSpecimen,
+        fp.TomographySpecimen,
+    ]
+    keys = {key for table in tables for key in table.model_fields}
+    assert {key for key in keys if not re.search(f"`{key}[` ]", page("case-file"))} == set()
+    assert {key for key in case.Case.model_fields if key not in page("case-file")} == set()
+    assert {key for key in Recipe.model_fields if f"`{key}`" not in page("learning")} == set()
+    assert {name for name in fp.__all__ if f"`{name}`" not in page("python")} == set()
+    for name, command in typer.main.get_command(cli.app).commands.items():
+        row = next(line for line in page("cli").splitlines() if line.startswith(f"| `{name}"))
+        options = [p.opts[0] for p in command.params if p.opts[0].startswith("--")]
+        assert "the same" in row or all(option in row for option in options), name
+
+
+def test_links_lead_somewhere():
+    for path in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text()):
+            linked = path.parent / target if target else path
+            assert linked.exists(), (path.name, target)
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M) if anchor else [""]
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
