@@ -71,7 +71,7 @@ install_python_packages() {
     fi
     echo "Installing fenicsplas[$extra] into .venv"
     # uv is several times faster, but only pip reads pip's own settings, such as a private index.
-    { .venv/bin/python -m pip install -q uv && .venv/bin/uv pip install -q -p .venv -e ".[$extra]"; } ||
+    { .venv/bin/python -m pip install -q uv && .venv/bin/uv pip install -q --compile-bytecode -p .venv -e ".[$extra]"; } ||
         .venv/bin/python -m pip install -q -e ".[$extra]"
 }
 

@@ -87,7 +87,7 @@ def assess(response: Response, cloud: Cloud, settings: Fatigue, progress: Progre
     if settings.weibull_modulus is not None and settings.reference_volume is not None:
         worst, m = global_max(cloud.comm, damage), settings.weibull_modulus
         volumes = cloud.total((damage / (worst or 1)) ** m) / settings.reference_volume
-        characteristic = float(lives(np.array(worst * volumes ** (1 / m))))
+        characteristic = 1 / max(worst * volumes ** (1 / m), 1e-300)
     return Life(lives(damage), averaged, characteristic, settings)
 
 

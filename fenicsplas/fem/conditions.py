@@ -91,7 +91,10 @@ class _Place:
 
     @cached_property
     def _marker(self) -> Marker:
-        return self.boundary.marker(*self._box)
+        marker = self.boundary.marker(*self._box)
+        with together(self.body.comm):  # a user's function must not fail inside a collective call
+            marker(self.body.node_coordinates.T)
+        return marker
 
     def entities(self, dim: int) -> Ints:
         if self._groups:
@@ -106,8 +109,7 @@ class _Place:
         body = self.body
         inside = la.vector(body.space.dofmap.index_map)
         if not self._groups:
-            with together(body.comm):
-                inside.array[:] = self._marker(body.node_coordinates.T)
+            inside.array[:] = self._marker(body.node_coordinates.T)
         for group in self._groups:
             # Abaqus gives a node set's name to the cells beside it too. Those are not held.
             for dim in [dim for dim in group if dim < body.dim] or group:
@@ -132,6 +134,11 @@ class _Place:
             else:
                 shares = self.integrate(fem.Constant(body.mesh, np.ones(body.dim)), dim)[:, 0]
             if global_sum(body.comm, shares.sum()) > 0:
+                if any(dim not in group for group in self._groups):
+                    raise InputError(
+                        f"{load} cannot be spread over {self.boundary.label}, whose groups are of "
+                        "different dimensions. Give each its own."
+                    )
                 return shares
         needed = "cells" if dims == [body.dim] else "faces of the surface"
         raise InputError(
@@ -143,7 +150,11 @@ class _Place:
         body, entities = self.body, self.entities(dim)
         body.mesh.topology.create_connectivity(dim, body.dim)
         if dim == body.dim - 1:
-            entities = np.intersect1d(entities, mesh.exterior_facet_indices(body.mesh.topology))
+            owned = entities[entities < body.mesh.topology.index_map(dim).size_local]
+            entities = np.intersect1d(owned, mesh.exterior_facet_indices(body.mesh.topology))
+            outer, whole = global_sum(body.comm, [len(entities), len(owned)])
+            if 0 < outer < whole and self._groups:
+                warn(f"some faces of {self.boundary.label} lie inside the part, and get no load.")
         tags = mesh.meshtags(body.mesh, dim, entities.astype(np.int32), 1)
         kind = ("dx", "ds", "dr")[body.dim - dim]
         measure = ufl.Measure(kind, body.mesh, 1, {"quadrature_degree": 4}, tags)

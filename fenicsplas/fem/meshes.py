@@ -20,6 +20,9 @@ from fenicsplas.meshing.specimens import Specimen
 from fenicsplas.optional import require
 from fenicsplas.parallel import bounding_box, on_root, together
 
+SHARED_FROM = 100_000
+"""Cells. A smaller mesh goes through rank 0, which can check cells against their neighbours."""
+
 
 def create_part(
     source: str | Path | PartFile | Specimen,
@@ -31,7 +34,7 @@ def create_part(
 ) -> Part:
     """Read or make a mesh, and partition it. Collective.
 
-    Rank 0 does the work alone, except that all ranks share the reading of an XDMF mesh.
+    Rank 0 does the work alone, except that all ranks share the reading of a large XDMF mesh.
 
     Args:
         source: A mesh, a Gmsh script, a CAD file, or a built-in specimen.
@@ -76,7 +79,7 @@ def _arrays(source: PartFile | Specimen, order: int | None, cache: bool) -> Mesh
 
 
 def _read_in_shares(source: PartFile, comm: MPI.Comm, order: int | None) -> Part | None:
-    """Let every rank read its share, or return None if the cells need converting first."""
+    """Let every rank read its share, or return None if rank 0 is to read it all."""
     with together(comm), about(source.file):
         source.check()
         grids = read_grids(source.file)
@@ -84,6 +87,8 @@ def _read_in_shares(source: PartFile, comm: MPI.Comm, order: int | None) -> Part
         if kind is None or (order or 2) < kind.order:
             return None
         cells = grids[0].topology.shape[0]
+        if cells < SHARED_FROM:
+            return None
         check_cells(cells, kind.dim, order or kind.order, "holds", "Use a coarser mesh")
         points, blocks = xdmf.read_share(grids, comm.rank, comm.size)
         if not np.isfinite(points).all() or points.shape[1] < kind.dim:

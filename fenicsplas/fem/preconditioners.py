@@ -9,6 +9,7 @@ from dolfinx import fem
 from dolfinx.fem import petsc
 from petsc4py import PETSc
 
+from fenicsplas.errors import warn
 from fenicsplas.fem.body import Body
 
 # Numbers of dofs, by dimension, up to which a factorisation is the fastest, and is affordable.
@@ -64,6 +65,8 @@ def create_ksp(name: str, body: Body, matrix: PETSc.Mat, user: Mapping[str, Any]
         ksp.setFromOptions()
         ksp.setUp()
         ksp.getPC().setUpOnBlocks()
+        if unused := [key for key in user if not database.used(ksp.getOptionsPrefix() + key)]:
+            warn(f"PETSc has no use for these petsc_options here: {', '.join(unused)}.")
     finally:
         for key in options:
             del database[key]

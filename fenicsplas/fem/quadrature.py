@@ -75,7 +75,7 @@ class Quadrature:
         tangled = np.flatnonzero(~((signed > 0).all(axis=1) | (signed < 0).all(axis=1)))
         with together(self.comm):
             if tangled.size:
-                number = self.mesh.topology.original_cell_index[tangled[0]]
+                number = self._cell_numbers()[tangled[0]]
                 centre = geometry[self.points_of(tangled[:1]), :3].mean(axis=0)
                 raise InputError(
                     f"cell {number} (counted from 0), at "
@@ -94,8 +94,14 @@ class Quadrature:
     @property
     def keys(self) -> Ints:
         """A number for each point that is the same on any partition. Rank-local."""
-        original = np.asarray(self.mesh.topology.original_cell_index[: self.cells], np.int64)
-        return self.points_of(original)
+        return self.points_of(self._cell_numbers())
+
+    def _cell_numbers(self) -> Ints:
+        topology = self.mesh.topology
+        try:
+            return np.asarray(topology.original_cell_index[: self.cells], np.int64)
+        except RuntimeError:  # a submesh has no such numbers
+            return np.arange(*topology.index_map(topology.dim).local_range)
 
     def points_of(self, cells: Ints) -> Ints:
         """Return the rows of some cells' points. Rank-local."""

@@ -9,9 +9,9 @@ from fenicsplas.checks import Floats
 from fenicsplas.errors import InputError
 from fenicsplas.io.table import Table, read_table
 
-_TIME = r"t|(\w+[ _])?(time|zeit|temps|tiempo|tempo)(stamp|[ _]\w+)?|t_\w+|s|sec|seconds"
+_TIME = r"t|(\w+[ _])?(time|zeit|temps|tiempo|tempo)(stamp|[ _]\w+)?|t_\w+"
 _NEARLY_A_NUMBER = re.compile(r"\W*\d[\d.,' ]*\D{0,5}")
-_COUNTER = r"|n|i|no\.?|index|step|sample|point"
+_COUNTER = r"|n|i|no\.?|s|sec|seconds|index|step|sample|point"
 
 
 def read_history(
@@ -64,4 +64,6 @@ def _clocks(table: Table, load: int | None) -> list[int]:
         and index in table.matching(_COUNTER)
         and np.all(np.diff(table.values[:, index]) > 0)
     ]
-    return named + counters
+    return named + [
+        index for index in counters if not (named and table.names[index].lower() == "s")
+    ]

@@ -115,7 +115,9 @@ def _lines(path: Path, opened: list[Path]) -> Iterator[tuple[str, int, str]]:
         if card.keyword != "include":
             yield place, number, text
         if card.keyword in ("include", "node", "element") and "input" in card.options:
-            opened.append(path.parent / card.option("input").replace("\\", "/"))
+            name = card.option("input").replace("\\", "/")
+            from_the_job = opened[0].parent / name
+            opened.append(from_the_job if from_the_job.exists() else path.parent / name)
             if len(opened) > _MAX_INCLUDES or opened.count(opened[-1]) > 50:
                 raise card.error("includes files without end")
             yield from _lines(opened[-1], opened)

@@ -121,15 +121,7 @@ def reading() -> Iterator[None]:
         yield
     except FenicsplasError:
         raise
-    except (
-        ET.ParseError,
-        LookupError,
-        ValueError,
-        TypeError,
-        OSError,
-        OverflowError,
-        AttributeError,
-    ) as error:
+    except Exception as error:
         raise InputError(f"is not a readable XDMF file ({error!r:.200}).") from error
 
 
@@ -137,7 +129,9 @@ def read_grids(path: Path) -> list[Grid]:
     """Return the grids in their order, the mesh itself first."""
     grids: list[Grid] = []
     with reading():
-        for grid in ET.fromstring(read_text(path).lstrip()).iter("Grid"):
+        root = ET.fromstring(read_text(path).lstrip())
+        listed_times = _listed_times(root)
+        for grid in root.iter("Grid"):
             if grid.get("GridType", "Uniform") != "Uniform":
                 continue
 
@@ -156,8 +150,21 @@ def read_grids(path: Path) -> list[Grid]:
                 found.attrib["Name"]: (array(found), found.get("Center", "Node"))
                 for found in grid.findall("Attribute")
             }
-            moment = None if time is None else float(time.attrib["Value"])
+            moment = listed_times.get(grid) if time is None else float(time.attrib["Value"])
             grids.append(Grid(grid.get("Name", ""), kind, cells, points, attributes, moment))
     if not grids:
         raise InputError("holds no grid.")
     return grids
+
+
+def _listed_times(root: ET.Element) -> dict[ET.Element, float]:
+    """Time the members of each series by its list, or else by their place in it."""
+    times: dict[ET.Element, float] = {}
+    for collection in root.iter("Grid"):
+        members = collection.findall("Grid")
+        if collection.get("CollectionType") == "Temporal":
+            listed = (collection.findtext("Time[@TimeType='List']/DataItem") or "").split()
+            times |= zip(members, map(float, listed or range(len(members))), strict=False)
+        elif len(members) > 1:
+            raise InputError("holds several blocks. Merge them into one grid.")
+    return times

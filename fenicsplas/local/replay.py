@@ -38,20 +38,25 @@ class StrainPath:
 
     def replay(self, response: Response, points: Ints, positions: Floats) -> dict[str, Floats]:
         """Return `Response.history` for some of the points."""
-        rows, every = np.searchsorted(self.points, points), np.arange(len(points))
-        state = PlasticState(response.elastic_stress[points], response.materials.at(points))
+        rows, count = np.searchsorted(self.points, points), len(points)
+        stress, materials = response.elastic_stress[points], response.materials.at(points)
+        state, f = PlasticState(stress, materials), self._load.at(positions)
         branches = np.searchsorted(self._ends, positions)
-        wanted = list(zip(branches, self._load.at(positions), strict=True))[::-1]
-        found: dict[str, list[Floats]] = {name: [] for name in STEP_FIELDS}
-        start, before = 0.0, np.zeros((len(points), 6))
-        for branch, end, strains in self._increments or [(0, 0.0, before)]:
-            after = strains[rows] if self._increments else strains
-            while wanted and wanted[-1][0] == branch and (end - wanted[-1][1]) * (end - start) >= 0:
-                f = wanted.pop()[1]
-                strain = before + (after - before) * ((f - start) / (end - start or 1))
-                reached = state.after(state.trial(f, every, strain))
-                for name, values in found.items():
-                    values.append(reached.field(name, f, strain.view))
-            state.commit(state.trial(end, every, after))
-            start, before = end, after
-        return {name: np.array(values) for name, values in found.items()}
+        # One copy of the points for each position, which starts from its increment's state.
+        copies = np.tile(np.arange(count), len(f))
+        side = PlasticState(f.repeat(count)[:, None] * stress[copies], materials.at(copies))
+        strain, done = np.zeros((len(f), count, 6)), 0
+        start, before = 0.0, np.zeros((count, 6))
+        for branch, end, strains in self._increments:
+            on_branch = f[done : np.searchsorted(branches, branch, side="right")]
+            inside = slice(done, done + int(np.sum((end - on_branch) * (end - start) >= 0)))
+            share = (f[inside] - start) / (end - start or 1)
+            strain[inside] = before + share[:, None, None] * (strains[rows] - before)
+            for theirs, ours in zip(side.variables, state.variables, strict=True):
+                theirs.reshape(len(f), *ours.shape)[inside] = ours
+            start, before, done = end, strains[rows], inside.stop
+            state.commit(state.trial(end, np.arange(count), before))
+        flat = strain.reshape(-1, 6)
+        reached = side.after(side.trial(1.0, np.arange(len(flat)), flat))
+        fields = {name: reached.field(name, 1.0, flat.view) for name in STEP_FIELDS}
+        return {name: v.reshape(len(f), count, *v.shape[1:]) for name, v in fields.items()}

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fenicsplas.checks import Floats, Ints
-from fenicsplas.errors import InputError
+from fenicsplas.errors import InputError, warn
 from fenicsplas.io.keywords import Card, read_cards
 from fenicsplas.io.xdmf_file import NODES
 from fenicsplas.meshing.arrays import Block, MeshArrays, row_finder
@@ -25,10 +25,12 @@ _TYPES = (
     (r"B[23](1)", {1: "line"}),
 )
 _NOT_SOLID = r"(B[23]|SPRING|DASHPOT|MASS|ROTARYI|CONN|DCOUP|GAP|RB[23])"
+_NOT_READ = {"tie", "equation", "mpc", "coupling", "kinematiccoupling", "rigidbody", "contactpair"}
+_OF_THE_ASSEMBLY = "^"  # starts the key of an assembly's set, since a part's may have its name
 _GENERATORS = {"ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy"}
 
 
-@dataclass
+@dataclass(eq=False)
 class _Scope:
     """A part, or the model outside all parts. Set names are folded to upper case."""
 
@@ -53,11 +55,14 @@ class _Model:
         self.parts: dict[str, _Scope] = {}
         self.instances: dict[str, _Scope] = {}
         self.shown: dict[str, str] = {}
+        self.left_out: set[str] = set()
         self._placing: Card | None = None
 
     def follow(self, card: Card) -> None:
         if card.keyword in _GENERATORS or (card.keyword == "system" and card.lines):
             raise card.error("is not supported. Export the mesh with all its nodes and elements")
+        if card.keyword in _NOT_READ:
+            self.left_out.add(f"*{card.keyword.upper()}")
         action = getattr(self, f"_on_{card.keyword}", None)
         if action is not None:
             action(card)
@@ -84,9 +89,11 @@ class _Model:
 
     def _key(self, card: Card, option: str) -> str:
         name = card.option(option)
+        outside = self.scope is self.top and self.instances and card.keyword != "instance"
+        key = (_OF_THE_ASSEMBLY if outside else "") + name.upper()
         if "internal" not in card.options or not name.startswith("_"):
-            self.shown.setdefault(name.upper(), name)
-        return name.upper()
+            self.shown.setdefault(key, name)
+        return key
 
     def _add(self, scope: _Scope, kind: str, key: str, members: Ints) -> None:
         scope.sets.setdefault((kind, key), []).append(members)
@@ -112,6 +119,7 @@ class _Model:
             numbers = rows[:: nodes + 1]
         elif re.match(_NOT_SOLID, name):
             numbers = card.whole(card.table(1)[:, 0])
+            self.left_out.add(f"{name} elements")
         else:
             raise card.error(
                 f"holds unsupported cells: {name}. Mesh with tetrahedra or hexahedra (in 2D, "
@@ -133,11 +141,13 @@ class _Model:
 
     def _lookup(self, kind: str, entry: str, card: Card) -> Iterator[tuple[_Scope, Ints]]:
         scope, name = self._owner(entry, card)
-        holders = [
-            s for s in (self.top, *self.instances.values()) if (kind, name.upper()) in s.sets
-        ]
-        for holder in holders if scope is self.top and holders else [scope]:
-            yield holder, holder.members(kind, name, card)
+        key = (_OF_THE_ASSEMBLY + name).upper()
+        holders = [s for s in (self.top, *self.instances.values()) if (kind, key) in s.sets]
+        if scope is self.top and holders:
+            yield from ((holder, holder.members(kind, key, card)) for holder in holders)
+        else:
+            own = (kind, name.upper()) in scope.sets or scope not in holders
+            yield scope, scope.members(kind, name if own else key, card)
 
     def _on_nset(self, card: Card) -> None:
         kind, key = card.keyword, self._key(card, card.keyword)
@@ -191,13 +201,23 @@ def read_inp(path: Path) -> MeshArrays:
     points: list[Floats] = [np.empty((0, 3))]
     blocks: list[Block] = []
     for instance, scope in scopes.items():
-        prefix = [f"{model.shown.get(instance, instance)}."] if len(scopes) > 1 and instance else []
-        names = {
-            key: [start + name for start in ["", *prefix]] for key, name in model.shown.items()
-        }
-        blocks += _blocks(scope, sum(map(len, points)), names, [start[:-1] for start in prefix])
+        title = model.shown.get(instance, instance)
+        several = len(scopes) > 1 and bool(instance)
+        names = {}
+        for key, name in model.shown.items():
+            shadowed = _OF_THE_ASSEMBLY + key in model.shown
+            names[key] = [name] * (not shadowed) + [f"{title}.{name}"] * (several or shadowed)
+        blocks += _blocks(scope, sum(map(len, points)), names, [title] * several)
         points += scope.points
-    return assemble(np.concatenate(points), blocks)
+    arrays = assemble(np.concatenate(points), blocks)
+    kinds = {kind for scope in scopes.values() for kind, _ in scope.elements}
+    thin = [f"{kind} elements" for kind in kinds if KINDS[kind].dim < arrays.dim]
+    if model.left_out or thin:
+        warn(
+            f"{path.name} has {', '.join(sorted([*model.left_out, *thin]))}, which carry no load "
+            "here. Solids are joined by shared nodes alone."
+        )
+    return arrays
 
 
 def _blocks(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,8 @@ _OPTIONS = {
     "Mesh.Algorithm3D": 10,  # HXT
     "Mesh.ElementOrder": 1,
     "Mesh.RecombineAll": 0,
+    "Mesh.SaveAll": 0,
+    "Mesh.ScalingFactor": 1,
     "Mesh.MeshSizeExtendFromBoundary": 1,
     "Mesh.MeshSizeFactor": 1,
     "Mesh.MeshSizeFromCurvature": 0,
@@ -91,6 +94,16 @@ def generate(gmsh: Gmsh, order: int) -> MeshArrays:
     dim = gmsh.model.getDimension()
     if dim < 2:
         raise InputError("holds no surface or volume to mesh.")
+    if not len(gmsh.model.mesh.getElementTypes(dim)):  # a script may have meshed itself
+        _fill(gmsh, dim, order)
+    gmsh.model.mesh.setOrder(order)
+    if order == 2:
+        _untangle(gmsh, dim)
+    arrays = extract(gmsh)
+    return replace(arrays, points=gmsh.option.getNumber("Mesh.ScalingFactor") * arrays.points)
+
+
+def _fill(gmsh: Gmsh, dim: int, order: int) -> None:
     extent = _extent(gmsh, dim)
     largest = gmsh.option.getNumber("Mesh.MeshSizeMax") * gmsh.option.getNumber(
         "Mesh.MeshSizeFactor"
@@ -107,10 +120,6 @@ def generate(gmsh: Gmsh, order: int) -> MeshArrays:
     gmsh.model.mesh.generate(dim)
     if not len(gmsh.model.mesh.getElementTypes(dim)):
         raise InputError("Gmsh could not mesh it. Is it closed, and the mesh size small enough?")
-    gmsh.model.mesh.setOrder(order)
-    if order == 2:
-        _untangle(gmsh, dim)
-    return extract(gmsh)
 
 
 def _extent(gmsh: Gmsh, dim: int) -> float:
@@ -130,17 +139,21 @@ def _untangle(gmsh: Gmsh, dim: int) -> None:
 
 
 def extract(gmsh: Gmsh, foreign: bool = False) -> MeshArrays:
-    """Return the model's mesh, with its physical groups by name, or by number if unnamed."""
+    """Return the model's mesh, with its physical groups by name, or by number if unnamed.
+
+    Of a mesh made here, the cells outside all physical groups are left out, as Gmsh saves it.
+    """
     tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
     row_of = row_finder(tags.astype(np.int64), "node")
     blocks = []
     top = max((dim for dim in range(4) if len(gmsh.model.mesh.getElementTypes(dim))), default=0)
+    all_cells = not gmsh.model.getPhysicalGroups(top) or gmsh.option.getNumber("Mesh.SaveAll")
     for dim, entity in gmsh.model.getEntities():
         names = [
-            gmsh.model.getPhysicalName(dim, group) or str(group)
+            gmsh.model.getPhysicalName(dim, abs(group)) or str(abs(group))
             for group in gmsh.model.getPhysicalGroupsForEntity(dim, entity)
         ]
-        if not names and dim < top:
+        if not names and (dim < top or not (foreign or all_cells)):
             continue
         for code, cells, nodes in zip(*gmsh.model.mesh.getElements(dim, entity), strict=True):
             kind = _KINDS.get(code) or gmsh.model.mesh.getElementProperties(code)[0]

@@ -63,10 +63,7 @@ def read_share(grids: list[Grid], rank: int, ranks: int) -> tuple[Floats, list[B
 def can_be_shared(grids: list[Grid]) -> bool:
     """Tell whether dolfinx takes the cells as they are, so that no rank needs them all."""
     with reading():
-        kind, shape = grids[0].kind, grids[0].topology.shape
+        kind, in_rows = grids[0].kind, all(len(grid.topology.shape) == 2 for grid in grids)
     return (
-        kind in KINDS
-        and KINDS[kind].dim > 1
-        and kind not in ("quad8", "hexahedron20")
-        and len(shape) == 2
+        kind in KINDS and KINDS[kind].dim > 1 and kind not in ("quad8", "hexahedron20") and in_rows
     )

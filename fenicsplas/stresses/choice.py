@@ -1,6 +1,7 @@
 """Find the stress among a file's arrays, by their names, and refuse to guess."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -30,6 +31,7 @@ _STRESS = re.compile(
     r"stress|sig|tau|spannung|cauchy|\N{GREEK SMALL LETTER SIGMA}|^s([\W_]|$)|^$", re.IGNORECASE
 )
 _STRAIN = re.compile(r"strain|eps|^[lpein]?e([\W_]|$)", re.IGNORECASE)
+_PLAIN = re.compile(r"\d+|(elastic[ _])?(stress|sigma|s)|values?", re.IGNORECASE)
 _MISES = re.compile(r"mises|seqv|equivalent.stress|(^|[\W_])s?vm($|[\W_])", re.IGNORECASE)
 
 
@@ -88,8 +90,8 @@ def fields_of(step: Step) -> dict[str, Array]:
             arrays.append(
                 Array(stem or "stress", center, len(names), read, () if numbered else names)
             )
-    twice = [array.name for array in arrays if sum(a.name == array.name for a in arrays) > 1]
-    return {f"{a.name}@{a.center.lower()}" if a.name in twice else a.name: a for a in arrays}
+    counts = Counter(array.name for array in arrays)
+    return {f"{a.name}#{i}" if counts[a.name] > 1 else a.name: a for i, a in enumerate(arrays)}
 
 
 def _joined(members: Sequence[Array]) -> Floats:
@@ -110,13 +112,7 @@ def candidates(fields: dict[str, Array]) -> list[str]:
     scalars = [
         name for name, array in fields.items() if array.width == 1 and not _STRAIN.search(name)
     ]
-    lone = [
-        n
-        for n in scalars
-        if len(fields) == 1
-        and fields[n].center == "Row"
-        and not re.search(r"([xyz]{2}|[123]{2})$", n.lower())
-    ]
+    lone = [name for name in scalars if len(fields) == 1 and _PLAIN.fullmatch(_UNIT.sub("", name))]
     named = [name for name in tensorial if _STRESS.search(name)]
     return named or [name for name in scalars if _MISES.search(name)] or tensorial or lone
 
@@ -209,9 +205,11 @@ def _as_mandel(name: str, array: Array, values: Floats, given: str | None) -> tu
 def _unnamed(name: str, array: Array, values: Floats) -> list[str | None]:
     if array.width == 9:
         return ["".join(sorted(i + j)) for i in "xyz" for j in "xyz"]
-    if array.width == 4 and np.array_equal(values[:, 1], values[:, 2]):
-        return ["xx", "xy", "xy", "yy"]
     order = array.order if array.width == 6 else ("xx", "yy", "zz", "xy")
+    if array.width == 4 and np.array_equal(values[:, 1], values[:, 2]):
+        if not values[:, 1].any() and values[:, 3].any():
+            return []  # the last could be yy or xy
+        order = ("xx", "xy", "xy", "yy")
     if array.width in (4, 6):
         warn(
             f"the components of {name} have no names, and are read as {','.join(order)}. Set "

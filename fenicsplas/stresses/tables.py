@@ -21,7 +21,7 @@ _LABELS = {
     "ipoint_id": rf"(ipoint|ip|int(egration)?[ _.]*(pt|point)\.?|gauss[ _]?point){_NUMBER}",
     "id": r"id|label",
 }
-_STEPS = r"(load[ _]?)?(step|frame|increment|case|time)([ _]\w+)?"
+_STEPS = r"(load[ _]?)?(step|frame|increment|case|time|inst|nume_ordre)([ _]\w+)?"
 _LOCATION = re.compile(r"\s*@Loc\s*(\d+)")
 _SUMMARY = re.compile(r"\s*(Minimum|Maximum|Total|At (Node|Element|Int|Face))")
 

@@ -66,7 +66,7 @@ def test_the_critical_plane_against_lapack():
 
 
 def test_twice_the_volume_squares_the_chance_to_survive(comm):
-    settings, survival = fp.Fatigue(**SWT, weibull_modulus=2.5, reference_volume=1), []
+    settings, survival = fp.Fatigue(**SWT, weibull_modulus=2.5, reference_volume=1, runout=10), []
     life = swt_life(400**2 / 200e3)
     for length in (1, 2):
         elastic = bar(comm, STRONG, (length, 1, 1), traction=[400, 0, 0])

@@ -154,3 +154,14 @@ def test_misuse_is_named(comm):
     ]:
         with pytest.raises(fp.InputError, match=cause):
             make()
+
+
+def test_a_submesh_will_do(comm):
+    from dolfinx import fem, mesh
+
+    whole = box(comm, (4, 2, 2))
+    half = mesh.create_submesh(whole, 3, mesh.locate_entities(whole, 3, lambda x: x[0] < 0.6))[0]
+    u = fem.Function(fem.functionspace(half, ("Lagrange", 1, (3,))))
+    u.interpolate(lambda x: 1e-4 * x * [[1], [-0.3], [-0.3]])
+    (spot,) = fp.PlasticCorrector(u, STEEL, LOAD).hot_spots(1)
+    assert spot.elastic_von_mises == pytest.approx(20)

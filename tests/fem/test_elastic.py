@@ -195,6 +195,10 @@ def test_a_solve_that_does_not_converge_says_so(comm):
         fp.solve_elastic(
             box(comm), STEEL, conditions, petsc_options={"pc_type": "none", "ksp_max_it": 2}
         )
+    with pytest.warns(fp.FenicsplasWarning, match="here: ksp_rtoll.$"):
+        fp.solve_elastic(
+            box(comm), STEEL, conditions, petsc_options={"ksp_rtoll": 1, "ksp_rtol": 1e-9}
+        )
     with pytest.raises(fp.InputError, match="nonsense"):
         fp.solve_elastic(box(comm), STEEL, conditions, petsc_options={"pc_type": "nonsense"})
 

@@ -57,6 +57,7 @@ def test_workbooks_and_arrays(tmp_path):
         ("t,f\n0,1\n1,\n2,3\n", "line 3"),
         ("t,f\n0,1\n2,2\n1,3\n", "line 4.*time"),
         ("t,f\nabout 0,1\n1,2\n2,3\n", "line 2"),
+        ("time,S,strain\n0,1,2\n1,3,4\n", "Set column"),
         ("#N/A\n2\n3\n", "line 1"),
         ("1\nnan\n3\n", "line 2"),
         ("load\n", "no rows"),

@@ -129,6 +129,7 @@ def test_dolfinx_xdmf_with_its_tags_is_read_in_shares(comm, shared, monkeypatch)
         for tags in (facets, cells):
             file.write_meshtags(tags, part.mesh.geometry)
     if comm.size > 1:
+        monkeypatch.setattr("fenicsplas.fem.meshes.SHARED_FROM", 0)
         monkeypatch.delattr(PartFile, "mesh_arrays")
     again = fp.create_part(shared / "a.xdmf")
     assert set(again.names) == {"facets_4", "cells_0", "cells_1"}
@@ -241,4 +242,28 @@ def test_a_thin_cell_that_curving_has_folded_is_flattened(tmp_path, sag, mended)
     (tmp_path / "a.inp").write_text(f"*NODE\n{nodes}*ELEMENT, TYPE=CPE6\n4, 1, 2, 3, 4, 5, 6\n")
     arrays = PartFile(file=tmp_path / "a.inp").mesh_arrays(None)
     assert (arrays.points[3, 1] < sag) == mended == ("cell 4" in "".join(arrays.notes))
-    assert arrays.points[3, 1] < 0.05
+    assert arrays.points[3, 1] < 0.075  # where the Jacobian vanishes at a Gauss point
+
+
+def test_an_assemblys_set_hides_its_parts_and_constraints_are_reported(tmp_path):
+    (tmp_path / "a.inp").write_text(
+        f"*Part, name=P\n{CUBE}*End Part\n*Assembly, name=A\n*Instance, name=I, part=P\n"
+        "*End Instance\n*Nset, nset=NALL, instance=I\n10\n*Tie, name=T\nA, B\n*End Assembly\n"
+    )
+    with pytest.warns(fp.FenicsplasWarning, match="TIE"):
+        groups = PartFile(file=tmp_path / "a.inp").mesh_arrays(None).groups
+    assert [len(groups[name][0]) for name in ("NALL", "I.NALL")] == [1, 8]
+
+
+def test_a_script_gives_the_mesh_that_gmsh_would_save(tmp_path):
+    script = (
+        'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {2, 0, 0, 1, 1};'
+        'Physical Surface("a") = {1}; Physical Curve("b") = {1, -2}; Mesh.ScalingFactor = 10;'
+    )
+    meshes = []
+    for ending in ("", "Mesh 2; RefineMesh;"):
+        (tmp_path / "a.geo").write_text(script + ending)
+        meshes.append(PartFile(file=tmp_path / "a.geo").mesh_arrays(1))
+    assert len(meshes[1].cells) == 4 * len(meshes[0].cells)
+    assert np.ptp(meshes[0].points[meshes[0].groups["b"][1].ravel()], axis=0).tolist() == [10, 10]
+    assert meshes[0].points.max() == 10

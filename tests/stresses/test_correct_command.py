@@ -218,6 +218,8 @@ def test_frames_of_an_abaqus_csv_are_steps(tmp_path):
     ("text", "cause"),
     [
         ("100\n-5\n", "negative"),
+        ("node,Total Deformation (mm)\n1,2\n2,3\n", "no field that is named as a stress"),
+        ("mises,mises\n1,2\n2,3\n", "several stress fields"),
         ("100\nnan\n", "line 2"),
         ("S11,S22,S33,S12,S13\n1,2,3,4,5\n", "make no stress tensor"),
     ],
@@ -274,3 +276,20 @@ def test_two_ranks_write_once(tmp_path):
     )
     assert done.stdout.count("Shortest life") == 1
     assert summary_of(tmp_path / "out")["pictures_missing"] == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause"), [("Temporal", "0: time 5; 1: time 7"), ("Spatial", "several blocks")]
+)
+def test_xdmf_collections(tmp_path, kind, cause):
+    def item(shape, text, number="Float"):
+        return f'<DataItem Dimensions="{shape}" NumberType="{number}">{text}</DataItem>'
+
+    grid = f'<Grid><Topology Type="Triangle">{item("1 3", "0 1 2", "Int")}</Topology>'
+    grid += f"<Geometry>{item('3 2', '0 0 1 0 0 1')}</Geometry>"
+    grid += f'<Attribute Name="mises" Center="Cell">{item("1", "200")}</Attribute></Grid>'
+    series = f'<Grid GridType="Collection" CollectionType="{kind}"><Time TimeType="List">'
+    series += f"{item('2', '5 7')}</Time>{grid}{grid}</Grid>"
+    (tmp_path / "a.xdmf").write_text(f"<Xdmf><Domain>{series}</Domain></Xdmf>")
+    with pytest.raises(fp.InputError, match=cause):
+        corrected(tmp_path / "a.xdmf")

@@ -127,22 +127,32 @@ class March:
 
     def _branch(self, branch: int, end: float) -> Iterator[tuple[float, Iterate]]:
         """Yield the increments up to the next turning point, halving those that fail."""
-        # The elastic domain is convex: if the end lies in it, so does the whole branch.
-        whole = self._at(end).evaluate(self._x)
-        if whole.size == 0:
-            yield end, whole
-            return
         length = abs(end - self._f)
-        count = math.ceil(self._stepping.substeps * max(length / self._longest, 0.25) - 1e-9)
+        count = (
+            math.ceil(self._stepping.substeps * max(length / self._longest, 0.25) - 1e-9)
+            if length
+            else 1
+        )
         targets, rate = list(np.linspace(end, self._f, count + 1)[:-1]), None
+        # The elastic domain is convex: if a target lies in it, so does all the way there. Try
+        # the end, or, on a branch like an earlier one, the last target that had no flow then.
+        starts = [*targets[1:], self._f]
+        flowed = [
+            i
+            for i, pair in enumerate(zip(starts, targets, strict=True))
+            if self._key(*pair) in self._predictors
+        ]
+        far = max(flowed, default=-1) + 1
+        if far < count and (reached := self._at(targets[far]).evaluate(self._x)).size == 0:
+            yield targets[far], reached
+            del targets[far:]
         least, failures = 1.5 * length / count / 2**_HALVINGS, Counter[float]()
         while targets:
             # Failing is slow, so what has failed twice is approached by halves.
             if failures[targets[-1]] > 1 and abs(targets[-1] - self._f) > least:
                 targets.append((self._f + targets[-1]) / 2)
-            f, sign = targets[-1], np.sign(targets[-1] - self._f)
-            # The last like increment, a cycle or half a cycle ago, is the best predictor.
-            key = tuple(np.round(sign * np.array([self._f, f]) / self._longest, 9))
+            f = targets[-1]
+            key = self._key(self._f, f)
             known = self._predictors.pop(key, None)
             guess = rate if known is None else known
             found = self._solve(f, None if guess is None else self._padded(guess) * (f - self._f))
@@ -161,6 +171,11 @@ class March:
                 if len(self._predictors) > _PREDICTORS:
                     del self._predictors[next(iter(self._predictors))]
             yield f, found
+
+    def _key(self, start: float, end: float) -> tuple[float, ...]:
+        """Tell like increments. The last one, a cycle or half a cycle ago, predicts the next."""
+        sign = math.copysign(1 / (self._longest or 1), end - start)
+        return round(sign * start, 9), round(sign * end, 9)
 
     def _padded(self, x: Floats) -> Floats:
         return np.pad(x, (0, len(self._x) - len(x)))

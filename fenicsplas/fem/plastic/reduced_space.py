@@ -118,11 +118,12 @@ def _candidates(
 def _combine(strains: Singles, x: Floats, points: Ints) -> Floats:
     out = np.empty((len(points), 6))
     for k, point in enumerate(points):
-        for c in range(6):
-            total = 0.0
-            for j in range(len(x)):
-                total += x[j] * strains[point, j, c]
-            out[k, c] = total
+        xx = yy = zz = yz = xz = xy = 0.0
+        for j in range(len(x)):
+            mode = strains[point, j]
+            xx, yy, zz = xx + x[j] * mode[0], yy + x[j] * mode[1], zz + x[j] * mode[2]
+            yz, xz, xy = yz + x[j] * mode[3], xz + x[j] * mode[4], xy + x[j] * mode[5]
+        out[k, 0], out[k, 1], out[k, 2], out[k, 3], out[k, 4], out[k, 5] = xx, yy, zz, yz, xz, xy
     return out
 
 
