@@ -42,18 +42,17 @@ def against_peers() -> Iterator[list[object]]:
     ]
 
     yielding = stress[LOAD.peak * stress > STEEL.sigma_y]
-    few = yielding[:20_000]
-    seconds = (
-        timeit.timeit(lambda: stepwise(few, STEEL, LOAD.values), number=1)
-        * len(yielding)
-        / len(few)
-    )
+    seconds = timeit.timeit(lambda: stepwise(yielding, STEEL, LOAD.values), number=1)
     yield [
         "stepwise",
-        f"20,000 of the {len(yielding):,} that yield",
+        f"the {len(yielding):,} that yield",
         f"{seconds:.1f}",
         f"{seconds / ours:.0f}",
     ]
+
+    surrogate = fp.GaussianSurrogate(STEEL, LOAD, "p")
+    seconds = timeit.timeit(lambda: surrogate.predict(stress), number=1)
+    yield ["our Gaussian process, one quantity", "all", f"{seconds:.2f}", f"{seconds / ours:.0f}"]
 
     history = pylife_peer.history_of_points(3 * stress[:20_000], LOAD.values[LOAD.select("peaks")])
     seconds = (

@@ -1,5 +1,7 @@
 """The command line. Commands import what they need, so that --help stays quick."""
 
+import inspect
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +13,6 @@ from fenicsplas.app import launch
 
 app = typer.Typer(
     add_completion=False,
-    no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -233,13 +234,27 @@ def train(
         Option("--set", metavar="KEY=VALUE", help="Change an option of the mode, as in epochs=50."),
     ] = None,
 ) -> None:
-    """Train the neural corrector, on a GPU if there is one. A rerun goes on from its checkpoint."""
+    """Train the neural corrector, on a GPU if there is one."""
     launch.on_one_rank(
         lambda: _commands().train(data, output, mode, changes or [], specimens, seed, test)
     )
 
 
+def _overview() -> str:
+    commands = [command.callback for command in app.registered_commands if command.callback]
+    lines = [
+        "Usage: fenicsplas [--version] COMMAND [--help] ...",
+        "",
+        inspect.getdoc(_options) or "",
+        "",
+    ]
+    return "\n".join(lines + [f"  {command.__name__:<9}{command.__doc__}" for command in commands])
+
+
 def main() -> None:
     """Run the command line."""
     launch.prepare()
-    app(prog_name="fenicsplas")
+    if sys.argv[1:] in ([], ["-h"], ["--help"]):
+        print(_overview())  # typer would first build every option of every command
+    else:
+        app(prog_name="fenicsplas")

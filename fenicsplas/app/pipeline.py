@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fenicsplas.app.analysis import Subject, analyse
 from fenicsplas.app.job import Job, start
 from fenicsplas.errors import InputError, about
 from fenicsplas.local.material import Material
@@ -18,6 +17,7 @@ from fenicsplas.parallel import global_sum
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
+    from fenicsplas.app.analysis import Subject
     from fenicsplas.fem.elastic import ElasticSolution
     from fenicsplas.learn.neural import NeuralCorrector
 
@@ -44,6 +44,9 @@ def run_case(
     """
     comm = comm or require("mpi4py.MPI").COMM_WORLD
     with start(Path(case), changes, Path(output), comm, progress) as job:
+        # Only now, so that the job's renderer loads its libraries beside ours.
+        from fenicsplas.app.analysis import analyse
+
         fields = job.fields(FIELDS)
         network = _optional_stages(job)
         return analyse(job, _corrected(job, fields, network))
@@ -100,6 +103,7 @@ def _elastic(job: Job) -> ElasticSolution:
 
 
 def _corrected(job: Job, fields: list[str], network: NeuralCorrector | None) -> Subject:
+    from fenicsplas.app.analysis import Subject
     from fenicsplas.fem.corrector import PlasticCorrector
     from fenicsplas.fem.output import FieldWriter
 

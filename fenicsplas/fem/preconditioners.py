@@ -14,7 +14,6 @@ from fenicsplas.fem.body import Body
 
 # Numbers of dofs, by dimension, up to which a factorisation is the fastest, and is affordable.
 _DIRECT_IS_FAST = {2: 500_000, 3: 20_000}
-_DIRECT_IS_FAST_BELOW_DEGREE_2 = {2: 500_000, 3: 60_000}
 _DIRECT_FITS = {2: 10_000_000, 3: 1_000_000}
 
 _KRYLOV = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_atol": 0}
@@ -94,7 +93,7 @@ def _two_levels(pc: PETSc.PC, body: Body, matrix: PETSc.Mat) -> dict[str, Any]:
     pc.setMGLevels(2)
     pc.setMGInterpolation(1, prolongation)
     pc.getMGCoarseSolve().setOperators(coarse)
-    small = coarse.getSize()[0] <= _DIRECT_IS_FAST_BELOW_DEGREE_2[body.dim]
+    small = coarse.getSize()[0] <= _DIRECT_IS_FAST[body.dim]
     below = {"ksp_type": "preonly"} | (_direct() if small else _SMOOTHED)
     return _SMOOTHER | {f"mg_coarse_{key}": value for key, value in below.items()}
 

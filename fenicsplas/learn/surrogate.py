@@ -16,7 +16,7 @@ from fenicsplas.local.scalar import AT_A_STEP, OVER_A_PERIOD
 from fenicsplas.optional import require
 from fenicsplas.parallel import together
 
-QUANTITIES = (*AT_A_STEP, *OVER_A_PERIOD, "von_mises")
+QUANTITIES = (*AT_A_STEP, *OVER_A_PERIOD, "e", "von_mises")
 _CHUNK = 4096
 _MAX_SAMPLES = 5000
 _SCAN, _SLIGHT = 32, 3e-3  # stresses per sample in the search for kinks, and the least one
@@ -121,7 +121,7 @@ class GaussianSurrogate:
     def _elastic(self, stress: Floats) -> Floats:
         """Return what the quantity would be if nothing yielded."""
         f, zero = np.full(stress.shape, self._load.values[self._step]), np.zeros(stress.shape)
-        return self._of(State(f, f, zero, zero, zero, zero, zero, zero, stress))
+        return self._of(State(f, zero, zero, zero, zero, zero, zero, stress))
 
     def _plastic_part(self, stress: Floats) -> Floats:
         return self._of(self._state(stress)) - self._elastic(stress)

@@ -21,6 +21,9 @@ class Segments(NamedTuple):
         direction: +1 for a rising load and -1 for a falling one.
         level: The branch's place on the stack of interrupted branches; 0 is first loading.
         opens: Whether the piece starts a new branch, and does not resume one.
+        loop_range: If that branch starts a loop that closes, with nothing to record inside, the
+            loop's range; else infinity. A point that it leaves elastic can pass over it.
+        loop_pieces: The number of pieces in that loop.
         row: The output row that the state at its end fills, or -1.
         counted: Whether it lies in the period over which ranges are summed.
         load: The load factor of each output row.
@@ -30,6 +33,8 @@ class Segments(NamedTuple):
     direction: Floats
     level: Ints
     opens: NDArray[np.bool_]
+    loop_range: Floats
+    loop_pieces: Ints
     row: Ints
     counted: NDArray[np.bool_]
     load: Floats
@@ -46,27 +51,34 @@ def segments_of(load: Load, steps: Ints, period: tuple[int, int], memory: bool) 
     """
     stops = np.unique(np.concatenate([load.turning_points, steps, period]))
     stops = stops[(stops >= 0) & (stops <= steps.max(initial=period[1]))]
-    reach, direction, level, opens, ends = _follow(load.values[stops], bool(memory))
+    reach, direction, level, opens, loop_range, loop_pieces, ends = _follow(
+        load.values[stops], bool(memory)
+    )
     row = np.full(len(reach), -1)
     row[ends[np.searchsorted(stops, steps)]] = np.arange(len(steps))
     towards = stops[np.searchsorted(ends, np.arange(len(reach)))]
     counted = (towards > period[0]) & (towards <= period[1])
-    return Segments(reach, direction, level, opens, row, counted, load.values[steps])
+    recorded = np.append(0, np.cumsum(row >= 0))
+    loop_range[recorded[np.arange(len(row)) + loop_pieces] > recorded[:-1]] = np.inf
+    return Segments(
+        reach, direction, level, opens, loop_range, loop_pieces, row, counted, load.values[steps]
+    )
 
 
 @kernel
-def _follow(targets: Floats, memory: bool) -> tuple[Floats, Floats, Ints, NDArray[np.bool_], Ints]:
+def _follow(targets: Floats, memory: bool) -> tuple[np.ndarray, ...]:
     """Walk through load values with a stack of origins; also return each value's last piece."""
     most = 2 * len(targets)  # each reversal opens a branch, which closes once at the most
     reach, direction = np.empty(most), np.empty(most)
     levels, opens = np.empty(most, np.int64), np.zeros(most, np.bool_)
     ends = np.empty(len(targets), np.int64)
-    origin = np.zeros(len(targets) + 1)
+    loop_range, loop_pieces = np.full(most, np.inf), np.zeros(most, np.int64)
+    origin, opened_at = np.zeros(len(targets) + 1), np.zeros(len(targets) + 1, np.int64)
     f, d, level, n = 0.0, 0.0, 0, 0
     for i, target in enumerate(targets):
         if d * (target - f) < 0:
             level = level + 1 if memory else 1
-            origin[level], opens[n] = f, True
+            origin[level], opened_at[level], opens[n] = f, n, True
         if target != f:
             d = 1.0 if target > f else -1.0
         while memory and level > 0:
@@ -76,7 +88,10 @@ def _follow(targets: Floats, memory: bool) -> tuple[Floats, Floats, Ints, NDArra
             if d * (target - closing) < 0:
                 break
             reach[n], direction[n], levels[n] = abs(closing - origin[level]), d, level
+            if level > 1:
+                first = opened_at[level - 1]
+                loop_range[first], loop_pieces[first] = reach[n], n + 1 - first
             level, n = max(level - 2, 0), n + 1
         reach[n], direction[n], levels[n] = abs(target - origin[level]), d, level
         ends[i], f, n = n, target, n + 1
-    return reach[:n], direction[:n], levels[:n], opens[:n], ends
+    return reach[:n], direction[:n], levels[:n], opens[:n], loop_range[:n], loop_pieces[:n], ends

@@ -1,6 +1,7 @@
 """The plastic corrector on arrays of elastic von Mises stress."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,13 +21,12 @@ _MAX_OVERLOAD = 1e12
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """The paper's scalars. The first five have the shape of the steps, then of the points.
+    """The paper's scalars. The first four, and `e`, have the shape of the steps, then of the points.
 
     The ratios refer to the deviators of the elastic solution at f = 1.
 
     Attributes:
         s: Stress deviator over the elastic stress deviator.
-        e: Strain deviator over the elastic strain deviator.
         e_p: Plastic strain over the elastic strain deviator.
         x: Sum of the back stresses over the elastic strain deviator.
         p: Cumulative plastic strain.
@@ -37,7 +37,6 @@ class State:
     """
 
     s: Floats
-    e: Floats
     e_p: Floats
     x: Floats
     p: Floats
@@ -45,6 +44,11 @@ class State:
     dissipation: Floats
     plastic_work: Floats
     elastic_von_mises: Floats
+
+    @cached_property
+    def e(self) -> Floats:
+        """Strain deviator over the elastic strain deviator."""
+        return self.s + self.e_p
 
     @property
     def von_mises(self) -> Floats:
@@ -105,9 +109,9 @@ def correct(
     at_steps = values[:-3].reshape(len(AT_A_STEP), len(recorded), flat.size)
     if not np.array_equal(recorded, asked.ravel()):
         at_steps = at_steps[:, rows.ravel()]
-    s, e, e_p, x, p = (rows.reshape(asked.shape + elastic.shape) for rows in at_steps)
+    s, e_p, x, p = (rows.reshape(asked.shape + elastic.shape) for rows in at_steps)
     delta_p, dissipation, work = (row.reshape(elastic.shape) for row in values[-3:])
-    return State(s, e, e_p, x, p, delta_p, dissipation, work, elastic)
+    return State(s, e_p, x, p, delta_p, dissipation, work, elastic)
 
 
 def checked_stress(von_mises: ArrayLike, sigma_y: float, load: Load) -> Floats:
@@ -129,6 +133,6 @@ def checked_stress(von_mises: ArrayLike, sigma_y: float, load: Load) -> Floats:
 def _noise(law: Law, load: Load, steps: int) -> Floats:
     """Return the round-off of each row of `integrate`, from its size at the yield stress."""
     strain = law.sigma_y / law.mu
-    at_a_step = [load.peak, load.peak, load.peak, law.mu * load.peak, strain]
+    at_a_step = [load.peak, load.peak, law.mu * load.peak, strain]
     over_a_period = [strain, strain * law.sigma_y, strain * law.sigma_y]
     return 1e-12 * np.append(np.repeat(at_a_step, steps), over_a_period)

@@ -65,7 +65,7 @@ class PointwiseResponse(Response):
         def batch(first: int, stages: tuple[Floats, ...]) -> dict[str, Floats]:
             f = load.values[steps[first : first + _STEPS_AT_ONCE], None]
             out = np.zeros((len(AT_A_STEP), len(f), len(stress)))
-            out[:2] = f
+            out[0] = f
             for points, values in zip(groups, stages, strict=True):
                 if not np.isfinite(values).all():
                     raise SolveError(f"the {rule} rule found no solution.")
@@ -133,7 +133,7 @@ def _rebuild(name: str, points: Response, scalars: dict[str, Floats], f: Floats 
     if name == "stress":
         ratio, spherical = scalars["s"], f
     elif name == "strain":
-        ratio = scalars["e"] / two_mu
+        ratio = (scalars["s"] + scalars["e_p"]) / two_mu
         spherical = f / (3 * points.materials.constant("bulk_modulus"))
     else:
         ratio = scalars[{"plastic_strain": "e_p", "back_stress": "x"}[name]] / two_mu

@@ -13,6 +13,7 @@ is all that an interrupted branch needs in order to resume.
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from fenicsplas.local.hardening import advance, growth, growth_integral
 from fenicsplas.local.jit import inline, kernel
 from fenicsplas.local.material import Law
 
-AT_A_STEP = ("s", "e", "e_p", "x", "p")
+AT_A_STEP = ("s", "e_p", "x", "p")
 OVER_A_PERIOD = ("delta_p", "dissipation", "plastic_work")
 
 
@@ -109,7 +110,8 @@ def _integrate_point(
     """Take one point through some segments. `state` and `stack` are all zero at the start."""
     d, sigma, eps_p, p, h = state[0] or 1.0, state[1], state[2], state[3], state[4:]
     delta_p = dissipation = work = 0.0
-    for k in range(len(load.reach)):
+    k = -1
+    while (k := k + 1) < len(load.reach):
         if d * load.direction[k] < 0:
             d = -d
             for i in range(law.back_stresses):
@@ -117,6 +119,9 @@ def _integrate_point(
         level, L = load.level[k], load.reach[k] * elastic
         before, q = (0.0, 0.0) if load.opens[k] else (stack[level, 0], stack[level, 1])
         at_yield = before + law.sigma_y + _sum(h, len(h)) - d * sigma
+        if load.loop_range[k] * elastic <= at_yield:
+            k += load.loop_pieces[k] - 1
+            continue
         S = _elastic_range(L, q, law.mu, glinka)
         if at_yield < S:
             dp, S, q = _solve_flow(law, h, at_yield, q, L, glinka)
@@ -138,20 +143,26 @@ def _integrate_point(
 
 @inline
 def _record(out: Floats, row: int, s: float, e_p: float, x: float, p: float) -> None:
-    rows = (len(out) - 3) // 5
-    for quantity, value in enumerate((s, s + e_p, e_p, x, p)):
+    rows = (len(out) - 3) // 4
+    for quantity, value in enumerate((s, e_p, x, p)):
         out[quantity * rows + row] = value
 
 
-@kernel
 def integrate(elastic: Floats, law: Law, load: Segments, glinka: bool) -> Floats:
     """Correct each elastic von Mises stress on its own.
 
     Returns:
-        Shape (5 k + 3, points) for k recorded steps: k rows for each of `AT_A_STEP`, then one
+        Shape (4 k + 3, points) for k recorded steps: k rows for each of `AT_A_STEP`, then one
         for each of `OVER_A_PERIOD`.
     """
-    out = np.empty((5 * len(load.load) + 3, len(elastic)))
+    # numba tells the type of a plain tuple many times faster, and the table calls this often.
+    return _integrate(elastic, tuple(law), tuple(load), glinka)
+
+
+@kernel
+def _integrate(elastic: Floats, constants: Any, pieces: Any, glinka: bool) -> Floats:
+    law, load = Law(*constants), Segments(*pieces)
+    out = np.empty((4 * len(load.load) + 3, len(elastic)))
     state, stack = np.empty(4 + len(law.slope)), np.empty((load.level.max() + 1, 2))
     for point in range(len(elastic)):
         state[:], stack[0] = 0.0, 0.0
@@ -162,7 +173,7 @@ def integrate(elastic: Floats, law: Law, load: Segments, glinka: bool) -> Floats
 def in_stages(
     elastic: Floats, law: Law, load: Segments, glinka: bool, rows: int
 ) -> Iterator[Floats]:
-    """Yield `AT_A_STEP` for a few recorded steps at a time, as shape (5, rows, points).
+    """Yield `AT_A_STEP` for a few recorded steps at a time, as shape (4, rows, points).
 
     Each point's state is carried over, so the history is integrated once.
     """
@@ -183,7 +194,7 @@ def in_stages(
 def _resume(
     elastic: Floats, law: Law, load: Segments, glinka: bool, state: Floats, stack: Floats
 ) -> Floats:
-    out = np.empty((5 * len(load.load) + 3, len(elastic)))
+    out = np.empty((4 * len(load.load) + 3, len(elastic)))
     for i in range(len(elastic)):
         _integrate_point(elastic[i], law, load, glinka, state[i], stack[i], out[:, i])
     return out

@@ -40,9 +40,10 @@ def tabulate(functions: Functions, stress: Floats, threshold: float, noise: Floa
     Returns:
         Shape (functions, n). Each value is within `TOLERANCE` of its own size, plus `noise`.
     """
-    occupied = _occupied_bins(stress, 1 / threshold)
+    occupied = _occupied_bins(stress, 1 / threshold, stress.max(initial=0))
     piece_of_bin, start, width, cubics = _build(functions, threshold, noise, occupied)
     out = np.empty((len(noise), len(stress)))
+    cubics = np.ascontiguousarray(cubics.swapaxes(0, 1))
     direct = _look_up(stress, 1 / threshold, piece_of_bin, start, 1 / width, cubics, out)
     out[:, direct] = functions(stress[direct])
     return out
@@ -114,11 +115,8 @@ def _bin(overload: float) -> int:
 
 
 @kernel
-def _occupied_bins(stress: Floats, scale: float) -> Ints:
-    last = 0
-    for value in stress:
-        last = max(last, _bin(value * scale))
-    octaves = (last + 2**_LEVELS - 1) >> _LEVELS
+def _occupied_bins(stress: Floats, scale: float, largest: float) -> Ints:
+    octaves = (_bin(largest * scale) + 2**_LEVELS - 1) >> _LEVELS
     occupied = np.zeros(1 + (octaves << _LEVELS), np.uint8)
     for value in stress:
         occupied[_bin(value * scale)] = 1
@@ -136,20 +134,21 @@ def _look_up(
     out: Floats,
 ) -> Ints:
     """Fill `out`, a cache-sized block at a time, and return the points to compute directly."""
-    block = 2048
-    piece, t = np.empty(block, np.uint32), np.empty(block)
-    direct = [0][:0]
+    block = 1024
+    rows, direct = np.empty(block, np.uint32), [0][:0]
     for begin in range(0, len(stress), block):
-        count = min(block, len(stress) - begin)
-        for i in range(count):
-            overload = stress[begin + i] * scale
-            piece[i] = piece_of_bin[_bin(overload)]
-            t[i] = (overload - start[piece[i]]) * inverse_width[piece[i]]
-            if piece[i] == _DIRECT:
-                direct.append(begin + i)
-        for function in range(len(cubics)):
-            c, row = cubics[function], out[function, begin : begin + count]
-            for i in range(count):
-                j = piece[i]
-                row[i] = c[j, 0] + t[i] * (c[j, 1] + t[i] * (c[j, 2] + t[i] * c[j, 3]))
+        mine, above = stress[begin : begin + block], np.uint32(0)
+        for i in range(len(mine)):
+            rows[above] = begin + i
+            above += np.uint32(mine[i] * scale >= 1)
+        for function in range(len(out)):
+            out[function, begin : begin + block] = cubics[_CONSTANT, function, 0]
+        for row in rows[:above]:
+            overload = stress[row] * scale
+            piece = np.uint32(piece_of_bin[np.uint64(_bin(overload))])
+            t, c = (overload - start[piece]) * inverse_width[piece], cubics[piece]
+            for f in range(len(c)):
+                out[f, row] = c[f, 0] + t * (c[f, 1] + t * (c[f, 2] + t * c[f, 3]))
+            if piece == _DIRECT:
+                direct.append(int(row))
     return np.array(direct)
