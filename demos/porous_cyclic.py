@@ -15,7 +15,9 @@ corrector = fp.PlasticCorrector(elastic, material, fp.Load.cyclic(0.8, 20), "equ
 life = corrector.fatigue(fp.Fatigue(model="swt", sigma_f=600, b=-0.1, epsilon_f=0.3, c=-0.5)).life
 corrector.write("out/porous_cyclic/results.xdmf", ["p", "delta_p", "stress"], functions=[life])
 
-for spot in corrector.hot_spots(3, life=life, nominal_stress=elastic.nominal_stress):
+for spot in corrector.hot_spots(
+    3, life=life, separation=0.5, nominal_stress=elastic.nominal_stress
+):
     if corrector.mesh.comm.rank == 0:
         print(
             f"Kt = {spot.stress_concentration:.3f}, delta_p = {spot.delta_p:.4e}, "

@@ -45,4 +45,4 @@ summary = json.loads((folder / "summary.json").read_text())
 assert summary["ranks"] == 2 and summary["max"]["p"] > 0 and not summary["pictures_missing"], summary
 assert (folder / "results.h5").stat().st_size > 1e6
 CHECK
-buildah images --format 'The image passed. Its size is {{.Size}}.' $image
+echo "The image passed. Its size is $(buildah images --format '{{.Size}}' $image)."

@@ -63,41 +63,34 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
             found["surrogate"] = _surrogate(job, response, added)
     if case.fatigue is not None:
         response.expect(steps=np.append(job.steps, job.load.period(case.output.cycle)))
-        with (
-            job.clock("fatigue"),
-            about(job.path),
-            suppress(CollapseError),
-        ):  # `_write` meets it again
+        # After a collapse, `_write` meets the error again and keeps what was reached.
+        with job.clock("fatigue"), about(job.path), suppress(CollapseError):
             found["fatigue"] = _fatigue(job, subject)
     with job.clock("output"):
         last = _write(job, subject, found)
         scalars = {name: last[name] for name in ("p", "von_mises")}
         scalars |= response.over_period(case.output.cycle) | added
         scalars["elastic_von_mises"] = response.elastic_von_mises
-        nominal = (
-            case.output.nominal_stress
-            or subject.nominal_stress
-            or cloud.mean(response.elastic_von_mises)
-        )
-        spots = hot_spots.find(
-            response,
-            cloud,
-            case.output.hot_spots,
-            added.get("life"),
-            case.output.separation,
-            nominal,
-        )
-        found |= response.statistics() | _extremes(cloud, scalars) | {"nominal_stress": nominal}
-        found |= {"step": last.step, "load_factor": last.load_factor}
-        found["hot_spots"] = [spot._asdict() | _labels(subject, point) for point, spot in spots]
-        histories = [probes.history(response, cloud, point) for point in probed]
-        on_root(
-            job.comm,
-            lambda: tables.write_tables(job.staging.path, found["hot_spots"], histories, job.load),
-        )
+        found |= {"step": last.step, "load_factor": last.load_factor} | _extremes(cloud, scalars)
+        worst = _tabulate(job, subject, probed, found)
     with job.clock("report"):
-        pictures = report.draw(job, subject.view, response, cloud, scalars, spots[0][0])
+        pictures = report.draw(job, subject.view, response, cloud, scalars, worst)
+    found |= response.statistics()
     return summary.publish(job, found, lambda final: report.write(job, final, pictures))
+
+
+def _tabulate(job: Job, subject: Subject, probed: list[Point], found: dict[str, Any]) -> Point:
+    """Write the hot spots and the probes, add the former to `found`, and return the first."""
+    output, response, cloud = job.case.output, subject.response, subject.cloud
+    nominal = output.nominal_stress or subject.nominal_stress
+    nominal = nominal or cloud.mean(response.elastic_von_mises)
+    life = subject.added.get("life")
+    spots = hot_spots.find(response, cloud, output.hot_spots, life, output.separation, nominal)
+    rows = [spot._asdict() | _labels(subject, point) for point, spot in spots]
+    found |= {"nominal_stress": nominal, "hot_spots": rows}
+    histories = [probes.history(response, cloud, point) for point in probed]
+    on_root(job.comm, lambda: tables.write_tables(job.staging.path, rows, histories, job.load))
+    return spots[0][0]
 
 
 def _write(job: Job, subject: Subject, found: dict[str, Any]) -> Snapshot:

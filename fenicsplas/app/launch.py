@@ -23,11 +23,8 @@ def prepare() -> None:
         os.environ.setdefault("OMP_NUM_THREADS", "1")
     if rank > 0:
         sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
-    # Leaving by an exception removes the staging folder.
-    signal.signal(
-        signal.SIGTERM,
-        lambda number, _: sys.exit(128 + number) if size == 1 else os._exit(128 + number),
-    )
+    if size == 1:  # leaving by an exception removes the staging folder
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     usual = warnings.showwarning
 
     def show(message: Any, category: type[Warning], *place: Any) -> None:

@@ -21,7 +21,7 @@ _MAX_OVERLOAD = 1e12
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """The paper's scalars. The first four, and `e`, have the shape of the steps, then of the points.
+    """The paper's scalars. Those at a step have the shape of the steps, then of the points.
 
     The ratios refer to the deviators of the elastic solution at f = 1.
 

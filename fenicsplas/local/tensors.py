@@ -7,7 +7,6 @@ import numpy as np
 
 from fenicsplas.checks import Floats
 
-IDENTITY = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
 SCALE = np.sqrt([1.0, 1.0, 1.0, 2.0, 2.0, 2.0])
 _COMPONENT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 
@@ -42,8 +41,3 @@ def von_mises(tensor: Floats) -> Floats:
 def to_matrix(tensor: Floats) -> Floats:
     """Turn shape (..., 6) into (..., 3, 3)."""
     return (tensor / SCALE).take(_COMPONENT, axis=-1)
-
-
-def from_matrix(matrix: Floats) -> Floats:
-    """Turn symmetric matrices of shape (..., 3, 3) into (..., 6)."""
-    return matrix[..., [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]] * SCALE

@@ -88,7 +88,9 @@ def test_voxels_mark_the_pores_and_carry_the_field():
     distance, solid = np.linalg.norm(x - centre, axis=-1), grid.values > 0
     assert not solid[distance < 0.8 * radius].any()
     assert solid[(distance > radius) & (distance < 1.2 * radius)].all()
-    np.testing.assert_allclose(grid.values[solid] - 20, x[solid, 0], atol=0.5)
+    gaps = grid.values[solid] - 20 - x[solid, 0]
+    assert abs(gaps.mean()) < 0.02  # a quarter of a voxel
+    assert gaps.std() < 0.2  # a fraction of a cell
 
 
 @pytest.mark.parallel

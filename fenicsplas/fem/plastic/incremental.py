@@ -20,7 +20,8 @@ from fenicsplas.local.replay import StrainPath
 from fenicsplas.local.response import Response, Snapshot
 from fenicsplas.progress import Progress
 
-_WATCHED = 100  # the most loaded points of a rank, whose histories cost no second pass
+# The histories of a rank's most loaded points cost no second pass: so many strains in all.
+_RECORDED, _FEWEST, _MOST = 500_000, 50, 3000
 
 
 class IncrementalResponse(Response):
@@ -47,7 +48,9 @@ class IncrementalResponse(Response):
         self._march: March | None = None
         self._collapse: tuple[int, CollapseError] | None = None
         overload = self.elastic_von_mises / self.materials.constant("sigma_y")
-        self._path = StrainPath(np.sort(np.argsort(overload)[-_WATCHED:]), load)
+        increments = stepping.substeps * (len(load.turning_points) + 1)
+        watched = int(np.clip(_RECORDED / increments, _FEWEST, _MOST))
+        self._path = StrainPath(np.sort(np.argsort(overload)[-watched:]), load)
         self._watched = self._path.points
 
     @abstractmethod
