@@ -27,7 +27,7 @@ PARTS = {
     "meshes/palkki.inp": STEEL
     + conditions(clamped("'SUPPORT'"), "on = 'LOAD'\nforce = [0, 0, -250]"),
     "meshes/joint.med": IN_SI
-    + conditions(clamped("['FIXED1', 'FIXED2']"), "on = 'BODY2_TO_BODY1'\npressure = 60e6"),
+    + conditions(clamped("['FIXED1', 'FIXED2']"), "on = 'BODY2_TO_BODY1'\npressure = 150e6"),
     "meshes/plate.xdmf": f"model = 'plane_stress'\n{STEEL}"
     + conditions(
         "on = {x = 0}\nux = 0", "on = {y = 0}\nuy = 0", "on = {x = 4}\ntraction = [50, 0]"
