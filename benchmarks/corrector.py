@@ -31,7 +31,7 @@ def against_peers() -> Iterator[list[object]]:
     stress = stresses(POINTS)
     fp.correct(stress, STEEL, LOAD)
     ours = min(timeit.repeat(lambda: fp.correct(stress, STEEL, LOAD), number=1, repeat=15))
-    yield ["fenicsplas, all eight quantities", "all", f"{ours:.4f}", 1]
+    yield ["fenicsplas, every quantity", "all", f"{ours:.4f}", 1]
     nodes = np.linspace(0, stress.max(), 2048)
     lookup = min(timeit.repeat(lambda: np.interp(stress, nodes, nodes**2), number=1, repeat=15))
     yield [

@@ -11,9 +11,9 @@ import fenicsplas as fp
 def stepwise(
     von_mises: np.ndarray, material: fp.Material, values: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """Return s, e_p, x and p at the end of a history, for one Voce and one Chaboche term."""
+    """Return the scalars at the end of a history, for one Voce and one Chaboche term."""
     mu, m = material.mu, material
-    s, e_p, x, p, s_o, e_p_o = np.zeros((6, len(von_mises)))
+    s, e_p, x, p, s_o, e_p_o, dissipation, work = np.zeros((8, len(von_mises)))
     f_o = last = direction = 0.0
     for f in values:
         if (f - last) * direction < 0:
@@ -38,4 +38,9 @@ def stepwise(
             excess = after(rows, increment)[0]
         _, s[rows], x[rows], p[rows] = after(rows, increment)
         e_p[rows] += increment
-    return {"s": s, "e_p": e_p, "x": x, "p": p}
+        stress = von_mises[rows]
+        strain, X = increment * stress / (3 * mu), x[rows] * stress / (2 * mu)
+        stored = m.Q * np.expm1(-m.b * p[rows]) ** 2 / 2 + m.D * X**2 / (2 * m.C)
+        dissipation[rows] += (m.sigma_y + stored) * np.abs(strain)
+        work[rows] += s[rows] * stress * strain
+    return {"s": s, "e_p": e_p, "x": x, "p": p, "dissipation": dissipation, "plastic_work": work}

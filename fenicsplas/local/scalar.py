@@ -52,10 +52,10 @@ def _harden(law: Law, h: Floats, dp: float) -> tuple[float, float, float]:
 
 @inline
 def _solve_flow(
-    law: Law, h: Floats, S0: float, q0: float, L: float, glinka: bool
+    law: Law, h: Floats, S0: float, q0: float, L: float, glinka: bool, guess: float
 ) -> tuple[float, float, float]:
     """Find (dp, S, q) for flow that starts at (S0, q0), by a bracketed Newton method."""
-    low, high, dp = 0.0, math.inf, 0.0
+    low, high, dp = 0.0, math.inf, guess
     for _ in range(200):
         rise, H, area = _harden(law, h, dp)
         S = S0 + rise
@@ -109,7 +109,7 @@ def _integrate_point(
 ) -> None:
     """Take one point through some segments. `state` and `stack` are all zero at the start."""
     d, sigma, eps_p, p, h = state[0] or 1.0, state[1], state[2], state[3], state[4:]
-    delta_p = dissipation = work = 0.0
+    dp = delta_p = dissipation = work = 0.0
     k = -1
     while (k := k + 1) < len(load.reach):
         if d * load.direction[k] < 0:
@@ -124,7 +124,7 @@ def _integrate_point(
             continue
         S = _elastic_range(L, q, law.mu, glinka)
         if at_yield < S:
-            dp, S, q = _solve_flow(law, h, at_yield, q, L, glinka)
+            dp, S, q = _solve_flow(law, h, at_yield, q, L, glinka, dp)
             dissipated, worked = _flow(law, h, dp)
             eps_p, p = eps_p + d * dp, p + dp
             if load.counted[k]:

@@ -10,6 +10,7 @@ points there are, nor on the partition. The data only decide which pieces are wo
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,16 @@ _NODES = np.linspace(0, 1, 7)
 _CUBIC = np.linalg.inv(np.vander(_NODES[::2], increasing=True))
 _AT_CHECKS = np.vander(_NODES[1::2], 4, increasing=True) @ _CUBIC
 _CONSTANT, _DIRECT = 0, 1  # the first two pieces
+_BLOCK = 2048
+
+
+class _Pieces(NamedTuple):
+    """Each bin's piece; and each piece's start, inverse width, and cubic for each function."""
+
+    of_bin: Ints
+    start: Floats
+    inverse_width: Floats
+    cubics: Floats
 
 
 def tabulate(functions: Functions, stress: Floats, threshold: float, noise: Floats) -> Floats:
@@ -41,10 +52,8 @@ def tabulate(functions: Functions, stress: Floats, threshold: float, noise: Floa
         Shape (functions, n). Each value is within `TOLERANCE` of its own size, plus `noise`.
     """
     occupied = _occupied_bins(stress, 1 / threshold, stress.max(initial=0))
-    piece_of_bin, start, width, cubics = _build(functions, threshold, noise, occupied)
     out = np.empty((len(noise), len(stress)))
-    cubics = np.ascontiguousarray(cubics.swapaxes(0, 1))
-    direct = _look_up(stress, 1 / threshold, piece_of_bin, start, 1 / width, cubics, out)
+    direct = _look_up(stress, 1 / threshold, _build(functions, threshold, noise, occupied), out)
     out[:, direct] = functions(stress[direct])
     return out
 
@@ -55,17 +64,15 @@ def _overload_at(position: Floats) -> Floats:
     return np.ldexp(1 + fraction, octave.astype(np.int32))
 
 
-def _build(
-    functions: Functions, threshold: float, noise: Floats, occupied: Ints
-) -> tuple[Ints, Floats, Floats, Floats]:
-    """Return each bin's piece, and each piece's start, width and cubic coefficients."""
+def _build(functions: Functions, threshold: float, noise: Floats, occupied: Ints) -> _Pieces:
+    """Halve the occupied octaves until their cubics fit."""
 
     def sample(first: Ints, size: int, nodes: Floats) -> Floats:
         stress = threshold * _overload_at(first[:, None] + size * nodes)
         return functions(stress.ravel()).reshape(len(noise), *stress.shape)
 
     occupied_before = np.append(0, np.cumsum(occupied[1:]))
-    piece_of_bin = np.full(len(occupied), _DIRECT, dtype=np.int32)
+    piece_of_bin = np.full(len(occupied), _DIRECT, dtype=np.uint32)
     piece_of_bin[0] = _CONSTANT
     starts, widths = [np.zeros(2)], [np.ones(2)]
     cubics = [np.zeros((len(noise), 2, 4))]
@@ -89,7 +96,8 @@ def _build(
         size //= 2
         first = np.concatenate([first[~fits], first[~fits] + size])
         known = np.concatenate([values[:, ~fits, :4], values[:, ~fits, 3:]], axis=1)
-    return piece_of_bin, np.concatenate(starts), np.concatenate(widths), np.hstack(cubics)
+    by_piece = np.ascontiguousarray(np.hstack(cubics).swapaxes(0, 1))
+    return _Pieces(piece_of_bin, np.concatenate(starts), 1 / np.concatenate(widths), by_piece)
 
 
 def _cubic(values: Floats) -> Floats:
@@ -124,31 +132,32 @@ def _occupied_bins(stress: Floats, scale: float, largest: float) -> Ints:
 
 
 @kernel
-def _look_up(
-    stress: Floats,
-    scale: float,
-    piece_of_bin: Ints,
-    start: Floats,
-    inverse_width: Floats,
-    cubics: Floats,
-    out: Floats,
-) -> Ints:
+def _look_up(stress: Floats, scale: float, pieces: _Pieces, out: Floats) -> Ints:
     """Fill `out`, a cache-sized block at a time, and return the points to compute directly."""
-    block = 1024
-    rows, direct = np.empty(block, np.uint32), [0][:0]
-    for begin in range(0, len(stress), block):
-        mine, above = stress[begin : begin + block], np.uint32(0)
-        for i in range(len(mine)):
-            rows[above] = begin + i
-            above += np.uint32(mine[i] * scale >= 1)
-        for function in range(len(out)):
-            out[function, begin : begin + block] = cubics[_CONSTANT, function, 0]
-        for row in rows[:above]:
-            overload = stress[row] * scale
-            piece = np.uint32(piece_of_bin[np.uint64(_bin(overload))])
-            t, c = (overload - start[piece]) * inverse_width[piece], cubics[piece]
-            for f in range(len(c)):
-                out[f, row] = c[f, 0] + t * (c[f, 1] + t * (c[f, 2] + t * c[f, 3]))
-            if piece == _DIRECT:
-                direct.append(int(row))
-    return np.array(direct)
+    rows, direct, count = np.empty(_BLOCK, np.uint32), np.empty(len(stress), np.uint32), 0
+    for begin in range(0, len(stress), _BLOCK):
+        count += _fill_block(stress, scale, pieces, begin, rows, out, direct[count:])
+    return direct[:count].copy()
+
+
+@inline
+def _fill_block(
+    stress: Floats, scale: float, pieces: _Pieces, begin: int, rows: Ints, out: Floats, direct: Ints
+) -> int:
+    end, above, count = min(begin + _BLOCK, len(stress)), 0, 0
+    for row in range(begin, end):
+        rows[np.uint32(above)] = row
+        above += stress[np.uint32(row)] * scale >= 1
+    for f in range(len(out)):
+        constant, values = pieces.cubics[_CONSTANT, f, 0], out[f, begin:end]
+        for i in range(len(values)):
+            values[i] = constant
+    for point in rows[:above]:
+        overload = stress[point] * scale
+        piece = pieces.of_bin[np.uint64(_bin(overload))]
+        t, c = (overload - pieces.start[piece]) * pieces.inverse_width[piece], pieces.cubics[piece]
+        for f in range(len(c)):
+            out[f, point] = c[f, 0] + t * (c[f, 1] + t * (c[f, 2] + t * c[f, 3]))
+        direct[count] = point
+        count += piece == _DIRECT
+    return count

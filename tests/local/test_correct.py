@@ -41,7 +41,7 @@ def test_stepwise_integration_converges_to_it_at_first_order(name):
     material = fp.Material.named(name)
     stress, errors = material.sigma_y * np.array([1.5, 3, 6]), []
     for count in (1000, 4000):
-        load = fp.Load.cyclic(0.8, 2, 0.2, count)
+        load = fp.Load(fp.Load.cyclic(0.8, 2, 0.2, count).values)
         found, exact = stepwise(stress, material, load.values), fp.correct(stress, material, load)
         errors.append(
             max(np.abs(found[n] - getattr(exact, n)).max() / np.abs(found[n]).max() for n in found)

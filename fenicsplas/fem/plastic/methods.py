@@ -12,7 +12,7 @@ from fenicsplas.progress import Progress
 
 _METHODS = {
     "reference": (ReferenceResponse, Stepping(substeps=12, tolerance=1e-5)),
-    "equilibrated": (EquilibratedResponse, Stepping(substeps=6, tolerance=1e-3)),
+    "equilibrated": (EquilibratedResponse, Stepping(substeps=5, tolerance=1e-3)),
 }
 
 
