@@ -79,6 +79,8 @@ class Boundary(Spec):
     @property
     def label(self) -> str:
         """The place, for messages."""
+        if isinstance(self.on, Mapping):
+            return f"{{ {', '.join(f'{key} = {value!r}' for key, value in self.on.items())} }}"
         return "the whole part" if self.on is None else repr(getattr(self.on, "__name__", self.on))
 
     @property

@@ -15,8 +15,6 @@ _EXTRAS = {
     "matplotlib": "plot",
     "pyvista": "plot",
     "PIL": "plot",
-    "skimage": "tomography",
-    "tifffile": "tomography",
     "sklearn": "gp",
     "torch": "neural",
     "kmedoids": "neural",

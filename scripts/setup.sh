@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
 # Make .venv and install fenicsplas into it, with the system libraries that it needs.
-# Usage: setup.sh fenics   for the main job
+# Usage: setup.sh fenics   for the main job and its pictures
 #        setup.sh dev      for everything, tests and benchmarks included
 set -euo pipefail
 cd "$(dirname "$0")/.."
-extra=${1:-fenics}
+extra=fenics,plot
+[ "${1:-}" != dev ] || extra=dev
 
 # Print the Debian packages whose library or program is absent.
 missing_packages() {
@@ -13,9 +14,9 @@ missing_packages() {
     local needs=(
         cc:gcc cc:libc6-dev libGLU.so.1:libglu1-mesa libGL.so.1:libgl1 libXrender.so.1:libxrender1
         libXcursor.so.1:libxcursor1 libXfixes.so.3:libxfixes3 libXft.so.2:libxft2
-        libXinerama.so.1:libxinerama1 libgomp.so.1:libgomp1
+        libXinerama.so.1:libxinerama1 libgomp.so.1:libgomp1 libEGL.so.1:libegl1
     )
-    [ "$extra" != dev ] || needs+=(libEGL.so.1:libegl1 ccx:calculix-ccx)
+    [ "$extra" != dev ] || needs+=(ccx:calculix-ccx)
     for need in "${needs[@]}"; do
         grep -qF "${need%:*} (" <<<"$libraries" || command -v "${need%:*}" >/dev/null || echo "${need#*:}"
     done

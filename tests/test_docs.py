@@ -55,7 +55,7 @@ def test_the_tutorial(tmp_path):
     assert np.hypot(x - 12, y - 12) < 4.6
     assert float(re.search(r"delta_p +([\d.]+) %", printed)[1]) < 2
     longer, shorter = map(float, re.findall(r"scale [\d.]+: (\S+) repeats", printed))
-    assert longer > summary_of(tmp_path / "out" / "bracket")["min"]["life"] > shorter
+    assert longer > summary_of(tmp_path / "out" / "bracket")["min"]["life_averaged"] > shorter
 
 
 def test_the_python_page(tmp_path):

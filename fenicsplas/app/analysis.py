@@ -17,8 +17,7 @@ from fenicsplas.checks import Floats
 from fenicsplas.cloud import Cloud, Point
 from fenicsplas.errors import CollapseError, about
 from fenicsplas.io.xdmf_index import INCOMPLETE
-from fenicsplas.local.correct import RULES
-from fenicsplas.local.response import Response, Snapshot
+from fenicsplas.local.response import RULES, Response, Snapshot
 from fenicsplas.local.series import Writer, write_series
 from fenicsplas.meshing.cells import CellView
 from fenicsplas.parallel import from_root, global_max, global_min, on_root, together

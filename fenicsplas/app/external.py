@@ -8,15 +8,20 @@ from typing import Any
 from fenicsplas.app.analysis import Subject, analyse
 from fenicsplas.app.job import start
 from fenicsplas.errors import InputError, about, warn
-from fenicsplas.local.correct import RULES, checked_stress
+from fenicsplas.local.correct import checked_stress
 from fenicsplas.local.material import Material
 from fenicsplas.local.materials import Materials
 from fenicsplas.local.pointwise import PointwiseResponse
-from fenicsplas.local.response import POINT_FIELDS, SCALAR_FIELDS
+from fenicsplas.local.response import POINT_FIELDS, RULES, SCALAR_FIELDS
 from fenicsplas.parallel import ALONE
 from fenicsplas.post.confinement import warn_if_widespread
 from fenicsplas.stresses import geometry, writers
 from fenicsplas.stresses.choice import read_stresses
+
+_NOT_TRACTION_FREE = (
+    "The rule keeps the pressure elastic, so a uniaxial stress gains lateral components as it "
+    "yields."
+)
 
 
 def correct_file(
@@ -58,7 +63,7 @@ def correct_file(
         facts = {
             "cells": sum(len(cells) for _, cells in stresses.content.blocks),
             "points": len(materials),
-            "notes": [stresses.note],
+            "notes": [stresses.note, *[_NOT_TRACTION_FREE] * stresses.is_tensor],
         }
         subject = Subject(
             response,

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from fenicsplas.app.case import Case, read_case
 from fenicsplas.app.stopwatch import Stopwatch
 from fenicsplas.checks import Ints
-from fenicsplas.errors import FenicsplasWarning, about
+from fenicsplas.errors import FenicsplasWarning, about, warn
 from fenicsplas.io.staging import Staging, staged
 from fenicsplas.local.load import Load
 from fenicsplas.local.material import Material
@@ -90,8 +90,13 @@ def start(
         renderer = stack.enter_context(Renderer()) if draws else None
         caught = stack.enter_context(warnings.catch_warnings(record=True))
         warnings.simplefilter("always", FenicsplasWarning)
-        yield Job(
-            path, case, case.build_material(), load, steps, comm, staging, clock, renderer, caught
-        )
+        from fenicsplas.local.jit import announcing  # numba loads while the renderer starts
+
+        stack.enter_context(announcing(clock.say))
+        material = case.build_material()
+        for one in [material] if isinstance(material, Material) else material.values():
+            if one.sigma_y < 1e-5 * one.E:
+                warn(f"sigma_y / E is only {one.sigma_y / one.E:.2g}. Are both in one unit?")
+        yield Job(path, case, material, load, steps, comm, staging, clock, renderer, caught)
     for other in (w for w in caught if not issubclass(w.category, FenicsplasWarning)):
         warnings.showwarning(other.message, other.category, other.filename, other.lineno)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from fenicsplas.app.job import Job, start
 from fenicsplas.errors import InputError, about
 from fenicsplas.local.material import Material
-from fenicsplas.local.response import FIELDS
+from fenicsplas.local.response import FIELDS, RULES
 from fenicsplas.meshing.files import PartFile
 from fenicsplas.optional import require
 from fenicsplas.parallel import global_sum
@@ -73,6 +73,7 @@ def _materials(job: Job) -> dict[str, Material]:
 
 
 def _elastic(job: Job) -> ElasticSolution:
+    from fenicsplas.fem.corrector import NO_PLANE_STRESS
     from fenicsplas.fem.elastic import solve_elastic
     from fenicsplas.fem.meshes import create_part
     from fenicsplas.fem.specimens import pull
@@ -83,6 +84,8 @@ def _elastic(job: Job) -> ElasticSolution:
         raise InputError("[geometry] is missing.")
     if from_file and not case.boundary:
         raise InputError("there is no [[boundary]], so the supports leave rigid-body motion.")
+    if from_file and geometry.model == "plane_stress" and solver.method not in RULES:
+        raise InputError(NO_PLANE_STRESS.format(solver.method))
     job.clock.say("Meshing...")
     with job.clock("mesh"):
         part = create_part(geometry, job.comm, order=solver.degree, cache=solver.cache)

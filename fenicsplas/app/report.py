@@ -26,6 +26,7 @@ _CAPTIONS = {
     "p": "p, the cumulative plastic strain",
     "elastic_von_mises": "Elastic von Mises stress at f = 1",
 }
+_SMALL_ZONE = 0.02  # of the volume; a smaller plastic zone is shown close up
 _LONGEST_VALUE = 200
 
 
@@ -57,9 +58,7 @@ def draw(
         except NoPictureError as error:
             pictures.missing.extend({str(error)} - set(pictures.missing))
 
-    if view is None:
-        pictures.missing.append("the input is a table, which has no mesh to show")
-    else:
+    if view is not None:
         periodic = len(job.load.cycle_ends) > 1
         names = ["life", *["delta_p"] * periodic, "p"]
         names = [
@@ -68,7 +67,9 @@ def draw(
         shown = {name: scalars[name] for name in [*names[:1], "elastic_von_mises"]}
         cut = scene.cut_open(job.comm, view(), shown, hot_spot.position)
         for name in shown:
-            add(pictures.fields, _CAPTIONS[name], "part", cut, name)
+            close_up = name.endswith("p") and cloud.mean(scalars[name] > 0) < _SMALL_ZONE
+            caption = _CAPTIONS[name] + ", around the first hot spot" * close_up
+            add(pictures.fields, caption, "part", cut, name, close_up)
     history, last_period = probes.drawn_history(response, cloud, hot_spot)
     add(pictures.charts, "The load", "load", *outline(job.load))
     caption = "The first hot spot, along its largest principal stress; the last period in colour"

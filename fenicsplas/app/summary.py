@@ -74,7 +74,7 @@ def verdict(summary: dict[str, Any]) -> list[str]:
         lines = [
             f"Peak plastic strain p = {largest['p']:.4g}{at}; the largest delta_p is "
             f"{largest['delta_p']:.4g}.",
-            f"{100 * summary['yielded_share']:.3g} % of the {summary['share_of']} has yielded.",
+            f"{100 * summary['yielded_share']:.3g} % of the {summary['share_of']} yielded.",
         ]
     else:
         lines = [

@@ -17,7 +17,7 @@ from fenicsplas.fem.output import FieldWriter, displacement_at
 from fenicsplas.fem.stiffness import PetscOptions, Stiffness
 from fenicsplas.io.staging import staged
 from fenicsplas.io.xdmf_index import INCOMPLETE
-from fenicsplas.local.correct import RULES, checked_stress
+from fenicsplas.local.correct import checked_stress
 from fenicsplas.local.load import Load, Steps, check_load
 from fenicsplas.local.materials import Materials
 from fenicsplas.local.pointwise import PointwiseResponse
@@ -26,12 +26,15 @@ from fenicsplas.local.response import (
     METHODS,
     PERIOD_FIELDS,
     PROPORTIONALITY_FIELDS,
+    RULES,
     Snapshot,
 )
 from fenicsplas.local.series import as_users_see, checked_fields, checked_steps, write_series
 from fenicsplas.parallel import together
 from fenicsplas.post.confinement import warn_if_widespread
 from fenicsplas.progress import Progress
+
+NO_PLANE_STRESS = "the {} method does not solve plane stress. Use a local rule, or mesh in 3D."
 
 
 class PlasticCorrector(Assessments):
@@ -122,10 +125,7 @@ class PlasticCorrector(Assessments):
         petsc_options: PetscOptions | None,
     ) -> Stiffness:
         if self.body.model == "plane_stress":
-            raise InputError(
-                f"the {self.method} method does not solve plane stress. Use neuber or glinka, "
-                "or mesh the plate in 3D."
-            )
+            raise InputError(NO_PLANE_STRESS.format(self.method))
         if isinstance(u, ElasticSolution):
             if (bcs is None or bcs is u.bcs) and petsc_options is None:
                 return u.stiffness

@@ -12,7 +12,6 @@ import numpy as np
 from fenicsplas.errors import FenicsplasError, InputError
 from fenicsplas.io.table import read_array
 from fenicsplas.io.text import check_file
-from fenicsplas.optional import require
 
 TIFF, RAW = (".tif", ".tiff"), (".raw", ".vol")
 MAX_VOXELS = 2_000_000_000
@@ -94,7 +93,9 @@ def _map_raw(path: Path, shape: Sequence[int] | None, dtype: str | None) -> np.n
 
 
 def _read_tiff(path: Path, crop: Sequence[Sequence[int]] | None, room: float) -> np.ndarray:
-    tifffile, files = require("tifffile"), files_of(path)
+    import tifffile
+
+    files = files_of(path)
     current = files[0]
     check_file(current)
     logger: Any = logging.getLogger("tifffile")

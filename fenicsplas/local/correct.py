@@ -11,10 +11,10 @@ from fenicsplas.errors import InputError, SolveError, check_choice
 from fenicsplas.local.branches import segments_of
 from fenicsplas.local.load import Load, Steps, check_load
 from fenicsplas.local.material import Law, Material, law_of
+from fenicsplas.local.response import RULES
 from fenicsplas.local.scalar import AT_A_STEP, integrate
 from fenicsplas.local.table import tabulate
 
-RULES = ("neuber", "glinka")
 _TABLE_FROM = 5000  # points; fewer are corrected sooner one by one
 _MAX_OVERLOAD = 1e12
 

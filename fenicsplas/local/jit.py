@@ -1,9 +1,11 @@
 """The one way in which this package calls numba."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, cast
 
 import numba
+from numba.core import event
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
@@ -23,3 +25,22 @@ def inline[F: Callable[..., Any]](function: F) -> F:
     which would cost more than its arithmetic.
     """
     return cast("F", numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+
+
+@contextmanager
+def announcing(say: Callable[[str], None]) -> Iterator[None]:
+    """Explain the wait, once, if a kernel has to be compiled."""
+
+    class Listener(event.Listener):
+        said = False
+
+        def on_start(self, _: event.Event) -> None:
+            if not self.said:
+                self.said = True
+                say("Compiling kernels, which later runs will reuse...")
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

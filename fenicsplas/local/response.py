@@ -14,7 +14,8 @@ from fenicsplas.local import tensors
 from fenicsplas.local.load import Load
 from fenicsplas.local.materials import Materials
 
-METHODS = ("neuber", "glinka", "equilibrated", "reference")
+RULES = ("neuber", "glinka")
+METHODS = (*RULES, "equilibrated", "reference")
 TENSOR_FIELDS = ("stress", "strain", "plastic_strain", "back_stress")
 STEP_FIELDS = ("p", "von_mises", *TENSOR_FIELDS)
 PERIOD_FIELDS = ("delta_p", "dissipation", "plastic_work")

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, sparse, spatial
+from skimage import measure
 
 from fenicsplas.checks import Floats, Ints
 from fenicsplas.meshing.segmentation import Pore
-from fenicsplas.optional import require
 
 _RELAXATIONS = 12
 
@@ -63,7 +63,7 @@ def surfaces_of(pore: Pore, spacing: float, smoothing: float) -> list[Surface]:
     coarse[ndimage.binary_fill_holes(coarse > level) & (coarse <= level)] = field.max()
     if coarse.max() <= level:
         return surfaces_of(pore, spacing / 2, smoothing)
-    points, triangles, *_ = require("skimage.measure").marching_cubes(coarse, level)
+    points, triangles, *_ = measure.marching_cubes(coarse, level)
     points = step * (points.astype(np.float64) + 0.137)
 
     ends = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
+from skimage import filters
 
 from fenicsplas.checks import Ints
 from fenicsplas.errors import InputError
-from fenicsplas.optional import require
 
 BYTES_PER_VOXEL = 14
 _TOUCHING = np.ones((3, 3, 3), dtype=bool)
@@ -37,7 +37,6 @@ def find_pores(
     if volume.min() == volume.max():
         raise InputError("holds one grey value alone, so metal cannot be told from pores.")
     if threshold is None:
-        filters = require("skimage.filters")
         rough = filters.threshold_otsu(volume if volume.itemsize < 4 else volume.astype(np.float32))
         # Otsu's level may sit at one end of an empty gap; the middle of its two classes does not.
         threshold = (volume.mean(where=volume <= rough) + volume.mean(where=volume > rough)) / 2

@@ -43,18 +43,27 @@ def _visible(scene: Scene) -> list[Any]:
     return [surface for surface in surfaces + _cut_faces(scene) if surface.n_cells]
 
 
-def _shoot(scene: Scene, tilt: tuple[float, float], surfaces: Sequence[Any]) -> bytes:
-    """Look at the cut, with the longest axis across the picture, and fill the frame."""
-    window, x = plotter(), np.vstack([surface.points for surface in surfaces])
+def _frame(scene: Scene, tilt: tuple[float, float], x: np.ndarray) -> np.ndarray:
+    """Return right, up and towards the eye: facing the cut, with the longest axis across."""
     across = max({0, 1, 2} - {scene.axis}, key=lambda axis: np.ptp(x[:, axis]) * (1 - 0.02 * axis))
     right, up, out = np.eye(3)[[across, 3 - across - scene.axis, scene.axis]]
     out = out + tilt[0] * right + tilt[1] * up
     right = np.cross(up, out)
-    frame = np.array([v / np.linalg.norm(v) for v in (right, np.cross(out, right), out)])
+    return np.array([v / np.linalg.norm(v) for v in (right, np.cross(out, right), out)])
+
+
+def _shoot(scene: Scene, tilt: tuple[float, float], x: np.ndarray) -> bytes:
+    """Take the picture, with some positions filling it, and clear the window."""
+    window = plotter()
+    frame = _frame(scene, tilt, np.vstack([piece.points for piece in scene.surface]))
     lower, upper = (x @ frame.T).min(axis=0), (x @ frame.T).max(axis=0)
     half = 0.53 * max((upper - lower)[0] * _SIZE[1] / _SIZE[0], (upper - lower)[1] / 0.8)
     focus = ((lower + upper) / 2 - [0, 0.17 * half, 0]) @ frame
-    window.camera_position = [focus + 3 * np.linalg.norm(upper - lower) * frame[2], focus, frame[1]]
+    window.camera_position = [
+        focus + 20 * np.linalg.norm(upper - lower) * frame[2],
+        focus,
+        frame[1],
+    ]
     window.camera.parallel_scale = half
     window.reset_camera_clipping_range()
     window.render()
@@ -66,8 +75,8 @@ def _shoot(scene: Scene, tilt: tuple[float, float], surfaces: Sequence[Any]) -> 
     return buffer.getvalue()
 
 
-def part(scene: Scene, name: str) -> bytes:
-    """Return a PNG of one field."""
+def part(scene: Scene, name: str, close_up: bool = False) -> bytes:
+    """Return a PNG of one field, grey where it is zero; perhaps of the scene's centre alone."""
     surfaces = _visible(scene)
     values = np.concatenate([piece.fields[name] for piece in scene.surface + scene.cut])
     low, high, life = float(values.min()), float(values.max()), name.startswith("life")
@@ -77,7 +86,15 @@ def part(scene: Scene, name: str) -> bytes:
     bar = {"title": " ", "color": "black", "fmt": "%.3g", "label_font_size": 15, "vertical": False}
     bar |= {"position_x": 0.15, "position_y": 0.02, "width": 0.7, "height": 0.12}
     for surface in surfaces:
-        colours = {"cmap": "turbo_r" if life else "turbo", "clim": limits, "log_scale": life}
+        surface.cell_data[name] = np.where(
+            surface.cell_data[name] == 0, np.nan, surface.cell_data[name]
+        )
+        colours = {
+            "cmap": "turbo_r" if life else "turbo",
+            "clim": limits,
+            "log_scale": life,
+            "nan_color": "lightgrey",
+        }
         plotter().add_mesh(
             surface, scalars=name, scalar_bar_args=bar, ambient=0.3, render=False, **colours
         )
@@ -88,7 +105,10 @@ def part(scene: Scene, name: str) -> bytes:
         outline = face.extract_feature_edges(**kinds)
         if outline.n_cells:
             plotter().add_mesh(outline, color="black", line_width=1.5, render=False)
-    return _shoot(scene, (0.3, 0.3) if scene.cut else (0, 0), surfaces)
+    x = np.vstack([surface.points for surface in surfaces])
+    if close_up:
+        x = scene.centre + 0.12 * np.ptp(x, axis=0).max() * np.vstack([np.eye(3), -np.eye(3)])
+    return _shoot(scene, (0.3, 0.3) if scene.cut else (0, 0), x)
 
 
 def groups(scene: Scene, places: Sequence[tuple[str, np.ndarray]]) -> bytes:
@@ -97,11 +117,24 @@ def groups(scene: Scene, places: Sequence[tuple[str, np.ndarray]]) -> bytes:
     colours = require("matplotlib").colormaps["tab10"].colors
     for surface in surfaces:
         window.add_mesh(surface, color="lightgrey", opacity=0.25, render=False)
+    nodes = np.vstack([surface.points for surface in surfaces])
+    tilt = (0.0, 0.0) if np.ptp(nodes[:, scene.axis]) == 0 else (0.5, 0.5)
+    sideways, labelled = _frame(scene, tilt, nodes)[:2].T, list[np.ndarray]()
+    room = np.array([0.22, 0.08]) * np.ptp(nodes @ sideways, axis=0).max()
     for index, (name, x) in enumerate(places):
         colour = colours[index % len(colours)]
         window.add_points(x, color=colour, point_size=4, render=False)
-        middle = x[np.argmin(np.linalg.norm(x - x.mean(axis=0), axis=1))]
+        # Label the node nearest to the group's middle that is clear of the earlier labels.
+        seen = x @ sideways
+        crowded = [np.linalg.norm((seen - other) / room, axis=1) < 1 for other in labelled]
+        order = np.lexsort(
+            [np.linalg.norm(x - x.mean(axis=0), axis=1), sum(crowded, np.zeros(len(x)))]
+        )
+        middle = x[order[0]]
+        labelled.append(middle @ sideways)
         style = {"font_size": 12, "shape_color": colour, "text_color": "white", "margin": 2}
         window.add_point_labels([middle], [name], always_visible=True, show_points=False, **style)
-    flat = np.ptp(np.vstack([surface.points for surface in surfaces])[:, scene.axis]) == 0
-    return _shoot(scene, (0, 0) if flat else (0.5, 0.5), surfaces)
+    window.add_axes(color="black")
+    picture = _shoot(scene, tilt, nodes)
+    window.hide_axes()
+    return picture

@@ -29,5 +29,5 @@ def warn_if_widespread(cloud: Cloud, response: Response, rule: str) -> None:
         warn(
             f"plasticity is not confined: {share:.0%} of the volume yields, and {section:.0%} of "
             f"the worst cross-section. The {rule} rule then fails; use the equilibrated or the "
-            "reference method."
+            "reference method, on any mesh but a plane-stress one."
         )

@@ -165,7 +165,10 @@ def read_stresses(
                 f"{name} has {len(values)} values, which fit neither its nodes nor its cells."
             )
         mandel, how = _as_mandel(name, array, values, components)
-    note = f"Read {name} of {path.name}{f' ({chosen.title})' if chosen.title else ''}, {how}."
+    note = (
+        f"Read the field {name} of {path.name}{f' ({chosen.title})' if chosen.title else ''}, "
+        f"{how}."
+    )
     return Stresses(mandel, array.width > 1, array.center, content, chosen, note)
 
 

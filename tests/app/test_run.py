@@ -76,6 +76,10 @@ def test_one_two_and_three_ranks_agree_and_compare(tmp_path):
         fp.compare(tmp_path / "out", tmp_path / "ref")
 
 
+def test_a_slip_of_units_is_doubted(tmp_path):
+    assert "one unit" in run(tmp_path, SMALL, "material.E=200e9")["warnings"][0]
+
+
 def test_the_folder_and_its_summary(tmp_path):
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "notes.txt").write_text("mine")
