@@ -86,9 +86,8 @@ def part(scene: Scene, name: str, close_up: bool = False) -> bytes:
     bar = {"title": " ", "color": "black", "fmt": "%.3g", "label_font_size": 15, "vertical": False}
     bar |= {"position_x": 0.15, "position_y": 0.02, "width": 0.7, "height": 0.12}
     for surface in surfaces:
-        surface.cell_data[name] = np.where(
-            surface.cell_data[name] == 0, np.nan, surface.cell_data[name]
-        )
+        own = surface.cell_data[name]
+        surface.cell_data[name] = np.where(np.abs(own) <= 1e-9 * high * (not life), np.nan, own)
         colours = {
             "cmap": "turbo_r" if life else "turbo",
             "clim": limits,
