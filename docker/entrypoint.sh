@@ -12,7 +12,7 @@ case ${1:-} in *.toml) set -- run "$@" ;; esac
 if ! touch /opt/cache/.writable 2>/dev/null; then
     cache=$(mktemp -d)
     trap 'rm -rf "$cache"' EXIT
-    cp -R /opt/cache/. "$cache"
+    cp -R --no-preserve=mode /opt/cache/. "$cache"
     export XDG_CACHE_HOME="$cache" NUMBA_CACHE_DIR="$cache/numba" MPLCONFIGDIR="$cache/matplotlib"
     mpirun -n "$ranks" fenicsplas "$@"
 else
