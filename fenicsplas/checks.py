@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from fenicsplas.errors import InputError
 
 type Floats = NDArray[np.float64]
+type Singles = NDArray[np.float32]
 type Ints = NDArray[np.integer]
 
 

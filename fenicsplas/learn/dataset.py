@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas.checks import Floats, Ints, Singles
 from fenicsplas.errors import InputError
 from fenicsplas.io.staging import replacing
 from fenicsplas.io.text import read_text
 from fenicsplas.learn.setting import Setting
-from fenicsplas.learn.voxels import Grid, Singles
+from fenicsplas.learn.voxels import Grid
 
 FORMAT = 1
 MANIFEST = "dataset.json"

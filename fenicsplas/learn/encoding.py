@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fenicsplas.checks import Floats
+from fenicsplas.checks import Floats, Singles
 from fenicsplas.learn.recipe import Recipe
 from fenicsplas.learn.setting import Setting
-from fenicsplas.learn.voxels import VOID, Grid, Singles
+from fenicsplas.learn.voxels import VOID, Grid
 
 _FLOOR = 1e-3  # of the largest dissipation, which keeps logarithms finite
 _MARGIN = 0.02  # of the threshold stress, which keeps ratios of overloads finite

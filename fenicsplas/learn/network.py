@@ -4,8 +4,9 @@ import itertools
 
 import numpy as np
 
+from fenicsplas.checks import Singles
 from fenicsplas.learn.recipe import Recipe
-from fenicsplas.learn.voxels import SIDE, Singles
+from fenicsplas.learn.voxels import SIDE
 from fenicsplas.optional import require
 
 require("torch")

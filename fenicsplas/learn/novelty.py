@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fenicsplas.checks import Floats
-from fenicsplas.learn.voxels import SIDE, Singles
+from fenicsplas.checks import Floats, Singles
+from fenicsplas.learn.voxels import SIDE
 
 _USUAL = 99.5  # the percentile of training neighbourhoods that count as familiar
 

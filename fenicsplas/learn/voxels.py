@@ -6,9 +6,8 @@ import itertools
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas.checks import Floats, Ints, Singles
 from fenicsplas.errors import InputError
 from fenicsplas.local.jit import kernel
 
@@ -19,8 +18,6 @@ SIDE = 16
 VOID = -1.0
 MAX_VOXELS = 500_000_000
 _TETRAHEDRA_OF_A_HEXAHEDRON = [[0, a, a + b, 7] for a, b, _ in itertools.permutations((1, 2, 4))]
-
-type Singles = NDArray[np.float32]
 
 
 class Grid(NamedTuple):

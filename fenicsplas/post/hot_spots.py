@@ -47,8 +47,9 @@ def find(
     stress, delta_p = response.elastic_von_mises, response.over_period(None)["delta_p"]
     overload = _scaled(cloud, stress / response.materials.constant("sigma_y"))
     severity = delta_p if life is None else 1 / life - 1 / global_max(cloud.comm, life)
-    score = np.where(severity > 0, 1 + _scaled(cloud, severity), overload)
-    considered = (overload >= _CONSIDERED) | (_scaled(cloud, severity) >= _CONSIDERED)
+    share = _scaled(cloud, severity)
+    score = np.where(severity > 0, 1 + share, overload)
+    considered = (overload >= _CONSIDERED) | (share >= _CONSIDERED)
     considered |= global_max(cloud.comm, overload) == 0
     nominal = nominal_stress or cloud.mean(stress) or 1.0
     spots = []

@@ -3,17 +3,14 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas.checks import Floats, Ints, Singles
 from fenicsplas.fem.plastic.full_space import FullSpace
 from fenicsplas.local import tensors
 from fenicsplas.local.jit import kernel
 from fenicsplas.local.plastic_state import PlasticState
 from fenicsplas.local.return_map import Flow, Laws, soften
 from fenicsplas.parallel import global_sum
-
-type Singles = NDArray[np.float32]
 
 _ROOM = 12  # modes that fit before the arrays have to grow
 
