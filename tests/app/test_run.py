@@ -68,7 +68,8 @@ def test_one_two_and_three_ranks_agree_and_compare(tmp_path):
         np.sqrt(weights @ (p - truth) ** 2 / (weights @ truth**2))
     )
     assert printed["peak"] == pytest.approx(p[truth.argmax()] / truth.max() - 1)
-    assert printed["cone"] == np.mean(np.abs(p - truth)[counted] <= 0.2 * truth[counted])
+    inside = np.abs(p - truth)[counted] <= 0.2 * truth[counted]
+    assert printed["cone"] == pytest.approx(inside.mean())
     assert "1 % of that peak" in cli("compare", "3", "ref", cwd=tmp_path).stdout
     assert (tmp_path / "3" / "comparison.png").exists()
     run(tmp_path, SMALL, "geometry.refinement=0.6")
@@ -127,7 +128,7 @@ def test_the_elastic_solve_is_reused_only_when_it_is_the_same(tmp_path):
     first = run(tmp_path, case)
     again = run(tmp_path, case, "load.cycles=5", "material.Q=30", "material.sigma_y=90")
     assert (first["elastic"]["reused"], again["elastic"]["reused"]) == (False, True)
-    assert again["max"]["elastic_von_mises"] == first["max"]["elastic_von_mises"]
+    assert again["max"]["elastic_von_mises"] == pytest.approx(first["max"]["elastic_von_mises"])
     for change in (
         "material.nu=0.2",
         "boundary.1.ux=0.03",

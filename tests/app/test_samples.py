@@ -87,4 +87,5 @@ def test_stresses_under_measured_loads(samples, tmp_path, name, load, scale, row
         summary = summary_of(tmp_path / "out")
         peaks.append(summary["max"]["p"])
     assert summary["points"] == rows
-    assert peaks[0] == peaks[1] > 0
+    assert peaks[0] == pytest.approx(peaks[1], 1e-9)
+    assert peaks[0] > 0

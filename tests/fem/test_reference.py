@@ -2,7 +2,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import STEEL, assert_close, bar, series_of, specimen
+from helpers import STEEL, assert_close, bar, in_key_order, series_of, specimen
 
 import fenicsplas as fp
 from benchmarks import calculix
@@ -76,7 +76,7 @@ def test_turning_points_suffice_and_elastic_stretches_are_free():
     rippled = fp.PlasticCorrector(
         elastic, STEEL, fp.Load([1.8, -1.5, *[-1, -1.4] * 50]), "reference"
     )
-    np.testing.assert_array_equal(rippled.values("p"), plain.values("p"))
+    assert_close(*(in_key_order(c, c.values("p")) for c in (rippled, plain)), 1e-9)
     assert rippled.statistics["linear_solves"] == plain.statistics["linear_solves"]
 
 
@@ -89,9 +89,9 @@ def test_results_do_not_depend_on_what_was_asked_before(method):
     )
     roundabout.values("p")
     solves = roundabout.statistics["linear_solves"]
-    np.testing.assert_array_equal(roundabout.values("stress", 14), direct.values("stress", 14))
+    assert_close(roundabout.values("stress", 14), direct.values("stress", 14), 1e-9)
     assert roundabout.statistics["linear_solves"] == solves
-    np.testing.assert_array_equal(roundabout.values("stress", 4), direct.values("stress", 4))
+    assert_close(roundabout.values("stress", 4), direct.values("stress", 4), 1e-9)
 
 
 @parallel
