@@ -17,7 +17,7 @@ from fenicsplas.learn import scoring
 from fenicsplas.learn.model import Model
 from fenicsplas.learn.recipe import MODES, Recipe
 from fenicsplas.learn.train import train
-from fenicsplas.post.errors import errors
+from fenicsplas.post.measures import errors
 
 DATA, TEST, MODELS = Path("out/dataset"), Path("out/test"), Path("out/models")
 STEEL, LOAD = fp.Material.named("steel"), fp.Load.cyclic(0.8, 2)

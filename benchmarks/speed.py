@@ -15,8 +15,8 @@ import fenicsplas as fp
 from benchmarks import calculix, corrector
 from benchmarks.measure import measured
 from benchmarks.tables import show
-from fenicsplas.fem.specimens import pull
-from fenicsplas.post.errors import errors
+from fenicsplas.fem.grips import pull
+from fenicsplas.post.measures import errors
 
 # The porous specimen's refinement for linear cells, a tenth as many, and quadratic cells; then
 # the notched specimen's, and the samples of the long history.

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 import fenicsplas as fp
-from fenicsplas.parallel import on_root
-from fenicsplas.plot import charts, files
+from fenicsplas._core.parallel import on_root
+from fenicsplas.plot import charts, saving
 
 STYLES = {
     "reference": {"color": "black", "linewidth": 2.2, "alpha": 0.35},
@@ -51,8 +51,8 @@ def draw(
             pairs[f"{method}: {title}"] = found.scatter[name]
 
     def save() -> None:
-        files.save_chart(figure, folder / "histories.png")
-        files.save_chart(charts.scatter(pairs), folder / "scatter.png")
+        saving.save_chart(figure, folder / "histories.png")
+        saving.save_chart(charts.scatter(pairs), folder / "scatter.png")
 
     on_root(notch["reference"].mesh.comm, save)
     fp.plot.field(pores["equilibrated"], "von_mises", folder / "porous.png", step=790)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from fenicsplas.ranks import launched_as
+from fenicsplas._core.ranks import launched_as
 
 
 def show(header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:

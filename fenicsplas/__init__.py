@@ -11,16 +11,16 @@ __version__ = "0.1.0"
 
 _NAMES = {
     "errors": ("FenicsplasError", "FenicsplasWarning", "InputError", "SolveError"),
-    "local.material": ("Material",),
-    "local.load": ("Load",),
+    "materials.material": ("Material",),
+    "loading.load": ("Load",),
     "local.correct": ("State", "correct"),
-    "local.fit": ("fit_material",),
-    "boundary": ("Boundary",),
+    "materials.fit": ("fit_material",),
+    "loading.boundary": ("Boundary",),
     "meshing.specimens": ("NotchedSpecimen", "PorousSpecimen"),
     "meshing.tomography": ("TomographySpecimen",),
     "fem.meshes": ("create_part",),
     "fem.elastic": ("solve_elastic",),
-    "fem.specimens": ("solve_specimen",),
+    "fem.grips": ("solve_specimen",),
     "fem.corrector": ("PlasticCorrector",),
     "post.comparison": ("compare",),
     "fatigue.settings": ("Fatigue",),
@@ -35,7 +35,6 @@ __all__ = sorted([*_MODULE_OF, "plot"])
 if TYPE_CHECKING:
     from fenicsplas import plot as plot
     from fenicsplas.app.pipeline import run_case as run_case
-    from fenicsplas.boundary import Boundary as Boundary
     from fenicsplas.errors import FenicsplasError as FenicsplasError
     from fenicsplas.errors import FenicsplasWarning as FenicsplasWarning
     from fenicsplas.errors import InputError as InputError
@@ -44,15 +43,16 @@ if TYPE_CHECKING:
     from fenicsplas.fatigue.settings import Fatigue as Fatigue
     from fenicsplas.fem.corrector import PlasticCorrector as PlasticCorrector
     from fenicsplas.fem.elastic import solve_elastic as solve_elastic
+    from fenicsplas.fem.grips import solve_specimen as solve_specimen
     from fenicsplas.fem.meshes import create_part as create_part
-    from fenicsplas.fem.specimens import solve_specimen as solve_specimen
     from fenicsplas.learn.neural import NeuralCorrector as NeuralCorrector
     from fenicsplas.learn.surrogate import GaussianSurrogate as GaussianSurrogate
+    from fenicsplas.loading.boundary import Boundary as Boundary
+    from fenicsplas.loading.load import Load as Load
     from fenicsplas.local.correct import State as State
     from fenicsplas.local.correct import correct as correct
-    from fenicsplas.local.fit import fit_material as fit_material
-    from fenicsplas.local.load import Load as Load
-    from fenicsplas.local.material import Material as Material
+    from fenicsplas.materials.fit import fit_material as fit_material
+    from fenicsplas.materials.material import Material as Material
     from fenicsplas.meshing.specimens import NotchedSpecimen as NotchedSpecimen
     from fenicsplas.meshing.specimens import PorousSpecimen as PorousSpecimen
     from fenicsplas.meshing.tomography import TomographySpecimen as TomographySpecimen

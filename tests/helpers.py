@@ -49,7 +49,7 @@ def summary_of(folder):
 
 def series_of(path):
     """Return the points, the cells, and each step's time and fields, as meshio reads them."""
-    from fenicsplas.optional import import_h5py
+    from fenicsplas._core.optional import import_h5py
 
     import_h5py()
     import meshio

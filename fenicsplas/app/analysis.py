@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.app import report, summary, tables
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import from_root, global_max, global_min, on_root, together
+from fenicsplas._core.progress import Progress
+from fenicsplas.app import csv_files, report, summary
 from fenicsplas.app.job import Job
-from fenicsplas.checks import Floats
-from fenicsplas.cloud import Cloud, Point
 from fenicsplas.errors import CollapseError, about
 from fenicsplas.io.xdmf_index import INCOMPLETE
-from fenicsplas.local.response import RULES, Response, Snapshot
-from fenicsplas.local.series import Writer, write_series
 from fenicsplas.meshing.cells import CellView
-from fenicsplas.parallel import from_root, global_max, global_min, on_root, together
 from fenicsplas.post import hot_spots, probes
-from fenicsplas.progress import Progress
+from fenicsplas.results.cloud import Cloud, Point
+from fenicsplas.results.response import RULES, Response, Snapshot
+from fenicsplas.results.series import Writer, write_series
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ def _tabulate(job: Job, subject: Subject, probed: list[Point], found: dict[str, 
     rows = [spot._asdict() | _labels(subject, point) for point, spot in spots]
     found |= {"nominal_stress": nominal, "hot_spots": rows}
     histories = [probes.history(response, cloud, point) for point in probed]
-    on_root(job.comm, lambda: tables.write_tables(job.staging.path, rows, histories, job.load))
+    on_root(job.comm, lambda: csv_files.write_tables(job.staging.path, rows, histories, job.load))
     return spots[0][0]
 
 

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
+from fenicsplas._core.spec import PositiveCount, Spec, describe
 from fenicsplas.app.sections import (
     LOAD_KINDS,
     LoadTable,
@@ -18,15 +19,14 @@ from fenicsplas.app.sections import (
     SolverTable,
     SurrogateTable,
 )
-from fenicsplas.boundary import Boundary
 from fenicsplas.errors import InputError, about, check_choice
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.io.text import read_text
-from fenicsplas.local.material import Material
+from fenicsplas.loading.boundary import Boundary
+from fenicsplas.materials.material import Material
 from fenicsplas.meshing.files import PartFile
 from fenicsplas.meshing.specimens import NotchedSpecimen, PorousSpecimen
 from fenicsplas.meshing.tomography import TomographySpecimen
-from fenicsplas.spec import PositiveCount, Spec, describe
 
 FORMAT = 1
 _SPECIMENS: dict[str, type[Spec]] = {

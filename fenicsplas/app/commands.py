@@ -9,9 +9,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fenicsplas._core.optional import require
 from fenicsplas.errors import FenicsplasError, InputError, about, check_choice
 from fenicsplas.io.staging import replacing
-from fenicsplas.optional import require
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -69,7 +69,7 @@ def correct(
     stresses: Path, case: Path, output: Path | None, changes: Sequence[str], choice: dict[str, Any]
 ) -> None:
     """Correct another solver's stresses."""
-    from fenicsplas.app.external import correct_file
+    from fenicsplas.app.correct_file import correct_file
 
     folder = output or Path("out", stresses.stem)
     _close(correct_file(stresses, case, folder, changes, **choice), folder)
@@ -84,7 +84,7 @@ def compare(
     as_json: bool,
 ) -> None:
     """Print the errors, and draw the scatter plot."""
-    from fenicsplas.plot import files
+    from fenicsplas.plot import saving
     from fenicsplas.post import comparison
 
     found = comparison.compare(result, reference, fields or None, step)
@@ -92,7 +92,7 @@ def compare(
     print(json.dumps({"basis": found.basis, "errors": errors}, indent=1) if as_json else found)
     if plot is not None or not as_json:
         usual = (result if result.is_dir() else result.parent) / "comparison.png"
-        _plot(plot, usual, lambda path: files.comparison(found, path))
+        _plot(plot, usual, lambda path: saving.comparison(found, path))
 
 
 def info(file: Path, picture: Path | None, changes: Sequence[str]) -> None:
@@ -109,9 +109,9 @@ def fit(
     """Print a [material] table, with the residual in comments, so that it can be pasted."""
     import numpy as np
 
-    from fenicsplas.local.fit import fit_material, uniaxial_stress
-    from fenicsplas.local.records import read_record
-    from fenicsplas.plot import charts, files
+    from fenicsplas.materials.fit import fit_material, uniaxial_stress
+    from fenicsplas.materials.records import read_record
+    from fenicsplas.plot import charts, saving
 
     records = [read_record(path, **reading) for path in paths]
     material = fit_material([record[:2] for record in records], **terms)
@@ -127,7 +127,7 @@ def fit(
         curves.append((path.name, strain, stress, uniaxial_stress(material, strain)))
         error = np.sqrt(np.mean((curves[-1][3] - stress) ** 2))
         print(f"#   {path.name!r}: {error:.5g} over {len(strain)} samples; strain read as {unit}")
-    _plot(plot, Path("fit.png"), lambda path: files.save_chart(charts.fit(curves), path))
+    _plot(plot, Path("fit.png"), lambda path: saving.save_chart(charts.fit(curves), path))
 
 
 def dataset(
@@ -139,8 +139,8 @@ def dataset(
     comm: Comm,
 ) -> None:
     """Make or extend a data set."""
+    from fenicsplas._core.checks import positive_number
     from fenicsplas.app.case import read_case
-    from fenicsplas.checks import positive_number
     from fenicsplas.learn.generate import generate
     from fenicsplas.learn.setting import Setting
     from fenicsplas.meshing.specimens import PorousSpecimen
@@ -177,7 +177,7 @@ def train(
     from fenicsplas.app.case import parse_change
     from fenicsplas.learn import scoring, train
     from fenicsplas.learn.recipe import recipe_of
-    from fenicsplas.plot import charts, files
+    from fenicsplas.plot import charts, saving
 
     recipe = recipe_of(mode, **dict(map(parse_change, changes)))
     examples = None if test is None else scoring.test_set(test, data)
@@ -196,5 +196,5 @@ def train(
     _plot(
         None,
         path.with_suffix(".curve.png"),
-        lambda to: files.save_chart(charts.learning_curve(curve), to),
+        lambda to: saving.save_chart(charts.learning_curve(curve), to),
     )

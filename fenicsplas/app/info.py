@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.summary import position_text
-from fenicsplas.checks import Floats
 from fenicsplas.errors import InputError, check_choice
+from fenicsplas.external import choice
 from fenicsplas.io.table import read_array, read_table
 from fenicsplas.io.text import check_file
 from fenicsplas.io.volume import RAW, TIFF
-from fenicsplas.local.load import Load
+from fenicsplas.loading.load import Load
 from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.cells import KINDS, CellView, row_hashes
 from fenicsplas.meshing.files import CAD_FILES, MESH_READERS, PartFile
 from fenicsplas.meshing.tomography import TomographySpecimen
-from fenicsplas.parallel import ALONE
-from fenicsplas.stresses import choice
 
 _ENTITIES = {2: ("nodes", "edges", "cells"), 3: ("nodes", "edges", "faces", "cells")}
 _RESULTS = (".frd", ".vtk", ".vtu", ".xdmf", ".xmf")
@@ -96,7 +96,7 @@ def _part(path: Path, arrays: MeshArrays) -> Iterator[str]:
 
 
 def _draw(arrays: MeshArrays, path: Path) -> None:
-    from fenicsplas.plot import files, renderer, scene
+    from fenicsplas.plot import renderer, saving, scene
 
     def in_3d(x: Floats) -> Floats:
         return np.pad(x, ((0, 0), (0, 3 - x.shape[1])))
@@ -108,7 +108,7 @@ def _draw(arrays: MeshArrays, path: Path) -> None:
     places = [(name, in_3d(_nodes(arrays, name))) for name in _named(arrays)]
     places = [(name, x) for name, x in places if len(x) < len(arrays.points)]
     with renderer.Renderer() as drawing:
-        files.save(drawing.draw("groups", scene.cut_open(ALONE, view, {}, None), places), path)
+        saving.save(drawing.draw("groups", scene.cut_open(ALONE, view, {}, None), places), path)
 
 
 def _results(path: Path, decimal: str | None = None) -> Iterator[str]:

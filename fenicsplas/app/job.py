@@ -9,17 +9,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from fenicsplas._core.aliases import Ints
+from fenicsplas._core.parallel import from_root
 from fenicsplas.app.case import Case, read_case
 from fenicsplas.app.stopwatch import Stopwatch
-from fenicsplas.checks import Ints
 from fenicsplas.errors import FenicsplasWarning, about, warn
 from fenicsplas.io.staging import Staging, staged
-from fenicsplas.local.load import Load
-from fenicsplas.local.material import Material
-from fenicsplas.local.response import PROPORTIONALITY_FIELDS
-from fenicsplas.local.series import checked_fields, checked_steps
-from fenicsplas.parallel import from_root
+from fenicsplas.loading.load import Load
+from fenicsplas.materials.material import Material
 from fenicsplas.plot.renderer import Renderer
+from fenicsplas.results.response import PROPORTIONALITY_FIELDS
+from fenicsplas.results.series import checked_fields, checked_steps
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -90,7 +90,7 @@ def start(
         renderer = stack.enter_context(Renderer()) if draws else None
         caught = stack.enter_context(warnings.catch_warnings(record=True))
         warnings.simplefilter("always", FenicsplasWarning)
-        from fenicsplas.local.jit import announcing  # numba loads while the renderer starts
+        from fenicsplas._core.jit import announcing  # numba loads while the renderer starts
 
         stack.enter_context(announcing(clock.say))
         material = case.build_material()

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from fenicsplas._core.ranks import launched_as
 from fenicsplas.errors import FenicsplasError, FenicsplasWarning, InputError
-from fenicsplas.ranks import launched_as
 
 _WAIT = 10.0  # seconds for the other ranks to meet the same error
 
@@ -40,7 +40,7 @@ def on_all_ranks(work: Callable[[Any], None]) -> None:
     """Run `work(comm)`, which needs dolfinx."""
 
     def start() -> None:
-        from fenicsplas.optional import require
+        from fenicsplas._core.optional import require
 
         comm = require("mpi4py.MPI").COMM_WORLD
         if comm.rank > 0:
@@ -61,7 +61,7 @@ def on_one_rank(work: Callable[[], None]) -> None:
         with suppress(ImportError, RuntimeError):
             from mpi4py import MPI
 
-            from fenicsplas.parallel import on_root
+            from fenicsplas._core.parallel import on_root
 
             return _guarded(lambda: on_root(MPI.COMM_WORLD, work))
     return _guarded(work) if rank == 0 else None

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fenicsplas._core.optional import require
+from fenicsplas._core.parallel import global_sum
 from fenicsplas.app.job import Job, start
 from fenicsplas.errors import InputError, about
-from fenicsplas.local.material import Material
-from fenicsplas.local.response import FIELDS, RULES
+from fenicsplas.materials.material import Material
 from fenicsplas.meshing.files import PartFile
-from fenicsplas.optional import require
-from fenicsplas.parallel import global_sum
+from fenicsplas.results.response import FIELDS, RULES
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -75,8 +75,8 @@ def _materials(job: Job) -> dict[str, Material]:
 def _elastic(job: Job) -> ElasticSolution:
     from fenicsplas.fem.corrector import NO_PLANE_STRESS
     from fenicsplas.fem.elastic import solve_elastic
+    from fenicsplas.fem.grips import pull
     from fenicsplas.fem.meshes import create_part
-    from fenicsplas.fem.specimens import pull
 
     case, geometry, solver = job.case, job.case.geometry, job.case.solver
     from_file = isinstance(geometry, PartFile)

@@ -8,17 +8,17 @@ from collections.abc import Callable
 from importlib import resources
 from typing import Any, NamedTuple
 
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import global_max
 from fenicsplas.app.job import Job
 from fenicsplas.app.summary import position_text, verdict
-from fenicsplas.checks import Floats
-from fenicsplas.cloud import Cloud, Point
-from fenicsplas.local.response import Response
 from fenicsplas.meshing.cells import CellView
-from fenicsplas.parallel import global_max
 from fenicsplas.plot import scene
-from fenicsplas.plot.files import outline
 from fenicsplas.plot.renderer import NoPictureError
+from fenicsplas.plot.saving import outline
 from fenicsplas.post import probes
+from fenicsplas.results.cloud import Cloud, Point
+from fenicsplas.results.response import Response
 
 _CAPTIONS = {
     "life": "Life, in repeats of the load",

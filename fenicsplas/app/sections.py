@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from fenicsplas._core.spec import Count, FilePath, Integer, Number, Positive, PositiveCount, Spec
 from fenicsplas.errors import InputError, check_choice
-from fenicsplas.local.load import Load
-from fenicsplas.local.material import NAMED_MATERIALS, Material
-from fenicsplas.local.response import METHODS
-from fenicsplas.spec import Count, FilePath, Integer, Number, Positive, PositiveCount, Spec
+from fenicsplas.loading.load import Load
+from fenicsplas.materials.material import NAMED_MATERIALS, Material
+from fenicsplas.results.response import METHODS
 
 LOAD_KINDS = {
     "peak": ("steps",),

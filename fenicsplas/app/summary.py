@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import fenicsplas
+from fenicsplas._core.parallel import from_root, on_root
 from fenicsplas.app.job import Job
 from fenicsplas.io.xdmf_index import FORMAT, INCOMPLETE
-from fenicsplas.parallel import from_root, on_root
 
 _PACKAGES = ("numpy", "numba", "scipy", "dolfinx", "petsc4py", "mpi4py", "gmsh", "sklearn", "torch")
 _OF_A_SERIES = [f"{stem}{kind}" for stem in ("results", "points") for kind in (".xdmf", ".h5")]

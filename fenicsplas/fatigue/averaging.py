@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints
-from fenicsplas.cloud import Cloud
-from fenicsplas.local.jit import inline, kernel
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.jit import inline, kernel
+from fenicsplas.results.cloud import Cloud
 
 _LEAF = 16
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fenicsplas.checks import Floats
-from fenicsplas.local.jit import inline, kernel
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.jit import inline, kernel
 
 _HALF = math.sqrt(0.5)
 

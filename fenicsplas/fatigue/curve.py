@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fenicsplas.checks import Floats
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.jit import kernel
 from fenicsplas.fatigue.settings import Fatigue
-from fenicsplas.local.jit import kernel
 
 _LONGEST = math.log(1e40)
 

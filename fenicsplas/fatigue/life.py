@@ -6,19 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fenicsplas.checks import Floats
-from fenicsplas.cloud import Cloud
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import global_max
+from fenicsplas._core.progress import Progress
 from fenicsplas.errors import InputError, warn
 from fenicsplas.fatigue.averaging import ball_average
 from fenicsplas.fatigue.critical_plane import swt
 from fenicsplas.fatigue.curve import Curve, curve_of
 from fenicsplas.fatigue.rainflow import loops_of
 from fenicsplas.fatigue.settings import Fatigue
-from fenicsplas.local import tensors
-from fenicsplas.local.load import Load
-from fenicsplas.local.response import Response
-from fenicsplas.parallel import global_max
-from fenicsplas.progress import Progress
+from fenicsplas.loading.load import Load
+from fenicsplas.results.cloud import Cloud
+from fenicsplas.results.response import Response
 
 type Ends = tuple[dict[str, Floats], dict[str, Floats]]
 

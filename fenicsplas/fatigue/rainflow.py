@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fenicsplas.checks import Floats, Ints
-from fenicsplas.local.load import Load
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas.loading.load import Load
 
 
 class Loops(NamedTuple):

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from fenicsplas._core.spec import Number, Positive, Spec
 from fenicsplas.errors import InputError
-from fenicsplas.spec import Number, Positive, Spec
 
 LIVES = ("life", "life_averaged")
 Negative = Annotated[Number, Field(lt=0)]

@@ -6,20 +6,21 @@ from dataclasses import replace
 import numpy as np
 from dolfinx import fem
 
-from fenicsplas.checks import Floats, positive_number, whole_number
-from fenicsplas.cloud import Cloud
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.checks import positive_number, whole_number
+from fenicsplas._core.parallel import global_sum
+from fenicsplas._core.progress import Progress
 from fenicsplas.errors import InputError
 from fenicsplas.fatigue.averaging import ball_average
 from fenicsplas.fatigue.life import Life, assess
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.fem.quadrature import Quadrature
-from fenicsplas.local.load import Steps
-from fenicsplas.local.proportionality import proportionality
-from fenicsplas.local.response import Response
-from fenicsplas.local.series import checked_steps
-from fenicsplas.parallel import global_sum
+from fenicsplas.loading.load import Steps
 from fenicsplas.post import hot_spots, probes
-from fenicsplas.progress import Progress
+from fenicsplas.results.cloud import Cloud
+from fenicsplas.results.proportionality import proportionality
+from fenicsplas.results.response import Response
+from fenicsplas.results.series import checked_steps
 
 
 class Assessments:

@@ -9,12 +9,12 @@ import ufl
 from dolfinx import default_scalar_type, fem, la
 from dolfinx.mesh import MeshTags
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import global_min, together
 from fenicsplas.errors import InputError, check_choice
 from fenicsplas.fem.quadrature import Quadrature, Ufl
-from fenicsplas.local.material import Material, law_of
-from fenicsplas.local.materials import Materials
-from fenicsplas.parallel import global_min, together
+from fenicsplas.materials.assignment import Materials
+from fenicsplas.materials.material import Material, law_of
 
 type MaterialChoice = Material | Mapping[int, Material]
 

@@ -7,13 +7,13 @@ import numpy as np
 import ufl
 from dolfinx import fem, la, mesh
 
-from fenicsplas.boundary import AXES, COMPONENTS, Boundary, Marker
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import bounding_box, global_max, global_sum, together
 from fenicsplas.errors import InputError, warn
 from fenicsplas.fem.body import Body
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.quadrature import Ufl
-from fenicsplas.parallel import bounding_box, global_max, global_sum, together
+from fenicsplas.loading.boundary import AXES, COMPONENTS, Boundary, Marker
 
 
 def supports(part: Part, body: Body, boundaries: Sequence[Boundary]) -> list[fem.DirichletBC]:

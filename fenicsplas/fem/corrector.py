@@ -8,7 +8,10 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import MeshTags
 
-from fenicsplas.checks import Floats, finite_array, positive_number, whole_number
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.checks import finite_array, positive_number, whole_number
+from fenicsplas._core.parallel import together
+from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError, InputError, check_choice
 from fenicsplas.fem.assessments import Assessments
 from fenicsplas.fem.body import Body
@@ -17,11 +20,12 @@ from fenicsplas.fem.output import FieldWriter, displacement_at
 from fenicsplas.fem.stiffness import PetscOptions, Stiffness
 from fenicsplas.io.staging import staged
 from fenicsplas.io.xdmf_index import INCOMPLETE
+from fenicsplas.loading.load import Load, Steps, check_load
 from fenicsplas.local.correct import checked_stress
-from fenicsplas.local.load import Load, Steps, check_load
-from fenicsplas.local.materials import Materials
 from fenicsplas.local.pointwise import PointwiseResponse
-from fenicsplas.local.response import (
+from fenicsplas.materials.assignment import Materials
+from fenicsplas.post.confinement import warn_if_widespread
+from fenicsplas.results.response import (
     FIELDS,
     METHODS,
     PERIOD_FIELDS,
@@ -29,10 +33,7 @@ from fenicsplas.local.response import (
     RULES,
     Snapshot,
 )
-from fenicsplas.local.series import as_users_see, checked_fields, checked_steps, write_series
-from fenicsplas.parallel import together
-from fenicsplas.post.confinement import warn_if_widespread
-from fenicsplas.progress import Progress
+from fenicsplas.results.series import as_users_see, checked_fields, checked_steps, write_series
 
 NO_PLANE_STRESS = "the {} method does not solve plane stress. Use a local rule, or mesh in 3D."
 

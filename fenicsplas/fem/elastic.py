@@ -7,15 +7,15 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh, MeshTags
 
-from fenicsplas.boundary import Boundary
-from fenicsplas.cache import Cache, fingerprint
-from fenicsplas.checks import Floats
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.cache import Cache, fingerprint
 from fenicsplas.errors import InputError
 from fenicsplas.fem.body import Body, MaterialChoice
 from fenicsplas.fem.conditions import nodal_forces, supports
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.stiffness import PetscOptions, Stiffness
-from fenicsplas.local.material import Material
+from fenicsplas.loading.boundary import Boundary
+from fenicsplas.materials.material import Material
 
 type PartMaterial = Material | Mapping[str, Material] | Mapping[int, Material]
 

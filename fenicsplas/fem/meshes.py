@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from fenicsplas.cache import Cache, fingerprint
+from fenicsplas._core.cache import Cache, fingerprint
+from fenicsplas._core.optional import require
+from fenicsplas._core.parallel import bounding_box, on_root, together
 from fenicsplas.errors import InputError, about
 from fenicsplas.fem.part import Part, distribute, join_shares
 from fenicsplas.io.text import check_file
@@ -17,8 +19,6 @@ from fenicsplas.meshing.cells import KINDS
 from fenicsplas.meshing.files import PartFile
 from fenicsplas.meshing.limits import check_cells
 from fenicsplas.meshing.specimens import Specimen
-from fenicsplas.optional import require
-from fenicsplas.parallel import bounding_box, on_root, together
 
 SHARED_FROM = 100_000
 """Cells. A smaller mesh goes through rank 0, which can check cells against their neighbours."""

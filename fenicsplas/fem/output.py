@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from dolfinx import fem, io, mesh
 
-from fenicsplas.checks import Floats
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import on_root
 from fenicsplas.errors import InputError
 from fenicsplas.fatigue.settings import LIVES
 from fenicsplas.fem.quadrature import Quadrature, cell_function
 from fenicsplas.io.xdmf_index import INCOMPLETE, KEYS, VOLUMES, fields_of, mesh_of
-from fenicsplas.local.response import Snapshot
-from fenicsplas.parallel import on_root
+from fenicsplas.results.response import Snapshot
 
 _BATCH = 100  # dolfinx saves its whole XML after every function, so that is restarted often
 

@@ -11,12 +11,12 @@ from dolfinx.io import distribute_entity_data
 from dolfinx.io.utils import cell_perm_vtk
 from mpi4py import MPI
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import together
 from fenicsplas.errors import InputError, unknown
 from fenicsplas.meshing.arrays import Block, MeshArrays
 from fenicsplas.meshing.cells import KINDS
 from fenicsplas.meshing.through_meshio import MAX_TAGS
-from fenicsplas.parallel import together
 
 type Finder = Callable[[], Ints]
 """Returns this rank's entities of a group. Collective."""

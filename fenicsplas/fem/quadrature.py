@@ -11,11 +11,11 @@ from dolfinx import fem, la
 from dolfinx.io.utils import cell_perm_vtk
 from dolfinx.mesh import Mesh
 
-from fenicsplas.checks import Floats, Ints
-from fenicsplas.cloud import Cloud
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import together
 from fenicsplas.errors import InputError
 from fenicsplas.meshing.cells import KINDS, CellView
-from fenicsplas.parallel import together
+from fenicsplas.results.cloud import Cloud
 
 type Ufl = Any
 """A UFL expression, measure or form."""

@@ -5,10 +5,10 @@ from dolfinx import la
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import InputError
 from fenicsplas.fem.body import Body
-from fenicsplas.parallel import global_sum
 
 _MOTIONS = [f"{verb} {axis}" for verb in ("move along", "turn about") for axis in "xyz"]
 

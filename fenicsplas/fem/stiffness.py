@@ -11,12 +11,12 @@ from dolfinx import fem, la
 from dolfinx.fem import petsc
 from petsc4py import PETSc
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import global_sum, together
 from fenicsplas.errors import InputError, SolveError
 from fenicsplas.fem import preconditioners
 from fenicsplas.fem.body import Body
 from fenicsplas.fem.rigid import check_held
-from fenicsplas.parallel import global_sum, together
 
 type PetscOptions = Mapping[str, Any]
 

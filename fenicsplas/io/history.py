@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fenicsplas.checks import Floats
+from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import InputError
 from fenicsplas.io.table import Table, read_table
 

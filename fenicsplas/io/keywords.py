@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError
 from fenicsplas.io.dialect import Dialect
 from fenicsplas.io.text import read_text

@@ -12,8 +12,8 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from fenicsplas._core.parallel import ALONE, from_root, on_root
 from fenicsplas.errors import InputError
-from fenicsplas.parallel import ALONE, from_root, on_root
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm

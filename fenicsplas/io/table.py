@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints, whole_number
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.checks import whole_number
 from fenicsplas.errors import InputError, check_choice, unknown
 from fenicsplas.io.dialect import Dialect, Line, detect
 from fenicsplas.io.text import check_file, read_text

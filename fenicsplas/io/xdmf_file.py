@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from fenicsplas._core.optional import import_h5py
 from fenicsplas.errors import FenicsplasError, InputError
 from fenicsplas.io.text import check_file, read_text
-from fenicsplas.optional import import_h5py
 
 # By meshio's name: XDMF's name, its code in a mixed topology, and the number of nodes.
 _CELLS = {

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints, Singles
+from fenicsplas._core.aliases import Floats, Ints, Singles
 from fenicsplas.errors import InputError
 from fenicsplas.io.staging import replacing
 from fenicsplas.io.text import read_text

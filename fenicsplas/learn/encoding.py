@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Singles
+from fenicsplas._core.aliases import Floats, Singles
 from fenicsplas.learn.recipe import Recipe
 from fenicsplas.learn.setting import Setting
 from fenicsplas.learn.voxels import VOID, Grid

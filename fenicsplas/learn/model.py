@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.checks import Floats, positive_number
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.checks import positive_number
+from fenicsplas._core.optional import require
 from fenicsplas.errors import InputError
 from fenicsplas.io.staging import replacing
 from fenicsplas.io.text import check_file
@@ -17,7 +19,6 @@ from fenicsplas.learn.novelty import Familiar, describe
 from fenicsplas.learn.recipe import Recipe
 from fenicsplas.learn.setting import Setting
 from fenicsplas.learn.voxels import Grid
-from fenicsplas.optional import require
 
 FORMAT = 1
 _BATCH = 128

@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from fenicsplas.checks import Singles
+from fenicsplas._core.aliases import Singles
+from fenicsplas._core.optional import require
 from fenicsplas.learn.recipe import Recipe
 from fenicsplas.learn.voxels import SIDE
-from fenicsplas.optional import require
 
 require("torch")
 

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fenicsplas.checks import Floats
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import global_max, global_sum
 from fenicsplas.errors import SolveError, warn
 from fenicsplas.learn import voxels
 from fenicsplas.learn.model import Model
 from fenicsplas.learn.network import best_device
 from fenicsplas.learn.point_features import point_features
-from fenicsplas.local.load import Load
-from fenicsplas.local.material import Material
-from fenicsplas.parallel import global_max, global_sum
+from fenicsplas.loading.load import Load
+from fenicsplas.materials.material import Material
 
 if TYPE_CHECKING:
     from dolfinx import fem

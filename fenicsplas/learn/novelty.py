@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Singles
+from fenicsplas._core.aliases import Floats, Singles
 from fenicsplas.learn.voxels import SIDE
 
 _USUAL = 99.5  # the percentile of training neighbourhoods that count as familiar

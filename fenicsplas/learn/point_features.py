@@ -7,11 +7,11 @@ sweeps that relax Neuber's plastic strain. A sweep reaches one cell further, and
 
 import numpy as np
 
-from fenicsplas.checks import Floats
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats
 from fenicsplas.fem.body import Body
 from fenicsplas.fem.plastic import kinematics
 from fenicsplas.learn.setting import Setting
-from fenicsplas.local import tensors
 
 _SWEEPS = 8
 _DAMPING, _MOMENTUM = 0.4, 0.6

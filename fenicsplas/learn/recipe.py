@@ -2,8 +2,8 @@
 
 from typing import Any, Literal
 
+from fenicsplas._core.spec import Positive, PositiveCount, Spec
 from fenicsplas.errors import check_choice
-from fenicsplas.spec import Positive, PositiveCount, Spec
 
 
 class Recipe(Spec):

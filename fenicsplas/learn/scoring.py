@@ -9,7 +9,7 @@ from fenicsplas.errors import InputError
 from fenicsplas.learn import dataset
 from fenicsplas.learn.dataset import Example
 from fenicsplas.learn.model import Model
-from fenicsplas.post.errors import CONE
+from fenicsplas.post.measures import CONE
 
 
 def test_set(folder: Path, training: Path) -> list[Example]:

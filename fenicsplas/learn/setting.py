@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.checks import Floats, positive_number
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.checks import positive_number
 from fenicsplas.errors import InputError
+from fenicsplas.loading.load import VIRGIN, Load
 from fenicsplas.local.correct import correct
-from fenicsplas.local.load import VIRGIN, Load
-from fenicsplas.local.material import Material, law_of
+from fenicsplas.materials.material import Material, law_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fenicsplas.checks import Floats, finite_array, positive_number, whole_number
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.checks import finite_array, positive_number, whole_number
+from fenicsplas._core.optional import require
+from fenicsplas._core.parallel import together
 from fenicsplas.errors import InputError, check_choice, warn
+from fenicsplas.loading.load import Load, check_load
 from fenicsplas.local.correct import State, checked_stress, correct
-from fenicsplas.local.load import Load, check_load
-from fenicsplas.local.material import Material, law_of
 from fenicsplas.local.scalar import AT_A_STEP, OVER_A_PERIOD
-from fenicsplas.optional import require
-from fenicsplas.parallel import together
+from fenicsplas.materials.material import Material, law_of
 
 QUANTITIES = (*AT_A_STEP, *OVER_A_PERIOD, "e", "von_mises")
 _CHUNK = 4096

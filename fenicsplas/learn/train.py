@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.checks import Ints
+from fenicsplas._core.aliases import Ints
+from fenicsplas._core.progress import Progress
 from fenicsplas.errors import InputError, SolveError
 from fenicsplas.io.staging import replacing
 from fenicsplas.learn import dataset
@@ -19,8 +20,7 @@ from fenicsplas.learn.network import SYMMETRIES, Network, best_device, torch
 from fenicsplas.learn.novelty import Familiar, describe
 from fenicsplas.learn.recipe import Recipe
 from fenicsplas.learn.setting import Setting
-from fenicsplas.post.errors import CONE
-from fenicsplas.progress import Progress
+from fenicsplas.post.measures import CONE
 
 _VALIDATION = 0.15  # of the specimens, which only decide when to stop
 _DRAWN = 400  # points a specimen in an epoch over all points

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints, Singles
+from fenicsplas._core.aliases import Floats, Ints, Singles
+from fenicsplas._core.jit import kernel
 from fenicsplas.errors import InputError
-from fenicsplas.local.jit import kernel
 
 if TYPE_CHECKING:
     from fenicsplas.fem.quadrature import Quadrature

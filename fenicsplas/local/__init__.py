@@ -1,1 +1,1 @@
-"""One material point, on arrays alone: no dolfinx and no MPI."""
+"""The local rules of Neuber and Glinka, which correct each point on its own."""

@@ -6,14 +6,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fenicsplas.checks import Floats, finite_array
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError, SolveError, check_choice
-from fenicsplas.local.branches import segments_of
-from fenicsplas.local.load import Load, Steps, check_load
-from fenicsplas.local.material import Law, Material, law_of
-from fenicsplas.local.response import RULES
+from fenicsplas.loading.branches import segments_of
+from fenicsplas.loading.load import Load, Steps, check_load
+from fenicsplas.local.lookup import tabulate
 from fenicsplas.local.scalar import AT_A_STEP, integrate
-from fenicsplas.local.table import tabulate
+from fenicsplas.materials.material import Law, Material, law_of
+from fenicsplas.results.response import RULES
 
 _TABLE_FROM = 5000  # points; fewer are corrected sooner one by one
 _MAX_OVERLOAD = 1e12

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import SolveError
-from fenicsplas.local import tensors
-from fenicsplas.local.branches import segments_of
+from fenicsplas.loading.branches import segments_of
+from fenicsplas.loading.load import Load
 from fenicsplas.local.correct import correct
-from fenicsplas.local.load import Load
-from fenicsplas.local.material import law_of
-from fenicsplas.local.materials import Materials
-from fenicsplas.local.response import PERIOD_FIELDS, STEP_FIELDS, Response, Snapshot
 from fenicsplas.local.scalar import AT_A_STEP, in_stages
+from fenicsplas.materials.assignment import Materials
+from fenicsplas.materials.material import law_of
+from fenicsplas.results.response import PERIOD_FIELDS, STEP_FIELDS, Response, Snapshot
 
 _STEPS_AT_ONCE = 8
 _LARGEST_STACK = 30_000_000

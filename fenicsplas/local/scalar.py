@@ -17,11 +17,11 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.checks import Floats
-from fenicsplas.local.branches import Segments
-from fenicsplas.local.hardening import advance, growth, growth_integral
-from fenicsplas.local.jit import inline, kernel
-from fenicsplas.local.material import Law
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.jit import inline, kernel
+from fenicsplas.loading.branches import Segments
+from fenicsplas.materials.hardening import advance, growth, growth_integral
+from fenicsplas.materials.material import Law
 
 AT_A_STEP = ("s", "e_p", "x", "p")
 OVER_A_PERIOD = ("delta_p", "dissipation", "plastic_work")

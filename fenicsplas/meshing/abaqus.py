@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError, warn
 from fenicsplas.io.keywords import Card, read_cards
 from fenicsplas.io.xdmf_file import NODES

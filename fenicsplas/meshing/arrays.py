@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError
 from fenicsplas.meshing.cells import KINDS
 

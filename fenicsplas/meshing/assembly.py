@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError
 from fenicsplas.meshing.arrays import Block, MeshArrays
 from fenicsplas.meshing.cells import KINDS, facets_of, row_hashes

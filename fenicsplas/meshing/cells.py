@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints, Mask
 
 
 class CellKind(NamedTuple):
@@ -89,7 +88,7 @@ def row_hashes(rows: Ints) -> Ints:
     return (mixed * odd).sum(axis=1, dtype=np.uint64)
 
 
-def unshared(facets: Ints) -> NDArray[np.bool_]:
+def unshared(facets: Ints) -> Mask:
     """Tell which facets, given by their corners in any order, occur only once."""
     hashes = row_hashes(np.sort(facets))
     order = np.argsort(hashes)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.meshing.arrays import Block
 from fenicsplas.meshing.cells import EDGES, KINDS, row_hashes
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
+from fenicsplas._core.spec import FilePath, Number, Positive, PositiveCount, Spec
 from fenicsplas.errors import InputError, about
 from fenicsplas.io.text import check_file
 from fenicsplas.meshing import cad
@@ -13,7 +14,6 @@ from fenicsplas.meshing.gmsh_files import mesh_geo, read_msh, scripts_and_shapes
 from fenicsplas.meshing.limits import check_cells
 from fenicsplas.meshing.through_meshio import read_other
 from fenicsplas.meshing.xdmf import read_xdmf
-from fenicsplas.spec import FilePath, Number, Positive, PositiveCount, Spec
 
 MESH_READERS = {
     ".msh": read_msh,

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.checks import Ints
+from fenicsplas._core.aliases import Ints
+from fenicsplas._core.optional import require
 from fenicsplas.errors import FenicsplasError, InputError
 from fenicsplas.meshing.arrays import Block, MeshArrays, row_finder
 from fenicsplas.meshing.assembly import assemble
 from fenicsplas.meshing.limits import check_size
-from fenicsplas.optional import require
 
 type Gmsh = Any
 """The gmsh module, which is optional and has no types."""

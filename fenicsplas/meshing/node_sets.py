@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fenicsplas.checks import Ints
+from fenicsplas._core.aliases import Ints
 from fenicsplas.meshing.cells import EDGES, FACETS, KINDS, facets_of, unshared
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage, sparse, spatial
 from skimage import measure
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.meshing.segmentation import Pore
 
 _RELAXATIONS = 12

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fenicsplas.checks import Floats, finite_array
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError
 from fenicsplas.io.table import read_table
 

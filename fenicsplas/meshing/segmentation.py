@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 from skimage import filters
 
-from fenicsplas.checks import Ints
+from fenicsplas._core.aliases import Ints, Mask
 from fenicsplas.errors import InputError
 
 BYTES_PER_VOXEL = 14
@@ -18,7 +17,7 @@ class Pore(NamedTuple):
     """The voxels of one pore, in a box that starts at an index of the volume."""
 
     first: Ints
-    mask: NDArray[np.bool_]
+    mask: Mask
 
     @property
     def voxels(self) -> int:

@@ -12,13 +12,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from fenicsplas.checks import Floats
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.spec import Count, NotNegative, Positive, Spec, resolve_path
 from fenicsplas.errors import InputError
 from fenicsplas.meshing import pores as spheres
 from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.gmsh_model import Gmsh, generate, gmsh_model, set_options
 from fenicsplas.meshing.limits import check_size
-from fenicsplas.spec import Count, NotNegative, Positive, Spec, resolve_path
 
 _GROWTH = 0.45  # cell size gained per unit of distance from a stress raiser
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.meshing.cells import EDGES, KINDS, facets_of, row_hashes
 
 

@@ -11,12 +11,12 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from fenicsplas.checks import Ints
+from fenicsplas._core.aliases import Ints
+from fenicsplas._core.optional import import_h5py
 from fenicsplas.errors import InputError
 from fenicsplas.io.text import check_file
 from fenicsplas.meshing.arrays import Block, MeshArrays
 from fenicsplas.meshing.assembly import assemble
-from fenicsplas.optional import import_h5py
 
 MAX_TAGS = 256
 """An array of whole numbers with more values than this numbers cells, and makes no groups."""

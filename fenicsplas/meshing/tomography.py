@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fenicsplas.checks import Floats
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.spec import Count, FilePath, NotNegative, Number, Positive, PositiveCount
 from fenicsplas.errors import InputError, about
 from fenicsplas.io.volume import files_of, read_volume
 from fenicsplas.meshing.arrays import MeshArrays
@@ -16,7 +17,6 @@ from fenicsplas.meshing.gmsh_model import Gmsh, generate, gmsh_model
 from fenicsplas.meshing.limits import check_cells, memory
 from fenicsplas.meshing.pores import check_count
 from fenicsplas.meshing.specimens import RoundSpecimen, join_grips, use_sizes
-from fenicsplas.spec import Count, FilePath, NotNegative, Number, Positive, PositiveCount
 
 if TYPE_CHECKING:
     from fenicsplas.meshing.pore_surfaces import Surface

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError
 from fenicsplas.io.xdmf_file import NODES, Array, Grid, read_grids, reading
 from fenicsplas.meshing.arrays import Block, MeshArrays

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.checks import Floats
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.optional import require
 from fenicsplas.errors import check_choice
-from fenicsplas.optional import require
 
 BLUE, ORANGE, GREY = "#1f6fb2", "#d9480f", "#adb5bd"
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.optional import require
+from fenicsplas._core.optional import require
 from fenicsplas.plot.scene import Piece, Scene
 
 _SIZE = (760, 430)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import bounding_box
 from fenicsplas.meshing.cells import FACETS, CellView, unshared
-from fenicsplas.parallel import bounding_box
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm

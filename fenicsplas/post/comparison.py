@@ -9,14 +9,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fenicsplas.checks import Floats
-from fenicsplas.cloud import Cloud
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import ALONE, global_max, global_sum, together
 from fenicsplas.errors import InputError, unknown
-from fenicsplas.io.results import StoredResult
-from fenicsplas.local.response import POINT_FIELDS
-from fenicsplas.local.series import checked_fields
-from fenicsplas.parallel import ALONE, global_max, global_sum, together
-from fenicsplas.post.errors import Errors, counted_points, errors, magnitude
+from fenicsplas.io.stored import StoredResult
+from fenicsplas.post.measures import Errors, counted_points, errors, magnitude
+from fenicsplas.results.cloud import Cloud
+from fenicsplas.results.response import POINT_FIELDS
+from fenicsplas.results.series import checked_fields
 
 _SCATTERED = 5000
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fenicsplas.cloud import Cloud
+from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import warn
-from fenicsplas.local.response import Response
-from fenicsplas.parallel import global_sum
+from fenicsplas.results.cloud import Cloud
+from fenicsplas.results.response import Response
 
 _OF_THE_VOLUME, _OF_A_SECTION = 0.15, 0.75
 _SLABS = 40

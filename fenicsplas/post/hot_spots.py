@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fenicsplas.checks import Floats
-from fenicsplas.cloud import Cloud, Point
-from fenicsplas.local.response import Response
-from fenicsplas.parallel import global_max
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import global_max
+from fenicsplas.results.cloud import Cloud, Point
+from fenicsplas.results.response import Response
 
 _SEPARATION = 0.04  # of the part's diagonal
 _CONSIDERED = 0.4  # of the largest elastic stress over yield stress

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints, finite_array
-from fenicsplas.cloud import Cloud, Point
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError
-from fenicsplas.local import tensors
-from fenicsplas.local.load import VIRGIN
-from fenicsplas.local.response import TENSOR_FIELDS, Response
+from fenicsplas.loading.load import VIRGIN
+from fenicsplas.results.cloud import Cloud, Point
+from fenicsplas.results.response import TENSOR_FIELDS, Response
 
 _DRAWN_BRANCHES, _POINTS_PER_BRANCH = 60, 24
 

@@ -4,8 +4,8 @@ from helpers import STEEL, SWT, assert_close, bar, in_key_order, specimen
 from scipy.optimize import brentq
 
 import fenicsplas as fp
+from fenicsplas._core import tensors
 from fenicsplas.fatigue.critical_plane import swt
-from fenicsplas.local import tensors
 
 pytestmark = pytest.mark.parallel
 KINEMATIC = fp.Material(200e3, 0.3, 200, C=40e3, D=400)

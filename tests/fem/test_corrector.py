@@ -5,8 +5,8 @@ import pytest
 from helpers import STEEL, assert_close, bar, box, in_key_order, series_of, specimen
 
 import fenicsplas as fp
-from fenicsplas.local.response import FIELDS, METHODS, POINT_FIELDS
-from fenicsplas.parallel import global_sum
+from fenicsplas._core.parallel import global_sum
+from fenicsplas.results.response import FIELDS, METHODS, POINT_FIELDS
 
 pytestmark = pytest.mark.parallel
 LOAD = fp.Load.cyclic(1.5, 2, 0.3, 8)

@@ -3,9 +3,9 @@ import pytest
 from helpers import STEEL, assert_close, bar, box, in_key_order, specimen
 
 import fenicsplas as fp
+from fenicsplas._core.parallel import global_max, global_sum, on_root
 from fenicsplas.fem.part import distribute
 from fenicsplas.meshing.gmsh_model import generate, gmsh_model, set_options
-from fenicsplas.parallel import global_max, global_sum, on_root
 
 pytestmark = pytest.mark.parallel
 B = fp.Boundary

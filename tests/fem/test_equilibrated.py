@@ -4,7 +4,7 @@ from helpers import STEEL, bar, specimen
 
 import fenicsplas as fp
 from benchmarks.loads import checks_of
-from fenicsplas.post.errors import errors
+from fenicsplas.post.measures import errors
 
 ALUMINIUM = fp.Material.named("AlSi7Mg0.3")
 

@@ -6,7 +6,7 @@ from helpers import STEEL, assert_close, bar, in_key_order, series_of, specimen
 
 import fenicsplas as fp
 from benchmarks import calculix
-from fenicsplas.post.errors import errors
+from fenicsplas.post.measures import errors
 
 parallel = pytest.mark.parallel
 KINEMATIC = fp.Material(200e3, 0.3, 100, C=40e3, D=400)

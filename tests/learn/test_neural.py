@@ -52,7 +52,7 @@ def test_training_learns_and_an_interrupted_one_ends_the_same(data, tmp_path, mo
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("fenicsplas.progress.Progress.show", interrupt)
+        patch.setattr("fenicsplas._core.progress.Progress.show", interrupt)
         with pytest.raises(KeyboardInterrupt):
             train(data, tmp_path / "b.safetensors", recipe, None, 1)
     resumed = train(data, tmp_path / "b.safetensors", recipe, None, 1)

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import fenicsplas as fp
 from benchmarks.stepwise import stepwise
-from fenicsplas.local.materials import Materials
 from fenicsplas.local.pointwise import PointwiseResponse
+from fenicsplas.materials.assignment import Materials
 
 NAMES = ("s", "e", "e_p", "x", "p", "delta_p", "dissipation", "plastic_work")
 RATIOS = np.array([0.0, 0.3, 0.9, 1.7, 4.0])

@@ -6,10 +6,10 @@ from helpers import STEEL, damaged
 from hypothesis import given, settings
 
 import fenicsplas as fp
+from fenicsplas._core.optional import import_h5py
+from fenicsplas._core.parallel import on_root
 from fenicsplas.meshing.files import PartFile
 from fenicsplas.meshing.gmsh_model import gmsh_model, set_options
-from fenicsplas.optional import import_h5py
-from fenicsplas.parallel import on_root
 
 B = fp.Boundary
 CUBE = """*HEADING

@@ -15,16 +15,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fenicsplas.checks import Floats
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import global_max, global_sum
 from fenicsplas.errors import CollapseError, warn
+from fenicsplas.fem.plastic import load_levels
 from fenicsplas.fem.plastic.incremental import IncrementalResponse
 from fenicsplas.fem.plastic.march import March
 from fenicsplas.fem.plastic.newton import Equilibrium, Iterate
 from fenicsplas.fem.plastic.reduced_space import ReducedSpace
-from fenicsplas.local import ladder, tensors
 from fenicsplas.local.pointwise import PointwiseResponse
-from fenicsplas.parallel import global_max, global_sum
-from fenicsplas.post.errors import errors
+from fenicsplas.post.measures import errors
 
 _LOOSELY = 5e-2  # the relative tolerance of each linear solve
 _SPARE_SOLVES = 24  # for a top rung that is still far from equilibrium
@@ -66,7 +67,7 @@ class EquilibratedResponse(IncrementalResponse):
     def _modes(self) -> _Modes:
         overload = self.elastic_von_mises / self.materials.constant("sigma_y")
         largest = global_max(self.comm, overload)
-        plan = ladder.plan(self.load, 1 / largest if largest else math.inf)
+        plan = load_levels.plan(self.load, 1 / largest if largest else math.inf)
         space, x, below = ReducedSpace(self.full, self.elastic_von_mises), np.zeros(0), 0.0
         for rung in plan.rungs:
             self.progress.show(0, f"(static solve {self.full.solves + 1})")
@@ -75,9 +76,12 @@ class EquilibratedResponse(IncrementalResponse):
         spare = self.full.solves - len(plan.rungs)
         left = plan.solves - len(plan.rungs) - (spare if spare <= 3 else 0)
         self._sizes = {}
-        return _Modes(space, len(space), ladder.check_points(self.load, max(left, 1)).tolist())
+        due = load_levels.check_points(self.load, max(left, 1))
+        return _Modes(space, len(space), due.tolist())
 
-    def _climb(self, space: ReducedSpace, rung: ladder.Rung, x: Floats, reached: float) -> Floats:
+    def _climb(
+        self, space: ReducedSpace, rung: load_levels.Rung, x: Floats, reached: float
+    ) -> Floats:
         """Add the mode of a rung, coming from the solution x at a lower load factor."""
         state, levels = self._virgin(rung.cycles), [rung.f]
         x, solves = x if reached else 0 * x, 0

@@ -6,13 +6,14 @@ from collections.abc import Callable
 import numpy as np
 from petsc4py import PETSc
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import global_sum
 from fenicsplas.fem.plastic import kinematics
 from fenicsplas.fem.stiffness import Stiffness
-from fenicsplas.local import return_map, tensors
-from fenicsplas.local.plastic_state import PlasticState
-from fenicsplas.local.return_map import Flow, Laws
-from fenicsplas.parallel import global_sum
+from fenicsplas.materials import return_map
+from fenicsplas.materials.plastic_state import PlasticState
+from fenicsplas.materials.return_map import Flow, Laws
 
 _ITERATIONS = 150
 

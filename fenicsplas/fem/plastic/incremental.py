@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError
 from fenicsplas.fem.plastic import kinematics
 from fenicsplas.fem.plastic.full_space import FullSpace
 from fenicsplas.fem.plastic.march import March, Stepping
 from fenicsplas.fem.plastic.newton import Iterate
+from fenicsplas.fem.plastic.replay import StrainPath
 from fenicsplas.fem.stiffness import Stiffness
-from fenicsplas.local.load import VIRGIN, Load
-from fenicsplas.local.materials import Materials
-from fenicsplas.local.plastic_state import Frozen, PlasticState
-from fenicsplas.local.replay import StrainPath
-from fenicsplas.local.response import Response, Snapshot
-from fenicsplas.progress import Progress
+from fenicsplas.loading.load import VIRGIN, Load
+from fenicsplas.materials.assignment import Materials
+from fenicsplas.materials.plastic_state import Frozen, PlasticState
+from fenicsplas.results.response import Response, Snapshot
 
 # The histories of a rank's most loaded points cost no second pass: so many strains in all.
 _RECORDED, _FEWEST, _MOST = 500_000, 50, 3000

@@ -10,9 +10,9 @@ import numpy as np
 import ufl
 from dolfinx import la
 
-from fenicsplas.checks import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.jit import inline, kernel
 from fenicsplas.fem.body import Body
-from fenicsplas.local.jit import inline, kernel
 
 _HALF = math.sqrt(0.5)
 

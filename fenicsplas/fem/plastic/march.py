@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fenicsplas.checks import Floats
+from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import CollapseError
 from fenicsplas.fem.plastic.newton import Equilibrium, Iterate, Space
-from fenicsplas.local.load import Load
-from fenicsplas.local.plastic_state import PlasticState
+from fenicsplas.loading.load import Load
+from fenicsplas.materials.plastic_state import PlasticState
 
 _HALVINGS = 6
 _PREDICTORS = 24

@@ -1,14 +1,14 @@
 """The global methods by name, with how finely each one marches by default."""
 
-from fenicsplas.checks import Floats
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.progress import Progress
 from fenicsplas.fem.plastic.equilibrated import EquilibratedResponse
 from fenicsplas.fem.plastic.incremental import ReferenceResponse
 from fenicsplas.fem.plastic.march import Stepping
 from fenicsplas.fem.stiffness import Stiffness
-from fenicsplas.local.load import Load
-from fenicsplas.local.materials import Materials
-from fenicsplas.local.response import Response
-from fenicsplas.progress import Progress
+from fenicsplas.loading.load import Load
+from fenicsplas.materials.assignment import Materials
+from fenicsplas.results.response import Response
 
 _METHODS = {
     "reference": (ReferenceResponse, Stepping(substeps=12, tolerance=1e-5)),

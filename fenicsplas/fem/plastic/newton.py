@@ -6,10 +6,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from mpi4py.MPI import Comm
 
-from fenicsplas.checks import Floats, Ints
-from fenicsplas.local.plastic_state import PlasticState
-from fenicsplas.local.return_map import Flow, Laws
-from fenicsplas.parallel import global_sum
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import global_sum
+from fenicsplas.materials.plastic_state import PlasticState
+from fenicsplas.materials.return_map import Flow, Laws
 
 _ITERATIONS = 30
 _PATIENCE = 4  # iterations without the residual halving

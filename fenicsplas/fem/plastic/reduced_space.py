@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from fenicsplas.checks import Floats, Ints, Singles
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats, Ints, Singles
+from fenicsplas._core.jit import kernel
+from fenicsplas._core.parallel import global_sum
 from fenicsplas.fem.plastic.full_space import FullSpace
-from fenicsplas.local import tensors
-from fenicsplas.local.jit import kernel
-from fenicsplas.local.plastic_state import PlasticState
-from fenicsplas.local.return_map import Flow, Laws, soften
-from fenicsplas.parallel import global_sum
+from fenicsplas.materials.plastic_state import PlasticState
+from fenicsplas.materials.return_map import Flow, Laws, soften
 
 _ROOM = 12  # modes that fit before the arrays have to grow
 

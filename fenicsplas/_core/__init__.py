@@ -1,0 +1,1 @@
+"""Plumbing that every layer uses: type aliases, checks, MPI helpers, caches and numba."""

@@ -1,0 +1,222 @@
+"""Find the stress among a file's arrays, by their names, and refuse to guess."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.checks import finite_array
+from fenicsplas.errors import InputError, about, unknown, warn
+from fenicsplas.external.content import Array, Content, Step
+from fenicsplas.external.frd import read_frd
+from fenicsplas.external.grids import read_vtk, read_xdmf
+from fenicsplas.external.listings import read_stress_table
+
+_READERS = {
+    ".frd": read_frd,
+    ".vtk": read_vtk,
+    ".vtu": read_vtk,
+    ".xdmf": read_xdmf,
+    ".xmf": read_xdmf,
+}
+_MANDEL = ("xx", "yy", "zz", "yz", "xz", "xy")
+_UNIT = re.compile(r"\s*[(\[].*")
+_COMPONENT = re.compile(r"(.*?)[ _.:-]*([xyz]{2}|[123]{2}|[xyz]|(?<=:)[0-8])", re.IGNORECASE)
+_STRESS = re.compile(
+    r"stress|sig|tau|spannung|cauchy|\N{GREEK SMALL LETTER SIGMA}|^s([\W_]|$)|^$", re.IGNORECASE
+)
+_STRAIN = re.compile(r"strain|eps|^[lpein]?e([\W_]|$)", re.IGNORECASE)
+_PLAIN = re.compile(r"\d+|(elastic[ _])?(stress|sigma|s)|values?", re.IGNORECASE)
+_MISES = re.compile(r"mises|seqv|equivalent.stress|(^|[\W_])s?vm($|[\W_])", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Stresses:
+    """The chosen stress.
+
+    Attributes:
+        mandel: Shape (n, 6). Where the file has von Mises values alone, a uniaxial stress.
+        is_tensor: False in that case.
+        center: "Node", "Cell" or "Row".
+        note: What was read, and how.
+    """
+
+    mandel: Floats
+    is_tensor: bool
+    center: str
+    content: Content
+    step: Step
+    note: str
+
+
+def read_content(path: Path, decimal: str | None = None) -> Content:
+    """Read a result file of any kind. One of an unknown kind is tried as a table."""
+    with about(path):
+        reader = _READERS.get(path.suffix.lower())
+        return reader(path) if reader else read_stress_table(path, decimal)
+
+
+def _axes(name: str) -> str | None:
+    """Return which component a name such as S12, SZX or sigma_yy stands for."""
+    found = _COMPONENT.fullmatch(_UNIT.sub("", name))
+    if found is None or (found[2].isdigit() and len(found[2]) == 1):
+        return None
+    letters = found[2].lower().translate(str.maketrans("123", "xyz"))
+    return "".join(sorted(letters * (3 - len(letters))))
+
+
+def fields_of(step: Step) -> dict[str, Array]:
+    """Return a step's arrays by name, with columns such as S11, S22... joined under their stem."""
+    groups: dict[tuple[str, str], list[Array]] = {}
+    for array in step.arrays:
+        found = _COMPONENT.fullmatch(_UNIT.sub("", array.name)) if array.width == 1 else None
+        if found is not None:
+            groups.setdefault((found[1], array.center), []).append(array)
+    for shear in [key for key in groups if key[0].lower() in ("tau", "t")]:
+        for normal in [key for key in groups if key[0].lower() in ("sigma", "sig", "s")][:1]:
+            groups[normal] += groups.pop(shear)
+    arrays = list(step.arrays)
+    for (stem, center), members in groups.items():
+        names = tuple(member.name for member in members)
+        numbered = [name[-2:] for name in names] == [f":{i}" for i in range(len(names))]
+        if (numbered and len(names) in (6, 9)) or any(len(set(_axes(n) or "")) == 2 for n in names):
+            read = partial(_joined, members)
+            arrays = [array for array in arrays if array not in members]
+            arrays.append(
+                Array(stem or "stress", center, len(names), read, () if numbered else names)
+            )
+    counts = Counter(array.name for array in arrays)
+    return {f"{a.name}#{i}" if counts[a.name] > 1 else a.name: a for i, a in enumerate(arrays)}
+
+
+def _joined(members: Sequence[Array]) -> Floats:
+    return np.hstack([member.read() for member in members])
+
+
+def candidates(fields: dict[str, Array]) -> list[str]:
+    """Name the fields that could be the stress: tensors first, and else von Mises values."""
+    tensorial = [
+        name
+        for name, array in fields.items()
+        if (
+            array.width in (4, 6, 9)
+            or (array.components and all(map(_axes, array.components)) and _STRESS.search(name))
+        )
+        and not _STRAIN.search(name)
+    ]
+    scalars = [
+        name for name, array in fields.items() if array.width == 1 and not _STRAIN.search(name)
+    ]
+    lone = [name for name in scalars if len(fields) == 1 and _PLAIN.fullmatch(_UNIT.sub("", name))]
+    named = [name for name in tensorial if _STRESS.search(name)]
+    return named or [name for name in scalars if _MISES.search(name)] or tensorial or lone
+
+
+def read_stresses(
+    path: Path, field: str | None, step: int | None, components: str | None, decimal: str | None
+) -> Stresses:
+    """Read the stress of a file.
+
+    Args:
+        path: The file.
+        field: Its name, where several could be meant.
+        step: Among the steps that hold it, counted from 0; -1 is the last.
+        components: The meaning of its columns, such as "xx,yy,zz,xy,yz,xz".
+        decimal: A table's decimal mark.
+    """
+    content = read_content(path, decimal)
+    with about(path):
+        by_step = [(one, fields_of(one)) for one in content.steps]
+        known = dict.fromkeys(name for _, fields in by_step for name in fields)
+        options = list(dict.fromkeys(name for _, fields in by_step for name in candidates(fields)))
+        if field is not None and field not in known:
+            raise unknown("field", field, known)
+        if field is None and len(options) != 1:
+            found = (
+                f"several stress fields: {', '.join(options)}"
+                if options
+                else f"no field that is named as a stress. It has: {', '.join(known) or 'none'}"
+            )
+            raise InputError(f"holds {found}. Choose one with --field.")
+        name = field or options[0]
+        holding = [(one, fields[name]) for one, fields in by_step if name in fields]
+        if (step is None and len(holding) > 1) or not -len(holding) <= (step or 0) < len(holding):
+            listed = "; ".join(
+                f"{i}: {one.title or 'the only one'}" for i, (one, _) in enumerate(holding[:50])
+            )
+            raise InputError(
+                f"holds {name} at {len(holding)} step(s). Choose one with --step. {listed}."
+            )
+        chosen, array = holding[step or 0]
+        values = finite_array(name, array.read())
+        sizes = {
+            "Node": len(content.points),
+            "Cell": sum(len(cells) for _, cells in content.blocks),
+        }
+        if not len(values) or len(values) != sizes.get(
+            array.center, len(values) * (array.center == "Row")
+        ):
+            raise InputError(
+                f"{name} has {len(values)} values, which fit neither its nodes nor its cells."
+            )
+        mandel, how = _as_mandel(name, array, values, components)
+    note = (
+        f"Read the field {name} of {path.name}{f' ({chosen.title})' if chosen.title else ''}, "
+        f"{how}."
+    )
+    return Stresses(mandel, array.width > 1, array.center, content, chosen, note)
+
+
+def _as_mandel(name: str, array: Array, values: Floats, given: str | None) -> tuple[Floats, str]:
+    mandel = np.zeros((len(values), 6))
+    if array.width == 1:
+        if values.min() < 0:
+            raise InputError(
+                f"the von Mises stress cannot be negative, but entry {values.argmin()} of {name} "
+                f"is {values.min():g}."
+            )
+        mandel[:, 0] = values[:, 0]
+        return mandel, "as von Mises values"
+    stated = re.split(r"[\s,]+", given.strip()) if given else array.components
+    axes = list(map(_axes, stated if all(map(_axes, stated)) or given else ())) or _unnamed(
+        name, array, values
+    )
+    plane = {"xx", "yy", "xy"}
+    if len(axes) != array.width or set(axes) not in (plane, {*plane, "zz"}, set(_MANDEL)):
+        raise InputError(
+            f"{name} has {array.width} components ({', '.join(stated) or 'unnamed'}), which make "
+            "no "
+            "stress tensor. Name them with --components, as in xx,yy,zz,xy,yz,xz."
+        )
+    for column, axis in enumerate(_MANDEL):
+        copies = values[:, [found == axis for found in axes]]
+        if copies.size:
+            if np.ptp(copies, axis=1).max() > 1e-3 * np.abs(values).max():
+                raise InputError(f"{name} is not symmetric in {axis}, so it is no Cauchy stress.")
+            mandel[:, column] = copies.mean(axis=1) * tensors.SCALE[column]
+    absent = [axis for axis in _MANDEL if axis not in axes]
+    return mandel, f"as {', '.join(map(str, axes))}" + (
+        f"; {', '.join(absent)} are zero" if absent else ""
+    )
+
+
+def _unnamed(name: str, array: Array, values: Floats) -> list[str | None]:
+    if array.width == 9:
+        return ["".join(sorted(i + j)) for i in "xyz" for j in "xyz"]
+    order = array.order if array.width == 6 else ("xx", "yy", "zz", "xy")
+    if array.width == 4 and np.array_equal(values[:, 1], values[:, 2]):
+        if not values[:, 1].any() and values[:, 3].any():
+            return []  # the last could be yy or xy
+        order = ("xx", "xy", "xy", "yy")
+    if array.width in (4, 6):
+        warn(
+            f"the components of {name} have no names, and are read as {','.join(order)}. Set "
+            "--components to change or confirm that."
+        )
+    return list(order)

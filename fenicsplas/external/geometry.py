@@ -1,0 +1,65 @@
+"""The positions and volumes of the nodes or cells of another solver's mesh."""
+
+import re
+
+import numpy as np
+
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import ALONE
+from fenicsplas.external.choice import Stresses
+from fenicsplas.io.xdmf_file import NODES
+from fenicsplas.meshing.cells import FACETS, CellView
+from fenicsplas.results.cloud import Cloud
+
+
+def _corners(kind: str, cells: Ints) -> tuple[str, Ints]:
+    linear = re.sub(r"\d", "", kind)
+    return linear, cells[:, : NODES[linear]]
+
+
+def _sizes(points: Floats, kind: str, corners: Ints) -> tuple[int, Floats]:
+    """Return the dimension and the area or volume of cells, taken as straight."""
+    x = points[corners] - points[corners].mean(axis=1, keepdims=True)
+    if kind not in FACETS:
+        return 0, np.ones(len(x))
+    if kind in ("triangle", "quad"):
+        return 2, np.linalg.norm(np.cross(x, np.roll(x, 1, axis=1)).sum(axis=1), axis=1) / 2
+    fans = (
+        np.cross(x[:, f], np.roll(x[:, f], 1, axis=1)).sum(axis=1) * x[:, f].mean(axis=1)
+        for f in FACETS[kind]
+    )
+    return 3, np.abs(np.sum(sum(fans), axis=1)) / 6
+
+
+def cloud_of(stresses: Stresses) -> Cloud:
+    """Return the points that carry the stress. A node gets an equal share of each of its cells."""
+    keys, points, blocks = (
+        np.arange(len(stresses.mandel)),
+        stresses.content.points,
+        stresses.content.blocks,
+    )
+    if stresses.center == "Row":
+        return Cloud(ALONE, keys, stresses.step.positions)
+    measured = [_sizes(points, *_corners(*block)) for block in blocks]
+    top = max(dim for dim, _ in measured)
+    sizes = [size * (dim == top) for dim, size in measured]
+    if stresses.center == "Cell":
+        positions = np.vstack([points[_corners(*block)[1]].mean(axis=1) for block in blocks])
+        weights = np.concatenate(sizes)
+    else:
+        positions, weights = points, np.zeros(len(points))
+        for (_, cells), size in zip(blocks, sizes, strict=True):
+            np.add.at(weights, cells, size[:, None] / cells.shape[1])
+    return Cloud(ALONE, keys, positions, np.maximum(weights, 1e-12 * weights.max() or 1.0))
+
+
+def view_of(stresses: Stresses) -> CellView:
+    """Return the cells for a picture."""
+    blocks = stresses.content.blocks
+
+    def to_cells(values: Floats) -> Floats:
+        if stresses.center == "Cell":
+            return values
+        return np.concatenate([values[cells].mean(axis=1) for _, cells in blocks])
+
+    return CellView(stresses.content.points, [_corners(*block) for block in blocks], to_cells)

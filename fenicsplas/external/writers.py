@@ -1,0 +1,86 @@
+"""`Writer`s that answer in kind: a mesh for a mesh, and a table for a table."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.optional import import_h5py
+from fenicsplas.external.choice import Stresses
+from fenicsplas.io import xdmf_file
+from fenicsplas.io.columns import as_columns, write_columns
+from fenicsplas.io.xdmf_index import KEYS, VOLUMES, Index, Item
+from fenicsplas.results.cloud import Cloud
+from fenicsplas.results.response import Snapshot
+
+
+class MeshWriter:
+    """results.xdmf on the input's own nodes and cells, in their order and with their numbers."""
+
+    def __init__(self, folder: Path, stresses: Stresses, cloud: Cloud) -> None:
+        self._path, self._center = folder / "results.xdmf", stresses.center
+        self._file = import_h5py().File(folder / "results.h5", "w")
+        blocks = stresses.content.blocks
+        kind, topology = xdmf_file.topology_of(blocks)
+        count, points = sum(len(cells) for _, cells in blocks), stresses.content.points
+        self._index = Index(kind, count, self._store(topology), self._store(points))
+        self._constants = {
+            name: self._store(numbers)._replace(center=center)
+            for center, labels in stresses.step.labels.items()
+            for name, numbers in labels.items()
+        }
+        weights = np.ones(len(cloud.keys)) if cloud.weights is None else cloud.weights
+        self._index.hidden = {KEYS: self._store(cloud.keys), VOLUMES: self._store(weights)}
+
+    def _store(self, values: np.ndarray) -> Item:
+        whole, path = values.dtype.kind in "iu", f"/data{len(self._file)}"
+        values = values.reshape(len(values), 9) if values.ndim == 3 else values
+        self._file[path] = values.astype(np.int64 if whole else np.float64, copy=False)
+        return Item(path, values.shape, self._center, whole)
+
+    def start_step(self, snapshot: Snapshot, time: float) -> None:
+        """Begin a step."""
+        self._index.steps.append((time, {}))
+
+    def add(self, name: str, values: Floats) -> None:
+        """Add a field to the current step."""
+        self._index.steps[-1][1][name] = self._store(values)
+
+    def add_constant(self, name: str, values: Floats) -> None:
+        """Add a field that every step carries. It is stored once."""
+        self._constants[name] = self._store(values)
+
+    def close(self) -> None:
+        """Finish the files."""
+        self._file.close()
+        self._index.steps = [(time, self._constants | own) for time, own in self._index.steps]
+        self._index.write(self._path)
+
+
+class TableWriter:
+    """results.csv, with the input's rows in their order for each written step."""
+
+    def __init__(self, folder: Path, stresses: Stresses, cloud: Cloud) -> None:
+        self._path = folder / "results.csv"
+        self._leading: dict[str, np.ndarray] = dict(stresses.step.labels["Row"])
+        if cloud.coordinates is not None:
+            self._leading |= dict(zip("xyz", cloud.coordinates.T, strict=True))
+        self._steps: list[dict[str, np.ndarray]] = []
+        self._constants: dict[str, np.ndarray] = {}
+
+    def start_step(self, snapshot: Snapshot, time: float) -> None:
+        """Begin a step."""
+        self._steps.append({"step": np.array(snapshot.step), "time": np.array(time)})
+
+    def add(self, name: str, values: Floats) -> None:
+        """Add a field to the current step."""
+        self._steps[-1] |= as_columns(name, values)
+
+    def add_constant(self, name: str, values: Floats) -> None:
+        """Add a field that every step carries."""
+        self._constants |= as_columns(name, values)
+
+    def close(self) -> None:
+        """Write the file."""
+        for columns in self._steps:
+            write_columns(self._path, self._leading | columns | self._constants)

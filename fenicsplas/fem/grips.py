@@ -1,0 +1,68 @@
+"""The built-in specimens, gripped as in the paper and scaled to its f = 1."""
+
+from dataclasses import replace
+
+from mpi4py import MPI
+
+from fenicsplas._core import tensors
+from fenicsplas._core.parallel import global_max, global_sum
+from fenicsplas.fem.conditions import supports
+from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, solve_elastic
+from fenicsplas.fem.meshes import create_part
+from fenicsplas.fem.part import Part
+from fenicsplas.fem.stiffness import PetscOptions
+from fenicsplas.loading.boundary import Boundary
+from fenicsplas.meshing.specimens import NotchedSpecimen, RoundSpecimen
+
+
+def solve_specimen(
+    specimen: NotchedSpecimen | RoundSpecimen,
+    material: PartMaterial,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    *,
+    degree: int = 2,
+    petsc_options: PetscOptions | None = None,
+    cache: bool = False,
+) -> ElasticSolution:
+    """Mesh a built-in specimen, and pull it elastically to f = 1. Collective.
+
+    f = 1 puts the notch root, or the gauge section without its pores, at the yield stress.
+    The options are those of `solve_elastic`; degree 2 also curves the cells.
+    """
+    part = create_part(specimen, comm, order=degree, cache=cache)
+    return pull(specimen, part, material, petsc_options, cache)
+
+
+def pull(
+    specimen: NotchedSpecimen | RoundSpecimen,
+    part: Part,
+    material: PartMaterial,
+    petsc_options: PetscOptions | None,
+    cache: bool,
+) -> ElasticSolution:
+    """Pull a specimen that is meshed already. Collective."""
+
+    def grips(size: float) -> list[Boundary]:
+        left = Boundary(on="left_grip", displacement=[0, 0, 0])
+        if specimen.control == "displacement":
+            return [left, Boundary(on="right_grip", displacement=[size, 0, 0])]
+        guided = Boundary(on="right_grip", uy=0, uz=0)
+        return [left, guided, Boundary(on="right", force=[size, 0, 0])]
+
+    unit = solve_elastic(part, material, grips(1.0), petsc_options=petsc_options, cache=cache)
+    body = unit.stiffness.body
+    stress, sigma_y = body.stress_at_points(unit.u), body.materials.constant("sigma_y")
+    # Every section between the grips carries the force, so the body's mean stress gives it.
+    cells = part.group("body")[3]
+    points = body.quadrature.points_of(cells[cells < body.quadrature.cells])
+    moment = float(global_sum(body.comm, body.quadrature.weights[points] @ stress[points, 0]))
+    x = body.mesh.geometry.x[:, 0]
+    Lc = global_max(body.comm, x[body.mesh.geometry.dofmaps[0][cells]])
+    nominal = moment / (2 * Lc) / specimen.section(global_max(body.comm, x) - Lc)
+    if isinstance(specimen, RoundSpecimen):
+        overload = global_max(body.comm, nominal / sigma_y[points])
+    else:
+        overload = global_max(body.comm, tensors.von_mises(stress) / sigma_y)
+    unit.u.x.array[:] /= overload
+    bcs = supports(part, body, grips(1 / overload))
+    return replace(unit, bcs=bcs, nominal_stress=nominal / overload)

@@ -1,0 +1,1 @@
+"""Load histories, and the supports and loads that they scale."""

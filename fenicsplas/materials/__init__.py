@@ -1,0 +1,1 @@
+"""Material constants, hardening laws, the return mapping and fits, on arrays alone."""

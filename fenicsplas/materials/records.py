@@ -1,0 +1,65 @@
+"""Read a uniaxial test: which columns are strain and stress, and what unit the strain has."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from fenicsplas._core.aliases import Floats
+from fenicsplas.errors import InputError, about, check_choice
+from fenicsplas.io.table import Table, read_table
+from fenicsplas.materials.fit import elastic_slope
+
+STRAIN_UNITS = {"fraction": 1.0, "percent": 1e-2, "microstrain": 1e-6}
+_STRAIN = r".*(strain|dehnung|eps|\N{GREEK SMALL LETTER EPSILON}).*|e([_ ]\w+)?"
+_STRESS = r".*(stress|spannung|sig|\N{GREEK SMALL LETTER SIGMA}).*|s([_ ]\w+)?"
+
+
+def read_record(
+    path: Path,
+    strain: str | None = None,
+    stress: str | None = None,
+    unit: str | None = None,
+    decimal: str | None = None,
+) -> tuple[Floats, Floats, str]:
+    """Return the strain as a fraction, the stress, and the unit that the file's strain had."""
+    table = read_table(path, decimal=decimal)
+    columns = _column(table, strain, _STRAIN, "strain"), _column(table, stress, _STRESS, "stress")
+    strains, stresses = map(table.column, columns)
+    with about(path):
+        if columns[0] == columns[1] or not (np.ptp(strains) and np.ptp(stresses)):
+            raise InputError("needs a strain and a stress that vary. Set --strain and --stress.")
+        unit = unit or _unit(table.names[columns[0]], strains, stresses)
+    check_choice("strain unit", unit, STRAIN_UNITS)
+    return strains * STRAIN_UNITS[unit], stresses, unit
+
+
+def _column(table: Table, given: str | None, pattern: str, what: str) -> int:
+    if given is not None:
+        return table.index(given)
+    found = table.matching(pattern)
+    if not any(table.names) and len(table.numeric) == 2:
+        found = [table.numeric[what == "stress"]]
+    if len(found) != 1:
+        raise InputError(
+            f"{table.path}: cannot tell which column is the {what}. "
+            f"Set --{what} to one of: {', '.join(table.labels)}."
+        )
+    return found[0]
+
+
+def _unit(name: str, strain: Floats, stress: Floats) -> str:
+    """Go by the header, or else by the elastic strain, which is 0.05 % to 2.5 % in metals."""
+    if re.search(r"%|percent|pct|prozent", name, re.IGNORECASE):
+        return "percent"
+    elastic = np.abs(stress).max() / elastic_slope(strain, stress)
+    if 500 < elastic < 25_000:
+        return "microstrain"
+    if 0.06 < elastic < 2.5:
+        return "percent"
+    if elastic < 0.025 and np.abs(strain).max() < 1:
+        return "fraction"
+    raise InputError(
+        f"the elastic strain reaches about {elastic:.2g}, so the strain could be a fraction or "
+        f"in percent. Set --strain-unit to one of: {', '.join(STRAIN_UNITS)}."
+    )

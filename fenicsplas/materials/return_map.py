@@ -1,0 +1,231 @@
+"""The return mapping of J2 plasticity with exponential recall, on Mandel vectors.
+
+With s the trial stress deviator, an increment dp along the unit normal n gives
+
+    X     = X_0 exp(-D dp) + sqrt(2/3) C g(D, dp) n,     g(D, dp) = (1 - exp(-D dp)) / D
+    xi    = s - sum X_0 exp(-D dp),                      n = xi / |xi|
+    0     = sqrt(3/2) |xi| - 3 mu dp - sum C g(D, dp) - sigma_y - R(p_0 + dp)
+
+That is one scalar equation, and it is exact on a proportional path. Plastic strain is kept
+in stress units, as the relaxation 2 mu eps_p.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.jit import inline, kernel
+from fenicsplas.materials.hardening import advance, growth
+
+ROOT_3_2 = math.sqrt(1.5)
+
+
+class Laws(NamedTuple):
+    """Several `Law`s, one row each, padded with idle terms.
+
+    Attributes:
+        of_point: The row of each point.
+        stabilised: Whether back stresses rise as C tanh(D dp) / D, the curve of the tips of
+            stabilised loops. That holds for one step from the virgin state only.
+    """
+
+    of_point: Ints
+    mu: Floats
+    sigma_y: Floats
+    C: Floats
+    D: Floats
+    Qb: Floats
+    b: Floats
+    stabilised: bool
+
+
+class Variables(NamedTuple):
+    """The internal variables, with one row per point; X and R have an axis of terms."""
+
+    p: Floats
+    relaxation: Floats
+    X: Floats
+    R: Floats
+    dissipation: Floats
+    work: Floats
+
+
+class Flow(NamedTuple):
+    """A trial increment, with one row per point that flows.
+
+    A further strain of deviator e changes the relaxation by
+    across (e - (n.e) n) + along (n.e) n + skew (n.e).
+    """
+
+    points: Ints
+    dp: Floats
+    relaxation: Floats
+    normal: Floats
+    along: Floats
+    across: Floats
+    skew: Floats
+
+
+@inline
+def _dot(a: Floats, b: Floats) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5]
+
+
+@inline
+def _remove_trace(a: Floats) -> None:
+    mean = (a[0] + a[1] + a[2]) / 3
+    for c in range(3):
+        a[c] -= mean
+
+
+@inline
+def _overstress(
+    laws: Laws, old: Variables, point: int, s: Floats, dp: float, xi: Floats, turn: Floats
+) -> tuple[float, float, float]:
+    """Return the yield function after dp, minus its slope, and |xi|; fill xi and d xi / d dp."""
+    m = laws.of_point[point]
+    resistance, slope = laws.sigma_y[m] + 3 * laws.mu[m] * dp, 3 * laws.mu[m]
+    for c in range(6):
+        xi[c], turn[c] = s[c], 0.0
+    for i in range(laws.C.shape[1]):
+        D = laws.D[m, i]
+        g = growth(D, dp)
+        recall = 1 - D * g
+        if laws.stabilised and D > 0:
+            g = math.tanh(D * dp) / D
+            recall = 1 - (D * g) ** 2
+        resistance, slope = resistance + laws.C[m, i] * g, slope + laws.C[m, i] * recall
+        for c in range(6):
+            xi[c] -= recall * old.X[point, i, c]
+            turn[c] += D * recall * old.X[point, i, c]
+    for i in range(laws.b.shape[1]):
+        initial, g = laws.Qb[m, i] - laws.b[m, i] * old.R[point, i], growth(laws.b[m, i], dp)
+        resistance += old.R[point, i] + initial * g
+        slope += initial * (1 - laws.b[m, i] * g)
+    size = math.sqrt(_dot(xi, xi))
+    return ROOT_3_2 * size - resistance, slope - ROOT_3_2 * _dot(xi, turn) / size, size
+
+
+@inline
+def _return(laws: Laws, old: Variables, point: int, s: Floats, flow: Flow, k: int) -> bool:
+    """Fill row k of `flow` from the trial deviator s, and tell whether the point flows."""
+    xi, turn, m = flow.normal[k], flow.skew[k], laws.of_point[point]
+    excess, slope, size = _overstress(laws, old, point, s, 0.0, xi, turn)
+    if excess <= 1e-10 * laws.sigma_y[m]:
+        return False
+    dp = 0.0
+    for _ in range(100):
+        dp = max(dp + excess / slope, dp / 10)
+        excess, slope, size = _overstress(laws, old, point, s, dp, xi, turn)
+        if abs(excess) <= 1e-11 * size:
+            break
+    else:
+        dp = math.nan
+    two_mu, turn_along = 2 * laws.mu[m], _dot(xi, turn) / size
+    flow.points[k], flow.dp[k] = point, dp
+    flow.along[k] = two_mu * 1.5 * two_mu / slope
+    flow.across[k] = two_mu * ROOT_3_2 * two_mu * dp / size
+    for c in range(6):
+        xi[c] /= size
+        flow.relaxation[k, c] = two_mu * ROOT_3_2 * dp * xi[c]
+        turn[c] = flow.across[k] * ROOT_3_2 / slope * (turn[c] - turn_along * xi[c])
+    return True
+
+
+@kernel
+def trial(
+    laws: Laws, old: Variables, elastic: Floats, f: float, points: Ints, strain: Floats
+) -> Flow:
+    """Return the flow of some points, and change nothing.
+
+    Args:
+        laws: The materials.
+        old: The state at the start of the increment.
+        elastic: The elastic stress of all points at f = 1.
+        f: The load factor.
+        points: The points to try.
+        strain: Their total strain less f times the elastic one.
+    """
+    n, k, s = len(points), 0, np.empty(6)
+    dp, along, across = np.empty(n), np.empty(n), np.empty(n)
+    relaxation, normal, skew = np.empty((n, 6)), np.empty((n, 6)), np.empty((n, 6))
+    flow = Flow(np.empty(n, np.int64), dp, relaxation, normal, along, across, skew)
+    for row, point in enumerate(points):
+        m = laws.of_point[point]
+        for c in range(6):
+            s[c] = f * elastic[point, c] + 2 * laws.mu[m] * strain[row, c]
+        _remove_trace(s)
+        if old.p[point] == 0 and 1.5 * _dot(s, s) <= laws.sigma_y[m] ** 2:
+            continue
+        for c in range(6):
+            s[c] -= old.relaxation[point, c]
+        k += _return(laws, old, point, s, flow, k)
+    return Flow(
+        flow.points[:k], dp[:k], relaxation[:k], normal[:k], along[:k], across[:k], skew[:k]
+    )
+
+
+@inline
+def _recall(C: float, D: float, X: Floats, n: Floats, dp: float) -> tuple[float, float]:
+    """Advance one back stress, and return its terms of the work and of the dissipation."""
+    along = _dot(X, n)
+    change, area, dissipated = advance(C, D, ROOT_3_2 * along, dp)
+    g = growth(D, dp)
+    recall = 1 - D * g
+    across_squared = 1.5 * (_dot(X, X) - along * along)
+    for c in range(6):
+        X[c] = recall * (X[c] - along * n[c]) + (along + change / ROOT_3_2) * n[c]
+    return area, dissipated + D / (2 * C) * across_squared * g * (1 + recall) / 2
+
+
+@kernel
+def commit(laws: Laws, state: Variables, flow: Flow) -> None:
+    """Add a trial increment to the state that it started from."""
+    for k, point in enumerate(flow.points):
+        m, dp = laws.of_point[point], flow.dp[k]
+        work = dissipation = laws.sigma_y[m] * dp
+        for i in range(laws.C.shape[1]):
+            if laws.C[m, i] != 0:
+                area, lost = _recall(
+                    laws.C[m, i], laws.D[m, i], state.X[point, i], flow.normal[k], dp
+                )
+                work, dissipation = work + area, dissipation + lost
+        for i in range(laws.b.shape[1]):
+            if laws.Qb[m, i] != 0:
+                change, area, lost = advance(laws.Qb[m, i], laws.b[m, i], state.R[point, i], dp)
+                state.R[point, i] += change
+                work, dissipation = work + area, dissipation + lost
+        for c in range(6):
+            state.relaxation[point, c] += flow.relaxation[k, c]
+        state.p[point] += dp
+        state.work[point] += work
+        state.dissipation[point] += dissipation
+
+
+@inline
+def soften(laws: Laws, flow: Flow, k: int, strain: Floats, out: Floats) -> None:
+    """Fill `out` with the change of relaxation under a strain, by the solver's tangent.
+
+    That is the consistent tangent made fit for conjugate gradients: symmetric, and with
+    softening taken as the slightest hardening.
+    """
+    n, skew = flow.normal[k], flow.skew[k]
+    for c in range(6):
+        out[c] = strain[c]
+    _remove_trace(out)
+    normal_part, skew_part = _dot(n, out), _dot(skew, out)
+    along = min(flow.along[k], (1 - 1e-7) * 2 * laws.mu[laws.of_point[flow.points[k]]])
+    on_normal = (along - flow.across[k]) * normal_part + skew_part / 2
+    for c in range(6):
+        out[c] = flow.across[k] * out[c] + on_normal * n[c] + normal_part / 2 * skew[c]
+
+
+@kernel
+def softened(laws: Laws, flow: Flow, strain: Floats) -> Floats:
+    """Apply `soften` to one strain per flowing point."""
+    out = np.empty_like(strain)
+    for k in range(len(strain)):
+        soften(laws, flow, k, strain[k], out[k])
+    return out

@@ -1,0 +1,96 @@
+"""Write one picture to a file."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.optional import require
+from fenicsplas._core.parallel import on_root
+from fenicsplas._core.ranks import launched_as
+from fenicsplas.errors import InputError
+from fenicsplas.io.staging import replacing
+from fenicsplas.loading.load import Load
+from fenicsplas.plot import charts, scene
+from fenicsplas.plot.renderer import Renderer
+from fenicsplas.post import hot_spots, probes
+from fenicsplas.post.comparison import Comparison
+from fenicsplas.post.measures import magnitude
+
+if TYPE_CHECKING:
+    from fenicsplas.fem.corrector import PlasticCorrector
+
+
+def field(corrector: PlasticCorrector, what: Any, path: str | Path, step: int = -1) -> None:
+    """Draw a field's cell means as a PNG, with the part cut open through the field's peak.
+
+    Args:
+        corrector: The results.
+        what: The name of a field, or a Function on the same mesh. A tensor shows its norm.
+        path: The file.
+        step: For a field that is given by name.
+    """
+    quadrature, cloud = corrector.quadrature, corrector.cloud
+    name = what if isinstance(what, str) else what.name
+    values = corrector.values(what, step) if isinstance(what, str) else quadrature.values_of(what)
+    values = values if values.ndim == 1 else magnitude(values)
+    peak = cloud.largest(-values if name.startswith("life") else values)
+    centre = None if peak is None else peak.position
+    cut = scene.cut_open(cloud.comm, quadrature.cell_view(), {name: values}, centre)
+
+    def draw() -> None:
+        require("pyvista")
+        with Renderer() as renderer:
+            save(renderer.draw("part", cut, name), path)
+
+    on_root(cloud.comm, draw)
+
+
+def loop(
+    corrector: PlasticCorrector, path: str | Path, position: Sequence[float] | None = None
+) -> None:
+    """Draw the stress-strain loops of the point nearest to a position, or of the hot spot."""
+    response, cloud = corrector.response, corrector.cloud
+    if position is None:
+        point, _ = hot_spots.find(response, cloud, 1, None, None, None)[0]
+    else:
+        point = probes.nearest(cloud, position)
+    history, last_period = probes.drawn_history(response, cloud, point)
+    on_root(cloud.comm, lambda: save_chart(charts.loop(*history.loop(), last_period), path))
+
+
+def load(load: Load, path: str | Path) -> None:
+    """Draw a load history."""
+    if launched_as()[0] == 0:
+        save_chart(charts.load(*outline(load)), path)
+
+
+def comparison(comparison: Comparison, path: str | Path) -> None:
+    """Draw each field of a comparison against its reference, with the 20 % cone."""
+    if launched_as()[0] == 0:
+        shown = {name: pair for name, pair in comparison.scatter.items() if len(pair[0])}
+        if not shown:
+            raise InputError("the reference is zero everywhere, so there is nothing to plot.")
+        save_chart(charts.scatter(shown), path)
+
+
+def outline(load: Load) -> tuple[Floats, Floats]:
+    """Return times and values that draw as the load does: its extremes in 2,000 stretches."""
+    stretches = np.array_split(np.arange(len(load)), min(len(load), 2000))
+    steps = np.unique([[s[load.values[s].argmin()], s[load.values[s].argmax()]] for s in stretches])
+    return load.times[steps], load.values[steps]
+
+
+def save_chart(figure: Any, path: str | Path) -> None:
+    """Write a matplotlib figure in the format that the name asks for."""
+    save(charts.encoded(figure, Path(path).suffix[1:].lower()), path)
+
+
+def save(picture: bytes, path: str | Path) -> None:
+    """Write a picture whole, or not at all."""
+    with replacing(Path(path)) as staged:
+        staged.write_bytes(picture)

@@ -1,0 +1,77 @@
+"""Points that are spread over ranks, and reductions over them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fenicsplas._core.aliases import Floats, Ints, Mask
+from fenicsplas._core.parallel import bounding_box, global_sum
+from fenicsplas.errors import InputError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+
+class Point(NamedTuple):
+    """One point of a cloud, as every rank knows it: its owner, its row there, and its place."""
+
+    rank: int
+    row: int
+    key: int
+    position: list[float] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """The points that carry the fields. Every method is collective.
+
+    Attributes:
+        comm: The ranks that hold them.
+        keys: A number for each point that is the same on any partition.
+        coordinates: Shape (points, 3), or None for a table without positions.
+        weights: The volume that each point stands for, or None if that is not known.
+    """
+
+    comm: Comm
+    keys: Ints
+    coordinates: Floats | None = None
+    weights: Floats | None = None
+
+    def total(self, values: Floats | Mask) -> float:
+        """Integrate over the volume, or add up over the points where no volume is known."""
+        local = np.sum(values) if self.weights is None else self.weights @ values
+        return float(global_sum(self.comm, local))
+
+    def mean(self, values: Floats | Mask) -> float:
+        """Return the mean over the volume. For a mask, that is its share of the volume."""
+        return self.total(values) / self.total(np.ones(len(self.keys)))
+
+    def largest(self, values: Floats) -> Point | None:
+        """Find the largest value above -inf. The lowest key wins a tie."""
+        entry = None
+        if values.max(initial=-np.inf) > -np.inf:
+            tied = np.flatnonzero(values == values.max())
+            row = int(tied[np.argmin(self.keys[tied])])
+            position = None if self.coordinates is None else self.coordinates[row].tolist()
+            entry = values[row], Point(self.comm.rank, row, int(self.keys[row]), position)
+        entries = [entry for entry in self.comm.allgather(entry) if entry is not None]
+        return min(entries, key=lambda e: (-e[0], e[1].key))[1] if entries else None
+
+    def value_at(self, point: Point, values: Floats) -> float:
+        """Return a field's value at one point."""
+        value = float(values[point.row]) if self.comm.rank == point.rank else None
+        return float(self.comm.bcast(value, root=point.rank))
+
+    def box(self) -> tuple[Floats, Floats]:
+        """Return the lower and the upper corner of the positions."""
+        return bounding_box(self.comm, self.positions)
+
+    @property
+    def positions(self) -> Floats:
+        """The coordinates, for work that cannot do without them. Rank-local."""
+        if self.coordinates is None:
+            raise InputError("this needs the positions of the points, and the file gives none.")
+        return self.coordinates

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from helpers import STEEL, assert_close, materials
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+
+import fenicsplas as fp
+from fenicsplas._core import tensors
+from fenicsplas.materials import return_map
+from fenicsplas.materials.assignment import Materials
+from fenicsplas.materials.plastic_state import PlasticState
+
+ONE = np.arange(1)
+
+
+def point(material):
+    return PlasticState(np.zeros((1, 6)), Materials.uniform(material, 1))
+
+
+@given(materials(), st.integers(0, 1000))
+def test_tangent_agrees_with_finite_differences(material, seed):
+    state = point(material)
+    size = 4 * material.sigma_y / material.E
+    first, second, change = size * np.random.default_rng(seed).normal(size=(3, 1, 6))
+    state.commit(state.trial(0, ONE, first))
+    flow, ahead, behind = (state.trial(0, ONE, second + h * change) for h in (0, 1e-6, -1e-6))
+    if len(flow.points):
+        e, n = tensors.deviator(change)[0], flow.normal[0]
+        tangent = flow.across * (e - n @ e * n) + (flow.along * n + flow.skew[0]) * (n @ e)
+        assert_close(tangent, (ahead.relaxation - behind.relaxation)[0] / 2e-6, 1e-4)
+
+
+def test_the_solvers_tangent_is_its_symmetric_part():
+    state = point(STEEL)
+    first, second = 3e-3 * np.random.default_rng(0).normal(size=(2, 1, 6))
+    state.commit(state.trial(0, ONE, first))
+    flow = state.trial(0, ONE, second)
+    units = np.eye(6)[:, None]
+    used = np.vstack([return_map.softened(state.laws, flow, unit) for unit in units])
+    exact = (
+        np.vstack(
+            [state.trial(0, ONE, second + 1e-9 * u).relaxation - flow.relaxation for u in units]
+        )
+        / 1e-9
+    )
+    assert np.abs(exact - exact.T).max() > 1e-3 * np.abs(exact).max()
+    assert_close(used, (exact + exact.T) / 2, 1e-5)
+
+
+def by_the_rate_equations(m, corners):
+    """Return the stress deviator, p and the dissipation, by an adaptive Runge-Kutta method."""
+
+    def rates(_, y, rate):
+        s, X, p = y[:6], y[6:12], y[12]
+        R, size = -m.Q * np.expm1(-m.b * p), np.sqrt(1.5 * (s - X) @ (s - X))
+        n = 1.5 * (s - X) / max(size, 1e-9)
+        slope = 3 * m.mu + m.C - m.D * n @ X + m.b * (m.Q - R)
+        dp = max(2 * m.mu * n @ rate, 0) / slope if size >= m.sigma_y + R - 1e-7 else 0
+        lost = (m.sigma_y + R**2 / (2 * m.Q) + 0.75 * m.D / m.C * X @ X) * dp
+        return np.hstack([2 * m.mu * (rate - dp * n), (2 / 3 * m.C * n - m.D * X) * dp, dp, lost])
+
+    y = np.zeros(14)
+    for rate in np.diff(corners, axis=0):
+        y = solve_ivp(rates, (0, 1), y, args=(rate,), rtol=1e-10, atol=1e-12, max_step=0.01).y[
+            :, -1
+        ]
+    return y[:6], y[12], y[13]
+
+
+def test_tension_then_shear_converges_to_the_rate_equations():
+    tension = 4e-3 * np.array([1, -0.5, -0.5, 0, 0, 0])
+    corners = np.array([0 * tension, tension, tension + 5e-3 * np.eye(6)[5]])
+    stress, p, dissipation = by_the_rate_equations(STEEL, corners)
+    errors = []
+    for count in (100, 400):
+        state = point(STEEL)
+        for strain in np.vstack([corners[1], np.linspace(corners[1], corners[2], count)]):
+            state.commit(state.trial(0, ONE, strain[None]))
+        found = 2 * STEEL.mu * corners[2] - state.variables.relaxation[0]
+        errors.append(np.linalg.norm(found - stress) / np.linalg.norm(stress))
+    assert errors[1] < 1e-3
+    assert 3.5 < errors[0] / errors[1] < 4.5
+    assert state.variables.p[0] == pytest.approx(p, 1e-3)
+    assert state.variables.dissipation[0] == pytest.approx(dissipation, 1e-3)
+
+
+def test_the_static_law_of_cycles_is_the_curve_of_loop_tips():
+    material = fp.Material(2e5, 0.3, 100, 50, 10, [4e4, 2e3], [400, 0])
+    state = PlasticState(500 * np.eye(6)[:1], Materials.uniform(material, 1), cycles=10)
+    (a,) = state.trial(1, ONE, np.zeros((1, 6))).dp
+    tip = 100 - 50 * np.expm1(-10 * 38 * a) + 100 * np.tanh(400 * a) + 2e3 * a
+    assert 500 - 3 * material.mu * a == pytest.approx(tip)
