@@ -3,18 +3,7 @@
 Each function writes one file, from rank 0. Those that take a corrector are collective.
 """
 
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-__all__ = ["comparison", "field", "load", "loop"]
-
-if TYPE_CHECKING:
-    from fenicsplas.plot.saving import comparison, field, load, loop
-
-
-def __getattr__(name: str) -> Any:
-    """Import on first use: the process that draws must start without the solver's libraries."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from fenicsplas.plot import saving
-
-    return getattr(saving, name)
+# The process that draws imports this package, and must start without the solver's libraries.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

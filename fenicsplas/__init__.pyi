@@ -1,0 +1,36 @@
+from . import plot as plot
+from .app.pipeline import run_case as run_case
+from .errors import CollapseError as CollapseError
+from .errors import FenicsplasError as FenicsplasError
+from .errors import FenicsplasWarning as FenicsplasWarning
+from .errors import InputError as InputError
+from .errors import SolveError as SolveError
+from .fatigue.life import Life as Life
+from .fatigue.rainflow import Loops as Loops
+from .fatigue.rainflow import rainflow as rainflow
+from .fatigue.settings import Fatigue as Fatigue
+from .fem.corrector import PlasticCorrector as PlasticCorrector
+from .fem.elastic import ElasticSolution as ElasticSolution
+from .fem.elastic import solve_elastic as solve_elastic
+from .fem.grips import solve_specimen as solve_specimen
+from .fem.meshes import create_part as create_part
+from .fem.part import Part as Part
+from .learn.neural import NeuralCorrector as NeuralCorrector
+from .learn.surrogate import GaussianSurrogate as GaussianSurrogate
+from .loading.boundary import Boundary as Boundary
+from .loading.load import Load as Load
+from .local.correct import State as State
+from .local.correct import correct as correct
+from .materials.fit import fit_material as fit_material
+from .materials.material import Material as Material
+from .meshing.specimens import NotchedSpecimen as NotchedSpecimen
+from .meshing.specimens import PorousSpecimen as PorousSpecimen
+from .meshing.tomography import TomographySpecimen as TomographySpecimen
+from .post.comparison import Comparison as Comparison
+from .post.comparison import compare as compare
+from .post.hot_spots import HotSpot as HotSpot
+from .post.measures import Errors as Errors
+from .post.probes import History as History
+from .results.cloud import Cloud as Cloud
+
+__version__: str
