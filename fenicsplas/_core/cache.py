@@ -13,14 +13,14 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import platformdirs
 
 MAX_BYTES = 2**32
 
 
 def folder() -> Path:
     """Return $FENICSPLAS_CACHE, or else the folder fenicsplas in the user's cache."""
-    shared = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(os.environ.get("FENICSPLAS_CACHE") or Path(shared, "fenicsplas"))
+    return Path(os.environ.get("FENICSPLAS_CACHE") or platformdirs.user_cache_dir("fenicsplas"))
 
 
 def fingerprint(*items: str | bytes | np.ndarray) -> str:
