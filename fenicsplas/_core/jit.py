@@ -1,21 +1,45 @@
 """The one way in which this package calls numba."""
 
+import functools
+import re
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, cast
 
 import numba
 from numba.core import event
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+_IMPORT = re.compile(r"^from (fenicsplas\S*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
-    """Compile a function on first use, and cache the machine code if any folder is writable."""
+    """Compile a function on first use, and cache the machine code if any folder is writable.
+
+    numba notices a change to the kernel's own file only. It names its cache files after the
+    function, so a checksum of the imported sources in that name covers the helpers too.
+    """
+    function.__qualname__ += f"_{_checksum(function.__module__):08x}"
     try:
         return cast("F", numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         return cast("F", numba.njit(**_OPTIONS)(function))
+
+
+@functools.cache
+def _checksum(module: str) -> int:
+    """Sum up a module of this package and all that it imports; 0 for any other name."""
+    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
+    if not path.is_file():
+        return 0
+    text = path.read_text(encoding="utf-8")
+    imported = [
+        [_checksum(parent), *(_checksum(f"{parent}.{name}") for name in re.findall(r"\w+", names))]
+        for parent, names in _IMPORT.findall(text)
+    ]
+    return zlib.crc32(f"{imported}{text}".encode())
 
 
 def inline[F: Callable[..., Any]](function: F) -> F:
