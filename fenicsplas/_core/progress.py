@@ -1,16 +1,19 @@
-"""Progress of long work: a bar on a terminal, and an occasional line anywhere else."""
+"""Progress of long work: a bar on a terminal, and an occasional log message anywhere else."""
 
+import logging
 import sys
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any
+
+from fenicsplas._core.log import logger
 
 _QUIET_FOR = 1.0  # seconds; shorter work shows nothing
 _LINE_EVERY = 5.0  # under mpirun the output is a pipe, where a bar cannot be redrawn
 
 
 class Progress:
-    """Shows how far some work has come, on standard error. Rank-local.
+    """Shows how far some work has come. Rank-local.
 
     Args:
         label: What is being done.
@@ -29,7 +32,7 @@ class Progress:
         if self._started is None:
             self._started = self._printed = now
         elapsed = now - self._started
-        if not self._visible or elapsed < _QUIET_FOR:
+        if not self._visible or elapsed < _QUIET_FOR or not logger.isEnabledFor(logging.INFO):
             return
         text = f"{self.label} {note}".strip()
         if sys.stderr.isatty():
@@ -38,9 +41,7 @@ class Progress:
         elif now - self._printed >= max(_LINE_EVERY, elapsed / 10):
             self._printed = now
             cells = "#" * round(20 * done)
-            print(
-                f"  {text} [{cells:-<20}] {done:.0%}, {elapsed:.0f} s", file=sys.stderr, flush=True
-            )
+            logger.info(f"  {text} [{cells:-<20}] {done:.0%}, {elapsed:.0f} s")
 
     def _open(self) -> Any:
         from rich import console, progress

@@ -1,16 +1,17 @@
 """The seconds of each stage of a run."""
 
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from fenicsplas._core.log import logger
 
 
 class Stopwatch:
     """Times stages, which may nest: an inner one's time is not the outer one's.
 
     Args:
-        announce: Whether to print what `say` is given.
+        announce: Whether to log what `say` is given.
     """
 
     def __init__(self, announce: bool) -> None:
@@ -22,7 +23,7 @@ class Stopwatch:
     def say(self, text: str) -> None:
         """Tell the user what starts now."""
         if self.announce:
-            print(text, file=sys.stderr, flush=True)
+            logger.info(text)
 
     def _book(self) -> None:
         now = time.perf_counter()
