@@ -16,6 +16,17 @@ ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 STEEL = fp.Material.named("steel")
 SWT = {"sigma_f": 900, "b": -0.1, "epsilon_f": 0.3, "c": -0.5}
+SMALL_CASE = """[geometry]
+specimen = "notched"
+refinement = 0.8
+[material]
+name = "steel"
+[load]
+amplitude = 1.5
+cycles = 2
+[solver]
+degree = 1
+"""
 MATERIAL_AND_LOAD = '[material]\nname = "steel"\n[load]\namplitude = 1.0\ncycles = 2\n'
 
 

@@ -21,6 +21,7 @@ from fenicsplas.io.xdmf_index import INCOMPLETE
 from fenicsplas.meshing.cells import CellView
 from fenicsplas.post import hot_spots, probes
 from fenicsplas.results.cloud import Cloud, Point
+from fenicsplas.results.fields import names
 from fenicsplas.results.response import RULES, Response, Snapshot
 from fenicsplas.results.series import Writer, write_series
 
@@ -67,9 +68,8 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
             found["fatigue"] = _fatigue(job, subject)
     with job.clock("output"):
         last = _write(job, subject, found)
-        scalars = {name: last[name] for name in ("p", "von_mises")}
-        scalars |= response.over_period(case.output.cycle) | added
-        scalars["elastic_von_mises"] = response.elastic_von_mises
+        usual = names(shape="scalar", usual=True)
+        scalars = {name: response.read(name, last, case.output.cycle) for name in usual} | added
         found |= {"step": last.step, "load_factor": last.load_factor} | _extremes(cloud, scalars)
         worst = _tabulate(job, subject, probed, found)
     with job.clock("report"):

@@ -82,6 +82,13 @@ class Case(Spec):
             raise InputError("give either [material], or one [materials.GROUP] per volume group.")
         return self
 
+    def sets(self, key: str) -> bool:
+        """Tell whether a table, or a key such as "fatigue.design_life", is given."""
+        value: Any = self
+        for part in key.split("."):
+            value = getattr(value, part, None)
+        return value is not None
+
     def build_material(self) -> Material | dict[str, Material]:
         """Return the material, or one for each group's name."""
         if self.material is not None:

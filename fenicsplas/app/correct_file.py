@@ -16,7 +16,7 @@ from fenicsplas.local.pointwise import PointwiseResponse
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material
 from fenicsplas.post.confinement import warn_if_widespread
-from fenicsplas.results.response import POINT_FIELDS, RULES, SCALAR_FIELDS
+from fenicsplas.results.response import RULES
 
 _NOT_TRACTION_FREE = (
     "The rule keeps the pressure elastic, so a uniaxial stress gains lateral components as it "
@@ -57,7 +57,7 @@ def correct_file(
 
         if case.output.fields and "displacement" in case.output.fields:
             case.output.fields.remove("displacement")  # so that one case serves run and correct
-        fields = job.fields(POINT_FIELDS if stresses.is_tensor else SCALAR_FIELDS)
+        fields = job.fields("scalar", "tensor") if stresses.is_tensor else job.fields("scalar")
         is_table = stresses.center == "Row"
         writer = writers.TableWriter if is_table else writers.MeshWriter
         facts = {

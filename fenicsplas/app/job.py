@@ -18,8 +18,8 @@ from fenicsplas.io.staging import Staging, staged
 from fenicsplas.loading.load import Load
 from fenicsplas.materials.material import Material
 from fenicsplas.plot.renderer import Renderer
-from fenicsplas.results.response import PROPORTIONALITY_FIELDS
-from fenicsplas.results.series import checked_fields, checked_steps
+from fenicsplas.results.fields import TABLE, checked
+from fenicsplas.results.series import checked_steps
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -46,16 +46,14 @@ class Job:
     renderer: Renderer | None
     caught: list[warnings.WarningMessage]
 
-    def fields(self, usual: Sequence[str]) -> list[str]:
-        """Return the fields to write, of those that the input allows."""
-        case, added = self.case, list(PROPORTIONALITY_FIELDS if "stress" in usual else ())
-        if case.fatigue:
-            added += ["life", "life_averaged"][: 1 + bool(case.fatigue.critical_distance)]
+    def fields(self, *shapes: str) -> list[str]:
+        """Return the fields to write, given the shapes of field that the input allows."""
+        case = self.case
+        added = [field.name for field in TABLE if field.needs and case.sets(field.needs)]
         if case.surrogate:
             added += [f"{case.surrogate.quantity}_surrogate{end}" for end in ("", "_std")]
-        added += ["dissipation_neural"] if case.neural else []
         with about(self.path), about("output.fields"):
-            return checked_fields(case.output.fields, usual, added)
+            return checked(case.output.fields, added, shape=shapes)
 
     def warnings(self) -> list[str]:
         """Return our own warnings of all ranks, each once. Collective."""

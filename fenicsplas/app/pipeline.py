@@ -12,7 +12,7 @@ from fenicsplas.app.job import Job, start
 from fenicsplas.errors import InputError, about
 from fenicsplas.materials.material import Material
 from fenicsplas.meshing.files import PartFile
-from fenicsplas.results.response import FIELDS, RULES
+from fenicsplas.results.response import RULES
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -47,7 +47,7 @@ def run_case(
         # Only now, so that the job's renderer loads its libraries beside ours.
         from fenicsplas.app.analysis import analyse
 
-        fields = job.fields(FIELDS)
+        fields = job.fields("scalar", "tensor", "vector")
         network = _optional_stages(job)
         return analyse(job, _corrected(job, fields, network))
 

@@ -18,14 +18,9 @@ from fenicsplas.plot.renderer import NoPictureError
 from fenicsplas.plot.saving import outline
 from fenicsplas.post import probes
 from fenicsplas.results.cloud import Cloud, Point
+from fenicsplas.results.fields import describe
 from fenicsplas.results.response import Response
 
-_CAPTIONS = {
-    "life": "Life, in repeats of the load",
-    "delta_p": "delta_p, the plastic strain of one period",
-    "p": "p, the cumulative plastic strain",
-    "elastic_von_mises": "Elastic von Mises stress at f = 1",
-}
 _SMALL_ZONE = 0.02  # of the volume; a smaller plastic zone is shown close up
 _LONGEST_VALUE = 200
 
@@ -68,7 +63,8 @@ def draw(
         cut = scene.cut_open(job.comm, view(), shown, hot_spot.position)
         for name in shown:
             close_up = name.endswith("p") and cloud.mean(scalars[name] > 0) < _SMALL_ZONE
-            caption = _CAPTIONS[name] + ", around the first hot spot" * close_up
+            caption = describe(name).caption + ", in repeats of the load" * (name == "life")
+            caption += ", around the first hot spot" * close_up
             add(pictures.fields, caption, "part", cut, name, close_up)
     history, last_period = probes.drawn_history(response, cloud, hot_spot)
     add(pictures.charts, "The load", "load", *outline(job.load))

@@ -7,7 +7,6 @@ from pydantic import Field, model_validator
 from fenicsplas._core.spec import Number, Positive, Spec
 from fenicsplas.errors import InputError
 
-LIVES = ("life", "life_averaged")
 Negative = Annotated[Number, Field(lt=0)]
 
 

@@ -18,7 +18,6 @@ from fenicsplas.fem.quadrature import Quadrature
 from fenicsplas.loading.load import Steps
 from fenicsplas.post import hot_spots, probes
 from fenicsplas.results.cloud import Cloud
-from fenicsplas.results.proportionality import proportionality
 from fenicsplas.results.response import Response
 from fenicsplas.results.series import checked_steps
 
@@ -85,7 +84,7 @@ class Assessments:
         """
         counts: list[tuple[int, int]] = []
         for snapshot in self.response.snapshots(checked_steps(self.response.load, steps)):
-            xi_rel = proportionality(self.response.elastic_stress, snapshot["stress"])["xi_rel"]
+            xi_rel = self.response.read("xi_rel", snapshot)
             counts.append((int(np.sum(xi_rel < limit)), len(xi_rel)))
         below, points = global_sum(self.cloud.comm, counts).T
         return np.asarray(below / points)

@@ -25,15 +25,9 @@ from fenicsplas.local.correct import checked_stress
 from fenicsplas.local.pointwise import PointwiseResponse
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.post.confinement import warn_if_widespread
-from fenicsplas.results.response import (
-    FIELDS,
-    METHODS,
-    PERIOD_FIELDS,
-    PROPORTIONALITY_FIELDS,
-    RULES,
-    Snapshot,
-)
-from fenicsplas.results.series import as_users_see, checked_fields, checked_steps, write_series
+from fenicsplas.results.fields import checked, describe, names
+from fenicsplas.results.response import METHODS, RULES, Snapshot
+from fenicsplas.results.series import checked_steps, write_series
 
 NO_PLANE_STRESS = "the {} method does not solve plane stress. Use a local rule, or mesh in 3D."
 
@@ -170,14 +164,11 @@ class PlasticCorrector(Assessments):
 
     def values(self, name: str, step: int = -1, *, cycle: int | None = None) -> Floats:
         """Return a field as a new array, with one row per quadrature point of the owned cells."""
-        check_choice("field", name, FIELDS + PROPORTIONALITY_FIELDS)
+        check_choice("field", name, names())
         if name == "displacement":
             return self.quadrature.evaluate(self.field(name, step))
-        if name == "elastic_von_mises":
-            return self.response.elastic_von_mises.copy()
-        if name in PERIOD_FIELDS:
-            return self.response.over_period(cycle)[name].copy()
-        return np.array(as_users_see(self.response, self._snapshot(step), name))
+        snapshot = self._snapshot(step) if describe(name).when == "step" else None
+        return np.array(self.response.read(name, snapshot, cycle))
 
     def _snapshot(self, step: int) -> Snapshot:
         steps = self.load.select(step)
@@ -211,18 +202,18 @@ class PlasticCorrector(Assessments):
                 NAME.incomplete.xdmf.
         """
         path, chosen = Path(path), checked_steps(self.load, steps)
-        names = checked_fields(fields, FIELDS, PROPORTIONALITY_FIELDS)
+        listed = checked(fields)
         if path.suffix != ".xdmf" or ":" in path.name:
             raise InputError(f"{path}: the name must end in .xdmf, and hold no colon.")
         extra = {function.name: self.quadrature.values_of(function) for function in functions}
-        if len({*names, *extra}) < len(names) + len(functions):
+        if len({*listed, *extra}) < len(listed) + len(functions):
             raise InputError("each of the functions needs a name that no other field has.")
-        elastic = self.elastic_displacement if "displacement" in names else None
+        elastic = self.elastic_displacement if "displacement" in listed else None
         with staged(path.parent, self.mesh.comm) as staging:
             writer = FieldWriter(self.quadrature, staging.path / path.name, points, elastic)
             progress = Progress("output", self._visible)
             try:
-                write_series(writer, self.response, chosen, names, cycle, progress)
+                write_series(writer, self.response, chosen, listed, cycle, progress)
             except CollapseError as error:
                 if self.response.last_converged is None:
                     raise

@@ -12,9 +12,9 @@ from dolfinx import fem, io, mesh
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import on_root
 from fenicsplas.errors import InputError
-from fenicsplas.fatigue.settings import LIVES
 from fenicsplas.fem.quadrature import Quadrature, cell_function
 from fenicsplas.io.xdmf_index import INCOMPLETE, KEYS, VOLUMES, fields_of, mesh_of
+from fenicsplas.results.fields import describe
 from fenicsplas.results.response import Snapshot
 
 _BATCH = 100  # dolfinx saves its whole XML after every function, so that is restarted often
@@ -60,10 +60,7 @@ class FieldWriter:
 
     def add(self, name: str, values: Floats, constant: bool = False) -> None:
         """Add a field to the current step."""
-        if name in LIVES and values.min(initial=1) > 0:
-            means = 1 / self._quadrature.cell_means(1 / values)  # damage adds up, and life does not
-        else:
-            means = self._quadrature.cell_means(values)
+        means = describe(name).averaged(self._quadrature.cell_means, values)
         self._cells.add_values(name, means, constant)
         if self._points is not None:
             self._points.add_values(name, values, constant)

@@ -13,7 +13,7 @@ from fenicsplas.local.correct import correct
 from fenicsplas.local.scalar import AT_A_STEP, in_stages
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import law_of
-from fenicsplas.results.response import PERIOD_FIELDS, STEP_FIELDS, Response, Snapshot
+from fenicsplas.results.response import STATE, TOTALS, Response, Snapshot
 
 _STEPS_AT_ONCE = 8
 _LARGEST_STACK = 30_000_000
@@ -75,15 +75,15 @@ class PointwiseResponse(Response):
         return map(batch, range(0, len(steps), _STEPS_AT_ONCE), zip(*passes, strict=True))
 
     def over_period(self, cycle: int | None) -> dict[str, Floats]:
-        """Return each of `PERIOD_FIELDS` over a cycle, counted as in `Load.period`."""
+        """Return each of `TOTALS` over a cycle, counted as in `Load.period`."""
         period = self.load.period(cycle)
         if period not in self._period:
             with self.timed():
-                self._period = {period: self._scalars(PERIOD_FIELDS, np.empty(0, int), cycle)}
+                self._period = {period: self._scalars(TOTALS, np.empty(0, int), cycle)}
         return self._period[period]
 
     def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
-        """Return each of `STEP_FIELDS` for a few points, with a first axis of positions."""
+        """Return each of `STATE` for a few points, with a first axis of positions."""
         finer = np.union1d(positions, self.load.select("peaks"))
         load, steps = Load(self.load.at(finer)), np.searchsorted(finer, positions)
         materials, count = self.materials.at(points), len(positions)
@@ -95,7 +95,7 @@ class PointwiseResponse(Response):
         every = np.tile(np.arange(len(points)), count)
         repeated = PointwiseResponse(few.elastic_stress[every], materials.at(every), load, "", True)
         f = load.values[steps].repeat(len(points))
-        fields = {name: _rebuild(name, repeated, flat, f) for name in STEP_FIELDS}
+        fields = {name: _rebuild(name, repeated, flat, f) for name in STATE}
         return {n: v.reshape(count, len(points), *v.shape[1:]) for n, v in fields.items()}
 
     def _scalars(

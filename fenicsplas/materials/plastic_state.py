@@ -69,13 +69,13 @@ class Frozen:
         return out
 
     def totals(self) -> dict[str, Floats]:
-        """Return each of `PERIOD_FIELDS` since the virgin state."""
+        """Return the plastic strain, the dissipation and the work since the virgin state."""
         state = self._variables
         totals = {"delta_p": state.p, "dissipation": state.dissipation, "plastic_work": state.work}
         return {name: self._spread(values) for name, values in totals.items()}
 
     def field(self, name: str, f: float, correction: Callable[[], Floats]) -> Floats:
-        """Return one of `STEP_FIELDS`; `correction()` gives that of the strain, if needed."""
+        """Return a field of the state; `correction()` gives that of the strain, if needed."""
         state, materials = self._variables, self._materials
         if name == "p":
             return self._spread(state.p)

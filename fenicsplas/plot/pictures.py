@@ -9,6 +9,7 @@ import numpy as np
 
 from fenicsplas._core.optional import require
 from fenicsplas.plot.scene import Piece, Scene
+from fenicsplas.results.fields import describe
 
 _SIZE = (760, 430)
 _VTK_TYPES = {"triangle": 5, "quad": 9, "tetra": 10, "hexahedron": 12, "wedge": 13, "pyramid": 14}
@@ -79,7 +80,8 @@ def part(scene: Scene, name: str, close_up: bool = False) -> bytes:
     """Return a PNG of one field, grey where it is zero; perhaps of the scene's centre alone."""
     surfaces = _visible(scene)
     values = np.concatenate([piece.fields[name] for piece in scene.surface + scene.cut])
-    low, high, life = float(values.min()), float(values.max()), name.startswith("life")
+    low, high = float(values.min()), float(values.max())
+    life = describe(name).worst == "smallest"
     limits = (
         (low, np.clip(high, 10 * low, _SHOWN_LIVES * low)) if life else (min(low, 0), high or 1)
     )

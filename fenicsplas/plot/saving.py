@@ -20,6 +20,7 @@ from fenicsplas.plot.renderer import Renderer
 from fenicsplas.post import hot_spots, probes
 from fenicsplas.post.comparison import Comparison
 from fenicsplas.post.measures import magnitude
+from fenicsplas.results.fields import describe
 
 if TYPE_CHECKING:
     from fenicsplas.fem.corrector import PlasticCorrector
@@ -38,7 +39,7 @@ def field(corrector: PlasticCorrector, what: Any, path: str | Path, step: int = 
     name = what if isinstance(what, str) else what.name
     values = corrector.values(what, step) if isinstance(what, str) else quadrature.values_of(what)
     values = values if values.ndim == 1 else magnitude(values)
-    peak = cloud.largest(-values if name.startswith("life") else values)
+    peak = cloud.largest(-values if describe(name).worst == "smallest" else values)
     centre = None if peak is None else peak.position
     cut = scene.cut_open(cloud.comm, quadrature.cell_view(), {name: values}, centre)
 

@@ -10,6 +10,7 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import bounding_box
 from fenicsplas.meshing.cells import FACETS, CellView, unshared
+from fenicsplas.results.fields import describe
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -46,8 +47,7 @@ def cut_open(
     size, through = upper - lower, (lower + upper) / 2 if centre is None else np.array(centre)
     axis = int(np.flatnonzero(size <= 1.05 * size.min())[-1])
     by_cell = {
-        name: 1 / view.to_cells(1 / values) if name.startswith("life") else view.to_cells(values)
-        for name, values in fields.items()
+        name: describe(name).averaged(view.to_cells, values) for name, values in fields.items()
     }
     surface, cut, first = [], [], 0
 

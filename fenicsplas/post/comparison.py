@@ -15,8 +15,7 @@ from fenicsplas.errors import InputError, unknown
 from fenicsplas.io.stored import StoredResult
 from fenicsplas.post.measures import Errors, counted_points, errors, magnitude
 from fenicsplas.results.cloud import Cloud
-from fenicsplas.results.response import POINT_FIELDS
-from fenicsplas.results.series import checked_fields
+from fenicsplas.results.fields import checked, describe
 
 _SCATTERED = 5000
 
@@ -87,7 +86,7 @@ def compare(
     with together(cloud.comm):
         if not np.array_equal(result.cloud.positions, cloud.positions):
             raise InputError("the two correctors are not on the same mesh and degree.")
-    names = checked_fields(fields, POINT_FIELDS)
+    names = checked(fields, shape=("scalar", "tensor"))
     pairs = ((name, result.values(name, step), reference.values(name, step)) for name in names)
     return _measured(cloud, "quadrature points", pairs)
 
@@ -123,7 +122,7 @@ def _compare_stored(
 def _measured(cloud: Cloud, basis: str, pairs: Any) -> Comparison:
     comparison = Comparison({}, basis, {})
     for name, values, reference in pairs:
-        if name.startswith("life"):  # the shortest life is the peak, and the runout no error
+        if describe(name).worst == "smallest":  # so the shortest life is the peak, not the runout
             name, values, reference = f"1 / {name}", 1 / values, 1 / reference
         comparison.errors[name] = errors(cloud, values, reference)
         size = magnitude(reference)

@@ -11,7 +11,7 @@ from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError
 from fenicsplas.loading.load import VIRGIN
 from fenicsplas.results.cloud import Cloud, Point
-from fenicsplas.results.response import TENSOR_FIELDS, Response
+from fenicsplas.results.response import Response
 
 _DRAWN_BRANCHES, _POINTS_PER_BRANCH = 60, 24
 
@@ -70,7 +70,7 @@ def history(response: Response, cloud: Cloud, point: Point, steps: Floats | None
     mine = response.history(rows_of(cloud, [point]), steps)
     found = cloud.comm.bcast(mine if cloud.comm.rank == point.rank else None, root=point.rank)
     fields = {
-        name: tensors.to_matrix(values[:, 0]) if name in TENSOR_FIELDS else values[:, 0]
+        name: tensors.to_matrix(values[:, 0]) if values.ndim == 3 else values[:, 0]
         for name, values in found.items()
     }
     return History(point.position, steps, response.load.at(steps), **fields)

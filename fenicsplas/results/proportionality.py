@@ -1,4 +1,9 @@
-"""The paper's measure of how far a stress has turned away from the elastic one."""
+"""The paper's measure of how far a stress has turned away from the elastic one.
+
+Each function takes a reader of other fields, and works on Mandel vectors.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -6,16 +11,23 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
 
 
-def proportionality(elastic_stress: Floats, stress: Floats) -> dict[str, Floats]:
-    """Return each of `PROPORTIONALITY_FIELDS`, for Mandel stresses.
+def projected_stress(read: Callable[[str], Floats]) -> Floats:
+    """Return the part of the stress deviator along the elastic deviator."""
+    direction = tensors.deviator(read("elastic_stress"))
+    return _over_square(tensors.contract(direction, read("stress")), direction)[:, None] * direction
 
-    The projected stress is the part of the deviator along the elastic deviator, xi is the
-    rest, and xi_rel is |xi| over the norm of the deviator, or 0 where that vanishes.
-    """
-    direction, deviator = tensors.deviator(elastic_stress), tensors.deviator(stress)
-    elastic_square, square = (tensors.contract(part, part) for part in (direction, deviator))
-    share = tensors.contract(direction, deviator) / np.where(elastic_square > 0, elastic_square, 1)
-    projected = share[:, None] * direction
-    xi = deviator - projected
-    relative = np.sqrt(tensors.contract(xi, xi) / np.where(square > 0, square, 1))
-    return {"projected_stress": projected, "xi": xi, "xi_rel": relative}
+
+def xi(read: Callable[[str], Floats]) -> Floats:
+    """Return the rest of the stress deviator."""
+    return tensors.deviator(read("stress")) - projected_stress(read)
+
+
+def xi_rel(read: Callable[[str], Floats]) -> Floats:
+    """Return the norm of that rest over the norm of the deviator, or 0 where that vanishes."""
+    rest = xi(read)
+    return np.sqrt(_over_square(tensors.contract(rest, rest), tensors.deviator(read("stress"))))
+
+
+def _over_square(values: Floats, tensor: Floats) -> Floats:
+    square = tensors.contract(tensor, tensor)
+    return values / np.where(square > 0, square, 1)

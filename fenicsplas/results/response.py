@@ -6,24 +6,21 @@ Output, fatigue, plots and comparison see a method through these two classes alo
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.loading.load import Load
 from fenicsplas.materials.assignment import Materials
+from fenicsplas.results import fields
 
 RULES = ("neuber", "glinka")
 METHODS = (*RULES, "equilibrated", "reference")
-TENSOR_FIELDS = ("stress", "strain", "plastic_strain", "back_stress")
-STEP_FIELDS = ("p", "von_mises", *TENSOR_FIELDS)
-PERIOD_FIELDS = ("delta_p", "dissipation", "plastic_work")
-POINT_FIELDS = (*STEP_FIELDS, *PERIOD_FIELDS, "elastic_von_mises")
-FIELDS = (*POINT_FIELDS, "displacement")
-PROPORTIONALITY_FIELDS = ("projected_stress", "xi", "xi_rel")
-"""At a step, and written on request only."""
-SCALAR_FIELDS = tuple(name for name in POINT_FIELDS if name not in TENSOR_FIELDS)
+STATE = ("p", "von_mises", "stress", "strain", "plastic_strain", "back_stress")
+"""The fields that every method supplies at a step."""
+TOTALS = ("delta_p", "dissipation", "plastic_work")
+"""Those that it sums over a period."""
 
 
 class Snapshot(ABC):
@@ -44,7 +41,7 @@ class Snapshot(ABC):
 
     @abstractmethod
     def __getitem__(self, name: str) -> Floats:
-        """Return one of `STEP_FIELDS`: shape (points,), or (points, 6) in Mandel's notation."""
+        """Return one of `STATE`: shape (points,), or (points, 6) in Mandel's notation."""
 
 
 class Response(ABC):
@@ -73,17 +70,37 @@ class Response(ABC):
         """The von Mises stress of the elastic solution at f = 1."""
         return tensors.von_mises(self.elastic_stress)
 
+    def read(self, name: str, snapshot: Snapshot | None = None, cycle: int | None = None) -> Floats:
+        """Return any field of the points, with tensors of shape (3, 3).
+
+        Args:
+            name: The field.
+            snapshot: The step, for a field that has one.
+            cycle: The period, for a field that is summed over one.
+        """
+
+        def mandel(name: str) -> Floats:
+            field = fields.describe(name)
+            if field.formula is not None:
+                return field.formula(cache(mandel))
+            if field.when == "period":
+                return self.over_period(cycle)[name]
+            return getattr(self, name) if snapshot is None or name not in STATE else snapshot[name]
+
+        values = mandel(name)
+        return tensors.to_matrix(values) if fields.describe(name).shape == "tensor" else values
+
     @abstractmethod
     def snapshots(self, steps: Ints) -> Iterator[Snapshot]:
         """Yield some steps, given sorted and without repeats, holding few of them at a time."""
 
     @abstractmethod
     def over_period(self, cycle: int | None) -> dict[str, Floats]:
-        """Return each of `PERIOD_FIELDS` over a cycle, counted as in `Load.period`."""
+        """Return each of `TOTALS` over a cycle, counted as in `Load.period`."""
 
     @abstractmethod
     def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
-        """Return each of `STEP_FIELDS` for a few points, with a first axis of positions.
+        """Return each of `STATE` for a few points, with a first axis of positions.
 
         Args:
             points: Rows of this rank's arrays; there may be none.

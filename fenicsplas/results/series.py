@@ -5,19 +5,12 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.progress import Progress
-from fenicsplas.errors import CollapseError, InputError, check_choice
+from fenicsplas.errors import CollapseError, InputError
 from fenicsplas.loading.load import Load, Steps
-from fenicsplas.results.proportionality import proportionality
-from fenicsplas.results.response import (
-    PERIOD_FIELDS,
-    PROPORTIONALITY_FIELDS,
-    STEP_FIELDS,
-    Response,
-    Snapshot,
-)
+from fenicsplas.results.fields import names
+from fenicsplas.results.response import Response, Snapshot
 
 
 class Writer(Protocol):
@@ -44,33 +37,12 @@ class StoppableWriter(Writer, Protocol):
         """Finish the files as incomplete ones, or else remove them."""
 
 
-def checked_fields(
-    fields: str | Sequence[str] | None, usual: Sequence[str], others: Sequence[str] = ()
-) -> list[str]:
-    """Return the names without repeats; None and "all" stand for the usual ones."""
-    if fields is None or fields == "all":
-        return list(usual)
-    names = [fields] if isinstance(fields, str) else list(fields)
-    for name in names:
-        check_choice("field", name, [*usual, *others])
-    return list(dict.fromkeys(names))
-
-
 def checked_steps(load: Load, steps: Steps) -> Ints:
     """Return the steps to write, sorted and without repeats."""
     chosen = np.unique(load.select(steps))
     if not chosen.size:
         raise InputError("steps selects no step of the load.")
     return chosen
-
-
-def as_users_see(response: Response, snapshot: Snapshot, name: str) -> Floats:
-    """Return a field of a step, with tensors of shape (3, 3)."""
-    if name in PROPORTIONALITY_FIELDS:
-        values = proportionality(response.elastic_stress, snapshot["stress"])[name]
-    else:
-        values = snapshot[name]
-    return tensors.to_matrix(values) if values.ndim == 2 else values
 
 
 def write_series(
@@ -93,18 +65,16 @@ def write_series(
         time = np.interp(snapshot.position, np.arange(len(load)), load.times)
         writer.start_step(snapshot, float(time))
         for name in fields:
-            if name in STEP_FIELDS + PROPORTIONALITY_FIELDS:
-                writer.add(name, as_users_see(response, snapshot, name))
+            if name in names(when="step", shape=("scalar", "tensor")):
+                writer.add(name, response.read(name, snapshot))
 
-    if "elastic_von_mises" in fields:
-        writer.add_constant("elastic_von_mises", response.elastic_von_mises)
     response.expect(steps=np.array(load.period(cycle)))
     last = None
     try:
         for last in response.snapshots(steps):
             write(last)
             progress.show(last.position / len(load))
-        over_period = response.over_period(cycle)
+        response.over_period(cycle)
     except CollapseError:
         reached = response.last_converged
         if reached is not None and (last is None or reached.position > last.position):
@@ -115,7 +85,7 @@ def write_series(
     finally:
         progress.close()
     for name in fields:
-        if name in PERIOD_FIELDS:
-            writer.add_constant(name, over_period[name])
+        if name in names(when=("period", "always")):
+            writer.add_constant(name, response.read(name, cycle=cycle))
     assert last is not None
     return last

@@ -8,21 +8,10 @@ import time
 
 import numpy as np
 import pytest
-from helpers import ROOT, STEEL, cli, python, run, series_of, specimen, summary_of
+from helpers import ROOT, SMALL_CASE, STEEL, cli, python, run, series_of, specimen, summary_of
 
 import fenicsplas as fp
 
-SMALL = """[geometry]
-specimen = "notched"
-refinement = 0.8
-[material]
-name = "steel"
-[load]
-amplitude = 1.5
-cycles = 2
-[solver]
-degree = 1
-"""
 FATIGUE = "[fatigue]\nsigma_f = 900\nb = -0.1\nepsilon_f = 0.3\nc = -0.5\ncritical_distance = 1\n"
 
 
@@ -33,7 +22,7 @@ def contents(folder):
 @pytest.mark.ranks
 def test_one_two_and_three_ranks_agree_and_compare(tmp_path):
     (tmp_path / "case.toml").write_text(
-        SMALL + FATIGUE + "[output]\npoints = true\npictures = false\n"
+        SMALL_CASE + FATIGUE + "[output]\npoints = true\npictures = false\n"
     )
     for ranks in (1, 2, 3):
         done = cli("run", "case.toml", "-o", ranks, ranks=ranks, cwd=tmp_path)
@@ -72,13 +61,13 @@ def test_one_two_and_three_ranks_agree_and_compare(tmp_path):
     assert printed["cone"] == pytest.approx(inside.mean())
     assert "1 % of that peak" in cli("compare", "3", "ref", cwd=tmp_path).stdout
     assert (tmp_path / "3" / "comparison.png").exists()
-    run(tmp_path, SMALL, "geometry.refinement=0.6")
+    run(tmp_path, SMALL_CASE, "geometry.refinement=0.6")
     with pytest.raises(fp.InputError, match="not on the same mesh"):
         fp.compare(tmp_path / "out", tmp_path / "ref")
 
 
 def test_a_slip_of_units_is_doubted(tmp_path):
-    assert "one unit" in run(tmp_path, SMALL, "material.E=200e9")["warnings"][0]
+    assert "one unit" in run(tmp_path, SMALL_CASE, "material.E=200e9")["warnings"][0]
 
 
 def test_the_folder_and_its_summary(tmp_path):
@@ -87,7 +76,7 @@ def test_the_folder_and_its_summary(tmp_path):
     extras = (
         "[surrogate]\nquantity = 'p'\nstd = true\n[output]\npoints = true\nprobes = [[0, 6, 0]]\n"
     )
-    summary = run(tmp_path, SMALL + FATIGUE + extras)
+    summary = run(tmp_path, SMALL_CASE + FATIGUE + extras)
     assert summary == summary_of(tmp_path / "out")
     assert summary["format"] == 1
     assert summary["cells"] == summary["points"]
@@ -108,7 +97,7 @@ def test_the_folder_and_its_summary(tmp_path):
     assert float(spots[0]["life"]) == summary["min"]["life"]
     assert len(probe) == 81
 
-    run(tmp_path, SMALL)
+    run(tmp_path, SMALL_CASE)
     assert set(os.listdir(tmp_path / "out")) == {
         "notes.txt",
         "results.xdmf",
@@ -122,7 +111,7 @@ def test_the_folder_and_its_summary(tmp_path):
 def test_the_elastic_solve_is_reused_only_when_it_is_the_same(tmp_path):
     script = (ROOT / "geometries" / "plate_with_hole.geo").read_text()
     (tmp_path / "a.geo").write_text(script)
-    case = SMALL.replace('specimen = "notched"\nrefinement = 0.8', 'file = "a.geo"')
+    case = SMALL_CASE.replace('specimen = "notched"\nrefinement = 0.8', 'file = "a.geo"')
     case += "[[boundary]]\non = 'left'\ndisplacement = [0, 0, 0]\n"
     case += "[[boundary]]\non = 'right'\nux = 0.02\n"
     first = run(tmp_path, case)
@@ -143,7 +132,7 @@ def test_the_elastic_solve_is_reused_only_when_it_is_the_same(tmp_path):
 @pytest.fixture(scope="module")
 def earlier(tmp_path_factory):
     folder = tmp_path_factory.mktemp("earlier")
-    run(folder, SMALL, "solver.cache=false")
+    run(folder, SMALL_CASE, "solver.cache=false")
     return folder
 
 
@@ -181,7 +170,7 @@ def test_a_folder_that_cannot_be_written(earlier):
 
 
 def test_a_collapse_is_written_beside_the_earlier_result(tmp_path):
-    run(tmp_path, SMALL)
+    run(tmp_path, SMALL_CASE)
     before = contents(tmp_path / "out")
     collapse = [
         "geometry.control=force",
@@ -196,17 +185,17 @@ def test_a_collapse_is_written_beside_the_earlier_result(tmp_path):
         "solver.tolerance=1e-3",
     ]
     with pytest.raises(fp.SolveError, match="last converged load.*results.incomplete.xdmf"):
-        run(tmp_path, SMALL, *collapse)
+        run(tmp_path, SMALL_CASE, *collapse)
     assert contents(tmp_path / "out").items() > before.items()
     stopped = json.loads((tmp_path / "out" / "summary.incomplete.json").read_text())
     assert stopped["complete"] is False
     assert 1 < stopped["last_converged_load"] < 6
-    run(tmp_path, SMALL)
+    run(tmp_path, SMALL_CASE)
     assert set(contents(tmp_path / "out")) == set(before)
 
 
 def test_killing_a_run_during_output_leaves_the_earlier_results(tmp_path):
-    run(tmp_path, SMALL)
+    run(tmp_path, SMALL_CASE)
     before = contents(tmp_path / "out")
     long = [
         "--set",
@@ -224,7 +213,7 @@ def test_killing_a_run_during_output_leaves_the_earlier_results(tmp_path):
         process.kill()
     assert contents(tmp_path / "out") == before
     assert series_of(tmp_path / "out" / "results.xdmf")[2][0][1]["p"].max() > 0
-    run(tmp_path, SMALL)
+    run(tmp_path, SMALL_CASE)
     assert set(os.listdir(tmp_path / "out")) == set(before)
 
 
@@ -243,7 +232,7 @@ class Page(html.parser.HTMLParser):
 
 def test_the_report(tmp_path):
     case = tmp_path / "<script>x.toml"
-    case.write_text(SMALL + FATIGUE)
+    case.write_text(SMALL_CASE + FATIGUE)
     summary = fp.run_case(case, tmp_path / "out", ["load.amplitude=4"])
     page = Page(tmp_path / "out" / "report.html")
     sources = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
@@ -262,7 +251,7 @@ def test_the_report(tmp_path):
 
 
 def test_without_opengl_the_run_succeeds_and_says_why(tmp_path):
-    (tmp_path / "case.toml").write_text(SMALL.replace("1.5", "0.5"))
+    (tmp_path / "case.toml").write_text(SMALL_CASE.replace("1.5", "0.5"))
     env = os.environ | {"PYTHONPATH": str(tmp_path / "stub")}
     (tmp_path / "stub").mkdir()
     (tmp_path / "stub" / "pyvista.py").write_text("import os\nos.abort()\n")

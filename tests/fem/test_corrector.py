@@ -6,9 +6,10 @@ from helpers import STEEL, assert_close, bar, box, in_key_order, series_of, spec
 
 import fenicsplas as fp
 from fenicsplas._core.parallel import global_sum
-from fenicsplas.results.response import FIELDS, METHODS, POINT_FIELDS
+from fenicsplas.results.response import METHODS, STATE, TOTALS
 
 pytestmark = pytest.mark.parallel
+POINT_FIELDS = (*STATE, *TOTALS, "elastic_von_mises")
 LOAD = fp.Load.cyclic(1.5, 2, 0.3, 8)
 
 
@@ -107,7 +108,7 @@ def test_xdmf_is_read_back_by_meshio_and_pyvista(shared, degree):
     for step in (2, 16):
         reader.set_active_time_point(step)
         grid, fields = reader.read(), steps[step][1]
-        assert set(fields) == set(grid.array_names) == set(FIELDS)
+        assert set(fields) == set(grid.array_names) == {*POINT_FIELDS, "displacement"}
         np.testing.assert_array_equal(grid["stress"], fields["stress"])
         volumes = np.abs(grid.compute_cell_sizes()["Volume"])
         assert volumes @ fields["p"].ravel() == pytest.approx(

@@ -115,7 +115,7 @@ class IncrementalResponse(Response):
         return reached
 
     def over_period(self, cycle: int | None) -> dict[str, Floats]:
-        """Return each of `PERIOD_FIELDS` over a cycle, counted as in `Load.period`."""
+        """Return each of `TOTALS` over a cycle, counted as in `Load.period`."""
         start, end = self.load.period(cycle)
         ends: Any = self.snapshots(np.array([end] if start == VIRGIN else [start, end]))
         *before, after = (snapshot.state.totals() for snapshot in ends)

@@ -5,7 +5,7 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.loading.load import Load
 from fenicsplas.materials.plastic_state import PlasticState
-from fenicsplas.results.response import STEP_FIELDS, Response
+from fenicsplas.results.response import STATE, Response
 
 
 class StrainPath:
@@ -58,5 +58,5 @@ class StrainPath:
             state.commit(state.trial(end, np.arange(count), before))
         flat = strain.reshape(-1, 6)
         reached = side.after(side.trial(1.0, np.arange(len(flat)), flat))
-        fields = {name: reached.field(name, 1.0, flat.view) for name in STEP_FIELDS}
+        fields = {name: reached.field(name, 1.0, flat.view) for name in STATE}
         return {name: v.reshape(len(f), count, *v.shape[1:]) for name, v in fields.items()}
