@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,17 +11,18 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import from_root, global_max, global_min, on_root, together
-from fenicsplas._core.progress import Progress
 from fenicsplas.app import csv_files, report, summary
 from fenicsplas.app.job import Job
+from fenicsplas.assessment import Assessment, Written
 from fenicsplas.errors import CollapseError, about
+from fenicsplas.fatigue.life import check_settings
 from fenicsplas.io.xdmf_index import INCOMPLETE
 from fenicsplas.meshing.cells import CellView
-from fenicsplas.post import hot_spots, probes
+from fenicsplas.post import hot_spots
 from fenicsplas.results.cloud import Cloud, Point
 from fenicsplas.results.fields import names
-from fenicsplas.results.response import RULES, Response, Snapshot
-from fenicsplas.results.series import Writer, write_series
+from fenicsplas.results.response import RULES, Response
+from fenicsplas.results.series import Writer
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +38,7 @@ class Subject:
         labels: The input's own numbers of each point, such as its node.
     """
 
-    response: Response
-    cloud: Cloud
+    assessment: Assessment
     fields: list[str]
     open_writer: Callable[[], Writer]
     facts: dict[str, Any]
@@ -52,61 +50,66 @@ class Subject:
 
 def analyse(job: Job, subject: Subject) -> dict[str, Any]:
     """Run the remaining stages, publish the files, and return the summary. Collective."""
-    case, response, cloud, added = job.case, subject.response, subject.cloud, subject.added
-    with about(job.path), about("output.probes"):
-        probed = [probes.nearest(cloud, position) for position in case.output.probes]
-    response.expect(points=probes.rows_of(cloud, probed))
-    response.timed = lambda: job.clock("correction")
+    case, assessment, added = job.case, subject.assessment, subject.added
+    response, cloud = assessment.response, assessment.cloud
+    with about(job.path):
+        if case.fatigue is not None:
+            check_settings(case.fatigue, cloud)
+        with about("output.probes"):
+            probed = [assessment.nearest(position) for position in case.output.probes]
+    response.timed = job.clock
     found = summary.opening(job) | subject.facts
     if case.surrogate is not None:
         with job.clock("surrogate"), about(job.path), about("surrogate"):
             found["surrogate"] = _surrogate(job, response, added)
-    if case.fatigue is not None:
-        response.expect(steps=np.append(job.steps, job.load.period(case.output.cycle)))
-        # After a collapse, `_write` meets the error again and keeps what was reached.
-        with job.clock("fatigue"), about(job.path), suppress(CollapseError):
-            found["fatigue"] = _fatigue(job, subject)
     with job.clock("output"):
-        last = _write(job, subject, found)
+        last, life = _write(job, subject, probed, found)
         usual = names(shape="scalar", usual=True)
         scalars = {name: response.read(name, last, case.output.cycle) for name in usual} | added
+        if life is not None:
+            found["fatigue"] = life.summary()
+            scalars |= life.fields()
         found |= {"step": last.step, "load_factor": last.load_factor} | _extremes(cloud, scalars)
-        worst = _tabulate(job, subject, probed, found)
+        worst = _tabulate(job, subject, probed, scalars.get("life"), found)
     with job.clock("report"):
-        pictures = report.draw(job, subject.view, response, cloud, scalars, worst)
+        pictures = report.draw(job, subject.view, assessment, scalars, worst)
     found |= response.statistics()
     return summary.publish(job, found, lambda final: report.write(job, final, pictures))
 
 
-def _tabulate(job: Job, subject: Subject, probed: list[Point], found: dict[str, Any]) -> Point:
-    """Write the hot spots and the probes, add the former to `found`, and return the first."""
-    output, response, cloud = job.case.output, subject.response, subject.cloud
-    nominal = output.nominal_stress or subject.nominal_stress
-    nominal = nominal or cloud.mean(response.elastic_von_mises)
-    life = subject.added.get("life")
-    spots = hot_spots.find(response, cloud, output.hot_spots, life, output.separation, nominal)
-    rows = [spot._asdict() | _labels(subject, point) for point, spot in spots]
-    found |= {"nominal_stress": nominal, "hot_spots": rows}
-    histories = [probes.history(response, cloud, point) for point in probed]
-    on_root(job.comm, lambda: csv_files.write_tables(job.staging.path, rows, histories, job.load))
-    return spots[0][0]
-
-
-def _write(job: Job, subject: Subject, found: dict[str, Any]) -> Snapshot:
-    response, cycle = subject.response, job.case.output.cycle
-    writer, progress = subject.open_writer(), Progress("output", job.clock.announce)
+def _write(job: Job, subject: Subject, probed: list[Point], found: dict[str, Any]) -> Written:
+    """Follow the history. After a collapse, publish what was reached, and raise."""
+    case, response = job.case, subject.assessment.response
     try:
-        last = write_series(writer, response, job.steps, subject.fields, cycle, progress)
+        return subject.assessment.write(
+            subject.open_writer,
+            job.steps,
+            subject.fields,
+            case.output.cycle,
+            subject.added,
+            case.fatigue,
+            probed,
+        )
     except CollapseError as error:
         stopped = {"complete": False, "error": str(error), "last_converged_load": error.load_factor}
         summary.publish(job, found | response.statistics() | stopped)
         if response.last_converged is None:
             raise
         raise error.written_to(job.staging.folder / f"results{INCOMPLETE}.xdmf") from None
-    for name, values in subject.added.items():
-        writer.add_constant(name, values)
-    writer.close()
-    return last
+
+
+def _tabulate(
+    job: Job, subject: Subject, probed: list[Point], life: Floats | None, found: dict[str, Any]
+) -> Point:
+    """Write the hot spots and the probes, add the former to `found`, and return the first."""
+    output, assessment = job.case.output, subject.assessment
+    nominal = assessment.nominal_stress(output.nominal_stress or subject.nominal_stress)
+    spots = assessment.hot_spots(output.hot_spots, life, output.separation, nominal)
+    rows = [spot._asdict() | _labels(subject, point) for point, spot in spots]
+    found |= {"nominal_stress": nominal, "hot_spots": rows}
+    histories = [assessment.history(point) for point in probed]
+    on_root(job.comm, lambda: csv_files.write_tables(job.staging.path, rows, histories, job.load))
+    return spots[0][0]
 
 
 def _surrogate(job: Job, response: Response, added: dict[str, Floats]) -> dict[str, float]:
@@ -129,26 +132,6 @@ def _surrogate(job: Job, response: Response, added: dict[str, Floats]) -> dict[s
     added[f"{table.quantity}_surrogate"] = mean
     added |= {f"{table.quantity}_surrogate_std": std} if table.std else {}
     return {"held_out_error": max(model.error for model in models)}
-
-
-def _fatigue(job: Job, subject: Subject) -> dict[str, Any]:
-    from fenicsplas.fatigue.life import assess
-
-    settings, response = job.case.fatigue, subject.response
-    assert settings is not None
-    life = assess(response, subject.cloud, settings, Progress("fatigue", job.clock.announce))
-    subject.added["life"] = life.life
-    found: dict[str, Any] = {"model": settings.model, "runout": settings.runout}
-    if life.life_averaged is not None:
-        subject.added["life_averaged"] = life.life_averaged
-    if life.characteristic_life is not None and settings.weibull_modulus is not None:
-        found["characteristic_life"] = life.characteristic_life
-        found["median_life"] = life.characteristic_life * math.log(2) ** (
-            1 / settings.weibull_modulus
-        )
-    if settings.design_life is not None:
-        found["failure_probability"] = life.failure_probability(settings.design_life)
-    return found
 
 
 def _extremes(cloud: Cloud, scalars: dict[str, Floats]) -> dict[str, Any]:

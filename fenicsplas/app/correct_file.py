@@ -8,6 +8,7 @@ from typing import Any
 from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.analysis import Subject, analyse
 from fenicsplas.app.job import start
+from fenicsplas.assessment import Assessment
 from fenicsplas.errors import InputError, about, warn
 from fenicsplas.external import geometry, writers
 from fenicsplas.external.choice import read_stresses
@@ -66,8 +67,7 @@ def correct_file(
             "notes": [stresses.note, *[_NOT_TRACTION_FREE] * stresses.is_tensor],
         }
         subject = Subject(
-            response,
-            cloud,
+            Assessment(response, cloud, job.clock.announce),
             fields,
             partial(writer, job.staging.path, stresses, cloud),
             facts,

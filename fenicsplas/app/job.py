@@ -74,7 +74,7 @@ def start(
             with about("load"):
                 load = case.load.build()
                 if case.fatigue is not None:
-                    from fenicsplas.fatigue.life import check_cyclic
+                    from fenicsplas.fatigue.damage import check_cyclic
 
                     check_cyclic(load)
             with about("output"):

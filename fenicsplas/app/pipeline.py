@@ -157,7 +157,5 @@ def _corrected(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
             quadrature, path, job.case.output.points, u if "displacement" in fields else None
         )
 
-    response, view = corrector.response, quadrature.cell_view
-    return Subject(
-        response, corrector.cloud, fields, open_writer, facts, view, elastic.nominal_stress, added
-    )
+    assessment, view = corrector.assessment, quadrature.cell_view
+    return Subject(assessment, fields, open_writer, facts, view, elastic.nominal_stress, added)

@@ -12,14 +12,13 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import global_max
 from fenicsplas.app.job import Job
 from fenicsplas.app.summary import position_text, verdict
+from fenicsplas.assessment import Assessment
 from fenicsplas.meshing.cells import CellView
 from fenicsplas.plot import scene
 from fenicsplas.plot.renderer import NoPictureError
 from fenicsplas.plot.saving import outline
-from fenicsplas.post import probes
-from fenicsplas.results.cloud import Cloud, Point
+from fenicsplas.results.cloud import Point
 from fenicsplas.results.fields import describe
-from fenicsplas.results.response import Response
 
 _SMALL_ZONE = 0.02  # of the volume; a smaller plastic zone is shown close up
 _LONGEST_VALUE = 200
@@ -36,8 +35,7 @@ class Pictures(NamedTuple):
 def draw(
     job: Job,
     view: Callable[[], CellView] | None,
-    response: Response,
-    cloud: Cloud,
+    assessment: Assessment,
     scalars: dict[str, Floats],
     hot_spot: Point,
 ) -> Pictures:
@@ -62,11 +60,11 @@ def draw(
         shown = {name: scalars[name] for name in [*names[:1], "elastic_von_mises"]}
         cut = scene.cut_open(job.comm, view(), shown, hot_spot.position)
         for name in shown:
-            close_up = name.endswith("p") and cloud.mean(scalars[name] > 0) < _SMALL_ZONE
+            close_up = name.endswith("p") and assessment.cloud.mean(scalars[name] > 0) < _SMALL_ZONE
             caption = describe(name).caption + ", in repeats of the load" * (name == "life")
             caption += ", around the first hot spot" * close_up
             add(pictures.fields, caption, "part", cut, name, close_up)
-    history, last_period = probes.drawn_history(response, cloud, hot_spot)
+    history, last_period = assessment.drawn_history(hot_spot)
     add(pictures.charts, "The load", "load", *outline(job.load))
     caption = "The first hot spot, along its largest principal stress; the last period in colour"
     add(pictures.charts, caption, "loop", *history.loop(), last_period)

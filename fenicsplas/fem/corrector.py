@@ -1,6 +1,8 @@
 """The front door: an elastic solution goes in, and elasto-plastic fields come out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,11 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_array, positive_number, whole_number
 from fenicsplas._core.parallel import together
 from fenicsplas._core.progress import Progress
+from fenicsplas.assessment import Assessment
 from fenicsplas.errors import CollapseError, InputError, check_choice
-from fenicsplas.fem.assessments import Assessments
+from fenicsplas.fatigue.averaging import ball_average
+from fenicsplas.fatigue.life import Life
+from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.fem.body import Body
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, by_tag
 from fenicsplas.fem.output import FieldWriter, displacement_at
@@ -25,14 +30,17 @@ from fenicsplas.local.correct import checked_stress
 from fenicsplas.local.pointwise import PointwiseResponse
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.post.confinement import warn_if_widespread
-from fenicsplas.results.fields import checked, describe, names
-from fenicsplas.results.response import METHODS, RULES, Snapshot
-from fenicsplas.results.series import checked_steps, write_series
+from fenicsplas.post.hot_spots import HotSpot
+from fenicsplas.post.probes import History
+from fenicsplas.results.cloud import Cloud
+from fenicsplas.results.fields import checked, names
+from fenicsplas.results.response import METHODS, RULES, Response
+from fenicsplas.results.series import checked_steps
 
 NO_PLANE_STRESS = "the {} method does not solve plane stress. Use a local rule, or mesh in 3D."
 
 
-class PlasticCorrector(Assessments):
+class PlasticCorrector:
     """Elasto-plastic fields along a load, from the elastic solution at f = 1.
 
     The constructor and every method are collective. Nothing is solved until a field is asked for.
@@ -84,13 +92,14 @@ class PlasticCorrector(Assessments):
         self.load, self.method = load, method
         self.body, materials = _body_and_materials(u, material, cell_tags, model)
         self.mesh, self.quadrature = self.body.mesh, self.body.quadrature
-        self._visible = progress and self.mesh.comm.rank == 0
+        visible, kept = progress and self.mesh.comm.rank == 0, load.select(keep)
         self.elastic_displacement = (u.u if isinstance(u, ElasticSolution) else u).copy()
         self.elastic_displacement.x.scatter_forward()
         with together(self.mesh.comm):
             finite_array("the displacement", self.elastic_displacement.x.array)
         stress = self.body.stress_at_points(self.elastic_displacement)
 
+        self.response: Response
         if method in RULES:
             self.response = PointwiseResponse(stress, materials, load, method, memory)
         else:
@@ -104,12 +113,13 @@ class PlasticCorrector(Assessments):
                 load,
                 None if substeps is None else whole_number("substeps", substeps, 1),
                 None if tolerance is None else positive_number("tolerance", tolerance),
-                Progress(method, self._visible),
+                kept,
+                Progress(method, visible),
             )
         with together(self.mesh.comm):
             for member, points in materials.groups():
                 checked_stress(self.response.elastic_von_mises[points], member.sigma_y, load)
-        self.response.expect(steps=load.select(keep))
+        self.assessment = Assessment(self.response, self.cloud, visible)
         if method in RULES:
             warn_if_widespread(self.cloud, self.response, method)
 
@@ -131,6 +141,11 @@ class PlasticCorrector(Assessments):
                 "solve."
             )
         return Stiffness(self.body, bcs if isinstance(bcs, Sequence) else [bcs], petsc_options)
+
+    @property
+    def cloud(self) -> Cloud:
+        """The quadrature points of the owned cells, with their positions and volumes."""
+        return self.quadrature.cloud
 
     @property
     def statistics(self) -> dict[str, Any]:
@@ -159,7 +174,7 @@ class PlasticCorrector(Assessments):
         """
         check_choice("space", space, ("points", "cells", "nodes"))
         if name == "displacement":
-            return displacement_at(self._snapshot(step), self.elastic_displacement)
+            return displacement_at(self.assessment.snapshot(step), self.elastic_displacement)
         return self.quadrature.function(self.values(name, step, cycle=cycle), name, space)
 
     def values(self, name: str, step: int = -1, *, cycle: int | None = None) -> Floats:
@@ -167,14 +182,54 @@ class PlasticCorrector(Assessments):
         check_choice("field", name, names())
         if name == "displacement":
             return self.quadrature.evaluate(self.field(name, step))
-        snapshot = self._snapshot(step) if describe(name).when == "step" else None
-        return np.array(self.response.read(name, snapshot, cycle))
+        return self.assessment.values(name, step, cycle)
 
-    def _snapshot(self, step: int) -> Snapshot:
-        steps = self.load.select(step)
-        if steps.ndim:
-            raise InputError(f"step must be one index of the load, not {step!r}.")
-        return next(self.response.snapshots(steps[None]))
+    def fatigue(self, settings: Fatigue) -> Life[fem.Function]:
+        """Return the life, as Functions on the quadrature space, and the weakest-link figures."""
+        found: Any = self.assessment.life(settings)
+        return replace(
+            found, **{n: self.quadrature.function(v, n) for n, v in found.fields().items()}
+        )
+
+    def average(self, function: fem.Function, radius: float) -> fem.Function:
+        """Return a scalar Function's volume average within a radius of each quadrature point."""
+        values = self.quadrature.values_of(function)
+        if values.ndim != 1:
+            raise InputError(f"only a scalar can be averaged, and {function.name!r} is none.")
+        averaged = ball_average(self.cloud, values, positive_number("radius", radius))
+        return self.quadrature.function(averaged, f"{function.name}_averaged")
+
+    def hot_spots(
+        self,
+        count: int = 5,
+        *,
+        life: fem.Function | None = None,
+        separation: float | None = None,
+        nominal_stress: float | None = None,
+    ) -> list[HotSpot]:
+        """Return separate critical places, the worst first.
+
+        Args:
+            count: The most to return.
+            life: Ranks them. Without it `delta_p` does, and then the elastic stress.
+            separation: The least distance between two; by default 4 % of the part's diagonal.
+            nominal_stress: What stress concentrations refer to; by default the mean elastic von
+                Mises stress of the part.
+        """
+        lives = None if life is None else self.quadrature.values_of(life)
+        found = self.assessment.hot_spots(count, lives, separation, nominal_stress)
+        return [spot for _, spot in found]
+
+    def probe(self, position: Sequence[float]) -> History:
+        """Return the history, at every step, of the quadrature point nearest to a position."""
+        return self.assessment.history(self.assessment.nearest(position))
+
+    def proportional_share(self, steps: Steps = "all", limit: float = 0.15) -> Floats:
+        """Return the share of points whose `xi_rel` is below a limit, at steps in rising order.
+
+        As in the paper, all points count. The local rules give 1 by construction.
+        """
+        return self.assessment.proportional_share(steps, limit)
 
     def write(
         self,
@@ -210,18 +265,16 @@ class PlasticCorrector(Assessments):
             raise InputError("each of the functions needs a name that no other field has.")
         elastic = self.elastic_displacement if "displacement" in listed else None
         with staged(path.parent, self.mesh.comm) as staging:
-            writer = FieldWriter(self.quadrature, staging.path / path.name, points, elastic)
-            progress = Progress("output", self._visible)
+            writer = partial(
+                FieldWriter, self.quadrature, staging.path / path.name, points, elastic
+            )
             try:
-                write_series(writer, self.response, chosen, listed, cycle, progress)
+                self.assessment.write(writer, chosen, listed, cycle, extra)
             except CollapseError as error:
                 if self.response.last_converged is None:
                     raise
                 staging.publish()
                 raise error.written_to(path.with_stem(path.stem + INCOMPLETE)) from None
-            for name, values in extra.items():
-                writer.add_constant(name, values)
-            writer.close()
             staging.publish()
 
 

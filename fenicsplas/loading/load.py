@@ -141,6 +141,12 @@ class Load:
         """Return the load factor at steps that may have a fraction."""
         return np.asarray(np.interp(np.asarray(positions), np.arange(len(self)), self.values))
 
+    def time_at(self, position: float) -> float:
+        """Return the time of a step that may have a fraction."""
+        step, fraction = divmod(position, 1)
+        around = self.times[int(step) : int(step) + 2]
+        return float(around[0] + fraction * (around[-1] - around[0]))
+
     def select(self, steps: Steps) -> Ints:
         """Turn a choice of steps into indices counted from 0.
 

@@ -32,13 +32,15 @@ class PointwiseResponse(Response):
         self.rule, self.memory = rule, memory
         self._period: dict[tuple[int, int], dict[str, Floats]] = {}
 
-    def snapshots(self, steps: Ints) -> Iterator[Snapshot]:
+    def snapshots(
+        self, steps: Ints, cycle: int | None = None, probed: Ints | None = None
+    ) -> Iterator[Snapshot]:
         """Yield some steps, given sorted and without repeats, holding few of them at a time."""
         batches = [steps[i : i + _STEPS_AT_ONCE] for i in range(0, len(steps), _STEPS_AT_ONCE)]
         found = self._in_one_pass(steps) if len(batches) > 2 else None
         found = found or (self._scalars(AT_A_STEP, batch, cycle=1) for batch in batches)
         for batch in batches:
-            with self.timed():
+            with self.timed("correction"):
                 scalars = next(found)
             for row, step in enumerate(batch):
                 yield _Scaled(self, int(step), {name: rows[row] for name, rows in scalars.items()})
@@ -78,7 +80,7 @@ class PointwiseResponse(Response):
         """Return each of `TOTALS` over a cycle, counted as in `Load.period`."""
         period = self.load.period(cycle)
         if period not in self._period:
-            with self.timed():
+            with self.timed("correction"):
                 self._period = {period: self._scalars(TOTALS, np.empty(0, int), cycle)}
         return self._period[period]
 

@@ -17,7 +17,6 @@ from fenicsplas.io.staging import replacing
 from fenicsplas.loading.load import Load
 from fenicsplas.plot import charts, scene
 from fenicsplas.plot.renderer import Renderer
-from fenicsplas.post import hot_spots, probes
 from fenicsplas.post.comparison import Comparison
 from fenicsplas.post.measures import magnitude
 from fenicsplas.results.fields import describe
@@ -55,12 +54,9 @@ def loop(
     corrector: PlasticCorrector, path: str | Path, position: Sequence[float] | None = None
 ) -> None:
     """Draw the stress-strain loops of the point nearest to a position, or of the hot spot."""
-    response, cloud = corrector.response, corrector.cloud
-    if position is None:
-        point, _ = hot_spots.find(response, cloud, 1, None, None, None)[0]
-    else:
-        point = probes.nearest(cloud, position)
-    history, last_period = probes.drawn_history(response, cloud, point)
+    assessment, cloud = corrector.assessment, corrector.cloud
+    point = assessment.hot_spots(1)[0][0] if position is None else assessment.nearest(position)
+    history, last_period = assessment.drawn_history(point)
     on_root(cloud.comm, lambda: save_chart(charts.loop(*history.loop(), last_period), path))
 
 

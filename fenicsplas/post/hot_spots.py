@@ -38,7 +38,7 @@ def find(
     count: int,
     life: Floats | None,
     separation: float | None,
-    nominal_stress: float | None,
+    nominal: float,
 ) -> list[tuple[Point, HotSpot]]:
     """Rank by life, or else by delta_p and then by elastic stress. Collective.
 
@@ -51,7 +51,6 @@ def find(
     score = np.where(severity > 0, 1 + share, overload)
     considered = (overload >= _CONSIDERED) | (share >= _CONSIDERED)
     considered |= global_max(cloud.comm, overload) == 0
-    nominal = nominal_stress or cloud.mean(stress) or 1.0
     spots = []
     for point in _local_maxima(cloud, np.where(considered, score, -np.inf), count, separation):
         elastic, plastic = cloud.value_at(point, stress), cloud.value_at(point, delta_p)

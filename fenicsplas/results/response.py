@@ -54,7 +54,7 @@ class Response(ABC):
 
     Attributes:
         last_converged: After a `CollapseError`, the last state that was reached, if any.
-        timed: Gives the context in which the solving is done, for whoever wants to time it.
+        timed: Gives the context in which a named stage runs, for whoever wants to time it.
     """
 
     last_converged: Snapshot | None = None
@@ -63,7 +63,7 @@ class Response(ABC):
         self.elastic_stress = elastic_stress
         self.materials = materials
         self.load = load
-        self.timed: Callable[[], AbstractContextManager[object]] = nullcontext
+        self.timed: Callable[[str], AbstractContextManager[object]] = nullcontext
 
     @cached_property
     def elastic_von_mises(self) -> Floats:
@@ -91,8 +91,16 @@ class Response(ABC):
         return tensors.to_matrix(values) if fields.describe(name).shape == "tensor" else values
 
     @abstractmethod
-    def snapshots(self, steps: Ints) -> Iterator[Snapshot]:
-        """Yield some steps, given sorted and without repeats, holding few of them at a time."""
+    def snapshots(
+        self, steps: Ints, cycle: int | None = None, probed: Ints | None = None
+    ) -> Iterator[Snapshot]:
+        """Yield some steps, holding few of them at a time.
+
+        Args:
+            steps: Sorted, and without repeats.
+            cycle: A period to sum on the way, so that `over_period` needs no second pass.
+            probed: Rows to record on the way, so that `history` needs none.
+        """
 
     @abstractmethod
     def over_period(self, cycle: int | None) -> dict[str, Floats]:
@@ -106,9 +114,6 @@ class Response(ABC):
             points: Rows of this rank's arrays; there may be none.
             positions: Increasing steps, which may have a fraction.
         """
-
-    def expect(self, steps: Ints | None = None, points: Ints | None = None) -> None:  # noqa: B027
-        """Tell which steps and histories will be asked for, to spare a method a second pass."""
 
     def statistics(self) -> dict[str, Any]:
         """Return what the method has to say about its own work, for the summary."""

@@ -1,13 +1,12 @@
 """Hand the steps of a response to a writer, one at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas._core.progress import Progress
-from fenicsplas.errors import CollapseError, InputError
+from fenicsplas.errors import InputError
 from fenicsplas.loading.load import Load, Steps
 from fenicsplas.results.fields import names
 from fenicsplas.results.response import Response, Snapshot
@@ -45,47 +44,49 @@ def checked_steps(load: Load, steps: Steps) -> Ints:
     return chosen
 
 
-def write_series(
-    writer: Writer,
-    response: Response,
-    steps: Ints,
-    fields: Sequence[str],
-    cycle: int | None,
-    progress: Progress,
-) -> Snapshot:
-    """Write fields, and return the last snapshot. The writer stays open for more.
+class Series:
+    """A `Listener` that writes fields. Every method is collective.
 
-    Raises:
-        CollapseError: After closing as incomplete with the last converged state, or
-            discarding the files if there is none.
+    Args:
+        writer: The open files.
+        response: The method.
+        steps: Those to write.
+        fields: The names of the fields. Those that no method supplies are left to `finish`.
     """
-    load = response.load
 
-    def write(snapshot: Snapshot) -> None:
-        time = np.interp(snapshot.position, np.arange(len(load)), load.times)
-        writer.start_step(snapshot, float(time))
-        for name in fields:
-            if name in names(when="step", shape=("scalar", "tensor")):
-                writer.add(name, response.read(name, snapshot))
+    def __init__(
+        self, writer: Writer, response: Response, steps: Ints, fields: Sequence[str]
+    ) -> None:
+        self._writer, self._response, self.steps = writer, response, steps
+        varying = names(when="step", shape=("scalar", "tensor"))
+        self._varying = [name for name in fields if name in varying]
+        self._constant = [name for name in fields if name in names(when=("period", "always"))]
+        self._last: Snapshot | None = None
 
-    response.expect(steps=np.array(load.period(cycle)))
-    last = None
-    try:
-        for last in response.snapshots(steps):
-            write(last)
-            progress.show(last.position / len(load))
-        response.over_period(cycle)
-    except CollapseError:
-        reached = response.last_converged
-        if reached is not None and (last is None or reached.position > last.position):
-            write(reached)
-        if isinstance(writer, StoppableWriter):
-            writer.stop(keep=reached is not None)
-        raise
-    finally:
-        progress.close()
-    for name in fields:
-        if name in names(when=("period", "always")):
-            writer.add_constant(name, response.read(name, cycle=cycle))
-    assert last is not None
-    return last
+    def take(self, snapshot: Snapshot) -> None:
+        """Write a step."""
+        self._writer.start_step(snapshot, self._response.load.time_at(snapshot.position))
+        for name in self._varying:
+            self._writer.add(name, self._response.read(name, snapshot))
+        self._last = snapshot
+
+    def finish(self, cycle: int | None, added: Mapping[str, Floats]) -> Snapshot:
+        """Write what every step carries, close the files, and return the last step."""
+        for name in self._constant:
+            self._writer.add_constant(name, self._response.read(name, cycle=cycle))
+        for name, values in added.items():
+            self._writer.add_constant(name, values)
+        self._writer.close()
+        assert self._last is not None
+        return self._last
+
+    def stop(self) -> None:
+        """After a collapse, close the files as incomplete, or remove them if they are empty."""
+        reached = self._response.last_converged
+        if reached is not None and (self._last is None or reached.position > self._last.position):
+            self.take(reached)
+        for name in names(when="always"):
+            if name in self._constant:
+                self._writer.add_constant(name, self._response.read(name))
+        if isinstance(self._writer, StoppableWriter):
+            self._writer.stop(keep=reached is not None)

@@ -289,3 +289,18 @@ def test_importing_and_help_load_nothing_heavy():
     )
     assert python("-c", check).stdout.strip() == ""
     assert all(getattr(fp, name) for name in fp.__all__)
+
+
+@pytest.mark.parametrize("steps", ["last", "all", "[3]"])
+def test_files_life_probes_and_another_cycle_take_one_pass(tmp_path, steps):
+    plain = ["solver.method=reference", "load.cycles=3", "load.steps_per_cycle=8"]
+    asked = [f"output.steps={steps}", "output.cycle=1", "output.probes=[[20, 0, 0]]"]
+    everything = run(tmp_path, SMALL_CASE + FATIGUE, *plain, *asked)
+    corrector = fp.PlasticCorrector(
+        specimen("notched"), STEEL, fp.Load.cyclic(1.5, 3, 0, 8), "reference"
+    )
+    for step in range(25) if steps == "all" else [3, -1][steps == "last" :]:
+        corrector.values("p", step)
+    assert everything["linear_solves"] == pytest.approx(
+        corrector.statistics["linear_solves"], abs=4
+    )

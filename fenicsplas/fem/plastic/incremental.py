@@ -27,7 +27,8 @@ _RECORDED, _FEWEST, _MOST = 500_000, 50, 3000
 class IncrementalResponse(Response):
     """What the global methods share. Every method is collective.
 
-    Asking for a step that was passed, and not kept, starts the march again.
+    It keeps the steps in `keep`, and the ends of the last period and of one other. Asking for
+    any other step that the march has passed starts the march again.
     """
 
     def __init__(
@@ -37,12 +38,14 @@ class IncrementalResponse(Response):
         materials: Materials,
         load: Load,
         stepping: Stepping,
+        keep: Ints,
         progress: Progress,
     ) -> None:
         super().__init__(elastic_stress, materials, load)
         self.full, self.comm = FullSpace(stiffness, elastic_stress), stiffness.comm
         self.stepping, self.progress = stepping, progress
-        self._wanted = set(load.period())
+        self._keep = self._wanted = np.union1d(keep, load.period())
+        self._totals: dict[tuple[int, int], dict[str, Floats]] = {}
         self._kept: dict[int, Snapshot] = {}
         self._recent: _Reached | None = None
         self._march: March | None = None
@@ -60,16 +63,18 @@ class IncrementalResponse(Response):
     def _virgin(self, cycles: float | None = None) -> PlasticState:
         return PlasticState(self.elastic_stress, self.materials, cycles)
 
-    def expect(self, steps: Ints | None = None, points: Ints | None = None) -> None:
-        """Keep these steps, and the histories of these points, when the march passes them."""
-        self._wanted |= set() if steps is None else set(np.ravel(steps).tolist())
-        self._watched = self._watched if points is None else np.union1d(self._watched, points)
-
-    def snapshots(self, steps: Ints) -> Iterator[Snapshot]:
+    def snapshots(
+        self, steps: Ints, cycle: int | None = None, probed: Ints | None = None
+    ) -> Iterator[Snapshot]:
         """Yield some steps, given sorted and without repeats, holding few of them at a time."""
+        if cycle is not None:
+            self._wanted = np.union1d(self._keep, self.load.period(cycle))
+            self._kept = {step: kept for step, kept in self._kept.items() if step in self._wanted}
+        if probed is not None:
+            self._watched = np.union1d(self._watched, probed)
         for step in steps.tolist():
             recent = self._recent if self._recent and self._recent.step == step else None
-            with self.timed():
+            with self.timed("correction"):
                 snapshot = self._kept.get(step) or recent or self._reach(step)
             yield snapshot
 
@@ -78,16 +83,19 @@ class IncrementalResponse(Response):
             raise self._collapse[1]
         if self._march is None or self._march.has_passed(step):
             self._march, self._path = self._start(), StrainPath(self._watched, self.load)
+            self._recent = None
         march = self._march
-        on_the_way = sorted(s for s in self._wanted - set(self._kept) if VIRGIN < s < step)
+        previous = VIRGIN if self._recent is None else self._recent.step
+        first, last = np.searchsorted(self._wanted, [previous + 1, step])
+        on_the_way = [s for s in self._wanted[first:last].tolist() if s not in self._kept]
         try:
-            for stop in [*(s for s in on_the_way if not march.has_passed(s)), step]:
+            for stop in [*on_the_way, step]:
                 for branch, f, iterate in march.advance_to(stop):
                     self._path.add(branch, f, march.space.strain(iterate.x, self._path.points))
                     self.progress.show(self._path.position() / len(self.load))
                 f = float(self.load.values[stop])
                 self._recent = reached = self._freeze(march, stop, f, march.within(f))
-                if stop in self._wanted:
+                if stop < step or step in self._wanted[last : last + 1]:
                     self._kept[stop] = reached
         except BaseException as error:
             self._march = None
@@ -116,17 +124,21 @@ class IncrementalResponse(Response):
 
     def over_period(self, cycle: int | None) -> dict[str, Floats]:
         """Return each of `TOTALS` over a cycle, counted as in `Load.period`."""
-        start, end = self.load.period(cycle)
-        ends: Any = self.snapshots(np.array([end] if start == VIRGIN else [start, end]))
-        *before, after = (snapshot.state.totals() for snapshot in ends)
-        return {name: after[name] - (before[0][name] if before else 0) for name in after}
+        period = self.load.period(cycle)
+        if period not in self._totals:
+            ends: Any = self.snapshots(np.setdiff1d(period, VIRGIN), cycle)
+            *before, after = (snapshot.state.totals() for snapshot in ends)
+            totals = {name: after[name] - (before[0][name] if before else 0) for name in after}
+            self._totals = {period: totals}
+        return self._totals[period]
 
     def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
         """Replay some points, with their strain correction linear between the increments."""
-        self.expect(points=points)
+        self._watched = np.union1d(self._watched, points)
         if any(self.comm.allgather(not np.isin(points, self._path.points).all())):
             self._march = None
-        self._reach(len(self.load) - 1)
+        with self.timed("correction"):
+            self._reach(len(self.load) - 1)
         return self._path.replay(self, points, positions)
 
     def statistics(self) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The global methods by name, with how finely each one marches by default."""
 
-from fenicsplas._core.aliases import Floats
+from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.progress import Progress
 from fenicsplas.fem.plastic.equilibrated import EquilibratedResponse
 from fenicsplas.fem.plastic.incremental import ReferenceResponse
@@ -24,9 +24,10 @@ def create(
     load: Load,
     substeps: int | None,
     tolerance: float | None,
+    keep: Ints,
     progress: Progress,
 ) -> Response:
     """Set a method up, without solving anything yet. Collective."""
     kind, usual = _METHODS[method]
     stepping = Stepping(substeps or usual.substeps, tolerance or usual.tolerance)
-    return kind(stiffness, elastic_stress, materials, load, stepping, progress)
+    return kind(stiffness, elastic_stress, materials, load, stepping, keep, progress)
