@@ -16,7 +16,6 @@ from fenicsplas.materials.material import law_of
 from fenicsplas.results.response import STATE, TOTALS, Response, Snapshot
 
 _STEPS_AT_ONCE = 8
-_LARGEST_STACK = 30_000_000
 
 
 class PointwiseResponse(Response):
@@ -37,24 +36,21 @@ class PointwiseResponse(Response):
     ) -> Iterator[Snapshot]:
         """Yield some steps, given sorted and without repeats, holding few of them at a time."""
         batches = [steps[i : i + _STEPS_AT_ONCE] for i in range(0, len(steps), _STEPS_AT_ONCE)]
-        found = self._in_one_pass(steps) if len(batches) > 2 else None
-        found = found or (self._scalars(AT_A_STEP, batch, cycle=1) for batch in batches)
+        if len(batches) > 2:
+            found = self._in_one_pass(steps)
+        else:
+            found = (self._scalars(AT_A_STEP, batch, cycle=1) for batch in batches)
         for batch in batches:
             with self.timed("correction"):
                 scalars = next(found)
             for row, step in enumerate(batch):
                 yield _Scaled(self, int(step), {name: rows[row] for name, rows in scalars.items()})
 
-    def _in_one_pass(self, steps: Ints) -> Iterator[dict[str, Floats]] | None:
-        """Go point by point, where a table for each batch would start the history again.
-
-        Returns None for a load that nests its loops too deeply to carry every point's memory.
-        """
+    def _in_one_pass(self, steps: Ints) -> Iterator[dict[str, Floats]]:
+        """Go point by point, since a table for each batch would start the history again."""
         load, stress, rule = self.load, self.elastic_von_mises, self.rule
         segments = segments_of(load, steps, load.period(1), self.memory)
         yielding = load.peak * stress > self.materials.constant("sigma_y")
-        if yielding.sum() * (segments.level.max() + 1) > _LARGEST_STACK:
-            return None
         groups = [
             np.flatnonzero(yielding & (self.materials.index == number))
             for number in range(len(self.materials.members))

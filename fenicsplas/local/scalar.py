@@ -19,6 +19,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.jit import inline, kernel
+from fenicsplas._core.scratch import Scratch
 from fenicsplas.loading.branches import Segments
 from fenicsplas.materials.hardening import advance, growth, growth_integral
 from fenicsplas.materials.material import Law
@@ -178,14 +179,18 @@ def in_stages(
     Each point's state is carried over, so the history is integrated once.
     """
     state = np.zeros((len(elastic), 4 + len(law.slope)))
-    stack = np.zeros((len(elastic), load.level.max() + 1, 2))
     recording, start = np.flatnonzero(load.row >= 0), 0
+    # Level by level, so that a stage touches only the pages of the levels that it visits.
+    stack = Scratch((load.level.max() + 1, len(elastic), 2))
     for first in range(0, len(recording), rows):
         stop = recording[first : first + rows][-1] + 1
         stage = Segments._make(
             [*(array[start:stop] for array in load[:-1]), load.load[first:][:rows]]
         )
-        out = _resume(elastic, law, stage._replace(row=stage.row - first), glinka, state, stack)
+        out = _resume(
+            elastic, law, stage._replace(row=stage.row - first), glinka, state, stack.array
+        )
+        stack.release()
         start = stop
         yield out[:-3].reshape(len(AT_A_STEP), len(stage.load), len(elastic))
 
@@ -196,5 +201,5 @@ def _resume(
 ) -> Floats:
     out = np.empty((4 * len(load.load) + 3, len(elastic)))
     for i in range(len(elastic)):
-        _integrate_point(elastic[i], law, load, glinka, state[i], stack[i], out[:, i])
+        _integrate_point(elastic[i], law, load, glinka, state[i], stack[:, i], out[:, i])
     return out

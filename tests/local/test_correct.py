@@ -179,3 +179,13 @@ def test_nothing_to_correct(stress, values):
 def test_impossible_stress(value, word):
     with pytest.raises(fp.InputError, match=word):
         fp.correct([100, value], STEEL, fp.Load([1]))
+
+
+def test_deeply_nested_loops_keep_their_memory_in_a_file(monkeypatch):
+    ring_down = np.linspace(1, 0.05, 300) * (-1) ** np.arange(300)
+    load = fp.Load([*ring_down, 0.5, -0.7, 1.1])
+    stress = np.outer(np.linspace(0, 500, 40), np.eye(6)[0])
+    monkeypatch.setattr("fenicsplas._core.scratch.LARGEST_IN_MEMORY", 0)
+    response = PointwiseResponse(stress, Materials.uniform(STEEL, 40), load, "neuber", True)
+    p = [snapshot["p"] for snapshot in response.snapshots(np.arange(len(load)))]
+    assert_close(p, fp.correct(stress[:, 0], STEEL, load, "all").p, 1e-9)
