@@ -1,5 +1,7 @@
 """`Writer`s that answer in kind: a mesh for a mesh, and a table for a table."""
 
+import itertools
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +22,7 @@ class MeshWriter:
     def __init__(self, folder: Path, stresses: Stresses, cloud: Cloud) -> None:
         self._path, self._center = folder / "results.xdmf", stresses.center
         self._file = import_h5py().File(folder / "results.h5", "w")
-        blocks = stresses.content.blocks
+        self._numbers, blocks = itertools.count(), stresses.content.blocks
         kind, topology = xdmf_file.topology_of(blocks)
         count, points = sum(len(cells) for _, cells in blocks), stresses.content.points
         self._index = Index(kind, count, self._store(topology), self._store(points))
@@ -33,7 +35,7 @@ class MeshWriter:
         self._index.hidden = {KEYS: self._store(cloud.keys), VOLUMES: self._store(weights)}
 
     def _store(self, values: np.ndarray) -> Item:
-        whole, path = values.dtype.kind in "iu", f"/data{len(self._file)}"
+        whole, path = values.dtype.kind in "iu", f"/data{next(self._numbers)}"
         values = values.reshape(len(values), 9) if values.ndim == 3 else values
         self._file[path] = values.astype(np.int64 if whole else np.float64, copy=False)
         return Item(path, values.shape, self._center, whole)
@@ -65,16 +67,20 @@ class TableWriter:
         self._leading: dict[str, np.ndarray] = dict(stresses.step.labels["Row"])
         if cloud.coordinates is not None:
             self._leading |= dict(zip("xyz", cloud.coordinates.T, strict=True))
-        self._steps: list[dict[str, np.ndarray]] = []
         self._constants: dict[str, np.ndarray] = {}
+        # A row ends with fields that are known last, so the steps wait in a file.
+        self._waiting = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        self._steps: list[tuple[int, float]] = []
+        self._names: dict[str, None] = {}
 
     def start_step(self, snapshot: Snapshot, time: float) -> None:
         """Begin a step."""
-        self._steps.append({"step": np.array(snapshot.step), "time": np.array(time)})
+        self._steps.append((snapshot.step, time))
 
     def add(self, name: str, values: Floats) -> None:
         """Add a field to the current step."""
-        self._steps[-1] |= as_columns(name, values)
+        self._names[name] = None
+        np.save(self._waiting, values)
 
     def add_constant(self, name: str, values: Floats) -> None:
         """Add a field that every step carries."""
@@ -82,5 +88,10 @@ class TableWriter:
 
     def close(self) -> None:
         """Write the file."""
-        for columns in self._steps:
-            write_columns(self._path, self._leading | columns | self._constants)
+        with self._waiting as waiting:
+            waiting.seek(0)
+            for step, time in self._steps:
+                columns = self._leading | {"step": np.array(step), "time": np.array(time)}
+                for name in self._names:
+                    columns |= as_columns(name, np.load(waiting))
+                write_columns(self._path, columns | self._constants)

@@ -13,7 +13,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import on_root
 from fenicsplas.errors import InputError
 from fenicsplas.fem.quadrature import Quadrature, cell_function
-from fenicsplas.io.xdmf_index import INCOMPLETE, KEYS, VOLUMES, fields_of, mesh_of
+from fenicsplas.io.xdmf_index import INCOMPLETE, KEYS, VOLUMES, Item, fields_of, mesh_of
 from fenicsplas.results.fields import describe
 from fenicsplas.results.response import Snapshot
 
@@ -101,7 +101,7 @@ class _Series:
         self._spaces: dict[tuple[object, ...], fem.FunctionSpace] = {}
         self._names: dict[str, str] = {}
         self._constants: set[str] = set()
-        self._grids: list[ET.Element] = []
+        self._stored: list[tuple[float, dict[str, Item]]] = []
         self._added = 0
         with self._disk_errors(), io.XDMFFile(domain.comm, path, "w") as file:
             file.write_mesh(domain)
@@ -151,7 +151,7 @@ class _Series:
 
     def _collect(self) -> None:
         def take() -> None:
-            self._grids += ET.parse(self._path).findall("Domain/Grid/Grid")
+            self._stored += fields_of(ET.parse(self._path).findall("Domain/Grid/Grid"))
             self._path.write_bytes(self._mesh_only)
 
         self._file.close()
@@ -169,7 +169,7 @@ class _Series:
     def _write_index(self, complete: bool) -> None:
         index = mesh_of(ET.fromstring(self._mesh_only).findall("Domain/Grid")[0])
         index.steps, index.complete = [(time, {}) for time in self.times], complete
-        for number, fields in fields_of(self._grids):
+        for number, fields in self._stored:
             ((stored, item),) = fields.items()
             if stored in (KEYS, VOLUMES):
                 index.hidden[stored] = item

@@ -64,14 +64,18 @@ class Index:
             GridType="Collection",
             CollectionType="Temporal",
         )
-        for time, fields in self.steps:
-            self._add_step(series, time, fields, heavy)
+        series.text = "\n"
         ET.indent(root)
-        ET.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+        head, _, tail = ET.tostring(root, "unicode").partition("</Grid>")
+        with path.open("w", encoding="utf-8") as file:  # step by step, to hold one at a time
+            file.write(f"<?xml version='1.0' encoding='utf-8'?>\n{head}")
+            for time, fields in self.steps:
+                grid = self._grid(time, fields, heavy)
+                ET.indent(grid, level=3)
+                file.write(f"      {ET.tostring(grid, 'unicode')}\n")
+            file.write(f"    </Grid>{tail}\n")
 
-    def _add_step(
-        self, series: ET.Element, time: float, fields: Mapping[str, Item], heavy: str
-    ) -> None:
+    def _grid(self, time: float, fields: Mapping[str, Item], heavy: str) -> ET.Element:
         def add(tag: str, item: Item, **attributes: str) -> None:
             data = ET.SubElement(
                 ET.SubElement(grid, tag, attributes),
@@ -83,7 +87,7 @@ class Index:
             )
             data.text = f"{heavy}:{item.path}"
 
-        grid = ET.SubElement(series, "Grid", Name="mesh", GridType="Uniform")
+        grid = ET.Element("Grid", Name="mesh", GridType="Uniform")
         ET.SubElement(grid, "Time", Value=repr(float(time)))
         cells = {"TopologyType": self.topology_type, "NumberOfElements": str(self.cells)}
         if self.topology_type != "Mixed":
@@ -93,6 +97,7 @@ class Index:
         for name, item in fields.items():
             kind = _ATTRIBUTE_TYPES.get((*item.shape, 1)[1], "Matrix")
             add("Attribute", item, Name=name, AttributeType=kind, Center=item.center)
+        return grid
 
 
 def item_of(element: ET.Element) -> Item:
