@@ -79,6 +79,11 @@ class Model:
     @classmethod
     def read(cls, path: Path) -> "Model":
         """Read what `save` wrote."""
+        return cls.read_with_tensors(path)[0]
+
+    @classmethod
+    def read_with_tensors(cls, path: Path) -> tuple["Model", dict[str, Any]]:
+        """Return the model and all of the file's tensors, the `extra` ones included."""
         check_file(path)
         safetensors = require("safetensors")
         try:
@@ -92,21 +97,19 @@ class Model:
             encoding = Encoding(Setting.from_json(described), Recipe(**described["recipe"]), *sizes)
             with torch.device("meta"):  # the file's tensors, not its text, decide what is allocated
                 network = Network(encoding.recipe, encoding.channel_count)
-            weights = read_tensors(path, "network.")
+            stored = require("safetensors.torch").load(path.read_bytes())
+            weights = under("network.", stored)
             if not all(value.isfinite().all() for value in weights.values()):
                 raise InputError("its weights are not finite")
             network.load_state_dict(weights, assign=True)
-            familiar = Familiar(
-                **{k: v.numpy() for k, v in read_tensors(path, "familiar.").items()}
-            )
+            familiar = Familiar(**{k: v.numpy() for k, v in under("familiar.", stored).items()})
+            return cls(network, encoding, familiar, dict(described["training"])), stored
         except Exception as error:  # safetensors, json and torch each have their own
             raise InputError(
                 f"{path}: is not a model made by fenicsplas train ({error})."
             ) from error
-        return cls(network, encoding, familiar, described["training"])
 
 
-def read_tensors(path: Path, prefix: str) -> dict[str, Any]:
-    """Return the tensors of a model file whose names have a prefix, without it."""
-    stored = require("safetensors.torch").load(path.read_bytes())
+def under(prefix: str, stored: dict[str, Any]) -> dict[str, Any]:
+    """Return the tensors whose names have a prefix, without it."""
     return {name.removeprefix(prefix): v for name, v in stored.items() if name.startswith(prefix)}

@@ -9,7 +9,7 @@ from fenicsplas.errors import InputError
 from fenicsplas.learn import dataset
 from fenicsplas.learn.dataset import Example
 from fenicsplas.learn.model import Model
-from fenicsplas.post.measures import CONE
+from fenicsplas.post.measures import in_cone
 
 
 def test_set(folder: Path, training: Path) -> list[Example]:
@@ -39,5 +39,5 @@ def in_the_cone(predictor: Model | str, examples: Sequence[Example]) -> float:
             grid = example.grid(predictor.encoding.setting.voxel_size)
             at_points = (a[rows] for a in (example.positions, example.elastic, example.features))
             found = predictor.predict(grid, *at_points)
-        inside.append(np.abs(found - example.reference[rows]) <= CONE * example.reference[rows])
+        inside.append(in_cone(found, example.reference[rows]))
     return float(np.concatenate(inside).mean())

@@ -15,12 +15,12 @@ from fenicsplas.io.staging import replacing
 from fenicsplas.learn import dataset
 from fenicsplas.learn.dataset import Example
 from fenicsplas.learn.encoding import Encoding
-from fenicsplas.learn.model import Model, read_tensors
+from fenicsplas.learn.model import Model, under
 from fenicsplas.learn.network import SYMMETRIES, Network, best_device, torch
 from fenicsplas.learn.novelty import Familiar, describe
 from fenicsplas.learn.recipe import Recipe
 from fenicsplas.learn.setting import Setting
-from fenicsplas.post.measures import CONE
+from fenicsplas.post.measures import in_cone
 
 _VALIDATION = 0.15  # of the specimens, which only decide when to stop
 _DRAWN = 400  # points a specimen in an epoch over all points
@@ -64,7 +64,7 @@ class _Points:
         with torch.inference_mode():
             outputs, losses = zip(*(self.run(network, rows) for rows in batches), strict=True)
         found = self.encoding.dissipation(self.elastic, torch.cat(outputs).cpu().double().numpy())
-        inside = np.abs(found - self.reference) <= CONE * self.reference
+        inside = in_cone(found, self.reference)
         return float(np.mean([loss.item() for loss in losses])), float(inside.mean())
 
 
@@ -172,7 +172,7 @@ class _Training:
     def _resume(self) -> None:
         if not self.checkpoint.exists():
             return
-        earlier, ours = Model.read(self.checkpoint), self.model
+        (earlier, stored), ours = Model.read_with_tensors(self.checkpoint), self.model
 
         def identity(model: Model) -> tuple[object, ...]:
             recipe = model.encoding.recipe.model_dump(exclude={"epochs"})
@@ -184,7 +184,7 @@ class _Training:
             )
         ours.network.load_state_dict(earlier.network.state_dict())
         self.curve += earlier.training["curve"]
-        self.best, state = read_tensors(self.checkpoint, "best."), self.optimiser.state_dict()
+        self.best, state = under("best.", stored), self.optimiser.state_dict()
         numbers = state["param_groups"][0]["params"]
-        state["state"] = {i: read_tensors(self.checkpoint, f"adam.{i}.") for i in numbers}
+        state["state"] = {i: under(f"adam.{i}.", stored) for i in numbers}
         self.optimiser.load_state_dict(state)

@@ -43,6 +43,11 @@ def counted_points(size: Floats, largest: float) -> Mask:
     return size > FLOOR * largest
 
 
+def in_cone(values: Floats, reference: Floats) -> Mask:
+    """Tell which points lie within 20 % of the reference."""
+    return magnitude(values - reference) <= CONE * magnitude(reference)
+
+
 def errors(cloud: Cloud, values: Floats, reference: Floats) -> Errors:
     """Measure a field against a reference. Collective."""
     size, gap = magnitude(reference), magnitude(values - reference)
@@ -53,6 +58,7 @@ def errors(cloud: Cloud, values: Floats, reference: Floats) -> Errors:
     largest = cloud.value_at(top, size)
     signed = (values - reference) * np.sign(reference) if reference.ndim == 1 else gap
     counted = counted_points(size, largest)
-    inside, count = global_sum(cloud.comm, [(gap <= CONE * size)[counted].sum(), counted.sum()])
+    within = in_cone(values, reference)[counted]
+    inside, count = global_sum(cloud.comm, [within.sum(), len(within)])
     peak = cloud.value_at(top, signed) / largest
     return Errors(math.sqrt(difference / norm), peak, float(inside / count), int(count))

@@ -152,3 +152,16 @@ def test_an_absent_package_names_its_extra(tmp_path, change, extra):
         "-c", without("torch", "sklearn"), "demo", "notched", "--set", change, cwd=tmp_path, code=2
     )
     assert f'pip install "fenicsplas[{extra}]"' in done.stderr
+
+
+def test_a_model_without_its_record_of_training_is_refused(tmp_path):
+    from safetensors import safe_open
+    from safetensors.torch import load_file, save_file
+
+    with safe_open(neural.SHIPPED, "pt") as file:
+        described = json.loads(file.metadata()["fenicsplas"])
+    del described["training"]
+    path = tmp_path / "model.safetensors"
+    save_file(load_file(neural.SHIPPED), path, {"fenicsplas": json.dumps(described)})
+    with pytest.raises(fp.InputError, match="is not a model made by"):
+        fp.NeuralCorrector(path)
