@@ -1,5 +1,7 @@
 """The tables of a case file that have no class of their own in the library."""
 
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -17,6 +19,7 @@ LOAD_KINDS = {
     "file": ("column", "scale", "decimal", "skip", "sheet"),
 }
 """The key that chooses each kind of load, and the keys that go with it."""
+_WAVES: dict[str, Callable[..., Load]] = {"peak": Load.monotonic, "amplitude": Load.cyclic}
 
 
 class MaterialTable(Spec):
@@ -92,8 +95,9 @@ class LoadTable(Spec):
             raise InputError(f"{key} does not go with {kinds[0]}. Remove it.")
         if kinds == ["amplitude"] and "cycles" not in data:
             raise InputError("amplitude needs cycles.")
-        defaults = {"peak": {"steps": 20}, "amplitude": {"mean": 0.0, "steps_per_cycle": 40}}
-        return defaults.get(kinds[0], {}) | data
+        maker = _WAVES.get(kinds[0])
+        arguments = inspect.signature(maker).parameters.values() if maker else ()
+        return {one.name: one.default for one in arguments if one.default is not one.empty} | data
 
     def build(self) -> Load:
         """Return the load, reading its file if it has one."""
