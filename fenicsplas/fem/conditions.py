@@ -68,8 +68,8 @@ def nodal_forces(part: Part, body: Body, boundaries: Sequence[Boundary]) -> Floa
             shares = place.shares(dims, "force")
             forces += np.outer(shares / global_sum(body.comm, shares.sum()), boundary.force[:dim])
         if boundary.pressure is not None:
-            place.shares([dim - 1], "pressure")
-            forces -= boundary.pressure * place.integrate(ufl.FacetNormal(body.mesh), dim - 1)
+            facets = place.loaded([dim - 1], "pressure")
+            forces -= boundary.pressure * place.integrate(ufl.FacetNormal(body.mesh), *facets)
     return forces.ravel()
 
 
@@ -125,36 +125,49 @@ class _Place:
         spans = zip(AXES[: self.body.dim], *self._box, strict=False)
         return f"The part spans {', '.join(f'{x} = {a:.8g} to {b:.8g}' for x, a, b in spans)}."
 
-    def shares(self, dims: Sequence[int], load: str) -> Floats:
-        """Return each owned node's share of the first of some dimensions that has a size."""
+    def loaded(self, dims: Sequence[int], load: str) -> tuple[int, Ints]:
+        """Return the first of some dimensions in which there are entities to load, and those."""
         body = self.body
         for dim in dims:
-            if dim == 0:
-                shares = np.isin(np.arange(body.owned_nodes), self.nodes).astype(float)
-            else:
-                shares = self.integrate(fem.Constant(body.mesh, np.ones(body.dim)), dim)[:, 0]
-            if global_sum(body.comm, shares.sum()) > 0:
+            entities = self.nodes if dim == 0 else self.entities(dim)
+            if dim == body.dim - 1:
+                entities = self._on_the_surface(entities)
+            if global_sum(body.comm, len(entities)) > 0:
                 if any(dim not in group for group in self._groups):
                     raise InputError(
                         f"{load} cannot be spread over {self.boundary.label}, whose groups are of "
                         "different dimensions. Give each its own."
                     )
-                return shares
+                return dim, entities
         needed = "cells" if dims == [body.dim] else "faces of the surface"
         raise InputError(
             f"{load} needs {needed}, and {self.boundary.label} holds none. {self._extent()}"
         )
 
-    def integrate(self, vector: Ufl, dim: int) -> Floats:
+    def _on_the_surface(self, facets: Ints) -> Ints:
+        topology = self.body.mesh.topology
+        topology.create_connectivity(topology.dim - 1, topology.dim)
+        owned = facets[facets < topology.index_map(topology.dim - 1).size_local]
+        outer = np.intersect1d(owned, mesh.exterior_facet_indices(topology))
+        found, whole = global_sum(self.body.comm, [len(outer), len(owned)])
+        if 0 < found < whole and self._groups:
+            warn(f"some faces of {self.boundary.label} lie inside the part, and get no load.")
+        return outer
+
+    def shares(self, dims: Sequence[int], load: str) -> Floats:
+        """Return each owned node's share of the entities that `loaded` finds."""
+        body, (dim, entities) = self.body, self.loaded(dims, load)
+        if dim == 0:
+            return np.isin(np.arange(body.owned_nodes), entities).astype(float)
+        shares = self.integrate(fem.Constant(body.mesh, np.ones(body.dim)), dim, entities)[:, 0]
+        if global_sum(body.comm, shares.sum()) > 0:
+            return shares
+        return self.shares([lower for lower in dims if lower < dim], load)  # an axis has no area
+
+    def integrate(self, vector: Ufl, dim: int, entities: Ints) -> Floats:
         """Return the nodal forces of a distributed load, with shape (owned nodes, dimension)."""
-        body, entities = self.body, self.entities(dim)
+        body = self.body
         body.mesh.topology.create_connectivity(dim, body.dim)
-        if dim == body.dim - 1:
-            owned = entities[entities < body.mesh.topology.index_map(dim).size_local]
-            entities = np.intersect1d(owned, mesh.exterior_facet_indices(body.mesh.topology))
-            outer, whole = global_sum(body.comm, [len(entities), len(owned)])
-            if 0 < outer < whole and self._groups:
-                warn(f"some faces of {self.boundary.label} lie inside the part, and get no load.")
         tags = mesh.meshtags(body.mesh, dim, entities.astype(np.int32), 1)
         kind = ("dx", "ds", "dr")[body.dim - dim]
         measure = ufl.Measure(kind, body.mesh, 1, {"quadrature_degree": 4}, tags)

@@ -97,7 +97,10 @@ class PlasticCorrector:
         self.elastic_displacement.x.scatter_forward()
         with together(self.mesh.comm):
             finite_array("the displacement", self.elastic_displacement.x.array)
-        stress = self.body.stress_at_points(self.elastic_displacement)
+        if isinstance(u, ElasticSolution):
+            stress = u.stress()
+        else:
+            stress = self.body.stress_at_points(self.elastic_displacement)
 
         self.response: Response
         if method in RULES:

@@ -1,7 +1,7 @@
 """The linear elastic solve."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from dolfinx import fem
@@ -38,6 +38,19 @@ class ElasticSolution:
     reused: bool
     stiffness: Stiffness
     nominal_stress: float | None = None
+    evaluated: tuple[Floats, Floats] | None = field(default=None, repr=False)
+
+    def stress(self) -> Floats:
+        """Return the stress at the quadrature points. Collective.
+
+        `evaluated` may hold it, beside the dofs that it belongs to, since users can change `u`.
+        """
+        body, known = self.stiffness.body, self.evaluated
+        same = known is not None and np.array_equal(known[0], self.u.x.array)
+        if all(body.comm.allgather(same)) and known is not None:
+            return known[1]
+        self.u.x.scatter_forward()
+        return body.stress_at_points(self.u)
 
 
 def solve_elastic(

@@ -51,7 +51,7 @@ def pull(
 
     unit = solve_elastic(part, material, grips(1.0), petsc_options=petsc_options, cache=cache)
     body = unit.stiffness.body
-    stress, sigma_y = body.stress_at_points(unit.u), body.materials.constant("sigma_y")
+    stress, sigma_y = unit.stress(), body.materials.constant("sigma_y")
     # Every section between the grips carries the force, so the body's mean stress gives it.
     cells = part.group("body")[3]
     points = body.quadrature.points_of(cells[cells < body.quadrature.cells])
@@ -65,4 +65,5 @@ def pull(
         overload = global_max(body.comm, tensors.von_mises(stress) / sigma_y)
     unit.u.x.array[:] /= overload
     bcs = supports(part, body, grips(1 / overload))
-    return replace(unit, bcs=bcs, nominal_stress=nominal / overload)
+    evaluated = unit.u.x.array.copy(), stress / overload
+    return replace(unit, bcs=bcs, nominal_stress=nominal / overload, evaluated=evaluated)
