@@ -1,5 +1,6 @@
 """`fenicsplas info`: what a file holds, and the names to use in a case file."""
 
+import itertools
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,8 @@ from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.summary import position_text
 from fenicsplas.errors import InputError, check_choice
 from fenicsplas.external import choice
+from fenicsplas.external.listings import steps_of
+from fenicsplas.io.history import history_of
 from fenicsplas.io.table import read_array, read_table
 from fenicsplas.io.text import check_file
 from fenicsplas.io.volume import RAW, TIFF
@@ -154,13 +157,13 @@ def _table(path: Path, options: dict[str, Any]) -> Iterator[str]:
             f"; {others} cells are not numbers" if values.size and others else ""
         )
     with suppress(InputError):
-        load = Load.read(path, **options)
+        load = Load(*history_of(table, None))
         yield (
             f"As a load it has {len(load.turning_points):,} reversals and reaches {load.peak:.6g}; "
             "scale multiplies it."
         )
     with suppress(InputError):
-        for step in choice.read_content(path, options.get("decimal")).steps[:1]:
+        for step in itertools.islice(steps_of(table), 1):
             fields = choice.fields_of(step)
             for name in choice.candidates(fields):
                 if fields[name].width == 1 and fields[name].read().min() < 0:

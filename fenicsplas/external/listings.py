@@ -30,7 +30,7 @@ def read_stress_table(path: Path, decimal: str | None) -> Content:
     """Read a table, with a step for each value of its step or frame column."""
     sections = list(_report_sections(path)) if path.suffix.lower() == ".rpt" else []
     if not sections:
-        return Content(list(_by_step(read_table(path, decimal=decimal))))
+        return Content(list(steps_of(read_table(path, decimal=decimal))))
     merged: dict[tuple[str, tuple[str, ...]], list[Table]] = {}
     for title, table in sections:
         merged.setdefault((title, tuple(table.names)), []).append(table)
@@ -44,7 +44,8 @@ def _stacked(tables: Sequence[Table]) -> Table:
     return replace(tables[0], values=values, lines=lines, texts={})
 
 
-def _by_step(table: Table) -> Iterator[Step]:
+def steps_of(table: Table) -> Iterator[Step]:
+    """Yield a step for each value of a table's step or frame column."""
     columns = table.matching(_STEPS)
     cells = [
         table.texts[i]

@@ -1,24 +1,21 @@
 """Pick a load history, and its times, out of a table."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import InputError
-from fenicsplas.io.table import Table, read_table
+from fenicsplas.io.table import Table
 
 _TIME = r"t|(\w+[ _])?(time|zeit|temps|tiempo|tempo)(stamp|[ _]\w+)?|t_\w+"
 _NEARLY_A_NUMBER = re.compile(r"\W*\d[\d.,' ]*\D{0,5}")
 _COUNTER = r"|n|i|no\.?|s|sec|seconds|index|step|sample|point"
 
 
-def read_history(
-    path: Path, column: str | int | None, *, decimal: str | None, skip: int, sheet: str | None
-) -> tuple[Floats, Floats | None]:
-    """Return the values of a history, and its times if the file has them."""
-    table = read_table(path, decimal=decimal, skip=skip, sheet=sheet)
+def history_of(table: Table, column: str | int | None) -> tuple[Floats, Floats | None]:
+    """Return the values of a history, and its times if the table has them."""
+    path = table.path
     chosen = None if column is None else table.index(column)
     clocks = _clocks(table, chosen)
     if chosen is None:

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.checks import finite_array, finite_number, whole_number
 from fenicsplas.errors import InputError, check_choice
-from fenicsplas.io.history import read_history
+from fenicsplas.io.history import history_of
+from fenicsplas.io.table import read_table
 
 type Steps = int | slice | str | Sequence[int] | Ints
 
@@ -100,7 +101,8 @@ class Load:
             skip: The number of lines to pass over at the top.
             sheet: The sheet of a workbook that has several.
         """
-        values, times = read_history(Path(path), column, decimal=decimal, skip=skip, sheet=sheet)
+        table = read_table(Path(path), decimal=decimal, skip=skip, sheet=sheet)
+        values, times = history_of(table, column)
         return cls(finite_number("scale", scale) * values, times)
 
     def repeat(self, count: int) -> "Load":
