@@ -7,7 +7,7 @@ import numpy as np
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.jit import inline, kernel
 
-_HALF = math.sqrt(0.5)
+_ROOT_HALF = math.sqrt(0.5)
 
 
 @kernel
@@ -33,7 +33,9 @@ def swt(strain_range: Floats, first: Floats, second: Floats) -> Floats:
 @inline
 def _normal(tensor: Floats, n: Floats) -> float:
     shear = tensor[3] * n[1] * n[2] + tensor[4] * n[0] * n[2] + tensor[5] * n[0] * n[1]
-    return tensor[0] * n[0] ** 2 + tensor[1] * n[1] ** 2 + tensor[2] * n[2] ** 2 + shear / _HALF
+    return (
+        tensor[0] * n[0] ** 2 + tensor[1] * n[1] ** 2 + tensor[2] * n[2] ** 2 + shear / _ROOT_HALF
+    )
 
 
 @inline
@@ -42,7 +44,11 @@ def _diagonalise(tensor: Floats, a: Floats, axes: Floats) -> None:
     size = 0.0
     for i in range(3):
         j, k = (i + 1) % 3, (i + 2) % 3
-        a[i, i], a[j, k], a[k, j] = tensor[i], _HALF * tensor[3 + i], _HALF * tensor[3 + i]
+        a[i, i], a[j, k], a[k, j] = (
+            tensor[i],
+            _ROOT_HALF * tensor[3 + i],
+            _ROOT_HALF * tensor[3 + i],
+        )
         axes[i, i], axes[j, k], axes[k, j] = 1.0, 0.0, 0.0
         size += abs(tensor[i]) + abs(tensor[3 + i])
     for turn in range(60):

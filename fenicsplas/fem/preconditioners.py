@@ -29,7 +29,7 @@ _AGGREGATION = _SMOOTHED | {"pc_gamg_agg_nsmooths": 0}
 _prefixes = (f"fenicsplas{number}_" for number in itertools.count())
 
 
-def ladder(body: Body, options: Mapping[str, Any]) -> list[str]:
+def candidates(body: Body, options: Mapping[str, Any]) -> list[str]:
     """Name the preconditioners to try in turn. A user's options get no fall-back."""
     if "pc_type" in options:
         return [str(options["pc_type"])]
@@ -42,7 +42,7 @@ def ladder(body: Body, options: Mapping[str, Any]) -> list[str]:
 
 
 def create_ksp(name: str, body: Body, matrix: PETSc.Mat, user: Mapping[str, Any]) -> PETSc.KSP:
-    """Set up conjugate gradients with one of the preconditioners of `ladder`. Collective."""
+    """Set up conjugate gradients with one of the preconditioners of `candidates`. Collective."""
     ksp = PETSc.KSP().create(body.comm)
     ksp.setOptionsPrefix(next(_prefixes))
     by_entries = matrix.convert("aij", PETSc.Mat())

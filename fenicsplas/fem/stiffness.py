@@ -43,7 +43,7 @@ class Stiffness:
             self.fixed = _owned_dofs(body, self.bcs)
         check_held(body, self.fixed)
         self._options = {key.lstrip("-"): value for key, value in (petsc_options or {}).items()}
-        self._ladder = preconditioners.ladder(body, self._options)
+        self._candidates = preconditioners.candidates(body, self._options)
         self.iterations = 0
 
     @cached_property
@@ -73,12 +73,14 @@ class Stiffness:
 
     @cached_property
     def _ksp(self) -> PETSc.KSP:
-        return preconditioners.create_ksp(self._ladder[0], self.body, self.matrix, self._options)
+        return preconditioners.create_ksp(
+            self._candidates[0], self.body, self.matrix, self._options
+        )
 
     @property
     def preconditioner(self) -> str:
         """The name of the one in use."""
-        return self._ladder[0]
+        return self._candidates[0]
 
     def _wrap(self, values: Floats) -> PETSc.Vec:
         """Return a PETSc vector that shares an array's memory."""
@@ -124,13 +126,13 @@ class Stiffness:
                 x, failure = self._attempt(forces, rtol)
             if failure is None:
                 return x
-            if len(self._ladder) == 1:
+            if len(self._candidates) == 1:
                 cure = "the petsc_options, " if self._options else ""
                 raise SolveError(
                     f"the linear solve did not converge ({failure}). Check {cure}the supports, "
                     "and that no two solids are joined at one node or edge alone."
                 )
-            self._ladder.pop(0)
+            self._candidates.pop(0)
             self.__dict__.pop("_ksp").destroy()
 
     def _attempt(self, forces: Floats, rtol: float) -> tuple[Floats, str | None]:
@@ -138,7 +140,7 @@ class Stiffness:
         if "ksp_rtol" not in self._options:
             ksp.setTolerances(rtol=rtol)
         if "ksp_max_it" not in self._options:
-            patient = len(self._ladder) == 1 and self.preconditioner != "direct"
+            patient = len(self._candidates) == 1 and self.preconditioner != "direct"
             budget = round(-math.log10(rtol) * _ITERATIONS_PER_DIGIT)
             ksp.setTolerances(max_it=10_000 if patient else budget)
         x = self.apply(ksp.solve, forces)

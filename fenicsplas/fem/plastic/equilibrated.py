@@ -1,6 +1,6 @@
 """The equilibrated corrector: the history, solved among the shapes of a few static solves.
 
-1. Static problems with a path-independent law are solved on a ladder of load levels, once for
+1. Static problems with a path-independent law are solved at a few load levels, once for
    first loading and once for the ranges that follow (the idea of Kalnins' twice-yield method,
    doi:10.1115/1.2137770). Each linear solve gives one mode of stress redistribution.
 2. The history is marched through with the true return mapping at every point, and equilibrium
@@ -28,14 +28,14 @@ from fenicsplas.local.pointwise import PointwiseResponse
 from fenicsplas.post.measures import errors
 
 _LOOSELY = 5e-2  # the relative tolerance of each linear solve
-_SPARE_SOLVES = 24  # for a top rung that is still far from equilibrium
+_SPARE_SOLVES = 24  # for a top level that is still far from equilibrium
 _HALVINGS = 6
 # Forces out of balance, relative to the plastic flow that causes them.
 _NEGLIGIBLE, _NOTABLE, _UNTRUSTED = 3e-3, 0.03, 0.1
 
 
 class _Modes(NamedTuple):
-    """The space after the ladders, its size then, and the branches at which it may grow."""
+    """The space after the static solves, its size then, and the branches at which it may grow."""
 
     space: ReducedSpace
     size: int
@@ -43,7 +43,7 @@ class _Modes(NamedTuple):
 
 
 class EquilibratedResponse(IncrementalResponse):
-    """Near-reference fields, for a number of linear solves that no history makes grow."""
+    """Reduced-basis plasticity, with as many linear solves for a long history as for a short."""
 
     _sizes: dict[int, int]
     _findings: dict[str, Any] | None = None
@@ -69,49 +69,52 @@ class EquilibratedResponse(IncrementalResponse):
         largest = global_max(self.comm, overload)
         plan = load_levels.plan(self.load, 1 / largest if largest else math.inf)
         space, x, below = ReducedSpace(self.full, self.elastic_von_mises), np.zeros(0), 0.0
-        for rung in plan.rungs:
+        for level in plan.levels:
             self.progress.show(0, f"(static solve {self.full.solves + 1})")
-            x, below = self._climb(space, rung, x, below if below < rung.f else 0.0), rung.f
+            x, below = (
+                self._solve_level(space, level, x, below if below < level.f else 0.0),
+                level.f,
+            )
         # A part that needed many spare solves will drift no less than others.
-        spare = self.full.solves - len(plan.rungs)
-        left = plan.solves - len(plan.rungs) - (spare if spare <= 3 else 0)
+        spare = self.full.solves - len(plan.levels)
+        left = plan.solves - len(plan.levels) - (spare if spare <= 3 else 0)
         self._sizes = {}
         due = load_levels.check_points(self.load, max(left, 1))
         return _Modes(space, len(space), due.tolist())
 
-    def _climb(
-        self, space: ReducedSpace, rung: load_levels.Rung, x: Floats, reached: float
+    def _solve_level(
+        self, space: ReducedSpace, level: load_levels.Level, x: Floats, reached: float
     ) -> Floats:
-        """Add the mode of a rung, coming from the solution x at a lower load factor."""
-        state, levels = self._virgin(rung.cycles), [rung.f]
+        """Add the mode of a level, coming from the solution x at a lower load factor."""
+        state, targets = self._virgin(level.cycles), [level.f]
         x, solves = x if reached else 0 * x, 0
         for _ in range(_SPARE_SOLVES):
-            f = levels[-1]
+            f = targets[-1]
             problem = Equilibrium(space, state, np.zeros(len(space)), f)
             start = problem.evaluate(np.pad(x, (0, len(space) - len(x))))
             found = problem.solve(start, f, self.stepping.tolerance)
             if found is None:
-                if f - reached < rung.f / 2**_HALVINGS:
+                if f - reached < level.f / 2**_HALVINGS:
                     break
-                levels.append((reached + f) / 2)
+                targets.append((reached + f) / 2)
                 continue
             x = found.x
             # The softer the part has become, the more a small imbalance matters.
-            softness = max(1, found.size / (f * space.elastic_norm))
+            softness = max(1, found.flow_norm / (f * space.elastic_norm))
             if solves and self._imbalance(space, problem, found)[1] * softness < _NOTABLE:
-                reached, solves = levels.pop(), 0
-                if not levels:
+                reached, solves = targets.pop(), 0
+                if not targets:
                     return x
                 continue
             self._enrich(space, problem, found, drifting=False)
             solves += 1
-            if not rung.top and len(levels) == 1:
+            if not level.top and len(targets) == 1:
                 return x
         else:
-            if found is not None and len(levels) == 1:
+            if found is not None and len(targets) == 1:
                 return x
         raise CollapseError(
-            f"no equilibrium was found at f = {levels[-1]:.4g}: the load is beyond collapse. The "
+            f"no equilibrium was found at f = {targets[-1]:.4g}: the load is beyond collapse. The "
             f"last converged load is about f = {reached:.3g}, and the reference method can find "
             "the limit. Lower the load, or prescribe displacements in place of forces.",
             reached,
@@ -154,7 +157,9 @@ class EquilibratedResponse(IncrementalResponse):
             global_sum(self.comm, [p**2, extent**2] @ (three_mu * full.weights))
         )
         size = max(left, travelled / len(march.branch_ends))
-        imbalance = self._imbalance(space, problem, march.latest.iterate._replace(size=size))[1]
+        imbalance = self._imbalance(space, problem, march.latest.iterate._replace(flow_norm=size))[
+            1
+        ]
         self._findings = {
             "modes": len(space),
             "imbalance": imbalance,

@@ -14,7 +14,7 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.jit import inline, kernel
 from fenicsplas.fem.body import Body
 
-_HALF = math.sqrt(0.5)
+_ROOT_HALF = math.sqrt(0.5)
 
 
 class Kinematics(NamedTuple):
@@ -80,7 +80,11 @@ def strain(mesh: Kinematics, u: Floats, points: Ints) -> Floats:
         if u.shape[1] == 3:
             _, zx, zy, zz = _gradient(mesh, point, u, 2)
         out[k, 0], out[k, 1], out[k, 2] = xx, yy, zz
-        out[k, 3], out[k, 4], out[k, 5] = _HALF * (yz + zy), _HALF * (xz + zx), _HALF * (xy + yx)
+        out[k, 3], out[k, 4], out[k, 5] = (
+            _ROOT_HALF * (yz + zy),
+            _ROOT_HALF * (xz + zx),
+            _ROOT_HALF * (xy + yx),
+        )
     return out
 
 
@@ -112,7 +116,7 @@ def forces(body: Body, mesh: Kinematics, points: Ints, stress: Floats) -> Floats
 def _add_forces(mesh: Kinematics, points: Ints, stress: Floats, out: Floats) -> None:
     for k, point in enumerate(points):
         xx, yy, zz = stress[k, 0], stress[k, 1], stress[k, 2]
-        yz, xz, xy = _HALF * stress[k, 3], _HALF * stress[k, 4], _HALF * stress[k, 5]
+        yz, xz, xy = _ROOT_HALF * stress[k, 3], _ROOT_HALF * stress[k, 4], _ROOT_HALF * stress[k, 5]
         _spread(mesh, point, (zz * mesh.curvature[point], xx, xy, xz), out, 0)
         _spread(mesh, point, (0.0, xy, yy, yz), out, 1)
         if out.shape[1] == 3:

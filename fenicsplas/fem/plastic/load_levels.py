@@ -1,4 +1,4 @@
-"""Where the equilibrated corrector spends its linear solves. The load alone decides that."""
+"""The load levels and turning points at which the equilibrated method makes a linear solve."""
 
 import math
 from typing import NamedTuple
@@ -10,13 +10,13 @@ from fenicsplas.loading.branches import segments_of
 from fenicsplas.loading.load import Load
 
 
-class Rung(NamedTuple):
+class Level(NamedTuple):
     """A static problem.
 
     Attributes:
         f: Its load factor, or amplitude.
         cycles: None for first loading, or the number of cycles that have hardened the loops.
-        top: Whether it is the highest of its ladder.
+        top: Whether it is the highest of its kind.
     """
 
     f: float
@@ -25,21 +25,21 @@ class Rung(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """The rungs in order, and the number of solves for them and for the turning points."""
+    """The levels in order, and the number of solves for them and for the turning points."""
 
-    rungs: list[Rung]
+    levels: list[Level]
     solves: int
 
 
 # Shares of the way from first yield to the top, for first loading and for the ranges; and solves.
-type _Ladders = tuple[tuple[float, ...], tuple[float, ...], int]
-_NO_REVERSE_FLOW: _Ladders = (0.2, 0.4, 0.6, 0.8, 1.0, 0.7, 0.5, 0.3, 0.1), (), 12
+type _Shares = tuple[tuple[float, ...], tuple[float, ...], int]
+_NO_REVERSE_FLOW: _Shares = (0.2, 0.4, 0.6, 0.8, 1.0, 0.7, 0.5, 0.3, 0.1), (), 12
 _ONE_AMPLITUDE = (0.4, 0.7, 1.0), (0.5, 1.0), 12
 _MANY_AMPLITUDES = (0.25, 0.5, 0.75, 1.0), (0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1.0), 24
 
 
 def plan(load: Load, onset: float) -> Plan:
-    """Lay the ladders out, given the load factor at which the first point yields."""
+    """Choose the load levels of the static solves, given the load factor of first yield."""
     if load.peak <= onset:
         return Plan([], 0)
     amplitudes = _amplitudes(load)
@@ -51,11 +51,11 @@ def plan(load: Load, onset: float) -> Plan:
         first, ranges, solves = _ONE_AMPLITUDE
     else:
         first, ranges, solves = _MANY_AMPLITUDES
-    rungs = [Rung(onset + share * (load.peak - onset), None, share == 1) for share in first]
+    levels = [Level(onset + share * (load.peak - onset), None, share == 1) for share in first]
     for share in ranges:
         cycles = np.maximum(amplitudes - onset, 0).sum() / (largest - onset) / 2
-        rungs.append(Rung(onset + share * (largest - onset), float(cycles), share == 1))
-    return Plan(rungs, solves)
+        levels.append(Level(onset + share * (largest - onset), float(cycles), share == 1))
+    return Plan(levels, solves)
 
 
 def check_points(load: Load, count: int) -> Ints:

@@ -68,7 +68,7 @@ class March:
         self._stepping, self._refine = stepping, refine
         self.branch_ends = load.select("peaks")
         self._corners = np.append(0.0, load.values[self.branch_ends])
-        self._f, self._x, self._locked = 0.0, np.zeros(size), np.zeros(size)
+        self._f, self._x, self._plastic_forces = 0.0, np.zeros(size), np.zeros(size)
         self._predictors: dict[tuple[float, ...], Floats] = {}
         self._longest = np.abs(np.diff(self._corners)).max()
         self.latest = Increment(0, 0.0, self._at(0.0).evaluate(self._x))
@@ -96,7 +96,7 @@ class March:
         if f == end.f:
             return end.iterate
         change = (end.iterate.x - self._x) * (f - self._f) / (end.f - self._f)
-        found = self._solve(f, change if end.iterate.size else None)
+        found = self._solve(f, change if end.iterate.flow_norm else None)
         if found is None:
             raise self._collapse(end.branch, f)
         return found
@@ -106,15 +106,15 @@ class March:
         return self._f, self._at(self._f).evaluate(self._x)
 
     def _at(self, f: float) -> Equilibrium:
-        return Equilibrium(self.space, self.state, self._locked, f)
+        return Equilibrium(self.space, self.state, self._plastic_forces, f)
 
     def _solve(self, f: float, change: Floats | None) -> Iterate | None:
         """Solve from a predicted change. A step that is elastic costs no linear solve."""
         problem = self._at(f)
         start = None if change is None else problem.evaluate(self._x + change)
-        if start is None or start.size in (0, math.inf):
+        if start is None or start.flow_norm in (0, math.inf):
             start = problem.evaluate(self._x)
-            if start.size == 0:
+            if start.flow_norm == 0:
                 return start
         return problem.solve(start, f - self._f, self._stepping.tolerance)
 
@@ -123,30 +123,34 @@ class March:
             for f, iterate in self._branch(branch, end):
                 yield Increment(branch, f, iterate)
                 self.state.commit(iterate.flow)
-                self._f, self._x, self._locked = f, iterate.x, iterate.locked
+                self._f, self._x, self._plastic_forces = f, iterate.x, iterate.plastic_forces
 
     def _branch(self, branch: int, end: float) -> Iterator[tuple[float, Iterate]]:
-        """Yield the increments up to the next turning point, halving those that fail."""
+        """Yield the increments up to the next turning point."""
         length = abs(end - self._f)
-        count = (
-            math.ceil(self._stepping.substeps * max(length / self._longest, 0.25) - 1e-9)
-            if length
-            else 1
-        )
-        targets, rate = list(np.linspace(end, self._f, count + 1)[:-1]), None
-        # The elastic domain is convex: if a target lies in it, so does all the way there. Try
-        # the end, or, on a branch like an earlier one, the last target that had no flow then.
-        starts = [*targets[1:], self._f]
-        flowed = [
-            i
-            for i, pair in enumerate(zip(starts, targets, strict=True))
-            if self._key(*pair) in self._predictors
-        ]
-        far = max(flowed, default=-1) + 1
-        if far < count and (reached := self._at(targets[far]).evaluate(self._x)).size == 0:
+        share = max(length / self._longest, 0.25) if length else 0
+        count = max(math.ceil(self._stepping.substeps * share - 1e-9), 1)
+        targets = list(np.linspace(end, self._f, count + 1)[:-1])  # a stack, the next one last
+        far = self._furthest_elastic(targets)
+        if far < count and (reached := self._at(targets[far]).evaluate(self._x)).flow_norm == 0:
             yield targets[far], reached
             del targets[far:]
-        least, failures = 1.5 * length / count / 2**_HALVINGS, Counter[float]()
+        yield from self._solved(branch, targets, 1.5 * length / count / 2**_HALVINGS)
+
+    def _furthest_elastic(self, targets: list[float]) -> int:
+        """Return the index of a target that is likely to be reached without plastic flow.
+
+        The elastic domain is convex: if a target lies in it, so does all the way there. That is
+        the end, or, on a branch like an earlier one, the last target that had no flow then.
+        """
+        pairs = enumerate(zip([*targets[1:], self._f], targets, strict=True))
+        return 1 + max((i for i, pair in pairs if self._key(*pair) in self._predictors), default=-1)
+
+    def _solved(
+        self, branch: int, targets: list[float], least: float
+    ) -> Iterator[tuple[float, Iterate]]:
+        """Yield the solution at each target, halving increments that fail down to `least`."""
+        rate, failures = None, Counter[float]()
         while targets:
             # Failing is slow, so what has failed twice is approached by halves.
             if failures[targets[-1]] > 1 and abs(targets[-1] - self._f) > least:
@@ -165,7 +169,7 @@ class March:
             targets.pop()
             if not targets and self._refine is not None:
                 found = self._refined(branch, f, found, self._refine)
-            rate = (found.x - self._x) / (f - self._f) if found.size else None
+            rate = (found.x - self._x) / (f - self._f) if found.flow_norm else None
             if rate is not None:
                 self._predictors[key] = rate
                 if len(self._predictors) > _PREDICTORS:
@@ -173,7 +177,7 @@ class March:
             yield f, found
 
     def _key(self, start: float, end: float) -> tuple[float, ...]:
-        """Tell like increments. The last one, a cycle or half a cycle ago, predicts the next."""
+        """Return a key shared by increments over the same load range, to reuse their solution."""
         sign = math.copysign(1 / (self._longest or 1), end - start)
         return round(sign * start, 9), round(sign * end, 9)
 
@@ -186,7 +190,9 @@ class March:
             return found
         self._x = np.pad(self._x, (0, size - len(self._x)))
         yielded = np.flatnonzero(self.state.variables.p)
-        self._locked = self.space.forces(yielded, self.state.variables.relaxation[yielded], size)
+        self._plastic_forces = self.space.forces(
+            yielded, self.state.variables.relaxation[yielded], size
+        )
         problem = self._at(f)
         start = problem.evaluate(self._padded(found.x))
         better = problem.solve(start, f - self._f, self._stepping.tolerance)

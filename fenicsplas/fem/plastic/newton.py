@@ -60,17 +60,17 @@ class Iterate(NamedTuple):
 
     Attributes:
         x: The correction.
-        flow: What it makes the points do.
-        locked: The forces of all plastic strain, that of this flow included.
+        flow: The trial plastic increment.
+        plastic_forces: The forces of all plastic strain, that of this flow included.
         residual: The forces that are out of balance.
-        size: The energy norm of the flow: 0 if no point flows on any rank.
+        flow_norm: The energy norm of the flow: 0 if no point flows on any rank.
     """
 
     x: Floats
     flow: Flow
-    locked: Floats
+    plastic_forces: Floats
     residual: Floats
-    size: float
+    flow_norm: float
 
 
 class Equilibrium:
@@ -79,12 +79,12 @@ class Equilibrium:
     Args:
         space: Where the correction is sought.
         state: The points at the start of the step.
-        locked: The forces of their plastic strain.
+        plastic_forces: The forces of their plastic strain.
         f: The load factor at the end of the step.
     """
 
-    def __init__(self, space: Space, state: PlasticState, locked: Floats, f: float) -> None:
-        self.space, self.state, self.locked, self.f = space, state, locked, f
+    def __init__(self, space: Space, state: PlasticState, plastic_forces: Floats, f: float) -> None:
+        self.space, self.state, self.plastic_forces, self.f = space, state, plastic_forces, f
 
     def evaluate(self, x: Floats) -> Iterate:
         """Try a correction. Collective."""
@@ -94,8 +94,10 @@ class Equilibrium:
         stiffness = 3 * laws.mu[laws.of_point[flow.points]] * space.weights[flow.points]
         sane = flow.dp.max(initial=0) < _LARGEST_FLOW
         energy = global_sum(space.comm, stiffness @ flow.dp**2 if sane else math.inf)
-        locked = self.locked + space.forces(flow.points, flow.relaxation, len(x))
-        return Iterate(x, flow, locked, locked - space.multiply(x), math.sqrt(energy))
+        plastic_forces = self.plastic_forces + space.forces(flow.points, flow.relaxation, len(x))
+        return Iterate(
+            x, flow, plastic_forces, plastic_forces - space.multiply(x), math.sqrt(energy)
+        )
 
     def scale(self, iterate: Iterate, load_step: float) -> float:
         """Return what a residual is measured against.
@@ -104,7 +106,7 @@ class Equilibrium:
         residual stays, so the elastic size of the load step caps it.
         """
         floor = 1e-6 * max(abs(self.f), abs(load_step))
-        return min(iterate.size, abs(load_step) * self.space.elastic_norm) + (
+        return min(iterate.flow_norm, abs(load_step) * self.space.elastic_norm) + (
             floor * self.space.elastic_norm
         )
 
@@ -112,7 +114,7 @@ class Equilibrium:
         """Iterate to equilibrium, or return None if that fails. Collective."""
         current, norms = start, []
         for _ in range(_ITERATIONS):
-            if current.size == math.inf:
+            if current.flow_norm == math.inf:
                 return None
             norms.append(self.space.norm(current.residual))
             target = tolerance * self.scale(current, load_step)
@@ -132,7 +134,9 @@ class Equilibrium:
         low, high, at_low, at_high, length = 0.0, 1.0, slope, -math.inf, 1.0
         for _ in range(_LINE_SEARCHES):
             trial = self.evaluate(start.x + length * step)
-            found = self.space.dot(step, trial.residual) if trial.size < math.inf else -math.inf
+            found = (
+                self.space.dot(step, trial.residual) if trial.flow_norm < math.inf else -math.inf
+            )
             if abs(found) <= slope / 2 or (found > 0 and length == 1) or not slope > 0:
                 break
             if found > 0:
