@@ -41,6 +41,7 @@ def test_the_released_figures(printed, part):
     found, changed = dict(leaves(printed[part], part)), {}
     for path, wanted in leaves(RELEASED[part], part):
         tolerance = next((t for start, t in TOLERANCES.items() if path.startswith(start)), 1e-5)
-        if found.get(path, "absent") != pytest.approx(wanted, rel=tolerance, abs=1e-12):
+        near = pytest.approx(wanted, tolerance, 1e-12) if isinstance(wanted, float) else wanted
+        if found.get(path, "absent") != near:
             changed[path] = wanted, found.get(path, "absent")
     assert changed == {}
