@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,18 @@ import numpy as np
 import fenicsplas as fp
 
 
-def write_deck(path: Path, elastic, material: fp.Material, peak: float, increments: int) -> None:  # noqa: ANN001
-    """Write a monotonic pull of linear tetrahedra, with the hardening curve as a table."""
+def write_deck(
+    path: Path,
+    elastic: fp.ElasticSolution,
+    material: fp.Material,
+    peaks: Sequence[float],
+    increments: int,
+) -> None:
+    """Write linear tetrahedra, pulled to each peak in turn, with the monotonic curve as a table.
+
+    The hardening is isotropic. The kinematic one of CalculiX 2.20 is no reference: it softens a
+    plain bar that should harden.
+    """
     space = elastic.u.function_space
     x, cells = space.tabulate_dof_coordinates(), space.dofmap.list.copy()
     reversed_ = np.linalg.det(x[cells[:, 1:]] - x[cells[:, :1]]) < 0
@@ -22,12 +33,14 @@ def write_deck(path: Path, elastic, material: fp.Material, peak: float, incremen
     lines += ["*MATERIAL, NAME=METAL", "*ELASTIC", f"{material.E}, {material.nu}", "*PLASTIC"]
     strains = 0.02 * np.linspace(0, 1, 150) ** 2
     lines += [f"{material.monotonic_stress(p):.9e}, {p:.9e}" for p in strains]
-    lines += ["*SOLID SECTION, ELSET=EALL, MATERIAL=METAL", "*STEP, INC=1000", "*STATIC"]
-    lines += [f"{1 / increments:.9f}, 1., 1e-5, {1 / increments:.9f}", "*BOUNDARY"]
-    for dof in np.unique(np.concatenate([bc.dof_indices()[0] for bc in elastic.bcs])):
-        node, axis = divmod(dof, 3)
-        lines.append(f"{node + 1}, {axis + 1}, {axis + 1}, {peak * elastic.u.x.array[dof]:.12e}")
-    lines += ["*EL PRINT, ELSET=EALL, FREQUENCY=1000", "S, PEEQ", "*END STEP"]
+    lines += ["*SOLID SECTION, ELSET=EALL, MATERIAL=METAL"]
+    held = np.unique(np.concatenate([bc.dof_indices()[0] for bc in elastic.bcs]))
+    for peak in peaks:
+        size = f"{1 / increments:.9f}"
+        lines += ["*STEP, INC=1000", "*STATIC", f"{size}, 1., 1e-5, {size}", "*BOUNDARY"]
+        for node, axis, value in zip(*np.divmod(held, 3), elastic.u.x.array[held], strict=True):
+            lines.append(f"{node + 1}, {axis + 1}, {axis + 1}, {peak * value:.12e}")
+        lines += ["*EL PRINT, ELSET=EALL, FREQUENCY=1000", "S, PEEQ", "*END STEP"]
     path.write_text("\n".join(lines) + "\n")
 
 

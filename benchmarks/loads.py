@@ -7,25 +7,42 @@ import fenicsplas as fp
 type Check = tuple[str, int, float, float]
 """A field, a step, and the bounds on its errors in L2 and at the peak."""
 
+# In percent, in L2 and at the peak: at most about three times the figures of docs/accuracy.md.
+BOUNDS = {
+    "monotonic": {"p": (2, 1.8), "stress": (0.15, 0.9)},
+    "reversed": {
+        "delta_p": (0.9, 0.9),
+        "dissipation": (1.2, 0.9),
+        "p": (1.2, 0.9),
+        "stress": (0.3, 2),
+    },
+    "variable": {"p": (0.9, 1.2), "stress": (0.6, 2)},
+    "R = 0, displacement": {"delta_p": (4.2, 3), "p": (0.9, 1.8), "stress": (2, 2)},
+    "R = -0.5, displacement": {"delta_p": (1.2, 2.7), "p": (1.2, 1.5), "stress": (0.3, 1.8)},
+    "R = 0, force": {"delta_p": (4, 3), "p": (0.9, 1.8), "stress": (4, 3)},
+    "R = -0.5, force": {"delta_p": (1.2, 2), "p": (1.2, 1.5), "stress": (0.3, 1.8)},
+}
+
 
 def checks_of(peak: float, control: str) -> dict[str, tuple[fp.Load, list[Check]]]:
     """Return each load, scaled to an amplitude, with what is checked on it."""
     random = np.random.default_rng(7).uniform(0.2, 1, 60) * (-1) ** np.arange(60)
-    last_cycle = [(name, -1, 0.05, 0.03) for name in ("delta_p", "dissipation", "p")]
-    with_mean = [(name, -1, 0.1, 0.05) for name in ("delta_p", "p")]
     loads = {
-        "monotonic": (fp.Load.monotonic(peak, 5), [("p", step, 0.02, 0.02) for step in (4, 5)]),
-        "reversed": (fp.Load.cyclic(peak, 20, 0, 4), last_cycle),
-        "variable": (fp.Load(peak * random), [("p", -1, 0.1, 0.05)]),
+        "monotonic": fp.Load.monotonic(peak, 5),
+        "reversed": fp.Load.cyclic(peak, 20, 0, 4),
+        "variable": fp.Load(peak * random),
+        f"R = 0, {control}": fp.Load.cyclic(0.8 * peak, 20, 0.8 * peak, 4),
+        f"R = -0.5, {control}": fp.Load.cyclic(0.9 * peak, 20, 0.3 * peak, 4),
     }
-    if control == "displacement":
-        loads["R = 0"] = fp.Load.cyclic(0.8 * peak, 20, 0.8 * peak, 4), with_mean
-        loads["R = -0.5"] = fp.Load.cyclic(0.9 * peak, 20, 0.3 * peak, 4), with_mean
-    return {
-        title: (load, checks + _stress_at_peaks(load)) for title, (load, checks) in loads.items()
-    }
+    return {title: (load, _checks(title, load)) for title, load in loads.items()}
 
 
-def _stress_at_peaks(load: fp.Load) -> list[Check]:
+def _checks(title: str, load: fp.Load) -> list[Check]:
+    """Check the stress at every peak, and the other fields at the end."""
+    ends = [4, 5] if title == "monotonic" else [-1]
     peaks = load.turning_points.tolist() or [len(load) - 1]
-    return [("stress", step, 0.02, 0.02) for step in peaks]
+    return [
+        (name, step, l2 / 100, at_peak / 100)
+        for name, (l2, at_peak) in BOUNDS[title].items()
+        for step in (peaks if name == "stress" else ends)
+    ]

@@ -100,6 +100,22 @@ def box(comm, cells=(2, 2, 2), size=(1, 1, 1), kind="tetrahedron"):
     return mesh.create_box(comm, [[0, 0, 0], size], cells, mesh.CellType[kind])
 
 
+def meshed(comm, build, **sizes):
+    """A curved mesh of what `build(gmsh.model.occ)` adds, with Gmsh's options Mesh.MeshSize*."""
+    from fenicsplas._core.parallel import on_root
+    from fenicsplas.fem.part import distribute
+    from fenicsplas.meshing.gmsh_model import generate, gmsh_model, set_options
+
+    def make():
+        with gmsh_model() as gmsh:
+            build(gmsh.model.occ)
+            gmsh.model.occ.synchronize()
+            set_options(gmsh, {f"Mesh.MeshSize{key}": value for key, value in sizes.items()})
+            return generate(gmsh, 2)
+
+    return distribute(on_root(comm, make), comm).mesh
+
+
 def bar(comm, material=STEEL, size=(1, 1, 1), cells=(2, 2, 2), **pull):
     """A box on three planes of symmetry, pulled along x."""
     rollers = [fp.Boundary(on={axis: 0}, **{f"u{axis}": 0}) for axis in "xyz"]

@@ -53,7 +53,7 @@ def test_the_tutorial(tmp_path):
     printed = follow("docs/tutorial.md", tmp_path)
     x, y, _ = summary_of(tmp_path / "out" / "bracket")["hot_spots"][0]["position"]
     assert np.hypot(x - 12, y - 12) < 4.6
-    assert float(re.search(r"delta_p +([\d.]+) %", printed)[1]) < 2
+    assert float(re.search(r"delta_p +([\d.]+) %", printed)[1]) < 1
     longer, shorter = map(float, re.findall(r"scale [\d.]+: (\S+) repeats", printed))
     assert longer > summary_of(tmp_path / "out" / "bracket")["min"]["life_averaged"] > shorter
 
@@ -73,7 +73,7 @@ def test_the_demos(tmp_path):
     neuber, glinka, equilibrated, reference = demo("notched_monotonic", tmp_path)
     assert neuber == pytest.approx(fp.correct(100, STEEL, fp.Load([1.55])).p, 1e-4)
     assert glinka < reference < neuber
-    assert equilibrated == pytest.approx(reference, 0.02)
+    assert equilibrated == pytest.approx(reference, 0.01)
 
     concentration, delta_p, life = demo("porous_cyclic", tmp_path).reshape(3, 3).T
     local = fp.correct(100 * concentration, STEEL, fp.Load.cyclic(0.8, 20)).delta_p

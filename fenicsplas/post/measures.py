@@ -59,6 +59,6 @@ def errors(cloud: Cloud, values: Floats, reference: Floats) -> Errors:
     signed = (values - reference) * np.sign(reference) if reference.ndim == 1 else gap
     counted = counted_points(size, largest)
     within = in_cone(values, reference)[counted]
-    inside, count = global_sum(cloud.comm, [within.sum(), len(within)])
+    inside, count = global_sum(cloud.comm, [int(within.sum()), len(within)])
     peak = cloud.value_at(top, signed) / largest
     return Errors(math.sqrt(difference / norm), peak, float(inside / count), int(count))

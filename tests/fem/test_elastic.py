@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
-from helpers import STEEL, assert_close, bar, box, in_key_order, specimen
+from helpers import STEEL, assert_close, bar, box, in_key_order, meshed, specimen
 
 import fenicsplas as fp
-from fenicsplas._core.parallel import global_max, global_sum, on_root
-from fenicsplas.fem.part import distribute
-from fenicsplas.meshing.gmsh_model import generate, gmsh_model, set_options
+from fenicsplas._core.parallel import global_max, global_sum
 
 pytestmark = pytest.mark.parallel
 B = fp.Boundary
@@ -15,17 +13,6 @@ STRONG = fp.Material(200e3, 0.3, 1e5)
 def stress_of(elastic, material=STRONG):
     corrector = fp.PlasticCorrector(elastic, material, fp.Load([1]))
     return corrector.values("stress"), corrector.cloud
-
-
-def meshed(comm, build, **sizes):
-    def make():
-        with gmsh_model() as gmsh:
-            build(gmsh.model.occ)
-            gmsh.model.occ.synchronize()
-            set_options(gmsh, {f"Mesh.MeshSize{key}": value for key, value in sizes.items()})
-            return generate(gmsh, 2)
-
-    return distribute(on_root(comm, make), comm).mesh
 
 
 @pytest.mark.parametrize("kind", ["tetrahedron", "hexahedron"])

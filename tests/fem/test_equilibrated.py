@@ -16,6 +16,7 @@ def pair(elastic, material, load, keep=()):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:forces with a mean", "ignore:plasticity is not confined")
 @pytest.mark.parametrize(
     ("name", "degree", "control", "material"),
     [
@@ -29,10 +30,14 @@ def test_near_the_reference_on_every_kind_of_load(name, degree, control, materia
     elastic = specimen(name, degree, control, material)
     for title, (load, checks) in checks_of(1.55 if name == "notched" else 0.8, control).items():
         ours, reference = pair(elastic, material, load, [step for _, step, _, _ in checks])
+        neuber, beaten = fp.PlasticCorrector(elastic, material, load), set()
         for field, step, l2, peak in checks:
             found = fp.compare(ours, reference, [field], step)[field]
             assert found.l2 < l2, (title, field, step)
             assert abs(found.peak) < peak, (title, field, step)
+            if fp.compare(neuber, reference, [field], step)[field].l2 > l2:
+                beaten.add(field)
+        assert beaten == {field for field, *_ in checks}, "a bound lets Neuber's rule pass"
         assert ours.statistics["linear_solves"] <= (24 if title == "variable" else 12)
 
 
@@ -53,11 +58,11 @@ def test_the_solves_do_not_grow_with_the_history():
 def test_residual_stress_and_displacement_and_points_that_neuber_misses():
     elastic, load = specimen("notched", 1, "force"), fp.Load([2.6, 0])
     ours, reference = pair(elastic, STEEL, load)
-    for name in ("stress", "displacement"):
-        assert errors(ours.cloud, ours.values(name), reference.values(name)).l2 < 0.03
+    for name, bound in (("stress", 0.02), ("displacement", 0.003)):
+        assert errors(ours.cloud, ours.values(name), reference.values(name)).l2 < bound
     spared = 2.6 * ours.values("elastic_von_mises") < 100
     assert ours.cloud.total(ours.values("p") * spared) == pytest.approx(
-        ours.cloud.total(reference.values("p") * spared), 0.05
+        ours.cloud.total(reference.values("p") * spared), 0.005
     )
     assert ours.cloud.total(ours.values("p") * spared) > 0
 
@@ -84,7 +89,7 @@ def test_several_materials():
         *pair(fp.solve_elastic(part, materials, ends), materials, fp.Load.cyclic(1, 3))
     )
     assert found["p"].counted > 50
-    assert max(found[name].l2 for name in ("p", "dissipation")) < 0.02
+    assert max(found[name].l2 for name in ("p", "dissipation")) < 0.012
 
 
 @pytest.mark.parallel
@@ -104,3 +109,15 @@ def test_ratcheting_under_forces_is_reported(comm):
     )
     with pytest.warns(fp.FenicsplasWarning, match="ratchets"):
         corrector.field("p")
+
+
+@pytest.mark.parallel
+def test_a_result_that_is_out_of_balance_is_reported():
+    elastic, load = specimen("notched"), fp.Load.cyclic(2, 30, 0, 4)
+    sound, loose = (
+        fp.PlasticCorrector(elastic, STEEL, load, "equilibrated", tolerance=t) for t in (None, 0.9)
+    )
+    with pytest.warns(fp.FenicsplasWarning, match="out of balance"):
+        loose.values("p")
+    assert fp.compare(loose, sound, ["p"])["p"].l2 > 0.03
+    assert sound.statistics["imbalance"] < 0.01

@@ -33,3 +33,19 @@ def test_agrees_with_a_factorisation(comm, trouble, degree):
     direct = fp.solve_elastic(domain, two, bent, petsc_options=factorised, **options)
     assert tuned.u.function_space.dofmap.index_map.size_global * 3 > 20_000
     assert_close(*(np.concatenate(comm.allgather(e.u.x.array)) for e in (tuned, direct)), 1e-4)
+
+
+@pytest.mark.parametrize(("degree", "first"), [(1, "aggregation"), (2, "two-level")])
+def test_a_preconditioner_that_stalls_gives_way(comm, degree, first):
+    domain = box(comm, [n // degree for n in (36, 14, 14)], (3, 1, 1))
+    bent = [
+        fp.Boundary(on={"x": 0}, displacement=[0, 0, 0]),
+        fp.Boundary(on={"x": 3}, force=[0, 1, 0]),
+    ]
+    usual, hard = (
+        fp.solve_elastic(domain, fp.Material(2e5, nu, 1), bent, degree=degree)
+        for nu in (0.3, 0.4995)
+    )
+    assert usual.stiffness.preconditioner == first != hard.stiffness.preconditioner
+    corrector = fp.PlasticCorrector(hard, fp.Material(2e5, 0.4995, 1e3), fp.Load([1]))
+    assert corrector.cloud.total(corrector.values("stress")[:, 0, 1]) == pytest.approx(3, 1e-5)

@@ -2,7 +2,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import STEEL, assert_close, bar, in_key_order, series_of, specimen
+from helpers import STEEL, assert_close, bar, in_key_order, meshed, series_of, specimen
 
 import fenicsplas as fp
 from benchmarks import calculix
@@ -57,14 +57,47 @@ def test_a_bar_ratchets_at_the_closed_form_rate(comm):
 
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
-def test_against_calculix(tmp_path):
-    elastic = fp.solve_specimen(fp.NotchedSpecimen(), STEEL, degree=1)
-    corrector = fp.PlasticCorrector(elastic, STEEL, fp.Load([1.55]), "reference")
-    calculix.write_deck(tmp_path / "notch.inp", elastic, STEEL, 1.55, 12)
+@pytest.mark.parametrize(
+    ("material", "peaks", "in_p", "in_stress"),
+    [
+        (STEEL, [1.55], 0.005, 0.002),
+        (fp.Material(2e5, 0.3, 100, 100, 100), [2, -1.6, 2, 0], 0.002, 0.012),
+    ],
+    ids=["monotonic", "two cycles and unloading"],
+)
+def test_against_calculix(tmp_path, material, peaks, in_p, in_stress):
+    elastic = fp.solve_specimen(fp.NotchedSpecimen(), material, degree=1)
+    corrector = fp.PlasticCorrector(elastic, material, fp.Load(peaks), "reference")
+    calculix.write_deck(tmp_path / "notch.inp", elastic, material, peaks, 12)
     calculix.run(tmp_path / "notch.inp")
     p, stress = calculix.read_results(tmp_path / "notch.inp", len(corrector.cloud.keys))
-    assert errors(corrector.cloud, corrector.values("p"), p).l2 < 0.005
-    assert errors(corrector.cloud, corrector.values("stress"), stress).l2 < 0.002
+    assert errors(corrector.cloud, corrector.values("p"), p).l2 < in_p
+    assert errors(corrector.cloud, corrector.values("stress"), stress).l2 < in_stress
+
+
+@parallel
+def test_a_hollow_sphere_converges_to_hills_solution(comm):
+    """Radii 1 and 2, yielded up to 1.5. The stress has a kink there, which limits the rate."""
+
+    def quarter(occ):
+        ring, _ = occ.cut([(2, occ.addDisk(0, 0, 0, 2, 2))], [(2, occ.addDisk(0, 0, 0, 1, 1))])
+        occ.intersect(ring, [(2, occ.addRectangle(0, 0, 0, 3, 3))])
+
+    material, front = fp.Material(2e5, 0.3, 100), 1.5
+    pressure = 200 * np.log(front) + 200 / 3 * (1 - front**3 / 8)
+    conditions = [fp.Boundary(on={axis: 0}, **{f"u{axis}": 0}) for axis in "xy"]
+    conditions += [fp.Boundary(on=lambda x: np.hypot(x[0], x[1]) < 1.001, pressure=pressure)]
+    found = []
+    for size in (0.2, 0.1, 0.05):
+        section = meshed(comm, quarter, Max=size)
+        elastic = fp.solve_elastic(section, material, conditions, model="axisymmetric")
+        corrector = fp.PlasticCorrector(elastic, material, fp.Load([1]), "reference")
+        r = np.linalg.norm(corrector.cloud.positions, axis=1)
+        outside = 200 / 3 * front**3 / 8 * (1 + 4 / r**3)
+        hoop = np.where(r < front, 100 - pressure + 200 * np.log(r), outside)
+        found.append(errors(corrector.cloud, corrector.values("stress")[:, 2, 2], hoop).l2)
+    assert 1.4 < np.log2(found[0] / found[2]) / 2 < 2.1
+    assert found[2] < 0.003
 
 
 @parallel
