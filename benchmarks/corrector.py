@@ -56,11 +56,18 @@ def against_peers() -> Iterator[list[object]]:
 
     history = pylife_peer.history_of_points(3 * stress[:20_000], LOAD.values[LOAD.select("peaks")])
     seconds = (
-        timeit.timeit(lambda: pylife_peer.detector().process_hcm_first(history), number=1)
+        timeit.timeit(
+            lambda: pylife_peer.detector(exact=False).process_hcm_first(history), number=1
+        )
         * POINTS
         / 20_000
     )
-    yield ["pyLife, on the turning points", "20,000", f"{seconds:.1f}", f"{seconds / ours:.0f}"]
+    yield [
+        "pyLife's fast path, on the turning points",
+        "20,000",
+        f"{seconds:.1f}",
+        f"{seconds / ours:.0f}",
+    ]
 
 
 def long_history(samples: int) -> Run:

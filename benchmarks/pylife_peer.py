@@ -24,10 +24,10 @@ def random_block(count: int) -> np.ndarray:
     return np.append(peaks, np.sign(peaks[0]) * np.array([690, -700]))
 
 
-def detector() -> FKMNonlinearDetector:
-    """Return pyLife's history solver, with the classical rule and no binning."""
+def detector(exact: bool) -> FKMNonlinearDetector:
+    """Return pyLife's history solver with the classical rule: exact, or on its binned fast path."""
     law = ExtendedNeuber(THREE_MU, K, N, K_p=1e6)
-    return FKMNonlinearDetector(FKMNonlinearRecorder(), law, binner=None)
+    return FKMNonlinearDetector(FKMNonlinearRecorder(), law, **({"binner": None} if exact else {}))
 
 
 def history_of_points(stress: np.ndarray, values: np.ndarray) -> pd.Series:
@@ -39,7 +39,7 @@ def history_of_points(stress: np.ndarray, values: np.ndarray) -> pd.Series:
 
 def pylife_loops(block: np.ndarray) -> np.ndarray:
     """Return the loads, stress range and strain range of a repeat's loops, by rising range."""
-    solver = detector()
+    solver = detector(exact=True)
     solver.process_hcm_first(block).process_hcm_second(block)
     loops = solver.recorder.collective.query("run_index == 2")
     rows = np.column_stack([loops.loads_min, loops.loads_max, 2 * loops.S_a, 2 * loops.epsilon_a])

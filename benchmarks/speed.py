@@ -21,17 +21,19 @@ from fenicsplas.post.measures import errors
 # The porous specimen's refinement for linear cells, a tenth as many, and quadratic cells; then
 # the notched specimen's, and the samples of the long history.
 SIZES = {"quick": (1.7, 0.7, 1.0, 1.3, 100_000), "paper": (3.66, 1.68, 1.72, 2.4, 1_000_000)}
-STAGES = ("mesh", "elastic", "correction", "output", "report")
+STAGES = ("mesh", "elastic", "correction", "fatigue", "output", "report")
+LIFE = "fatigue={sigma_f=600, b=-0.1, epsilon_f=0.3, c=-0.5}"
 
 
 class Job:
-    """One run of the porous demo, with every field and the report."""
+    """One run of the porous demo, with every field, a life and the report."""
 
     def __init__(self, refinement: float, degree: int, *changes: str, ranks: int = 1) -> None:
         changes = (
             f"geometry.refinement={refinement}",
             f"solver.degree={degree}",
             "solver.cache=false",
+            LIFE,
             *changes,
         )
         with tempfile.TemporaryDirectory() as folder:
@@ -58,7 +60,7 @@ def whole_runs(
     Job(0.6, degree, "solver.method=equilibrated"), Job(0.6, degree)  # compiles
     run = measured("-m", "benchmarks.stock", refinement, degree)
     stock = float(run.printed)
-    yield [f"stock, {kind}", "", "", f"{stock:.1f}", "", "", "", "1", f"{run.gigabytes:.2f}"]
+    yield [f"stock, {kind}", "", "", f"{stock:.1f}", *[""] * 4, "1", f"{run.gigabytes:.2f}"]
     jobs = {
         "neuber": Job(refinement, degree),
         "neuber, two ranks": Job(refinement, degree, ranks=2),
@@ -90,6 +92,13 @@ def scaling(job: Job, refinement: float, ratios: list[list[object]]) -> Iterator
     )
 
 
+def all_steps() -> list[object]:
+    """Compare the memory of 60 cycles with that of 15, when every step is written."""
+    options = "solver.method=equilibrated", "output.steps=all", "output.fields=p"
+    few, many = (Job(0.6, 2, *options, f"load.cycles={n}").gigabytes for n in (15, 60))
+    return ["Every step written, 60 cycles over 15", f"{many / few:.2f} times the memory"]
+
+
 def against_calculix(refinement: float) -> list[object]:
     """Time the monotonic reference solve, with its elastic solve, and CalculiX on the same mesh."""
     steel, ends = fp.Material.named("steel"), fp.Load([1.55])
@@ -103,7 +112,7 @@ def against_calculix(refinement: float) -> list[object]:
     p, ours = reference.values("p"), timeit.default_timer() - start
     with tempfile.TemporaryDirectory() as folder:
         deck = Path(folder, "notch.inp")
-        calculix.write_deck(deck, elastic, steel, 1.55, 6)
+        calculix.write_deck(deck, elastic, steel, [1.55], 6)
         theirs = timeit.timeit(lambda: calculix.run(deck), number=1)
         apart = errors(reference.cloud, p, calculix.read_results(deck, len(p))[0]).l2
     title = f"reference against CalculiX, {len(p):,} cells"
@@ -150,7 +159,7 @@ def main(size: str = "quick") -> None:
         for refinement, degree in ((linear, 1), (quadratic, 2)):
             header = ["Seconds", "Cells", *STAGES, "Over stock", "Peak GB"]
             show(header, whole_runs(refinement, degree, ratios))
-    show(["Work", "Ratio"], [*ratios, *start_up(), against_calculix(notch)])
+    show(["Work", "Ratio"], [*ratios, all_steps(), *start_up(), against_calculix(notch)])
     corrector.main(samples)
 
 
