@@ -15,6 +15,7 @@ import fenicsplas as fp
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 STEEL = fp.Material.named("steel")
+HANDBOOK = fp.Material.from_ramberg_osgood(206e3, 0.3, 1184, 0.187)
 SWT = {"sigma_f": 900, "b": -0.1, "epsilon_f": 0.3, "c": -0.5}
 SMALL_CASE = """[geometry]
 specimen = "notched"

@@ -8,6 +8,7 @@ import numpy as np
 from fenicsplas._core.aliases import Floats
 
 SCALE = np.sqrt([1.0, 1.0, 1.0, 2.0, 2.0, 2.0])
+IDENTITY = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
 _COMPONENT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 
 
@@ -41,3 +42,19 @@ def von_mises(tensor: Floats) -> Floats:
 def to_matrix(tensor: Floats) -> Floats:
     """Turn shape (..., 6) into (..., 3, 3)."""
     return (tensor / SCALE).take(_COMPONENT, axis=-1)
+
+
+def symmetric_product(first: Floats, second: Floats) -> Floats:
+    """Return the symmetric part of the outer product of vectors of shape (..., 3)."""
+    i, j = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]
+    return SCALE / 2 * (first[..., i] * second[..., j] + first[..., j] * second[..., i])
+
+
+def extreme_principals(tensor: Floats) -> tuple[Floats, Floats]:
+    """Return the smallest and the largest eigenvalue, by Lode's angle."""
+    part, size = deviator(tensor), von_mises(tensor)
+    xx, yy, zz, yz, xz, xy = np.moveaxis(part / SCALE, -1, 0) / np.where(size > 0, size, 1)
+    determinant = xx * yy * zz + 2 * yz * xz * xy - xx * yz**2 - yy * xz**2 - zz * xy**2
+    angle = np.arccos(np.clip(13.5 * determinant, -1, 1)) / 3
+    low, high = (2 / 3 * size * np.cos(angle + turn) for turn in (2 * np.pi / 3, 0))
+    return mean(tensor) + low, mean(tensor) + high

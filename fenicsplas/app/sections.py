@@ -33,6 +33,7 @@ class MaterialTable(Spec):
     b: Any = None
     C: Any = None
     D: Any = None
+    hardening: Literal["chaboche", "masing"] | None = None
     K: Number | None = None
     n: Number | None = None
     curve: Literal["cyclic", "monotonic"] | None = None

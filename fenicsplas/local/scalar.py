@@ -21,7 +21,13 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.jit import inline, kernel
 from fenicsplas._core.scratch import Scratch
 from fenicsplas.loading.branches import Segments
-from fenicsplas.materials.hardening import advance, growth, growth_integral
+from fenicsplas.materials.hardening import (
+    advance,
+    advance_bounded,
+    growth,
+    growth_integral,
+    rising_part,
+)
 from fenicsplas.materials.material import Law
 
 AT_A_STEP = ("s", "e_p", "x", "p")
@@ -42,6 +48,13 @@ def _elastic_range(L: float, q: float, mu: float, glinka: bool) -> float:
 def _harden(law: Law, h: Floats, dp: float) -> tuple[float, float, float]:
     """Return the rise of the flow stress over dp, its slope at the end, and its integral."""
     rise = slope = area = 0.0
+    if law.masing:
+        for i in range(len(h)):
+            rising = rising_part(law.slope[i], law.rate[i], h[i], dp)
+            rise += law.slope[i] * rising
+            slope += law.slope[i] * (rising == dp)
+            area += law.slope[i] * rising * (dp - rising / 2)
+        return rise, slope, area
     for i in range(len(h)):
         initial = law.slope[i] - law.rate[i] * h[i]
         g = growth(law.rate[i], dp)
@@ -85,7 +98,10 @@ def _flow(law: Law, h: Floats, dp: float) -> tuple[float, float]:
     """Advance the hardening variables, and return the dissipation and the plastic work."""
     dissipation = work = law.sigma_y * dp
     for i in range(len(h)):
-        change, area, dissipated = advance(law.slope[i], law.rate[i], h[i], dp)
+        if law.masing:
+            change, area, dissipated = advance_bounded(law.slope[i], law.rate[i], h[i], dp)
+        else:
+            change, area, dissipated = advance(law.slope[i], law.rate[i], h[i], dp)
         h[i], work, dissipation = h[i] + change, work + area, dissipation + dissipated
     return dissipation, work
 

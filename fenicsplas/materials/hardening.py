@@ -1,6 +1,7 @@
 """Closed forms of a hardening variable that obeys dh/dp = slope - rate h.
 
-Over a plastic increment dp it moves from h to h + (slope - rate h) g(rate, dp).
+Over a plastic increment dp it moves from h to h + (slope - rate h) g(rate, dp). A Masing
+back stress has the same slope at the start and the same bound, and is linear in between.
 """
 
 import math
@@ -44,3 +45,17 @@ def advance(slope: float, rate: float, h: float, dp: float) -> tuple[float, floa
     initial, g = slope - rate * h, growth(rate, dp)
     area, change = h * dp + initial * growth_integral(rate, dp, g), initial * g
     return change, area, (area - change * (2 * h + change) / (2 * slope)) / 2
+
+
+@inline
+def rising_part(slope: float, rate: float, h: float, dp: float) -> float:
+    """Return how much of dp a Masing back stress rises over, before it meets slope / rate."""
+    return dp if rate * (h + slope * dp) <= slope else max(1 / rate - h / slope, 0.0)
+
+
+@inline
+def advance_bounded(slope: float, rate: float, h: float, dp: float) -> tuple[float, float, float]:
+    """Return what `advance` does for a Masing back stress, which dissipates on its bound only."""
+    rising = rising_part(slope, rate, h, dp)
+    change = slope * rising
+    return change, h * dp + change * (dp - rising / 2), (h + change) * (dp - rising)

@@ -1,8 +1,8 @@
-"""J2 plasticity with Voce isotropic and Armstrong-Frederick kinematic hardening."""
+"""J2 plasticity with Voce and Chaboche hardening, or with Masing hardening."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_number, positive_number
 from fenicsplas.errors import InputError, check_choice
-from fenicsplas.materials.power_law import fit_power_law
+from fenicsplas.materials.power_law import chaboche_terms, masing_terms
 
 type Terms = float | Sequence[float]
 
+HARDENINGS = ("chaboche", "masing")
+_OFFSET = 1e-4  # the plastic strain of the usual technical elastic limit
+
 # Tables 2 and 6 of Palchoudhary et al., in MPa. The authors' code takes nu = 0.3.
-NAMED_MATERIALS: dict[str, dict[str, float]] = {
+NAMED_MATERIALS: dict[str, dict[str, Any]] = {
     "steel": {"E": 200e3, "nu": 0.3, "sigma_y": 100, "Q": 100, "b": 10, "C": 40e3, "D": 400},
     "AlSi7Mg0.3": {"E": 75500, "nu": 0.3, "sigma_y": 170, "Q": 20, "b": 19, "C": 127499, "D": 1334},
 }
@@ -26,7 +29,7 @@ class Law(NamedTuple):
 
     Along a branch every hardening variable obeys dh/dp = slope - rate h: a back stress with
     (slope, rate) = (C, D), and a Voce term with (Q b, b). The back stresses come first, and
-    terms without effect are left out.
+    terms without effect are left out. With `masing`, dh/dp = slope until h = slope / rate.
     """
 
     mu: float
@@ -34,6 +37,7 @@ class Law(NamedTuple):
     slope: Floats
     rate: Floats
     back_stresses: int
+    masing: bool
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,9 @@ class Material:
         b: Rate of each Voce term.
         C: Initial modulus of each back stress.
         D: Recall of each back stress. Zero gives linear kinematic hardening.
+        hardening: "chaboche" is the law above, which relaxes a mean stress to zero. With
+            "masing" each back stress is linear, of modulus C, up to its bound C / D. Loops then
+            close, and a mean stress stays. It takes no Voce terms.
         fit_error: For a material that was fitted: the largest relative error in stress against
             a Ramberg-Osgood curve, or the root mean square error in stress against test records.
     """
@@ -62,6 +69,7 @@ class Material:
     b: Terms = 0.0
     C: Terms = 0.0
     D: Terms = 0.0
+    hardening: str = field(default="chaboche", kw_only=True)
     fit_error: float | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -87,6 +95,9 @@ class Material:
                 raise InputError(f"{name} must not be negative, but is {getattr(self, name)}.")
         _pairs("C", self.C, "D", self.D)
         Q, b = _pairs("Q", self.Q, "b", self.b)
+        check_choice("hardening", self.hardening, HARDENINGS)
+        if self.hardening == "masing" and (Q * b).any():
+            raise InputError("Masing hardening has no isotropic part. Remove Q and b.")
         softening = (Q < 0) & (b > 0)
         if self.sigma_y + Q[softening].sum() <= 0:
             raise InputError(
@@ -116,25 +127,51 @@ class Material:
         curve: str = "cyclic",
         terms: int = 6,
         max_plastic_strain: float = 0.05,
+        hardening: str = "masing",
     ) -> "Material":
-        """Fit back stresses to stress = K (plastic strain)^n. `fit_error` holds the misfit.
+        """Follow the handbook curve stress = K (plastic strain)^n. `fit_error` holds the misfit.
 
         Args:
             E: Young's modulus.
             nu: Poisson's ratio.
             K: The strength coefficient.
             n: The hardening exponent, between 0 and 1.
-            curve: "cyclic" fits the tips of stabilised loops, and "monotonic" first loading.
-                With this hardening the two differ.
-            terms: The number of back stresses.
+            curve: With Chaboche hardening, whether to fit the tips of stabilised loops
+                ("cyclic") or first loading ("monotonic"). Under Masing's rule they are one curve.
+            terms: The number of back stresses. Masing hardening takes more, as many as it needs
+                to stay within 0.3 % of the curve.
             max_plastic_strain: The end of the fitted range, which starts at 1e-5.
-        """
-        sigma_y, C, D, error = fit_power_law(K, n, curve, terms, max_plastic_strain)
-        return cls(E, nu, sigma_y, C=C, D=D, fit_error=error)
+            hardening: "masing", as handbook constants assume; or "chaboche".
 
-    def constants(self) -> dict[str, Terms]:
+        Example:
+            >>> steel = Material.from_ramberg_osgood(E=206e3, nu=0.3, K=1184, n=0.187)
+            >>> round(float(steel.cyclic_stress(0.002)), -1)
+            370.0
+        """
+        check_choice("hardening", hardening, HARDENINGS)
+        check_choice("curve", curve, ("cyclic", "monotonic"))
+        if positive_number("K", K) >= positive_number("E", E):
+            raise InputError(f"K = {K:g} is not below E = {E:g}. Give both in one unit.")
+        if hardening == "masing":
+            sigma_y, C, D, error = masing_terms(E, K, n, terms, max_plastic_strain)
+        else:
+            sigma_y, C, D, error = chaboche_terms(K, n, curve, terms, max_plastic_strain)
+        return cls(E, nu, sigma_y, C=C, D=D, hardening=hardening, fit_error=error)
+
+    def constants(self) -> dict[str, Any]:
         """Return the keys of a case file's [material] table."""
-        return {name: getattr(self, name) for name in ("E", "nu", "sigma_y", "Q", "b", "C", "D")}
+        names = ["E", "nu", "sigma_y", "Q", "b", "C", "D"]
+        names += ["hardening"] if self.hardening != "chaboche" else []
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def elastic_limit(self) -> float:
+        """The stress beyond which a point counts as yielded.
+
+        That is `sigma_y`. A Masing curve has no real yield point, so there it is the stress at
+        0.01 % of plastic strain.
+        """
+        return float(self.monotonic_stress(_OFFSET if self.hardening == "masing" else 0))
 
     @property
     def mu(self) -> float:
@@ -151,12 +188,15 @@ class Material:
         law, strain = law_of(self), np.asarray(p, dtype=np.float64)
         stress = np.full(strain.shape, self.sigma_y)
         for slope, rate in zip(law.slope, law.rate, strict=True):
-            stress += slope * (-np.expm1(-rate * strain) / rate if rate else strain)
+            shape = np.minimum(rate * strain, 1) if law.masing else -np.expm1(-rate * strain)
+            stress += slope * (shape / rate if rate else strain)
         return stress
 
     def cyclic_stress(self, amplitude: ArrayLike) -> Floats:
         """Return the stress amplitude of the stabilised loop of a plastic strain amplitude."""
         law, strain = law_of(self), np.asarray(amplitude, dtype=np.float64)
+        if law.masing:
+            return self.monotonic_stress(strain)
         n = law.back_stresses
         stress = np.full(strain.shape, self.sigma_y + np.sum(law.slope[n:] / law.rate[n:]))
         for slope, rate in zip(law.slope[:n], law.rate[:n], strict=True):
@@ -172,7 +212,8 @@ def law_of(material: Material) -> Law:
     Q, b = _pairs("Q", material.Q, "b", material.b)
     slope, rate = np.concatenate([C, Q * b]), np.concatenate([D, b])
     used = slope != 0
-    return Law(material.mu, material.sigma_y, slope[used], rate[used], int(np.count_nonzero(C)))
+    backs, masing = int(np.count_nonzero(C)), material.hardening == "masing"
+    return Law(material.mu, material.sigma_y, slope[used], rate[used], backs, masing)
 
 
 def _terms(name: str, value: Terms) -> Terms:

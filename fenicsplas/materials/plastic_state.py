@@ -1,12 +1,13 @@
 """Material points with tensorial internal variables: a trial step apart from its commit."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.materials import return_map
+from fenicsplas.materials import overlay, prescribed, return_map
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import law_of
 from fenicsplas.materials.return_map import Flow, Laws, Variables
@@ -18,16 +19,23 @@ class PlasticState:
     Args:
         elastic_stress: Shape (points, 6), at f = 1.
         materials: The material of each point.
+        directions: Of the `prescribed` stresses at the last so many points. Those stay f times
+            the elastic ones.
         cycles: If given, one step follows the tips of the stress-strain loops after that many
             cycles, with dp standing for the plastic strain amplitude.
     """
 
     def __init__(
-        self, elastic_stress: Floats, materials: Materials, cycles: float | None = None
+        self,
+        elastic_stress: Floats,
+        materials: Materials,
+        directions: Floats = prescribed.NONE,
+        cycles: float | None = None,
     ) -> None:
         self.elastic_stress, self.materials = elastic_stress, materials
-        self.laws, n = _stack(materials, cycles), len(materials)
-        X, R = np.zeros((n, self.laws.C.shape[1], 6)), np.zeros((n, self.laws.b.shape[1]))
+        self.laws, n = _stack(materials, directions, cycles), len(materials)
+        X = np.zeros((n, max(self.laws.C.shape[1], self.laws.shares.shape[1]), 6))
+        R = np.zeros((n, self.laws.b.shape[1]))
         self.variables = Variables(np.zeros(n), np.zeros((n, 6)), X, R, np.zeros(n), np.zeros(n))
 
     def trial(self, f: float, points: Ints, strain: Floats) -> Flow:
@@ -40,72 +48,98 @@ class PlasticState:
         """Accept a trial."""
         return_map.commit(self.laws, self.variables, flow)
 
-    def after(self, flow: Flow) -> "Frozen":
-        """Return a copy of what the state would be after a trial."""
+    def after(self, *flows: Flow) -> "Frozen":
+        """Return a copy of what the state would be after trials of separate points."""
         yielded = self.variables.p > 0
-        yielded[flow.points] = True
+        for flow in flows:
+            yielded[flow.points] = True
         points = np.flatnonzero(yielded)
-        variables = Variables(*(values[points] for values in self.variables))
-        return_map.commit(
-            self.laws._replace(of_point=self.laws.of_point[points]),
-            variables,
-            flow._replace(points=np.searchsorted(points, flow.points)),
+        state = Variables(*(values[points] for values in self.variables))
+        laws = self.laws._replace(of_point=self.laws.of_point[points])
+        for flow in flows:
+            rows = np.searchsorted(points, flow.points)
+            return_map.commit(laws, state, flow._replace(points=rows))
+        back_stress = state.X[:, : laws.C.shape[1]].sum(axis=1)
+        if laws.fractions.any():
+            masing = laws.fractions[laws.of_point] > 0
+            back_stress[masing] = (state.X[:, 0] - state.relaxation)[masing]
+        kept = _Yielded(
+            points, state.p, state.relaxation, back_stress, state.dissipation, state.work
         )
-        return Frozen(self.elastic_stress, self.materials, points, variables)
+        return Frozen(self.elastic_stress, self.materials, self.laws.directions, kept)
+
+
+class _Yielded(NamedTuple):
+    points: Ints
+    p: Floats
+    relaxation: Floats
+    back_stress: Floats
+    dissipation: Floats
+    work: Floats
 
 
 class Frozen:
     """A state that keeps only the points that have yielded."""
 
     def __init__(
-        self, elastic_stress: Floats, materials: Materials, points: Ints, variables: Variables
+        self, elastic_stress: Floats, materials: Materials, directions: Floats, state: _Yielded
     ) -> None:
         self._elastic_stress, self._materials = elastic_stress, materials
-        self._points, self._variables = points, variables
+        self._directions, self._state = directions, state
 
     def _spread(self, values: Floats) -> Floats:
         out = np.zeros((len(self._materials), *values.shape[1:]))
-        out[self._points] = values
+        out[self._state.points] = values
         return out
 
     def totals(self) -> dict[str, Floats]:
         """Return the plastic strain, the dissipation and the work since the virgin state."""
-        state = self._variables
+        state = self._state
         totals = {"delta_p": state.p, "dissipation": state.dissipation, "plastic_work": state.work}
         return {name: self._spread(values) for name, values in totals.items()}
 
     def field(self, name: str, f: float, correction: Callable[[], Floats]) -> Floats:
         """Return a field of the state; `correction()` gives that of the strain, if needed."""
-        state, materials = self._variables, self._materials
+        state, materials = self._state, self._materials
         if name == "p":
             return self._spread(state.p)
         if name == "back_stress":
-            return self._spread(state.X.sum(axis=1))
+            return self._spread(state.back_stress)
         if name == "plastic_strain":
             return self._spread(state.relaxation) / (2 * materials.constant("mu")[:, None])
+        extra = materials.stress(correction())
+        extra[state.points] -= state.relaxation
+        last = np.arange(len(materials) - len(self._directions), len(materials))
+        extra[last] = prescribed.released(extra[last], materials.at(last), self._directions)
+        stress = f * self._elastic_stress + extra
         if name == "strain":
-            return f * materials.strain(self._elastic_stress) + correction()
-        stress = f * self._elastic_stress + materials.stress(correction())
-        stress[self._points] -= state.relaxation
+            stress[state.points] += state.relaxation
+            return materials.strain(stress)
         return stress if name == "stress" else tensors.von_mises(stress)
 
 
-def _stack(materials: Materials, cycles: float | None) -> Laws:
-    laws = [law_of(material) for material in materials.members]
+def _stack(materials: Materials, directions: Floats, cycles: float | None) -> Laws:
+    laws, none = [law_of(material) for material in materials.members], np.empty(0)
 
     def padded(rows: list[Floats]) -> Floats:
         width = max(map(len, rows))
         return np.array([np.pad(row, (0, width - len(row))) for row in rows])
 
+    fractions = [overlay.fractions(law) if law.masing else (none, none) for law in laws]
     # By the middle of cycle N, p has grown to 4 (N - 1/2) times the plastic strain amplitude.
     pace = 1.0 if cycles is None else max(4 * (cycles - 0.5), 1.0)
     return Laws(
         materials.index,
         np.array([law.mu for law in laws]),
+        np.array([member.bulk_modulus - 2 * member.mu / 3 for member in materials.members]),
         np.array([law.sigma_y for law in laws]),
-        padded([law.slope[: law.back_stresses] for law in laws]),
-        padded([law.rate[: law.back_stresses] for law in laws]),
+        padded([none if law.masing else law.slope[: law.back_stresses] for law in laws]),
+        padded([none if law.masing else law.rate[: law.back_stresses] for law in laws]),
         pace * padded([law.slope[law.back_stresses :] for law in laws]),
         pace * padded([law.rate[law.back_stresses :] for law in laws]),
+        np.array([len(shares) for shares, _ in fractions]),
+        padded([shares for shares, _ in fractions]),
+        padded([limits for _, limits in fractions]),
+        directions,
         cycles is not None,
     )

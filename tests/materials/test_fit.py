@@ -82,5 +82,5 @@ def test_worked_examples_of_the_fkm_guideline(row):
     load = fp.Load([0, 1]) if first else fp.Load.cyclic(0.5, 200, steps_per_cycle=4)
     state = fp.correct(elastic, material, load, [0, 1] if first else [-2, -4])
     assert material.fit_error < 0.005
-    assert elastic * np.diff(state.s)[0] == pytest.approx(float(row["stress"]), 0.01)
-    assert elastic * np.diff(state.e)[0] / three_mu == pytest.approx(float(row["strain"]), 0.015)
+    assert elastic * np.diff(state.s)[0] == pytest.approx(float(row["stress"]), 0.005)
+    assert elastic * np.diff(state.e)[0] / three_mu == pytest.approx(float(row["strain"]), 0.005)

@@ -12,6 +12,8 @@ import fenicsplas as fp
         ({"Q": -100, "b": 1}, "softens"),
         ({"C": [1, 2], "D": [3]}, "one entry per term"),
         ({"D": -1}, "negative"),
+        ({"Q": 9, "b": 1, "hardening": "masing"}, "no isotropic part"),
+        ({"hardening": "mazing"}, "Did you mean 'masing'"),
         ({"C": float("nan")}, "finite"),
     ],
 )

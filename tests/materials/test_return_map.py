@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from helpers import STEEL, assert_close, materials
+from helpers import HANDBOOK, STEEL, assert_close, materials
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import fenicsplas as fp
 from fenicsplas._core import tensors
-from fenicsplas.materials import return_map
+from fenicsplas.materials import prescribed, return_map
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.plastic_state import PlasticState
 
@@ -91,3 +91,37 @@ def test_the_static_law_of_cycles_is_the_curve_of_loop_tips():
     (a,) = state.trial(1, ONE, np.zeros((1, 6))).dp
     tip = 100 - 50 * np.expm1(-10 * 38 * a) + 100 * np.tanh(400 * a) + 2e3 * a
     assert 500 - 3 * material.mu * a == pytest.approx(tip)
+
+
+def at(state, flow, name, strain, f=0.0):
+    return state.after(flow).field(name, f, strain.copy)[0]
+
+
+@given(materials() | st.just(HANDBOOK), st.integers(0, 1000), st.booleans())
+def test_a_surface_point_meets_its_traction_and_is_a_solid_one(material, seed, plane_stress):
+    rng, one = np.random.default_rng(seed), Materials.uniform(material, 1)
+    normal = rng.normal(size=(1, 3)) * [1, 1, not plane_stress]
+    normal /= np.linalg.norm(normal)
+    elastic = 0.1 * material.sigma_y * rng.normal(size=(1, 6)) * [1, 1, *[not plane_stress] * 3, 1]
+    skin = PlasticState(elastic, one, prescribed.directions(normal, plane_stress))
+    solid = point(material)
+    for strain in 6 * material.sigma_y / material.E * rng.normal(size=(3, 1, 6)):
+        strain[:, 3:5] *= not plane_stress
+        flow = skin.trial(1, ONE, strain)
+        stress, total = (at(skin, flow, name, strain, 1) for name in ("stress", "strain"))
+        traction = tensors.to_matrix(stress - elastic[0]) @ normal[0]
+        np.testing.assert_allclose([*traction, plane_stress * stress[2]], 0, atol=1e-7)
+        same = solid.trial(0, ONE, total[None])
+        assert_close(at(solid, same, "stress", total[None]), stress, 1e-6)
+        skin.commit(flow), solid.commit(same)
+
+
+@pytest.mark.parametrize("material", [STEEL, HANDBOOK])
+def test_the_tangent_in_plane_stress(material):
+    one, zz = Materials.uniform(material, 1), prescribed.directions(np.zeros((1, 3)), True)
+    state = PlasticState(np.zeros((1, 6)), one, zz)
+    raw = np.array([[[4, -1, 0, 0, 0, 2.0]], [[1, 2, 0, 0, 0, -3]]]) / 1e3
+    strain, change = (one.strain(prescribed.released(one.stress(e), one, zz)) for e in raw)
+    flow, ahead = (state.trial(0, ONE, strain + h * change) for h in (0, 1e-5))
+    wanted = (ahead.relaxation - flow.relaxation) / 1e-5
+    assert_close(return_map.softened(state.laws, flow, change), wanted, 1e-3)

@@ -61,7 +61,7 @@ class IncrementalResponse(Response):
         """Begin a pass through the history."""
 
     def _virgin(self, cycles: float | None = None) -> PlasticState:
-        return PlasticState(self.elastic_stress, self.materials, cycles)
+        return PlasticState(self.elastic_stress, self.materials, cycles=cycles)
 
     def snapshots(
         self, steps: Ints, cycle: int | None = None, probed: Ints | None = None

@@ -139,10 +139,10 @@ def _project(strains: Singles, weights: Floats, points: Ints, stress: Floats, si
 @kernel
 def _tangent_loss(strains: Singles, weights: Floats, laws: Laws, flow: Flow, size: int) -> Floats:
     """Return the lower triangle of the stiffness that the flowing points take away."""
-    out, relaxation = np.zeros((size, size)), np.empty(6)
+    out, relaxation, spare = np.zeros((size, size)), np.empty(6), np.empty(6)
     for k, point in enumerate(flow.points):
         for i in range(size):
-            soften(laws, flow, k, strains[point, i], relaxation)
+            soften(laws, flow, k, strains[point, i], relaxation, spare)
             for j in range(i + 1):
                 work = 0.0
                 for c in range(6):
