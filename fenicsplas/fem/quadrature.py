@@ -14,6 +14,7 @@ from dolfinx.mesh import Mesh
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import together
 from fenicsplas.errors import InputError
+from fenicsplas.fem.point_set import PointSet
 from fenicsplas.meshing.cells import KINDS, CellView
 from fenicsplas.results.cloud import Cloud
 
@@ -21,7 +22,7 @@ type Ufl = Any
 """A UFL expression, measure or form."""
 
 
-class Quadrature:
+class Quadrature(PointSet):
     """The Gauss points that integrate the stiffness of straight cells exactly. Collective.
 
     An array of values has one row per point of the owned cells, cell after cell.
@@ -34,26 +35,31 @@ class Quadrature:
     Attributes:
         cells: The number of owned cells.
         per_cell: The number of points in each.
-        size: Their product.
-        coordinates: Shape (points, 3).
-        weights: The volume that each point stands for.
     """
 
     def __init__(self, mesh: Mesh, degree: int, revolved: bool = False) -> None:
-        self.mesh, self.comm = mesh, mesh.comm
+        self.mesh, self.comm, self.revolved = mesh, mesh.comm, revolved
         simplex = mesh.ufl_cell().is_simplex
         self.degree = max(2 * degree - 2, 1) if simplex else 2 * degree
         if revolved and simplex and degree == 1:
             self.degree = 2  # one point would miss a mode of the hoop strain
         self.points, reference_weights = basix.make_quadrature(mesh.basix_cell(), self.degree)
         self.cells = mesh.topology.index_map(mesh.topology.dim).size_local
-        self.per_cell = len(self.points)
+        self.per_cell = self.per_group = len(self.points)
         self.size = self.cells * self.per_cell
         self.circumference: Ufl = 2 * np.pi * ufl.SpatialCoordinate(mesh)[0] if revolved else 1
         self._spaces: dict[tuple[str, tuple[int, ...]], fem.FunctionSpace] = {}
         geometry = self._measure()
         self.coordinates = geometry[:, :3]
         self.weights = geometry[:, 3] * np.tile(reference_weights, self.cells)
+
+    def places(self) -> tuple[Ints, Ints]:
+        """Return each point's cell, and its row of `points`. Rank-local."""
+        return np.divmod(np.arange(self.size, dtype=np.int32), self.per_cell)
+
+    def inverse_jacobians(self) -> Floats:
+        """Return shape (points, dimension, dimension). Collective."""
+        return self.evaluate(ufl.JacobianInverse(self.mesh))
 
     def integral(self, integrand: Ufl) -> Ufl:
         """Return the form that integrates over the solid with these points."""
@@ -75,7 +81,7 @@ class Quadrature:
         tangled = np.flatnonzero(~((signed > 0).all(axis=1) | (signed < 0).all(axis=1)))
         with together(self.comm):
             if tangled.size:
-                number = self._cell_numbers()[tangled[0]]
+                number = self.cell_numbers()[tangled[0]]
                 centre = geometry[self.points_of(tangled[:1]), :3].mean(axis=0)
                 raise InputError(
                     f"cell {number} (counted from 0), at "
@@ -94,9 +100,10 @@ class Quadrature:
     @property
     def keys(self) -> Ints:
         """A number for each point that is the same on any partition. Rank-local."""
-        return self.points_of(self._cell_numbers())
+        return self.points_of(self.cell_numbers())
 
-    def _cell_numbers(self) -> Ints:
+    def cell_numbers(self) -> Ints:
+        """Return each owned cell's number, which is the same on any partition. Rank-local."""
         topology = self.mesh.topology
         try:
             return np.asarray(topology.original_cell_index[: self.cells], np.int64)
@@ -111,14 +118,6 @@ class Quadrature:
     def cloud(self) -> Cloud:
         """The points with their positions and volumes."""
         return Cloud(self.comm, self.keys, self.coordinates, self.weights)
-
-    def cell_means(self, values: Floats) -> Floats:
-        """Return the volume-weighted mean in each owned cell."""
-        if self.per_cell == 1:
-            return values
-        share = self.weights.reshape(self.cells, self.per_cell) / self.cell_volumes[:, None]
-        by_cell = values.reshape(self.cells, self.per_cell, *values.shape[1:])
-        return np.einsum("cq,cq...->c...", share, by_cell)
 
     def cell_view(self) -> CellView:
         """Return the owned cells for a picture. Rank-local."""

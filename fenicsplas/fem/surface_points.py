@@ -1,0 +1,165 @@
+"""Points on the outer faces of a mesh and in its pores."""
+
+import itertools
+from functools import cached_property
+from typing import NamedTuple
+
+import basix
+import numpy as np
+from dolfinx import fem, mesh
+
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import global_max
+from fenicsplas.fem.point_set import PointSet
+from fenicsplas.fem.quadrature import Quadrature
+
+
+class FacetRule(NamedTuple):
+    """Points and weights on the reference facet.
+
+    Attributes:
+        tiles: The corners of the piece of the facet that each point stands for.
+        tile_type: The shape of those pieces.
+    """
+
+    points: Floats
+    weights: Floats
+    tiles: Floats
+    tile_type: str
+
+
+def _rule(facet: basix.CellType, degree: int) -> FacetRule:
+    """Return Gauss points of a degree; a triangle gets its centre, or three points."""
+    if facet == basix.CellType.triangle:
+        corners = basix.geometry(facet)
+        if degree < 2:
+            return FacetRule(np.full((1, 2), 1 / 3), np.array([0.5]), corners[None], "triangle")
+        halfway = [(corners + np.roll(corners, turn, axis=0)) / 2 for turn in (1, 2)]
+        tiles = np.stack([corners, *halfway, np.full((3, 2), 1 / 3)], axis=1)
+        return FacetRule(corners / 2 + 1 / 6, np.full(3, 1 / 6), tiles, "quadrilateral")
+    x, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
+    x, weights, dim = (x + 1) / 2, weights / 2, len(basix.topology(facet)) - 1
+    index = np.array(list(itertools.product(range(len(x)), repeat=dim)))
+    edges = np.append(0, np.cumsum(weights))
+    tiles = edges[index[:, None] + basix.geometry(facet).astype(int)]
+    return FacetRule(x[index], weights[index].prod(axis=1), tiles, facet.name)
+
+
+class SurfacePoints(PointSet):
+    """Gauss points of the facets that belong to one cell only. Collective.
+
+    Facets between ranks are not among them, and neither is the axis of a solid of revolution.
+
+    Args:
+        quadrature: The Gauss points of the cells, whose degree the facets take.
+        degree: In place of that, the degree to integrate exactly. Such points have no `tiles`.
+
+    Attributes:
+        facets: The facets of this rank, in rising order.
+        cells: The cell of each.
+        sides: Its number within that cell.
+        normals: Outward unit vectors, with shape (points, 3).
+    """
+
+    def __init__(self, quadrature: Quadrature, degree: int | None = None) -> None:
+        self.mesh, self._quadrature = quadrature.mesh, quadrature
+        cell, self._dim = self.mesh.basix_cell(), self.mesh.topology.dim
+        self.facet_type = basix.cell.subentity_types(cell)[-2][0]
+        self.rule = _rule(self.facet_type, quadrature.degree)
+        if degree is not None:
+            points, weights = basix.make_quadrature(self.facet_type, degree)
+            self.rule = self.rule._replace(points=points, weights=weights)
+        self._corners = basix.geometry(cell)[basix.topology(cell)[-2]]
+        self._find_facets()
+        self.points = self.in_cell(self.rule.points).reshape(-1, self._dim)
+        self.per_group = len(self.rule.points)
+        self.size = len(self.facets) * self.per_group
+        self._measure()
+
+    def _find_facets(self) -> None:
+        topology, dim = self.mesh.topology, self._dim
+        topology.create_connectivity(dim - 1, dim)
+        self.facets = mesh.exterior_facet_indices(topology)
+        of_facet = topology.connectivity(dim - 1, dim)
+        self.cells = of_facet.array[of_facet.offsets[self.facets]]
+        of_cell = topology.connectivity(dim, dim - 1).array.reshape(-1, len(self._corners))
+        self.sides = np.argmax(of_cell[self.cells] == self.facets[:, None], axis=1)
+        if self._quadrature.revolved:
+            radius = self._map(self.in_cell(self.rule.points))[0][..., 0].max(axis=1)
+            off_axis = radius > 1e-8 * global_max(self.mesh.comm, radius)
+            self.facets, self.cells, self.sides = (
+                values[off_axis] for values in (self.facets, self.cells, self.sides)
+            )
+
+    def in_cell(self, on_facet: Floats) -> Floats:
+        """Map points of the reference facet onto each side: shape (sides, points, dimension)."""
+        origin = self._corners[:, :1]
+        return origin + on_facet @ (self._corners[:, 1 : self._dim] - origin)
+
+    def _map(self, by_side: Floats) -> tuple[Floats, Floats]:
+        """Return the positions and the Jacobians of reference points, facet by facet."""
+        geometry, dim = self.mesh.geometry, self._dim
+        element = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
+        nodes = geometry.x[geometry.dofmaps[0][self.cells]]
+        mapped = np.empty((len(nodes), by_side.shape[1], 1 + dim, 3))
+        for side, points in enumerate(by_side):
+            table = element.tabulate(1, np.array(points))[..., 0].swapaxes(0, 1)
+            mapped[self.sides == side] = table @ nodes[self.sides == side, None]
+        return mapped[:, :, 0], mapped[:, :, 1:, :dim].swapaxes(2, 3)
+
+    def _measure(self) -> None:
+        """Find the normals and the areas by Nanson's formula."""
+        cell, dim = self.mesh.basix_cell(), self._dim
+        x, jacobians = self._map(self.in_cell(self.rule.points))
+        self.coordinates, self._inverses = x.reshape(-1, 3), np.linalg.inv(jacobians)
+        # A thin curved cell may fold at its facet, so the orientation is that of its middle.
+        middle = np.broadcast_to(basix.geometry(cell).mean(axis=0), (len(self._corners), 1, dim))
+        scale = np.linalg.det(jacobians) * np.sign(np.linalg.det(self._map(middle)[1]))
+        edges = self._corners[:, 1:dim] - self._corners[:, :1]
+        stretch = np.sqrt(np.linalg.det(edges @ edges.swapaxes(1, 2)))
+        outward = basix.cell.facet_outward_normals(cell) * stretch[:, None]
+        areas = scale[..., None] * np.einsum("fi,fqij->fqj", outward[self.sides], self._inverses)
+        sizes = np.linalg.norm(areas, axis=2)
+        self.normals = np.pad((areas / sizes[..., None]).reshape(-1, dim), ((0, 0), (0, 3 - dim)))
+        self.weights = (sizes * self.rule.weights).ravel()
+        if self._quadrature.revolved:
+            self.weights *= 2 * np.pi * self.coordinates[:, 0]
+
+    def places(self) -> tuple[Ints, Ints]:
+        """Return each point's cell, and its row of `points`. Rank-local."""
+        return self.cells.repeat(self.per_group), self._points_of(self.sides)
+
+    def _points_of(self, groups: Ints) -> Ints:
+        return np.add.outer(groups * self.per_group, np.arange(self.per_group)).ravel()
+
+    def inverse_jacobians(self) -> Floats:
+        """Return shape (points, dimension, dimension)."""
+        return self._inverses.reshape(-1, self._dim, self._dim)
+
+    @cached_property
+    def keys(self) -> Ints:
+        """A number for each point that is the same on any partition. Rank-local."""
+        numbers = self._quadrature.cell_numbers()[self.cells]
+        return self._points_of(numbers * len(self._corners) + self.sides)
+
+    def tiles(self) -> Floats:
+        """Return the corners of each point's piece of its facet: shape (points, corners, 3)."""
+        tiles = self.rule.tiles
+        x = self._map(self.in_cell(tiles.reshape(-1, self._dim - 1)))[0]
+        return x.reshape(self.size, tiles.shape[1], 3)
+
+    def local_nodes(self, space: fem.FunctionSpace) -> Ints:
+        """Return, for each side of a cell, which of the cell's nodes lie on it."""
+        layout = space.dofmap.dof_layout
+        sides = range(len(self._corners))
+        return np.array([layout.entity_closure_dofs(self._dim - 1, side) for side in sides], int)
+
+    def nodes(self, space: fem.FunctionSpace) -> Ints:
+        """Return the nodes of each facet, with shape (facets, nodes per facet)."""
+        return space.dofmap.list[self.cells[:, None], self.local_nodes(space)[self.sides]]
+
+    def shape_functions(self, space: fem.FunctionSpace) -> Floats:
+        """Return those of `nodes`, with shape (facets, points per facet, nodes per facet)."""
+        table = space.element.basix_element.tabulate(0, self.points)[0, :, :, 0]
+        by_side = table.reshape(len(self._corners), self.per_group, -1)
+        return np.take_along_axis(by_side, self.local_nodes(space)[:, None], axis=2)[self.sides]
