@@ -116,9 +116,9 @@ class Body:
         lam, mu = self._lame
         return self.quadrature.integral(lam * _trace(u) * _trace(v) + 2 * mu * ufl.dot(u, v))
 
-    def stiffness_diagonal(self) -> Floats:
-        """Return the stiffness of each owned dof with all others held. Collective."""
-        matrix = fem.assemble_matrix(fem.form(self.stiffness_form()))
+    def stiffness_diagonal(self, form: Ufl | None = None) -> Floats:
+        """Return the diagonal of a bilinear form, by default our own, at the owned dofs."""
+        matrix = fem.assemble_matrix(fem.form(self.stiffness_form() if form is None else form))
         matrix.scatter_reverse()
         return np.asarray(matrix.to_scipy().diagonal())
 

@@ -11,11 +11,13 @@ from dolfinx import fem, la
 from dolfinx.fem import petsc
 from petsc4py import PETSc
 
-from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas._core.parallel import global_sum, together
+from fenicsplas._core.aliases import Floats, Mask
+from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import InputError, SolveError
 from fenicsplas.fem import preconditioners
 from fenicsplas.fem.body import Body
+from fenicsplas.fem.dirichlet import held_dofs
+from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.rigid import check_held
 
 type PetscOptions = Mapping[str, Any]
@@ -29,27 +31,46 @@ class Stiffness:
 
     Vectors are arrays of the owned dofs, and are zero at the Dirichlet ones.
 
+    Args:
+        body: The solid.
+        bcs: The Dirichlet conditions.
+        petsc_options: Options that win over ours.
+        extra: A bilinear form to add, such as springs.
+        sprung: The dofs that it acts on, which need no other support.
+
     Attributes:
         fixed: The owned Dirichlet dofs.
         iterations: Those of the latest solve.
     """
 
     def __init__(
-        self, body: Body, bcs: Sequence[fem.DirichletBC], petsc_options: PetscOptions | None = None
+        self,
+        body: Body,
+        bcs: Sequence[fem.DirichletBC],
+        petsc_options: PetscOptions | None = None,
+        extra: Ufl | None = None,
+        sprung: Mask | None = None,
     ) -> None:
-        self.body, self.comm, self.bcs = body, body.comm, list(bcs)
+        self.body, self.comm, self.bcs, self._extra = body, body.comm, list(bcs), extra
         self.size = body.owned_nodes * body.dim
-        with together(self.comm):
-            self.fixed = _owned_dofs(body, self.bcs)
-        check_held(body, self.fixed)
+        held = held_dofs(body, self.bcs)
+        self.fixed = np.flatnonzero(held.ravel()[: self.size])
+        supported = held if sprung is None else held | sprung
+        check_held(body, np.flatnonzero(supported.ravel()[: self.size]))
         self._options = {key.lstrip("-"): value for key, value in (petsc_options or {}).items()}
         self._candidates = preconditioners.candidates(body, self._options)
         self.iterations = 0
 
+    @property
+    def bilinear_form(self) -> Ufl:
+        """That of the solid, and any extra stiffness."""
+        solid = self.body.stiffness_form()
+        return solid if self._extra is None else solid + self._extra
+
     @cached_property
     def form(self) -> fem.Form:
         """The compiled bilinear form."""
-        return fem.form(self.body.stiffness_form())
+        return fem.form(self.bilinear_form)
 
     @cached_property
     def matrix(self) -> PETSc.Mat:
@@ -163,16 +184,3 @@ def _petsc_errors() -> Iterator[None]:
     except PETSc.Error as error:
         cause = str(error).splitlines()[-1].partition("] ")[2]
         raise InputError(f"PETSc failed: {cause}. Check the petsc_options.") from error
-
-
-def _owned_dofs(body: Body, bcs: Sequence[fem.DirichletBC]) -> Ints:
-    found = [np.empty(0, dtype=np.int32)]
-    for bc in bcs:
-        if not isinstance(bc, fem.DirichletBC):
-            raise InputError(f"bcs must be a list of DirichletBC, not of {type(bc).__name__}.")
-        nodes = bc.function_space.dofmap.index_map.size_global
-        if nodes != body.space.dofmap.index_map.size_global:
-            raise InputError("bcs must be defined on the displacement's own function space.")
-        dofs, owned = bc.dof_indices()
-        found.append(dofs[:owned])
-    return np.unique(np.concatenate(found))
