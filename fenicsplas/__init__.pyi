@@ -15,6 +15,7 @@ from .fem.elastic import solve_elastic as solve_elastic
 from .fem.grips import solve_specimen as solve_specimen
 from .fem.meshes import create_part as create_part
 from .fem.part import Part as Part
+from .fem.surface import Surface as Surface
 from .learn.neural import NeuralCorrector as NeuralCorrector
 from .learn.surrogate import GaussianSurrogate as GaussianSurrogate
 from .loading.boundary import Boundary as Boundary

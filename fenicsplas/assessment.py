@@ -3,34 +3,49 @@
 `PlasticCorrector`, `fenicsplas run` and `fenicsplas correct` all go through `Assessment`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.checks import whole_number
 from fenicsplas._core.parallel import global_sum
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError, InputError
 from fenicsplas.fatigue import life as lives
+from fenicsplas.fatigue import slips
 from fenicsplas.fatigue.damage import DamageSum, damage_sum
 from fenicsplas.fatigue.life import Life
+from fenicsplas.fatigue.relaxation import MeanStress
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.loading.load import Steps
 from fenicsplas.post import hot_spots, probes
+from fenicsplas.post.yielding import Yielded
 from fenicsplas.results import fields
-from fenicsplas.results.cloud import Cloud, Point
+from fenicsplas.results.cloud import Point, Sites
 from fenicsplas.results.response import Response, Snapshot
 from fenicsplas.results.series import Series, Writer, checked_steps
 from fenicsplas.results.sweep import sweep
 
+type Split[T] = tuple[T, T]
+"""Something for the quadrature points, and the same for the surface points."""
+
 
 class Written(NamedTuple):
-    """What a pass over the history leaves: its last written step, and the life if one was asked."""
+    """What a pass over the history leaves.
+
+    Attributes:
+        last: The last written step.
+        yielded: The points that have yielded by then.
+        life: If one was asked for.
+        added: The fields that were written beside the method's own, the lives included.
+    """
 
     last: Snapshot
+    yielded: Mask
     life: Life[Floats] | None
+    added: Split[dict[str, Floats]]
 
 
 class Assessment:
@@ -38,12 +53,16 @@ class Assessment:
 
     Args:
         response: The method.
-        cloud: Its points.
+        sites: Its points.
         visible: Whether this rank shows the progress of long work.
+
+    Attributes:
+        cloud: All points, inside and on the surface. A `Point` here is one of those.
     """
 
-    def __init__(self, response: Response, cloud: Cloud, visible: bool) -> None:
-        self.response, self.cloud, self._visible = response, cloud, visible
+    def __init__(self, response: Response, sites: Sites, visible: bool) -> None:
+        self.response, self.sites, self._visible = response, sites, visible
+        self.cloud = sites.everywhere
 
     def snapshot(self, step: int) -> Snapshot:
         """Return the state at an index of the load."""
@@ -52,39 +71,48 @@ class Assessment:
             raise InputError(f"step must be one index of the load, not {step!r}.")
         return next(self.response.snapshots(steps[None]))
 
-    def values(self, name: str, step: int = -1, cycle: int | None = None) -> Floats:
-        """Return a field as a new array, with tensors of shape (3, 3)."""
+    def values(self, name: str, step: int = -1, cycle: int | None = None) -> Split[Floats]:
+        """Return a field as new arrays, with tensors of shape (3, 3)."""
         snapshot = self.snapshot(step) if fields.describe(name).when == "step" else None
-        return np.array(self.response.read(name, snapshot, cycle))
+        inside, surface = self.sites.split(self.response.read(name, snapshot, cycle))
+        return inside.copy(), surface.copy()
 
     def life(self, settings: Fatigue) -> Life[Floats]:
         """Follow the history for a life alone."""
-        damage = self._damage_sum(settings)
-        sweep(self.response, [damage], Progress("fatigue", self._visible))
-        return self._life(damage)
+        listeners = self._for_a_life(settings)
+        sweep(self.response, listeners, Progress("fatigue", self._visible))
+        return self._life(*listeners)
 
-    def _damage_sum(self, settings: Fatigue) -> DamageSum:
-        lives.check_settings(settings, self.cloud)
-        return damage_sum(self.response, settings)
+    def _for_a_life(self, settings: Fatigue) -> tuple[DamageSum, MeanStress]:
+        lives.check_settings(settings, self.sites)
+        damage = damage_sum(self.response, settings)
+        for material in self.response.materials.members:
+            slips.warn_of_material(material)
+            slips.warn_of_curve(settings, material)
+        slips.warn_of_stress(self.response, self.cloud, settings)
+        return damage, MeanStress(self.response)
 
-    def _life(self, damage: DamageSum) -> Life[Floats]:
+    def _life(self, damage: DamageSum, mean: MeanStress) -> Life[Floats]:
         with self.response.timed("fatigue"):
-            return lives.assess(damage, self.cloud)
+            life, worst = lives.assess(damage, self.sites)
+            if damage.settings.model != "dissipation":
+                mean.warn_if_relaxing(self.cloud, worst, life.shortest)
+        return life
 
     def write(
         self,
-        open_writer: Callable[[], Writer],
+        open_writers: Callable[[], Sequence[Writer]],
         steps: Ints,
         names: Sequence[str],
         cycle: int | None,
-        added: Mapping[str, Floats],
+        added: Split[dict[str, Floats]],
         fatigue: Fatigue | None = None,
         probed: Sequence[Point] = (),
     ) -> Written:
         """Write the result files, sum the damage and record the probes, in one pass.
 
         Args:
-            open_writer: Starts the files.
+            open_writers: Starts the files of the inside, and perhaps those of the surface.
             steps: Those to write, sorted and without repeats.
             names: The fields to write.
             cycle: The period of those that are summed over one.
@@ -96,21 +124,25 @@ class Assessment:
             CollapseError: After closing the files as incomplete, with the last converged state.
         """
         response = self.response
-        sums = [] if fatigue is None else [self._damage_sum(fatigue)]
-        series = Series(open_writer(), response, steps, names)
+        for_a_life = None if fatigue is None else self._for_a_life(fatigue)
+        series = Series(open_writers(), response, steps, names)
+        yielded = Yielded(response, int(steps[-1]))
         progress, rows = Progress("output", self._visible), probes.rows_of(self.cloud, probed)
         try:
-            sweep(response, [series, *sums], progress, cycle, rows)
+            sweep(response, [series, yielded, *(for_a_life or ())], progress, cycle, rows)
             response.over_period(cycle)
-            life = self._life(sums[0]) if sums else None
+            life = None if for_a_life is None else self._life(*for_a_life)
         except CollapseError:
             series.stop()
             raise
-        return Written(series.finish(cycle, {**added, **(life.fields() if life else {})}), life)
+        inside, surface = ({}, {}) if life is None else life.fields()
+        added = added[0] | inside, added[1] | surface
+        last = series.finish(cycle, added)
+        return Written(last, yielded.at(last), life, added)
 
     def nominal_stress(self, given: float | None) -> float:
         """Return what stress concentrations refer to; by default the mean elastic stress."""
-        return given or self.cloud.mean(self.response.elastic_von_mises)
+        return given or self.sites.inside.mean(self.sites.split(self.response.elastic_von_mises)[0])
 
     def hot_spots(
         self,
@@ -125,7 +157,7 @@ class Assessment:
 
     def nearest(self, position: Sequence[float]) -> Point:
         """Find the point that a probe at a position reads."""
-        return probes.nearest(self.cloud, position)
+        return probes.nearest(self.sites, position)
 
     def history(self, point: Point) -> probes.History:
         """Return a point's history at every step."""
@@ -139,7 +171,7 @@ class Assessment:
         """Return the share of points whose `xi_rel` is below a limit, at steps in rising order."""
         counts: list[tuple[int, int]] = []
         for snapshot in self.response.snapshots(checked_steps(self.response.load, steps)):
-            xi_rel = self.response.read("xi_rel", snapshot)
+            xi_rel = self.sites.split(self.response.read("xi_rel", snapshot))[0]
             counts.append((int(np.sum(xi_rel < limit)), len(xi_rel)))
         below, points = global_sum(self.cloud.comm, counts).T
         return np.asarray(below / points)

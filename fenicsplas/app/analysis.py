@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from fenicsplas._core.aliases import Floats
+from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import from_root, global_max, global_min, on_root, together
 from fenicsplas.app import csv_files, report, summary
 from fenicsplas.app.job import Job
 from fenicsplas.assessment import Assessment, Written
 from fenicsplas.errors import CollapseError, about
-from fenicsplas.fatigue.life import check_settings
+from fenicsplas.fatigue.life import Life, check_settings
+from fenicsplas.fatigue.slips import warn_of_stress
 from fenicsplas.io.xdmf_index import INCOMPLETE
 from fenicsplas.meshing.cells import CellView
 from fenicsplas.post import hot_spots
@@ -31,16 +32,16 @@ class Subject:
 
     Attributes:
         fields: Those to write.
-        open_writer: Starts the result files, in the staging folder.
+        open_writers: Starts the result files, in the staging folder.
         facts: Entries of the summary that describe the input.
         view: Gives the cells for pictures, if there are any.
-        added: Fields that earlier stages have computed.
+        added: Fields that earlier stages have computed, at the quadrature points.
         labels: The input's own numbers of each point, such as its node.
     """
 
     assessment: Assessment
     fields: list[str]
-    open_writer: Callable[[], Writer]
+    open_writers: Callable[[], Sequence[Writer]]
     facts: dict[str, Any]
     view: Callable[[], CellView] | None = None
     nominal_stress: float | None = None
@@ -51,30 +52,52 @@ class Subject:
 def analyse(job: Job, subject: Subject) -> dict[str, Any]:
     """Run the remaining stages, publish the files, and return the summary. Collective."""
     case, assessment, added = job.case, subject.assessment, subject.added
-    response, cloud = assessment.response, assessment.cloud
+    response, sites = assessment.response, assessment.sites
     with about(job.path):
         if case.fatigue is not None:
-            check_settings(case.fatigue, cloud)
+            check_settings(case.fatigue, sites)
         with about("output.probes"):
             probed = [assessment.nearest(position) for position in case.output.probes]
+    if case.fatigue is None:
+        warn_of_stress(response, assessment.cloud, None)
     response.timed = job.clock
     found = summary.opening(job) | subject.facts
     if case.surrogate is not None:
         with job.clock("surrogate"), about(job.path), about("surrogate"):
             found["surrogate"] = _surrogate(job, response, added)
     with job.clock("output"):
-        last, life = _write(job, subject, probed, found)
-        usual = names(shape="scalar", usual=True)
-        scalars = {name: response.read(name, last, case.output.cycle) for name in usual} | added
+        last, yielded, life, (inside, outside) = _write(job, subject, probed, found)
+        for name in reversed(names(shape="scalar", usual=True)):
+            values = sites.split(response.read(name, last, case.output.cycle))
+            inside, outside = {name: values[0]} | inside, {name: values[1]} | outside
         if life is not None:
             found["fatigue"] = life.summary()
-            scalars |= life.fields()
-        found |= {"step": last.step, "load_factor": last.load_factor} | _extremes(cloud, scalars)
-        worst = _tabulate(job, subject, probed, scalars.get("life"), found)
+            found["notes"] = found["notes"] + _notes_on(life, case.solver.method)
+        found |= {"step": last.step, "load_factor": last.load_factor}
+        found |= _extremes(sites.inside, inside, yielded[response.points.inside_rows])
+        if sites.surface is not None:
+            on_surface = yielded[response.points.surface_rows]
+            found["surface"] = _extremes(sites.surface, outside, on_surface) | {"share_of": "area"}
+        lives = None if life is None else np.append(life.life, life.surface)
+        worst = _tabulate(job, subject, probed, lives, found)
     with job.clock("report"):
-        pictures = report.draw(job, subject.view, assessment, scalars, worst)
+        pictures = report.draw(job, subject.view, assessment, inside, worst)
     found |= response.statistics()
     return summary.publish(job, found, lambda final: report.write(job, final, pictures))
+
+
+def _notes_on(life: Life[Floats], method: str) -> list[str]:
+    """Say what a reader of the life has to know of its conventions."""
+    notes = []
+    if method == "glinka":
+        notes += [
+            "Where metal yields, Glinka's rule gives too long a life. Check it by equilibrated."
+        ]
+    if life.settings.model == "dissipation":
+        area = life.settings.energy == "loop_area"
+        energy = "the area of the loop" if area else "the intrinsic dissipation"
+        notes += [f"w_f and d are taken as constants for {energy}."]
+    return notes
 
 
 def _write(job: Job, subject: Subject, probed: list[Point], found: dict[str, Any]) -> Written:
@@ -82,11 +105,11 @@ def _write(job: Job, subject: Subject, probed: list[Point], found: dict[str, Any
     case, response = job.case, subject.assessment.response
     try:
         return subject.assessment.write(
-            subject.open_writer,
+            subject.open_writers,
             job.steps,
             subject.fields,
             case.output.cycle,
-            subject.added,
+            (subject.added, {}),
             case.fatigue,
             probed,
         )
@@ -124,26 +147,26 @@ def _surrogate(job: Job, response: Response, added: dict[str, Floats]) -> dict[s
     models = from_root(
         job.comm, lambda: [GaussianSurrogate(m, job.load, **options) for m in members]
     )
-    mean, std = np.empty((2, len(response.materials)))
+    inside = response.points.at(np.arange(response.points.inside_rows.stop))
+    mean, std = np.empty((2, len(inside.materials)))
     with together(job.comm):
-        for model, (_, points) in zip(models, response.materials.groups(), strict=True):
-            predicted = model.predict(response.elastic_von_mises[points], table.std)
+        for model, (_, points) in zip(models, inside.materials.groups(), strict=True):
+            predicted = model.predict(inside.von_mises[points], table.std)
             mean[points], std[points] = predicted if table.std else (predicted, 0)
     added[f"{table.quantity}_surrogate"] = mean
     added |= {f"{table.quantity}_surrogate_std": std} if table.std else {}
     return {"held_out_error": max(model.error for model in models)}
 
 
-def _extremes(cloud: Cloud, scalars: dict[str, Floats]) -> dict[str, Any]:
-    p = scalars["p"]
-    name = "p" if global_max(cloud.comm, p) > 0 else "elastic_von_mises"
+def _extremes(cloud: Cloud, scalars: dict[str, Floats], yielded: Mask) -> dict[str, Any]:
+    name = "p" if global_max(cloud.comm, yielded) > 0 else "elastic_von_mises"
     peak = cloud.largest(scalars[name])
     assert peak is not None
     return {
         "max": {name: global_max(cloud.comm, values) for name, values in scalars.items()},
         "min": {name: global_min(cloud.comm, values) for name, values in scalars.items()},
         "peak": {"field": name, "position": peak.position},
-        "yielded_share": cloud.mean(p > 0),
+        "yielded_share": cloud.mean(yielded),
         "share_of": "points" if cloud.weights is None else "volume",
     }
 

@@ -16,12 +16,13 @@ from fenicsplas.local.correct import checked_stress
 from fenicsplas.local.pointwise import PointwiseResponse
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material
-from fenicsplas.post.confinement import warn_if_widespread
-from fenicsplas.results.response import RULES
+from fenicsplas.post.yielding import warn_if_widespread
+from fenicsplas.results.cloud import Sites
+from fenicsplas.results.response import RULES, ElasticPoints
 
 _NOT_TRACTION_FREE = (
-    "The rule keeps the pressure elastic, so a uniaxial stress gains lateral components as it "
-    "yields."
+    "The field stress keeps the pressure elastic, so a uniaxial stress gains lateral components as "
+    "it yields. Lives use fatigue_stress, which does not."
 )
 
 
@@ -45,13 +46,10 @@ def correct_file(
             stresses = read_stresses(path, **choice)
             cloud = geometry.cloud_of(stresses)
         materials = Materials.uniform(material, len(stresses.mandel))
-        response = PointwiseResponse(
-            stresses.mandel, materials, job.load, case.solver.method, case.solver.memory
-        )
+        points = ElasticPoints(stresses.mandel, materials)
+        response = PointwiseResponse(points, job.load, case.solver.method, case.solver.memory)
         with about(path):
             checked_stress(response.elastic_von_mises, material.sigma_y, job.load)
-        if response.elastic_von_mises.max() * job.load.peak > 1000 * material.sigma_y:
-            warn("the stresses exceed a thousand times the yield stress. Are both in one unit?")
         if case.fatigue and case.fatigue.model != "dissipation" and not stresses.is_tensor:
             warn("life takes these von Mises values as uniaxial stresses, in tension when f > 0.")
         warn_if_widespread(cloud, response, case.solver.method)
@@ -67,9 +65,9 @@ def correct_file(
             "notes": [stresses.note, *[_NOT_TRACTION_FREE] * stresses.is_tensor],
         }
         subject = Subject(
-            Assessment(response, cloud, job.clock.announce),
+            Assessment(response, Sites(cloud), job.clock.announce),
             fields,
-            partial(writer, job.staging.path, stresses, cloud),
+            lambda: [writer(job.staging.path, stresses, cloud)],
             facts,
             None if is_table else partial(geometry.view_of, stresses),
             labels=stresses.step.labels.get(stresses.center, {}),

@@ -10,7 +10,7 @@ import numpy as np
 from fenicsplas.io.columns import as_columns, write_columns
 from fenicsplas.loading.load import Load
 from fenicsplas.post.probes import History
-from fenicsplas.results.response import STATE
+from fenicsplas.results.response import PROBED
 
 
 def write_tables(
@@ -32,6 +32,6 @@ def write_tables(
             zip("xyz", np.array(history.position), strict=True)
         )
         columns |= {"step": np.arange(len(load)), "time": load.times, "load_factor": load.values}
-        for name in STATE:
+        for name in PROBED:
             columns |= as_columns(name, getattr(history, name))
         write_columns(folder / "probes.csv", columns)

@@ -13,7 +13,7 @@ from fenicsplas._core.aliases import Ints
 from fenicsplas._core.parallel import from_root
 from fenicsplas.app.case import Case, read_case
 from fenicsplas.app.stopwatch import Stopwatch
-from fenicsplas.errors import FenicsplasWarning, about, warn
+from fenicsplas.errors import FenicsplasWarning, about
 from fenicsplas.io.staging import Staging, staged
 from fenicsplas.loading.load import Load
 from fenicsplas.materials.material import Material
@@ -89,12 +89,12 @@ def start(
         caught = stack.enter_context(warnings.catch_warnings(record=True))
         warnings.simplefilter("always", FenicsplasWarning)
         from fenicsplas._core.jit import announcing  # numba loads while the renderer starts
+        from fenicsplas.fatigue.slips import warn_of_material
 
         stack.enter_context(announcing(clock.say))
         material = case.build_material()
         for one in [material] if isinstance(material, Material) else material.values():
-            if one.sigma_y < 1e-5 * one.E:
-                warn(f"sigma_y / E is only {one.sigma_y / one.E:.2g}. Are both in one unit?")
+            warn_of_material(one)
         yield Job(path, case, material, load, steps, comm, staging, clock, renderer, caught)
     for other in (w for w in caught if not issubclass(w.category, FenicsplasWarning)):
         warnings.showwarning(other.message, other.category, other.filename, other.lineno)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,6 @@ from fenicsplas.app.job import Job, start
 from fenicsplas.errors import InputError, about
 from fenicsplas.materials.material import Material
 from fenicsplas.meshing.files import PartFile
-from fenicsplas.results.response import RULES
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -73,7 +73,6 @@ def _materials(job: Job) -> dict[str, Material]:
 
 
 def _elastic(job: Job) -> ElasticSolution:
-    from fenicsplas.fem.corrector import NO_PLANE_STRESS
     from fenicsplas.fem.elastic import solve_elastic
     from fenicsplas.fem.grips import pull
     from fenicsplas.fem.meshes import create_part
@@ -84,8 +83,6 @@ def _elastic(job: Job) -> ElasticSolution:
         raise InputError("[geometry] is missing.")
     if from_file and not case.boundary:
         raise InputError("there is no [[boundary]], so the supports leave rigid-body motion.")
-    if from_file and geometry.model == "plane_stress" and solver.method not in RULES:
-        raise InputError(NO_PLANE_STRESS.format(solver.method))
     job.clock.say("Meshing...")
     with job.clock("mesh"):
         part = create_part(geometry, job.comm, order=solver.degree, cache=solver.cache)
@@ -108,7 +105,6 @@ def _elastic(job: Job) -> ElasticSolution:
 def _corrected(job: Job, fields: list[str], network: NeuralCorrector | None) -> Subject:
     from fenicsplas.app.analysis import Subject
     from fenicsplas.fem.corrector import PlasticCorrector
-    from fenicsplas.fem.output import FieldWriter
 
     solver = job.case.solver
     with about(job.path):
@@ -150,12 +146,7 @@ def _corrected(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
     if network is not None:
         with job.clock("neural"):
             added["dissipation_neural"] = network.values(corrector)
-    path, u = job.staging.path / "results.xdmf", corrector.elastic_displacement
-
-    def open_writer() -> FieldWriter:
-        return FieldWriter(
-            quadrature, path, job.case.output.points, u if "displacement" in fields else None
-        )
-
+    path, raw = job.staging.path / "results.xdmf", job.case.output.points
+    writers = partial(corrector.open_writers, path, fields, raw, surface=True)
     assessment, view = corrector.assessment, quadrature.cell_view
-    return Subject(assessment, fields, open_writer, facts, view, elastic.nominal_stress, added)
+    return Subject(assessment, fields, writers, facts, view, elastic.nominal_stress, added)

@@ -60,8 +60,10 @@ def draw(
         shown = {name: scalars[name] for name in [*names[:1], "elastic_von_mises"]}
         cut = scene.cut_open(job.comm, view(), shown, hot_spot.position)
         for name in shown:
-            close_up = name.endswith("p") and assessment.cloud.mean(scalars[name] > 0) < _SMALL_ZONE
-            caption = describe(name).caption + ", in repeats of the load" * (name == "life")
+            close_up = (
+                name.endswith("p") and assessment.sites.inside.mean(scalars[name] > 0) < _SMALL_ZONE
+            )
+            caption = describe(name).caption
             caption += ", around the first hot spot" * close_up
             add(pictures.fields, caption, "part", cut, name, close_up)
     history, last_period = assessment.drawn_history(hot_spot)

@@ -14,7 +14,9 @@ from fenicsplas.app.job import Job
 from fenicsplas.io.xdmf_index import FORMAT, INCOMPLETE
 
 _PACKAGES = ("numpy", "numba", "scipy", "dolfinx", "petsc4py", "mpi4py", "gmsh", "sklearn", "torch")
-_OF_A_SERIES = [f"{stem}{kind}" for stem in ("results", "points") for kind in (".xdmf", ".h5")]
+_OF_A_SERIES = [
+    f"{stem}{kind}" for stem in ("results", "points", "surface") for kind in (".xdmf", ".h5")
+]
 _OURS = {*_OF_A_SERIES, "results.csv", "summary.json", "report.html", "hot_spots.csv", "probes.csv"}
 _OURS |= {name.replace(".", f"{INCOMPLETE}.") for name in _OURS}
 
@@ -65,40 +67,43 @@ def _listed(path: Path) -> set[str]:
         return set()
 
 
+def _at(position: list[float] | None) -> str:
+    return f" at {position_text(position)}" if position else ""
+
+
+def _plasticity(summary: dict[str, Any]) -> list[str]:
+    """Word the peak, which is most often on the surface, and the yielded share."""
+    places = [summary, *([summary["surface"]] if "surface" in summary else [])]
+    name = "p" if any(place["yielded_share"] for place in places) else "elastic_von_mises"
+    worst = max(places, key=lambda place: (place["peak"]["field"] == name, place["max"][name]))
+    peak = f"{worst['max'][name]:.4g}{_at(worst['peak']['position'])}"
+    peak += "" if worst is summary else " on the surface"
+    if name != "p":
+        return [f"Nothing yields. The elastic von Mises stress at f = 1 peaks at {peak}."]
+    delta_p = max(place["max"]["delta_p"] for place in places)
+    inside = "" if worst is summary else f", with p = {summary['max']['p']:.4g} at the most"
+    return [
+        f"Peak plastic strain p = {peak}; the largest delta_p is {delta_p:.4g}.",
+        f"{100 * summary['yielded_share']:.3g} % of the {summary['share_of']} yielded{inside}.",
+    ]
+
+
 def verdict(summary: dict[str, Any]) -> list[str]:
     """Say in a few sentences what a run found."""
-    largest, smallest = summary["max"], summary["min"]
-    where = position_text(summary["peak"]["position"])
-    at = f" at {where}" if where else ""
-    if largest["p"] > 0:
-        lines = [
-            f"Peak plastic strain p = {largest['p']:.4g}{at}; the largest delta_p is "
-            f"{largest['delta_p']:.4g}.",
-            f"{100 * summary['yielded_share']:.3g} % of the {summary['share_of']} yielded.",
-        ]
-    else:
-        lines = [
-            "Nothing yields. The elastic von Mises stress at f = 1 peaks at "
-            f"{largest['elastic_von_mises']:.4g}{at}."
-        ]
-    fatigue = summary.get("fatigue", {})
-    if fatigue and smallest["life"] >= fatigue["runout"]:
-        lines.append(
-            f"No point fails within the runout of {fatigue['runout']:.3g} repeats of the load."
-        )
+    lines, fatigue = _plasticity(summary), summary.get("fatigue", {})
+    unit = "cycles" if fatigue.get("unit") == "cycles" else "repeats of the load"
+    if fatigue and fatigue["life"] >= fatigue["runout"]:
+        lines.append(f"No point fails within the runout of {fatigue['runout']:.3g} {unit}.")
     elif fatigue:
-        averaged = (
-            f", or {smallest['life_averaged']:,.4g} by the critical distance"
-            if "life_averaged" in smallest
-            else ""
-        )
+        averaged = fatigue.get("life_averaged")
         lines.append(
-            f"Shortest life ({fatigue['model']}): {smallest['life']:,.4g} repeats of the "
-            f"load{averaged}."
+            f"Shortest life ({fatigue['model']}): {fatigue['life']:,.4g} {unit}"
+            + _at(fatigue["position"])
+            + (f", or {averaged:,.4g} by the critical distance." if averaged else ".")
         )
     if "median_life" in fatigue:
         lines.append(
-            f"By the weakest link, half of all parts fail by {fatigue['median_life']:,.4g} repeats."
+            f"By the weakest link, half of all parts fail by {fatigue['median_life']:,.4g} {unit}."
         )
     if "failure_probability" in fatigue:
         lines.append(

@@ -9,19 +9,28 @@ from fenicsplas.results.cloud import Cloud
 _LEAF = 16
 
 
-def ball_average(cloud: Cloud, values: Floats, radius: float) -> Floats:
-    """Average over the points within a radius, by their volumes. Collective."""
+def ball_average(
+    cloud: Cloud, values: Floats, radius: float, centres: Floats | None = None
+) -> Floats:
+    """Average over the points within a radius, by their volumes. Collective.
+
+    The centres are by default the points themselves. One with no point in reach gets NaN.
+    """
     x, comm = cloud.positions, cloud.comm
+    centres = x if centres is None else centres
     weights = np.ones(len(x)) if cloud.weights is None else cloud.weights
     radius *= 1 + 1e-9  # on a regular mesh, points lie at exactly this distance
     rows = np.column_stack([x, weights, weights * values])
-    box = x.min(axis=0, initial=np.inf) - radius, x.max(axis=0, initial=-np.inf) + radius
+    box = (
+        centres.min(axis=0, initial=np.inf) - radius,
+        centres.max(axis=0, initial=-np.inf) + radius,
+    )
     near = [rows[((x >= low) & (x <= high)).all(axis=1)] for low, high in comm.allgather(box)]
     rows = np.concatenate(comm.alltoall(near))
     if not len(x):
         return np.empty(0)
-    volume, total = _sums(*_tree(rows), rows, np.ascontiguousarray(x), radius).T
-    return np.asarray(total / volume)
+    volume, total = _sums(*_tree(rows), rows, np.ascontiguousarray(centres), radius).T
+    return np.asarray(total / np.where(volume > 0, volume, np.nan))
 
 
 @kernel

@@ -1,7 +1,6 @@
 """Miner's sum over the loops of the load's last period, for each life model."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from fenicsplas.loading.load import Load
 from fenicsplas.results.response import Response, Snapshot
 
 type LoopEnd = dict[str, Floats]
-"""Some fields at one end of a loop."""
+"""The stress and the strain at one end of a loop."""
 
 
 def check_cyclic(load: Load) -> None:
@@ -35,8 +34,6 @@ class DamageSum(ABC):
         curve: The model's life curve.
     """
 
-    fields: ClassVar[tuple[str, ...]]
-
     def __init__(self, response: Response, settings: Fatigue) -> None:
         check_cyclic(response.load)
         self.response, self.settings = response, settings
@@ -51,7 +48,7 @@ class DamageSum(ABC):
     def take(self, snapshot: Snapshot) -> None:
         """Open a loop, or close one and add its damage."""
         with self.response.timed("fatigue"):
-            end = {name: snapshot[name] for name in self.fields}
+            end = {name: snapshot[f"fatigue_{name}"] for name in ("stress", "strain")}
             if snapshot.step in self._start_of:
                 self._add(self._open.pop(self._start_of[snapshot.step]), end)
             else:
@@ -61,25 +58,28 @@ class DamageSum(ABC):
     def _add(self, a: LoopEnd, b: LoopEnd) -> None:
         """Add one loop."""
 
+    def _amplitudes(self, a: LoopEnd, b: LoopEnd) -> tuple[Floats, Floats]:
+        """Return the von Mises amplitudes of stress and of plastic strain."""
+        stress = a["stress"] - b["stress"]
+        plastic = a["strain"] - b["strain"] - self.response.materials.strain(stress)
+        return tensors.von_mises(stress) / 2, tensors.von_mises(plastic) / 3
+
     def total(self) -> Floats:
         """Return the damage of one period, after the last step."""
         return self._sum
 
 
 class _SmithWatsonTopper(DamageSum):
-    fields = ("stress", "strain")
-
     def _add(self, a: LoopEnd, b: LoopEnd) -> None:
-        self._sum += self.curve.damage(swt(a["strain"] - b["strain"], a["stress"], b["stress"]))
+        strain_range = a["strain"] - b["strain"]
+        self._sum += self.curve.damage(swt(strain_range, a["stress"], b["stress"]))
 
 
 class _Morrow(DamageSum):
     """The mean stress is the trace of the mean tensor, which is exact in a bar."""
 
-    fields = ("stress", "plastic_strain")
-
     def _add(self, a: LoopEnd, b: LoopEnd) -> None:
-        (stress, plastic), E = _amplitudes(a, b), self.response.materials.constant("E")
+        (stress, plastic), E = self._amplitudes(a, b), self.response.materials.constant("E")
         mean = 1.5 * tensors.mean(a["stress"] + b["stress"])
         lowered = self.curve._replace(elastic=np.maximum(self.curve.elastic - mean / E, 0))
         self._sum += lowered.damage(stress / E + plastic)
@@ -88,27 +88,20 @@ class _Morrow(DamageSum):
 class _Dissipation(DamageSum):
     """Loops share the period's energy as their stress times plastic strain amplitudes."""
 
-    fields = ("stress", "plastic_strain")
-
     def __init__(self, response: Response, settings: Fatigue) -> None:
         super().__init__(response, settings)
         self._areas = np.zeros_like(self._sum)
 
     def _add(self, a: LoopEnd, b: LoopEnd) -> None:
-        area = np.multiply(*_amplitudes(a, b)) / self.curve.plastic
+        area = np.multiply(*self._amplitudes(a, b)) / self.curve.plastic
         self._areas += area
         self._sum += area ** (-1 / self.curve.second)
 
     def total(self) -> Floats:
         as_one_loop = np.maximum(self._areas ** (-1 / self.curve.second), 1e-300)
-        energy = self.response.over_period(None)["dissipation"]
+        name = "plastic_work" if self.settings.energy == "loop_area" else "dissipation"
+        energy = self.response.over_period(None)[name]
         return self.curve.damage(energy) * self._sum / as_one_loop
-
-
-def _amplitudes(a: LoopEnd, b: LoopEnd) -> tuple[Floats, Floats]:
-    """Return the von Mises amplitudes of stress and of plastic strain."""
-    plastic = tensors.von_mises(a["plastic_strain"] - b["plastic_strain"]) / 3
-    return tensors.von_mises(a["stress"] - b["stress"]) / 2, plastic
 
 
 _MODELS: dict[str, type[DamageSum]] = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import ufl
@@ -13,6 +14,7 @@ from fenicsplas.errors import InputError, warn
 from fenicsplas.fem.body import Body
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.quadrature import Ufl
+from fenicsplas.fem.surface_points import SurfacePoints
 from fenicsplas.loading.boundary import AXES, COMPONENTS, Boundary, Marker
 
 
@@ -53,24 +55,54 @@ def _dirichlet(place: "_Place") -> list[fem.DirichletBC]:
     ]
 
 
-def nodal_forces(part: Part, body: Body, boundaries: Sequence[Boundary]) -> Floats:
-    """Return the forces at the owned dofs. Collective."""
-    dim = body.dim
+class FaceLoad(NamedTuple):
+    """A uniform traction and a pressure on some of a rank's facets."""
+
+    facets: Ints
+    traction: Floats
+    pressure: float
+
+    def scaled(self, factor: float) -> "FaceLoad":
+        """Return a multiple of the load."""
+        return FaceLoad(self.facets, factor * self.traction, factor * self.pressure)
+
+
+def applied_tractions(surface: SurfacePoints, loads: Sequence[FaceLoad]) -> Floats:
+    """Return the traction at each surface point, with shape (points, 3). Rank-local."""
+    total = np.zeros((surface.size, 3))
+    for facets, traction, pressure in loads:
+        rows = np.isin(surface.facets, facets).repeat(surface.per_group)
+        total[rows] += np.append(traction, 0)[:3] - pressure * surface.normals[rows]
+    return total
+
+
+def nodal_forces(
+    part: Part, body: Body, boundaries: Sequence[Boundary]
+) -> tuple[Floats, list[FaceLoad]]:
+    """Return the forces at the owned dofs, and the loads that act on faces. Collective."""
+    dim, on_faces = body.dim, []
     forces = np.zeros((body.owned_nodes, dim))
     for boundary in boundaries:
         place = _Place(part, body, boundary)
-        if boundary.traction is not None:
-            forces += np.outer(place.shares([dim - 1], "traction"), boundary.traction[:dim])
-        if boundary.body_force is not None:
-            forces += np.outer(place.shares([dim], "body_force"), boundary.body_force[:dim])
-        if boundary.force is not None:
-            dims = [dim] if place.is_volume else [dim - 1, 1, 0]
-            shares = place.shares(dims, "force")
-            forces += np.outer(shares / global_sum(body.comm, shares.sum()), boundary.force[:dim])
+        spread_over = {
+            "traction": [dim - 1],
+            "body_force": [dim],
+            "force": [dim] if boundary.force and place.is_volume else [dim - 1, 1, 0],
+        }
+        for key, dims in spread_over.items():
+            if getattr(boundary, key) is None:
+                continue
+            (found, entities), shares = place.shares(dims, key)
+            density = np.array(getattr(boundary, key)[:dim])
+            density /= global_sum(body.comm, shares.sum()) if key == "force" else 1
+            forces += np.outer(shares, density)
+            on_faces += [FaceLoad(entities, density, 0.0)] if found == dim - 1 else []
         if boundary.pressure is not None:
-            facets = place.loaded([dim - 1], "pressure")
-            forces -= boundary.pressure * place.integrate(ufl.FacetNormal(body.mesh), *facets)
-    return forces.ravel()
+            _, facets = place.loaded([dim - 1], "pressure")
+            normal = ufl.FacetNormal(body.mesh)
+            forces -= boundary.pressure * place.integrate(normal, dim - 1, facets)
+            on_faces.append(FaceLoad(facets, np.zeros(dim), boundary.pressure))
+    return forces.ravel(), on_faces
 
 
 class _Place:
@@ -154,14 +186,14 @@ class _Place:
             warn(f"some faces of {self.boundary.label} lie inside the part, and get no load.")
         return outer
 
-    def shares(self, dims: Sequence[int], load: str) -> Floats:
-        """Return each owned node's share of the entities that `loaded` finds."""
+    def shares(self, dims: Sequence[int], load: str) -> tuple[tuple[int, Ints], Floats]:
+        """Return what `loaded` finds, and each owned node's share of it."""
         body, (dim, entities) = self.body, self.loaded(dims, load)
         if dim == 0:
-            return np.isin(np.arange(body.owned_nodes), entities).astype(float)
+            return (dim, entities), np.isin(np.arange(body.owned_nodes), entities).astype(float)
         shares = self.integrate(fem.Constant(body.mesh, np.ones(body.dim)), dim, entities)[:, 0]
         if global_sum(body.comm, shares.sum()) > 0:
-            return shares
+            return (dim, entities), shares
         return self.shares([lower for lower in dims if lower < dim], load)  # an axis has no area
 
     def integrate(self, vector: Ufl, dim: int, entities: Ints) -> Floats:

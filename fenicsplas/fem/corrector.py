@@ -11,33 +11,33 @@ from dolfinx import fem
 from dolfinx.mesh import MeshTags
 
 from fenicsplas._core.aliases import Floats
-from fenicsplas._core.checks import finite_array, positive_number, whole_number
-from fenicsplas._core.parallel import together
+from fenicsplas._core.checks import positive_number, whole_number
+from fenicsplas._core.parallel import global_max, together
 from fenicsplas._core.progress import Progress
 from fenicsplas.assessment import Assessment
 from fenicsplas.errors import CollapseError, InputError, check_choice
 from fenicsplas.fatigue.averaging import ball_average
 from fenicsplas.fatigue.life import Life
 from fenicsplas.fatigue.settings import Fatigue
-from fenicsplas.fem.body import Body
-from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, by_tag
-from fenicsplas.fem.output import FieldWriter, displacement_at
-from fenicsplas.fem.stiffness import PetscOptions, Stiffness
+from fenicsplas.fem.elastic import ElasticSolution, PartMaterial
+from fenicsplas.fem.nodal import extrapolated
+from fenicsplas.fem.output import FieldWriter, SurfaceWriter, displacement_at
+from fenicsplas.fem.problem import Problem
+from fenicsplas.fem.quadrature import Ufl
+from fenicsplas.fem.stiffness import PetscOptions
+from fenicsplas.fem.surface import Surface
 from fenicsplas.io.staging import staged
 from fenicsplas.io.xdmf_index import INCOMPLETE
 from fenicsplas.loading.load import Load, Steps, check_load
 from fenicsplas.local.correct import checked_stress
 from fenicsplas.local.pointwise import PointwiseResponse
-from fenicsplas.materials.assignment import Materials
-from fenicsplas.post.confinement import warn_if_widespread
 from fenicsplas.post.hot_spots import HotSpot
 from fenicsplas.post.probes import History
+from fenicsplas.post.yielding import warn_if_widespread
 from fenicsplas.results.cloud import Cloud
 from fenicsplas.results.fields import checked, names
 from fenicsplas.results.response import METHODS, RULES, Response
-from fenicsplas.results.series import checked_steps
-
-NO_PLANE_STRESS = "the {} method does not solve plane stress. Use a local rule, or mesh in 3D."
+from fenicsplas.results.series import Writer, checked_steps
 
 
 class PlasticCorrector:
@@ -47,13 +47,14 @@ class PlasticCorrector:
 
     Args:
         u: The elastic displacement at f = 1, which is copied; or the result of `solve_elastic`,
-            whose conditions and preconditioner are then reused.
+            whose conditions and preconditioner are then reused. A part of a mixed Function,
+            such as `w.sub(0)`, will do.
         material: One material, or one per value of `cell_tags`, or, with the result of
             `solve_elastic`, one per volume group's name.
         load: The history of f.
         method: "neuber", "glinka", "equilibrated" or "reference".
-        bcs: The Dirichlet conditions of the elastic problem. The last two methods need them,
-            and nothing else: the loads are implied by `u`.
+        bcs: The Dirichlet conditions of the elastic problem. The last two methods need them.
+            The local rules use them to tell supports from loaded faces.
         cell_tags: For materials that are given by tag.
         model: For a 2D mesh: "plane_strain", "plane_stress" or "axisymmetric".
         memory: For the local rules, as in `correct`.
@@ -63,11 +64,16 @@ class PlasticCorrector:
         tolerance: Of its Newton iterations, relative to the plastic flow of an increment.
         petsc_options: Options of its preconditioner, which win over ours.
         progress: Whether rank 0 shows the progress of long work.
+        extra_stiffness: A bilinear UFL form: what your problem adds to the elasticity of the
+            solid, such as springs or a penalty.
+        load_form: Your linear UFL form. `u` is then checked against it. Without it the loads are
+            those that `u` implies, and a warning says so where they could be something else.
 
     Attributes:
         mesh: The mesh of `u`.
         load: As given.
         method: As given.
+        surface: The points on the outer faces and in the pores.
     """
 
     def __init__(
@@ -86,64 +92,45 @@ class PlasticCorrector:
         tolerance: float | None = None,
         petsc_options: PetscOptions | None = None,
         progress: bool = True,
+        extra_stiffness: Ufl | None = None,
+        load_form: Ufl | None = None,
     ) -> None:
         check_choice("method", method, METHODS)
         check_load(load)
         self.load, self.method = load, method
-        self.body, materials = _body_and_materials(u, material, cell_tags, model)
+        problem = Problem(
+            u, material, bcs, cell_tags, model, petsc_options, extra_stiffness, load_form
+        )
+        self.body, self.elastic_displacement = problem.body, problem.u
         self.mesh, self.quadrature = self.body.mesh, self.body.quadrature
         visible, kept = progress and self.mesh.comm.rank == 0, load.select(keep)
-        self.elastic_displacement = (u.u if isinstance(u, ElasticSolution) else u).copy()
-        self.elastic_displacement.x.scatter_forward()
+        stiffness = None if method in RULES else problem.stiffness(f"the {method} method")
+        points, sites = problem.at_points(load.peak, None if method in RULES else method)
         with together(self.mesh.comm):
-            finite_array("the displacement", self.elastic_displacement.x.array)
-        if isinstance(u, ElasticSolution):
-            stress = u.stress()
-        else:
-            stress = self.body.stress_at_points(self.elastic_displacement)
+            for member, rows in points.materials.groups():
+                checked_stress(points.von_mises[rows], member.sigma_y, load)
 
         self.response: Response
-        if method in RULES:
-            self.response = PointwiseResponse(stress, materials, load, method, memory)
+        if stiffness is None:
+            self.response = PointwiseResponse(points, load, method, memory)
+            warn_if_widespread(self.cloud, self.response, method)
         else:
             from fenicsplas.fem.plastic import methods
 
             self.response = methods.create(
                 method,
-                self._stiffness(u, bcs, petsc_options),
-                stress,
-                materials,
+                stiffness,
+                problem.surface,
+                points,
                 load,
                 None if substeps is None else whole_number("substeps", substeps, 1),
                 None if tolerance is None else positive_number("tolerance", tolerance),
                 kept,
                 Progress(method, visible),
             )
-        with together(self.mesh.comm):
-            for member, points in materials.groups():
-                checked_stress(self.response.elastic_von_mises[points], member.sigma_y, load)
-        self.assessment = Assessment(self.response, self.cloud, visible)
-        if method in RULES:
-            warn_if_widespread(self.cloud, self.response, method)
-
-    def _stiffness(
-        self,
-        u: fem.Function | ElasticSolution,
-        bcs: Sequence[fem.DirichletBC] | None,
-        petsc_options: PetscOptions | None,
-    ) -> Stiffness:
-        if self.body.model == "plane_stress":
-            raise InputError(NO_PLANE_STRESS.format(self.method))
-        if isinstance(u, ElasticSolution):
-            if (bcs is None or bcs is u.bcs) and petsc_options is None:
-                return u.stiffness
-            bcs = u.bcs if bcs is None else bcs
-        if bcs is None:
-            raise InputError(
-                f"the {self.method} method needs bcs, the Dirichlet conditions of the elastic "
-                "solve."
-            )
-        return Stiffness(self.body, bcs if isinstance(bcs, Sequence) else [bcs], petsc_options)
+        self.assessment = Assessment(self.response, sites, visible)
+        displacement = partial(_displacement, self.assessment, problem.u)
+        self.surface = Surface(problem.surface, self.assessment, displacement)
 
     @property
     def cloud(self) -> Cloud:
@@ -169,30 +156,54 @@ class PlasticCorrector:
             cycle: The period, counted from 1. By default the last one, or the whole history if
                 it is not periodic.
             space: "points" for the quadrature space, "cells" for volume-weighted means in DG0,
-                or "nodes" for a projection on linear elements. The displacement is always in
-                the space of `u`.
+                "nodes" for a projection on linear elements, which smooths peaks away, or
+                "extrapolated" for nodal values that reach the peak on the surface. The
+                displacement is always in the space of `u`.
 
         Raises:
             SolveError: If the load is beyond collapse. The message has the last converged load.
         """
-        check_choice("space", space, ("points", "cells", "nodes"))
+        check_choice("space", space, ("points", "cells", "nodes", "extrapolated"))
+        check_choice("field", name, names())
         if name == "displacement":
-            return displacement_at(self.assessment.snapshot(step), self.elastic_displacement)
-        return self.quadrature.function(self.values(name, step, cycle=cycle), name, space)
+            return _displacement(self.assessment, self.elastic_displacement, step)
+        inside, outside = self.assessment.values(name, step, cycle)
+        if space == "extrapolated":
+            surface = self.surface
+            return extrapolated(self.body, surface.points, surface.held, inside, outside, name)
+        return self.quadrature.function(inside, name, space)
 
     def values(self, name: str, step: int = -1, *, cycle: int | None = None) -> Floats:
         """Return a field as a new array, with one row per quadrature point of the owned cells."""
         check_choice("field", name, names())
         if name == "displacement":
             return self.quadrature.evaluate(self.field(name, step))
-        return self.assessment.values(name, step, cycle)
+        return self.assessment.values(name, step, cycle)[0]
 
     def fatigue(self, settings: Fatigue) -> Life[fem.Function]:
-        """Return the life, as Functions on the quadrature space, and the weakest-link figures."""
+        """Return the part's life, and the life at every point.
+
+        Args:
+            settings: The life model and the criteria.
+
+        Returns:
+            `shortest` and `position`; `life` as a Function on the quadrature space, and
+            `surface` as an array; and the figures of the criteria that are set.
+        """
         found: Any = self.assessment.life(settings)
-        return replace(
-            found, **{n: self.quadrature.function(v, n) for n, v in found.fields().items()}
-        )
+        inside, surface = found.fields()
+        functions = {name: self.quadrature.function(inside[name], name) for name in inside}
+        for name, function in functions.items():
+            # So that `hot_spots` and `write` find the surface that belongs to this Function.
+            function.fenicsplas_surface = inside[name], surface[name]
+        return replace(found, **functions)
+
+    def _with_surface(self, function: fem.Function) -> tuple[Floats, Floats | None]:
+        """Return a Function at the quadrature points, and on the surface if it is our life."""
+        values = self.quadrature.values_of(function)
+        inside, surface = getattr(function, "fenicsplas_surface", (None, None))
+        unchanged = inside is not None and np.array_equal(inside, values)
+        return values, surface if all(self.mesh.comm.allgather(unchanged)) else None
 
     def average(self, function: fem.Function, radius: float) -> fem.Function:
         """Return a scalar Function's volume average within a radius of each quadrature point."""
@@ -206,25 +217,33 @@ class PlasticCorrector:
         self,
         count: int = 5,
         *,
-        life: fem.Function | None = None,
+        life: Life[fem.Function] | fem.Function | None = None,
         separation: float | None = None,
         nominal_stress: float | None = None,
     ) -> list[HotSpot]:
-        """Return separate critical places, the worst first.
+        """Return separate critical places, on the surface or inside, the worst first.
 
         Args:
             count: The most to return.
-            life: Ranks them. Without it `delta_p` does, and then the elastic stress.
+            life: Ranks them: the result of `fatigue`, or a Function. Without it `delta_p` does,
+                and then the elastic stress.
             separation: The least distance between two; by default 4 % of the part's diagonal.
             nominal_stress: What stress concentrations refer to; by default the mean elastic von
                 Mises stress of the part.
         """
-        lives = None if life is None else self.quadrature.values_of(life)
+        lives = None
+        if life is not None:
+            inside, surface = self._with_surface(life.life if isinstance(life, Life) else life)
+            longest = np.full(len(self.surface.weights), global_max(self.mesh.comm, inside))
+            lives = np.append(inside, longest if surface is None else surface)
         found = self.assessment.hot_spots(count, lives, separation, nominal_stress)
         return [spot for _, spot in found]
 
     def probe(self, position: Sequence[float]) -> History:
-        """Return the history, at every step, of the quadrature point nearest to a position."""
+        """Return the history, at every step, of the point nearest to a position.
+
+        That is a surface point if the position lies on the surface or outside the part.
+        """
         return self.assessment.history(self.assessment.nearest(position))
 
     def proportional_share(self, steps: Steps = "all", limit: float = 0.15) -> Floats:
@@ -243,6 +262,7 @@ class PlasticCorrector:
         cycle: int | None = None,
         points: bool = False,
         functions: Sequence[fem.Function] = (),
+        surface: bool | None = None,
     ) -> None:
         """Write one XDMF time series of cell means. Earlier files stay whole until it is done.
 
@@ -254,6 +274,8 @@ class PlasticCorrector:
             points: Whether to write the quadrature points too, unsmoothed: into points.xdmf
                 beside results.xdmf, and into NAME_points.xdmf beside any other NAME.xdmf.
             functions: More Functions on this mesh, such as a life, which every step carries.
+            surface: Whether to write the surface too, into surface.xdmf or NAME_surface.xdmf. By
+                default it goes with results.xdmf only.
 
         Raises:
             SolveError: If the load is beyond collapse. What was reached is then in
@@ -263,16 +285,16 @@ class PlasticCorrector:
         listed = checked(fields)
         if path.suffix != ".xdmf" or ":" in path.name:
             raise InputError(f"{path}: the name must end in .xdmf, and hold no colon.")
-        extra = {function.name: self.quadrature.values_of(function) for function in functions}
-        if len({*listed, *extra}) < len(listed) + len(functions):
+        both = {function.name: self._with_surface(function) for function in functions}
+        if len({*listed, *both}) < len(listed) + len(functions):
             raise InputError("each of the functions needs a name that no other field has.")
-        elastic = self.elastic_displacement if "displacement" in listed else None
+        inside = {name: values for name, (values, _) in both.items()}
+        outside = {name: values for name, (_, values) in both.items() if values is not None}
+        surface = path.stem == "results" if surface is None else surface
         with staged(path.parent, self.mesh.comm) as staging:
-            writer = partial(
-                FieldWriter, self.quadrature, staging.path / path.name, points, elastic
-            )
+            writers = partial(self.open_writers, staging.path / path.name, listed, points, surface)
             try:
-                self.assessment.write(writer, chosen, listed, cycle, extra)
+                self.assessment.write(writers, chosen, listed, cycle, (inside, outside))
             except CollapseError as error:
                 if self.response.last_converged is None:
                     raise
@@ -280,24 +302,14 @@ class PlasticCorrector:
                 raise error.written_to(path.with_stem(path.stem + INCOMPLETE)) from None
             staging.publish()
 
+    def open_writers(
+        self, path: Path, fields: Sequence[str], points: bool, surface: bool
+    ) -> list[Writer]:
+        """Start the files of `write`. This is not part of the public interface."""
+        elastic = self.elastic_displacement if "displacement" in fields else None
+        writers: list[Writer] = [FieldWriter(self.quadrature, path, points, elastic)]
+        return writers + ([SurfaceWriter(self.surface.points, path)] if surface else [])
 
-def _body_and_materials(
-    u: fem.Function | ElasticSolution,
-    material: PartMaterial,
-    cell_tags: MeshTags | None,
-    model: str | None,
-) -> tuple[Body, Materials]:
-    if isinstance(u, fem.Function):
-        body = Body(u.function_space, material, cell_tags, model)  # type: ignore[arg-type]
-        return body, body.materials
-    if not isinstance(u, ElasticSolution):
-        raise InputError(f"u must be a dolfinx Function, not {type(u).__name__}.")
-    body = u.stiffness.body
-    materials = body.assign(*by_tag(u.part, material, cell_tags))
-    with together(body.comm):
-        if model not in (None, body.model) or not all(
-            np.array_equal(materials.constant(name), body.materials.constant(name))
-            for name in ("E", "nu")
-        ):
-            raise InputError("E, nu and model must be those of the elastic solve.")
-    return body, materials
+
+def _displacement(assessment: Assessment, elastic: fem.Function, step: int) -> fem.Function:
+    return displacement_at(assessment.snapshot(step), elastic)

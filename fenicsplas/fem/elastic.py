@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from dolfinx import fem
@@ -11,13 +12,21 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.cache import Cache, fingerprint
 from fenicsplas.errors import InputError
 from fenicsplas.fem.body import Body, MaterialChoice
-from fenicsplas.fem.conditions import nodal_forces, supports
+from fenicsplas.fem.conditions import FaceLoad, nodal_forces, supports
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.stiffness import PetscOptions, Stiffness
 from fenicsplas.loading.boundary import Boundary
 from fenicsplas.materials.material import Material
 
 type PartMaterial = Material | Mapping[str, Material] | Mapping[int, Material]
+
+
+class Record(NamedTuple):
+    """What belongs to one displacement: its dofs, its loads on faces, and its stress if known."""
+
+    dofs: Floats
+    face_loads: list[FaceLoad]
+    stress: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +47,12 @@ class ElasticSolution:
     reused: bool
     stiffness: Stiffness
     nominal_stress: float | None = None
-    evaluated: tuple[Floats, Floats] | None = field(default=None, repr=False)
+    record: Record | None = field(default=None, repr=False)
 
-    def stress(self) -> Floats:
-        """Return the stress at the quadrature points. Collective.
-
-        `evaluated` may hold it, beside the dofs that it belongs to, since users can change `u`.
-        """
-        body, known = self.stiffness.body, self.evaluated
-        same = known is not None and np.array_equal(known[0], self.u.x.array)
-        if all(body.comm.allgather(same)) and known is not None:
-            return known[1]
-        self.u.x.scatter_forward()
-        return body.stress_at_points(self.u)
+    def solved(self) -> Record | None:
+        """Return the record of the solve, unless the user has changed `u` since. Collective."""
+        same = self.record is not None and np.array_equal(self.record.dofs, self.u.x.array)
+        return self.record if all(self.stiffness.comm.allgather(same)) else None
 
 
 def solve_elastic(
@@ -89,7 +91,7 @@ def solve_elastic(
     space = fem.functionspace(part.mesh, ("Lagrange", degree, (part.mesh.topology.dim,)))
     body = Body(space, *by_tag(part, material, cell_tags), model)
     bcs = supports(part, body, boundaries)
-    forces = nodal_forces(part, body, boundaries)
+    forces, face_loads = nodal_forces(part, body, boundaries)
     stiffness = Stiffness(body, bcs, petsc_options)
 
     u = fem.Function(space, name="displacement")
@@ -105,7 +107,9 @@ def solve_elastic(
         owned += stiffness.solve(stiffness.lifted(forces))
         store.save({"u": owned})
     u.x.scatter_forward()
-    return ElasticSolution(u, bcs, part, reused, stiffness)
+    return ElasticSolution(
+        u, bcs, part, reused, stiffness, record=Record(u.x.array.copy(), face_loads)
+    )
 
 
 def by_tag(

@@ -7,7 +7,7 @@ from mpi4py import MPI
 from fenicsplas._core import tensors
 from fenicsplas._core.parallel import global_max, global_sum
 from fenicsplas.fem.conditions import supports
-from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, solve_elastic
+from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, Record, solve_elastic
 from fenicsplas.fem.meshes import create_part
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.stiffness import PetscOptions
@@ -51,7 +51,7 @@ def pull(
 
     unit = solve_elastic(part, material, grips(1.0), petsc_options=petsc_options, cache=cache)
     body = unit.stiffness.body
-    stress, sigma_y = unit.stress(), body.materials.constant("sigma_y")
+    stress, sigma_y = body.stress_at_points(unit.u), body.materials.constant("sigma_y")
     # Every section between the grips carries the force, so the body's mean stress gives it.
     cells = part.group("body")[3]
     points = body.quadrature.points_of(cells[cells < body.quadrature.cells])
@@ -65,5 +65,7 @@ def pull(
         overload = global_max(body.comm, tensors.von_mises(stress) / sigma_y)
     unit.u.x.array[:] /= overload
     bcs = supports(part, body, grips(1 / overload))
-    evaluated = unit.u.x.array.copy(), stress / overload
-    return replace(unit, bcs=bcs, nominal_stress=nominal / overload, evaluated=evaluated)
+    assert unit.record is not None
+    face_loads = [load.scaled(1 / overload) for load in unit.record.face_loads]
+    record = Record(unit.u.x.array.copy(), face_loads, stress / overload)
+    return replace(unit, bcs=bcs, nominal_stress=nominal / overload, record=record)

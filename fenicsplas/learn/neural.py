@@ -55,12 +55,12 @@ class NeuralCorrector:
         model, comm = self._model, corrector.mesh.comm
         for material in corrector.response.materials.members:
             self.check(material, corrector.load)
-        setting, elastic = model.encoding.setting, corrector.response.elastic_von_mises
+        setting, elastic = model.encoding.setting, corrector.values("elastic_von_mises")
         dissipation = setting.dissipation(elastic)
         points = np.flatnonzero(dissipation > 0)
         positions = corrector.cloud.positions[points]
         grid = voxels.sample(corrector.quadrature, elastic, positions, setting.voxel_size)
-        features = point_features(corrector.body, corrector.response.elastic_stress, setting)
+        features = point_features(corrector, setting)
         dissipation[points] = model.predict(grid, positions, elastic[points], features[points])
         if global_max(comm, ~np.isfinite(dissipation)) > 0:
             raise SolveError("the network gave no finite answer: the input is unlike its training.")

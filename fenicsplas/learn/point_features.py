@@ -9,17 +9,19 @@ import numpy as np
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
+from fenicsplas.fem import kinematics
 from fenicsplas.fem.body import Body
-from fenicsplas.fem.plastic import kinematics
+from fenicsplas.fem.corrector import PlasticCorrector
 from fenicsplas.learn.setting import Setting
 
 _SWEEPS = 8
 _DAMPING, _MOMENTUM = 0.4, 0.6
 
 
-def point_features(body: Body, elastic_stress: Floats, setting: Setting) -> Floats:
+def point_features(corrector: PlasticCorrector, setting: Setting) -> Floats:
     """Return `Recipe.point_features`, numbers of order 1, with a row per point. Collective."""
-    stress = tensors.von_mises(elastic_stress)
+    body, points = corrector.body, corrector.response.points
+    elastic_stress, stress = points.stress[points.inside_rows], points.von_mises[points.inside_rows]
     safe, excess = (
         np.maximum(stress, 1e-6 * setting.threshold),
         np.maximum(stress / setting.threshold - 1, 0),
@@ -35,7 +37,7 @@ def point_features(body: Body, elastic_stress: Floats, setting: Setting) -> Floa
 def _relaxed(body: Body, relaxation: Floats, direction: Floats) -> list[Floats]:
     """Return the change of the von Mises stress over each pair of sweeps."""
     diagonal = body.stiffness_diagonal()
-    mesh, every = kinematics.kinematics_of(body), np.arange(len(relaxation))
+    mesh, every = kinematics.kinematics_of(body, body.quadrature), np.arange(len(relaxation))
     changes, unbalanced, step = [], relaxation, np.zeros(1)
     for _ in range(_SWEEPS):
         forces = kinematics.forces(body, mesh, every, unbalanced)

@@ -1,19 +1,21 @@
-"""The local rules as a `Response`: the paper's scalars, rebuilt into tensors."""
+"""The local rules as a `Response`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import SolveError
 from fenicsplas.loading.branches import segments_of
 from fenicsplas.loading.load import Load
 from fenicsplas.local.correct import correct
+from fenicsplas.local.rebuild import Rebuilder
 from fenicsplas.local.scalar import AT_A_STEP, in_stages
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import law_of
-from fenicsplas.results.response import STATE, TOTALS, Response, Snapshot
+from fenicsplas.results.response import PROBED, TOTALS, ElasticPoints, Response, Snapshot
 
 _STEPS_AT_ONCE = 8
 
@@ -25,26 +27,35 @@ class PointwiseResponse(Response):
     """
 
     def __init__(
-        self, elastic_stress: Floats, materials: Materials, load: Load, rule: str, memory: bool
+        self, points: ElasticPoints, load: Load, rule: str, memory: bool, for_fatigue: bool = False
     ) -> None:
-        super().__init__(elastic_stress, materials, load)
+        super().__init__(points, load)
         self.rule, self.memory = rule, memory
+        self.rebuilder = Rebuilder(points, for_fatigue)
         self._period: dict[tuple[int, int], dict[str, Floats]] = {}
+        if for_fatigue:  # an incompressible material has 3 mu = E
+            members = tuple(replace(one, nu=0.5 - 1e-15) for one in self.materials.members)
+            self.materials = Materials(members, self.materials.index)
+
+    @cached_property
+    def _textbook(self) -> "PointwiseResponse":
+        """The same points under the rule that gives `fatigue_stress` and `fatigue_strain`."""
+        return PointwiseResponse(self.points, self.load, self.rule, self.memory, for_fatigue=True)
 
     def snapshots(
         self, steps: Ints, cycle: int | None = None, probed: Ints | None = None
     ) -> Iterator[Snapshot]:
         """Yield some steps, given sorted and without repeats, holding few of them at a time."""
+        rules = _Steps(self, steps), _Steps(self._textbook, steps)
+        for row, step in enumerate(steps.tolist()):
+            yield _Scaled(self, rules, row, step)
+
+    def batches(self, steps: Ints) -> Iterator[dict[str, Floats]]:
+        """Yield the scalars of some steps, a few at a time."""
         batches = [steps[i : i + _STEPS_AT_ONCE] for i in range(0, len(steps), _STEPS_AT_ONCE)]
         if len(batches) > 2:
-            found = self._in_one_pass(steps)
-        else:
-            found = (self._scalars(AT_A_STEP, batch, cycle=1) for batch in batches)
-        for batch in batches:
-            with self.timed("correction"):
-                scalars = next(found)
-            for row, step in enumerate(batch):
-                yield _Scaled(self, int(step), {name: rows[row] for name, rows in scalars.items()})
+            return self._in_one_pass(steps)
+        return (self._scalars(AT_A_STEP, batch, cycle=1) for batch in batches)
 
     def _in_one_pass(self, steps: Ints) -> Iterator[dict[str, Floats]]:
         """Go point by point, since a table for each batch would start the history again."""
@@ -82,19 +93,26 @@ class PointwiseResponse(Response):
 
     def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
         """Return each of `STATE` for a few points, with a first axis of positions."""
+        own = self._history(points, positions, PROBED, for_fatigue=False)
+        textbook = self._history(points, positions, ("stress", "strain"), for_fatigue=True)
+        return own | {f"fatigue_{name}": values for name, values in textbook.items()}
+
+    def _history(
+        self, points: Ints, positions: Floats, names: tuple[str, ...], for_fatigue: bool
+    ) -> dict[str, Floats]:
         finer = np.union1d(positions, self.load.select("peaks"))
         load, steps = Load(self.load.at(finer)), np.searchsorted(finer, positions)
-        materials, count = self.materials.at(points), len(positions)
-        few = PointwiseResponse(
-            self.elastic_stress[points], materials, load, self.rule, self.memory
-        )
+        few = PointwiseResponse(self.points.at(points), load, self.rule, self.memory, for_fatigue)
         scalars = few._scalars(AT_A_STEP, steps, cycle=1, table=False)
-        flat = {name: values.ravel() for name, values in scalars.items()}
-        every = np.tile(np.arange(len(points)), count)
-        repeated = PointwiseResponse(few.elastic_stress[every], materials.at(every), load, "", True)
-        f = load.values[steps].repeat(len(points))
-        fields = {name: _rebuild(name, repeated, flat, f) for name in STATE}
-        return {n: v.reshape(count, len(points), *v.shape[1:]) for n, v in fields.items()}
+        # One copy of each point for each position, so that all are rebuilt at once.
+        flat = {name: values.T.ravel() for name, values in scalars.items()}
+        flat["f"] = np.tile(load.values[steps], len(points))
+        copies = Rebuilder(self.points.at(points.repeat(len(steps))), for_fatigue)
+        fields = {name: copies.field(name, flat) for name in names}
+        return {
+            name: values.reshape(len(points), len(steps), *values.shape[1:]).swapaxes(0, 1)
+            for name, values in fields.items()
+        }
 
     def _scalars(
         self, names: tuple[str, ...], steps: Ints, cycle: int | None, table: bool = True
@@ -112,31 +130,40 @@ class PointwiseResponse(Response):
         return out
 
 
+class _Steps:
+    """The scalars of some steps, computed when they are first read: cheaply if in order."""
+
+    def __init__(self, response: PointwiseResponse, steps: Ints) -> None:
+        self._response, self._steps, self._reached = response, steps, -1
+        self._batch: dict[str, Floats] = {}
+
+    @cached_property
+    def _batches(self) -> Iterator[dict[str, Floats]]:
+        return self._response.batches(self._steps)
+
+    def reader(self, row: int) -> Callable[[str], Floats]:
+        """Return the function that makes the fields of one of the steps."""
+        while self._reached < row // _STEPS_AT_ONCE:
+            self._batch, self._reached = next(self._batches), self._reached + 1
+        if self._reached > row // _STEPS_AT_ONCE:
+            return _Steps(self._response, self._steps[row : row + 1]).reader(0)
+        scalars = {name: rows[row % _STEPS_AT_ONCE] for name, rows in self._batch.items()}
+        f = self._response.load.values[self._steps[row]]
+        scalars["f"] = np.broadcast_to(f, scalars["s"].shape)
+        return partial(self._response.rebuilder.field, scalars=scalars)
+
+
 class _Scaled(Snapshot):
-    def __init__(self, response: Response, step: int, scalars: dict[str, Floats]) -> None:
+    def __init__(
+        self, response: Response, rules: tuple[_Steps, _Steps], row: int, step: int
+    ) -> None:
         self.step, self.position, self.load_factor = step, step, float(response.load.values[step])
-        self._response, self._scalars = response, scalars
+        self._response, self._rules, self._row = response, rules, row
+        self._readers: dict[bool, Callable[[str], Floats]] = {}
 
     def __getitem__(self, name: str) -> Floats:
-        return _rebuild(name, self._response, self._scalars, self.load_factor)
-
-
-def _rebuild(name: str, points: Response, scalars: dict[str, Floats], f: Floats | float) -> Floats:
-    """Make a field: deviators are the elastic ones times a scalar, and pressure stays elastic."""
-    if name == "p":
-        return scalars["p"]
-    if name == "von_mises":
-        return np.abs(scalars["s"]) * points.elastic_von_mises
-    two_mu = 2 * points.materials.constant("mu")
-    if name == "stress":
-        ratio, spherical = scalars["s"], f
-    elif name == "strain":
-        ratio = (scalars["s"] + scalars["e_p"]) / two_mu
-        spherical = f / (3 * points.materials.constant("bulk_modulus"))
-    else:
-        ratio = scalars[{"plastic_strain": "e_p", "back_stress": "x"}[name]] / two_mu
-        spherical = 0.0
-    scaled = ratio[:, None] * points.elastic_stress
-    return tensors.add_to_diagonal(
-        scaled, (spherical - ratio) * tensors.mean(points.elastic_stress)
-    )
+        for_fatigue = name.startswith("fatigue_")
+        if for_fatigue not in self._readers:
+            with self._response.timed("correction"):
+                self._readers[for_fatigue] = self._rules[for_fatigue].reader(self._row)
+        return self._readers[for_fatigue](name.removeprefix("fatigue_"))

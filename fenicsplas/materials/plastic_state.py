@@ -109,13 +109,11 @@ class Frozen:
             return self._spread(state.relaxation) / (2 * materials.constant("mu")[:, None])
         extra = materials.stress(correction())
         extra[state.points] -= state.relaxation
-        last = np.arange(len(materials) - len(self._directions), len(materials))
-        extra[last] = prescribed.released(extra[last], materials.at(last), self._directions)
-        stress = f * self._elastic_stress + extra
-        if name == "strain":
+        stress = f * self._elastic_stress + prescribed.released(extra, materials, self._directions)
+        if name.endswith("strain"):
             stress[state.points] += state.relaxation
             return materials.strain(stress)
-        return stress if name == "stress" else tensors.von_mises(stress)
+        return tensors.von_mises(stress) if name == "von_mises" else stress
 
 
 def _stack(materials: Materials, directions: Floats, cycles: float | None) -> Laws:

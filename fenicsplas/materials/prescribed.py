@@ -36,9 +36,14 @@ def part_along(stress: Floats, directions: Floats) -> Floats:
 
 
 def released(stress: Floats, materials: Materials, directions: Floats) -> Floats:
-    """Return a stress after elastic strains along the directions have cancelled it there."""
-    mu, bulk = materials.constant("mu"), materials.constant("bulk_modulus")
-    lam, along = bulk - 2 * mu / 3, part_along(stress, directions)
-    unit = part_along(np.broadcast_to(tensors.IDENTITY, stress.shape), directions)
+    """Cancel a stress along the directions by elastic strains, at the last so many points.
+
+    The array is changed, and returned.
+    """
+    rows = np.arange(len(stress) - len(directions), len(stress))
+    mu, bulk = (materials.constant(name)[rows] for name in ("mu", "bulk_modulus"))
+    lam, along = bulk - 2 * mu / 3, part_along(stress[rows], directions)
+    unit = part_along(np.broadcast_to(tensors.IDENTITY, along.shape), directions)
     pressure = 3 * lam * tensors.mean(along) / (2 * mu + 3 * lam * tensors.mean(unit))
-    return stress - along - pressure[:, None] * (tensors.IDENTITY - unit)
+    stress[rows] -= along + pressure[:, None] * (tensors.IDENTITY - unit)
+    return stress

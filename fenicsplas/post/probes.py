@@ -10,15 +10,18 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError
 from fenicsplas.loading.load import VIRGIN
-from fenicsplas.results.cloud import Cloud, Point
+from fenicsplas.results.cloud import Cloud, Point, Sites
 from fenicsplas.results.response import Response
 
 _DRAWN_BRANCHES, _POINTS_PER_BRANCH = 60, 24
+# A position is on the surface if it lies no deeper than this share of its distance from a surface
+# point, and if that point is not many times further than a quadrature point.
+_CURVING, _SPACING = 0.2, 4
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """The fields of one quadrature point, with a row per step. Tensors have the shape (3, 3).
+    """The fields of one point, with a row per step. Tensors have the shape (3, 3).
 
     Attributes:
         position: Of the point, or None for a table without positions.
@@ -34,17 +37,24 @@ class History:
     strain: Floats
     plastic_strain: Floats
     back_stress: Floats
+    fatigue_stress: Floats
+    fatigue_strain: Floats
 
     def loop(self) -> tuple[Floats, Floats]:
         """Return the normal strain and stress along the axis of the largest principal stress."""
-        worst = self.stress[np.argmax(self.von_mises)]
+        worst = self.fatigue_stress[np.argmax(self.von_mises)]
         principal, axes = np.linalg.eigh(worst)
         n = axes[:, np.argmax(np.abs(principal))]
-        return self.strain @ n @ n, self.stress @ n @ n
+        return self.fatigue_strain @ n @ n, self.fatigue_stress @ n @ n
 
 
-def nearest(cloud: Cloud, position: Sequence[float]) -> Point:
-    """Find the point nearest to a position, which must lie in or near the part. Collective."""
+def nearest(sites: Sites, position: Sequence[float]) -> Point:
+    """Find the point that a probe reads, as one of `sites.everywhere`. Collective.
+
+    A position on the surface, or outside the part, gets the nearest surface point that is not
+    held. Any other gets the nearest quadrature point.
+    """
+    cloud = sites.inside
     given = finite_array("a probe's position", position)
     if given.shape not in ((2,), (3,)):
         raise InputError(f"a probe's position needs 2 or 3 coordinates, not {position!r}.")
@@ -56,6 +66,20 @@ def nearest(cloud: Cloud, position: Sequence[float]) -> Point:
             f"the probe at {given.tolist()} is far outside the part, which spans about "
             f"{np.round(lower, 6).tolist()} to {np.round(upper, 6).tolist()}."
         )
+    surface = sites.surface
+    if surface is None or surface.normals is None:
+        return point
+    offsets = surface.positions - target
+    distance = np.linalg.norm(offsets, axis=1)
+    outer = surface.largest(np.where(surface.free, -distance, -np.inf))
+    if outer is not None:
+        depth = surface.value_at(outer, np.sum(offsets * surface.normals, axis=1))
+        away = surface.value_at(outer, distance)
+        inner = float(np.linalg.norm(np.array(point.position) - target))
+        if depth <= _CURVING * away and away <= _SPACING * inner:
+            return outer._replace(
+                row=outer.row + int(cloud.comm.bcast(len(cloud.keys), outer.rank))
+            )
     return point
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -32,13 +33,23 @@ class Cloud:
         comm: The ranks that hold them.
         keys: A number for each point that is the same on any partition.
         coordinates: Shape (points, 3), or None for a table without positions.
-        weights: The volume that each point stands for, or None if that is not known.
+        weights: The volume that each point stands for, or None if that is not known. On a surface
+            it is the area.
+        normals: On a surface, its outward unit vectors.
+        held: On a surface, the points on a support or a plane of symmetry.
     """
 
     comm: Comm
     keys: Ints
     coordinates: Floats | None = None
     weights: Floats | None = None
+    normals: Floats | None = None
+    held: Mask | None = None
+
+    @property
+    def free(self) -> Mask:
+        """The points that are not held. Rank-local."""
+        return np.ones(len(self.keys), dtype=bool) if self.held is None else ~self.held
 
     def total(self, values: Floats | Mask) -> float:
         """Integrate over the volume, or add up over the points where no volume is known."""
@@ -75,3 +86,24 @@ class Cloud:
         if self.coordinates is None:
             raise InputError("this needs the positions of the points, and the file gives none.")
         return self.coordinates
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """All points of a response: those inside, and then those on the surface, if it is known."""
+
+    inside: Cloud
+    surface: Cloud | None = None
+
+    @cached_property
+    def everywhere(self) -> Cloud:
+        """Both kinds in one cloud, without weights."""
+        inside, surface = self.inside, self.surface
+        if surface is None:
+            return inside
+        keys = np.append(2 * inside.keys + 1, 2 * surface.keys)
+        return Cloud(inside.comm, keys, np.concatenate([inside.positions, surface.positions]))
+
+    def split(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the values inside, and those on the surface. Rank-local."""
+        return values[: len(self.inside.keys)], values[len(self.inside.keys) :]

@@ -72,8 +72,10 @@ TABLE = [
     ),
     Field("xi", "Rest of the stress deviator", "tensor", formula=proportionality.xi, usual=False),
     Field("xi_rel", "Share of that rest", formula=proportionality.xi_rel, usual=False),
+    Field("fatigue_stress", "The stress that a life is computed from", "tensor", usual=False),
+    Field("fatigue_strain", "The strain that a life is computed from", "tensor", usual=False),
     _life("life", "Life", "fatigue"),
-    _life("life_averaged", "Life by the critical distance", "fatigue.critical_distance"),
+    _life("life_averaged", "Life by the critical distance", "fatigue.distance"),
     Field("dissipation_neural", "Dissipation by the network", when="always", needs="neural"),
 ]
 

@@ -6,21 +6,75 @@ Output, fatigue, plots and comparison see a method through these two classes alo
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any
 
+import numpy as np
+
 from fenicsplas._core import tensors
-from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas.loading.load import Load
+from fenicsplas.materials import prescribed
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.results import fields
 
 RULES = ("neuber", "glinka")
 METHODS = (*RULES, "equilibrated", "reference")
-STATE = ("p", "von_mises", "stress", "strain", "plastic_strain", "back_stress")
+PROBED = ("p", "von_mises", "stress", "strain", "plastic_strain", "back_stress")
+"""The columns of a probe."""
+STATE = (*PROBED, "fatigue_stress", "fatigue_strain")
 """The fields that every method supplies at a step."""
 TOTALS = ("delta_p", "dissipation", "plastic_work")
 """Those that it sums over a period."""
+
+
+@dataclass(frozen=True, eq=False)
+class ElasticPoints:
+    """The elastic state at f = 1 that a method starts from. Surface points come last.
+
+    Attributes:
+        stress: Shape (points, 6).
+        materials: The material of each point.
+        normals: A row for each surface point: its unit normal, or zero if it is held.
+        plane_stress: Whether the stress zz vanishes everywhere.
+    """
+
+    stress: Floats
+    materials: Materials
+    normals: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    plane_stress: bool = False
+
+    @cached_property
+    def von_mises(self) -> Floats:
+        """Of the stress."""
+        return tensors.von_mises(self.stress)
+
+    @property
+    def inside_rows(self) -> slice:
+        """The points that are not on the surface."""
+        return slice(0, len(self.stress) - len(self.normals))
+
+    @property
+    def surface_rows(self) -> slice:
+        """The points that are."""
+        return slice(self.inside_rows.stop, len(self.stress))
+
+    def at(self, rows: Ints) -> "ElasticPoints":
+        """Return some of the points, given in rising order."""
+        first = self.surface_rows.start
+        normals = self.normals[rows[rows >= first] - first]
+        return ElasticPoints(self.stress[rows], self.materials.at(rows), normals, self.plane_stress)
+
+    @cached_property
+    def directions(self) -> Floats:
+        """Those of the `prescribed` stresses, at the last so many points."""
+        above = self.inside_rows.stop * self.plane_stress
+        return prescribed.directions(np.pad(self.normals, ((above, 0), (0, 0))), self.plane_stress)
+
+    def stress_of(self, strain: Floats) -> Floats:
+        """Return the elastic stress of a further strain, which changes no prescribed stress."""
+        return prescribed.released(self.materials.stress(strain), self.materials, self.directions)
 
 
 class Snapshot(ABC):
@@ -48,8 +102,7 @@ class Response(ABC):
     """The elasto-plastic response of an array of points, computed when it is asked for.
 
     Args:
-        elastic_stress: Shape (points, 6), at f = 1.
-        materials: The material of each point.
+        points: Their elastic state.
         load: The history of f.
 
     Attributes:
@@ -59,16 +112,20 @@ class Response(ABC):
 
     last_converged: Snapshot | None = None
 
-    def __init__(self, elastic_stress: Floats, materials: Materials, load: Load) -> None:
-        self.elastic_stress = elastic_stress
-        self.materials = materials
-        self.load = load
+    def __init__(self, points: ElasticPoints, load: Load) -> None:
+        self.points, self.load = points, load
+        self.elastic_stress, self.materials = points.stress, points.materials
         self.timed: Callable[[str], AbstractContextManager[object]] = nullcontext
 
-    @cached_property
+    @property
     def elastic_von_mises(self) -> Floats:
         """The von Mises stress of the elastic solution at f = 1."""
-        return tensors.von_mises(self.elastic_stress)
+        return self.points.von_mises
+
+    def may_yield(self) -> Mask:
+        """Tell where the elastic stress passes the elastic limit under the largest load."""
+        limit = self.materials.constant("elastic_limit")
+        return self.load.peak * self.elastic_von_mises > limit * (1 + 1e-9)
 
     def read(self, name: str, snapshot: Snapshot | None = None, cycle: int | None = None) -> Floats:
         """Return any field of the points, with tensors of shape (3, 3).
@@ -80,10 +137,10 @@ class Response(ABC):
         """
 
         def mandel(name: str) -> Floats:
-            field = fields.describe(name)
-            if field.formula is not None:
-                return field.formula(cache(mandel))
-            if field.when == "period":
+            row = fields.describe(name)
+            if row.formula is not None:
+                return row.formula(cache(mandel))
+            if row.when == "period":
                 return self.over_period(cycle)[name]
             return getattr(self, name) if snapshot is None or name not in STATE else snapshot[name]
 
@@ -111,7 +168,7 @@ class Response(ABC):
         """Return each of `STATE` for a few points, with a first axis of positions.
 
         Args:
-            points: Rows of this rank's arrays; there may be none.
+            points: Rows of this rank's arrays, in rising order; there may be none.
             positions: Increasing steps, which may have a fraction.
         """
 

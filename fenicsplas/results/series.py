@@ -48,16 +48,17 @@ class Series:
     """A `Listener` that writes fields. Every method is collective.
 
     Args:
-        writer: The open files.
+        writers: The open files: those of the inside, and then perhaps those of the surface.
         response: The method.
         steps: Those to write.
         fields: The names of the fields. Those that no method supplies are left to `finish`.
     """
 
     def __init__(
-        self, writer: Writer, response: Response, steps: Ints, fields: Sequence[str]
+        self, writers: Sequence[Writer], response: Response, steps: Ints, fields: Sequence[str]
     ) -> None:
-        self._writer, self._response, self.steps = writer, response, steps
+        self._writers, self._response, self.steps = writers, response, steps
+        self._rows = response.points.inside_rows, response.points.surface_rows
         varying = names(when="step", shape=("scalar", "tensor"))
         self._varying = [name for name in fields if name in varying]
         self._constant = [name for name in fields if name in names(when=("period", "always"))]
@@ -65,18 +66,32 @@ class Series:
 
     def take(self, snapshot: Snapshot) -> None:
         """Write a step."""
-        self._writer.start_step(snapshot, self._response.load.time_at(snapshot.position))
+        for writer in self._writers:
+            writer.start_step(snapshot, self._response.load.time_at(snapshot.position))
         for name in self._varying:
-            self._writer.add(name, self._response.read(name, snapshot))
+            values = self._response.read(name, snapshot)
+            for writer, rows in zip(self._writers, self._rows, strict=False):
+                writer.add(name, values[rows])
         self._last = snapshot
 
-    def finish(self, cycle: int | None, added: Mapping[str, Floats]) -> Snapshot:
-        """Write what every step carries, close the files, and return the last step."""
-        for name in self._constant:
-            self._writer.add_constant(name, self._response.read(name, cycle=cycle))
-        for name, values in added.items():
-            self._writer.add_constant(name, values)
-        self._writer.close()
+    def _add_constants(self, chosen: Sequence[str], cycle: int | None) -> None:
+        for name in chosen:
+            values = self._response.read(name, cycle=cycle)
+            for writer, rows in zip(self._writers, self._rows, strict=False):
+                writer.add_constant(name, values[rows])
+
+    def finish(self, cycle: int | None, added: Sequence[Mapping[str, Floats]]) -> Snapshot:
+        """Write what every step carries, close the files, and return the last step.
+
+        Args:
+            cycle: The period of the fields that are summed over one.
+            added: More fields for each writer.
+        """
+        self._add_constants(self._constant, cycle)
+        for writer, own in zip(self._writers, added, strict=False):
+            for name, values in own.items():
+                writer.add_constant(name, values)
+            writer.close()
         assert self._last is not None
         return self._last
 
@@ -85,8 +100,7 @@ class Series:
         reached = self._response.last_converged
         if reached is not None and (self._last is None or reached.position > self._last.position):
             self.take(reached)
-        for name in names(when="always"):
-            if name in self._constant:
-                self._writer.add_constant(name, self._response.read(name))
-        if isinstance(self._writer, StoppableWriter):
-            self._writer.stop(keep=reached is not None)
+        self._add_constants([name for name in self._constant if name in names(when="always")], None)
+        for writer in self._writers:
+            if isinstance(writer, StoppableWriter):
+                writer.stop(keep=reached is not None)

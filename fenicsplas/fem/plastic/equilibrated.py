@@ -65,10 +65,11 @@ class EquilibratedResponse(IncrementalResponse):
 
     @cached_property
     def _modes(self) -> _Modes:
-        overload = self.elastic_von_mises / self.materials.constant("sigma_y")
-        largest = global_max(self.comm, overload)
+        # A Masing curve flows a little below its elastic limit, which needs no modes of its own.
+        overload = self.elastic_von_mises / self.materials.constant("elastic_limit")
+        largest = global_max(self.comm, overload[self.full.inside])
         plan = load_levels.plan(self.load, 1 / largest if largest else math.inf)
-        space, x, below = ReducedSpace(self.full, self.elastic_von_mises), np.zeros(0), 0.0
+        space, x, below = ReducedSpace(self.full, self.points), np.zeros(0), 0.0
         for level in plan.levels:
             self.progress.show(0, f"(static solve {self.full.solves + 1})")
             x, below = (
@@ -147,8 +148,9 @@ class EquilibratedResponse(IncrementalResponse):
         last, space, full = len(self.load) - 1, self._modes.space, self.full
         state = self._kept[last]
         p, plastic_strain = state["p"], state["plastic_strain"]
-        neuber = PointwiseResponse(self.elastic_stress, self.materials, self.load, "neuber", True)
-        apart = errors(full.body.quadrature.cloud, next(neuber.snapshots(np.array([last])))["p"], p)
+        neuber = PointwiseResponse(self.points, self.load, "neuber", True)
+        by_neuber = next(neuber.snapshots(np.array([last])))["p"]
+        apart = errors(full.body.quadrature.cloud, by_neuber[full.inside], p[full.inside])
 
         problem = Equilibrium(space, march.state, np.empty(0), self.load.peak)
         three_mu = 3 * self.materials.constant("mu")
@@ -178,9 +180,11 @@ class EquilibratedResponse(IncrementalResponse):
             )
 
     def _may_ratchet(self) -> bool:
-        """Tell whether the load cycles about a mean, and is applied by forces."""
+        """Tell whether the load cycles about a mean, is applied by forces, and can ratchet."""
         corners = self.load.values[self.load.turning_points]
         if len(corners) < 3 or abs(corners.mean()) < 0.05 * np.ptp(corners):
+            return False
+        if all(material.hardening == "masing" for material in self.materials.members):
             return False
         full = self.full
         applied = full.forces(full.all_points, self.elastic_stress, full.size)

@@ -9,11 +9,13 @@ from petsc4py import PETSc
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import global_sum
-from fenicsplas.fem.plastic import kinematics
+from fenicsplas.fem import kinematics
+from fenicsplas.fem.point_set import PointSet
 from fenicsplas.fem.stiffness import Stiffness
 from fenicsplas.materials import return_map
 from fenicsplas.materials.plastic_state import PlasticState
 from fenicsplas.materials.return_map import Flow, Laws
+from fenicsplas.results.response import ElasticPoints
 
 _ITERATIONS = 150
 
@@ -29,19 +31,20 @@ class FullSpace:
         iterations: Their iterations.
     """
 
-    def __init__(self, stiffness: Stiffness, elastic_stress: Floats) -> None:
+    def __init__(self, stiffness: Stiffness, surface: PointSet, points: ElasticPoints) -> None:
         self.stiffness, self.body, self.comm = stiffness, stiffness.body, stiffness.comm
-        self.kinematics = kinematics.kinematics_of(self.body)
+        self.kinematics = kinematics.kinematics_of(self.body, self.body.quadrature, surface)
         self.weights, self.size = self.kinematics.weights, stiffness.size
         self.all_points = np.arange(len(self.weights))
-        density = tensors.contract(elastic_stress, self.body.materials.strain(elastic_stress))
+        self.inside, self.surface = points.inside_rows, points.surface_rows
+        density = tensors.contract(points.stress, points.materials.strain(points.stress))
         self.elastic_norm = math.sqrt(global_sum(self.comm, self.weights @ density))
         self.solves = self.iterations = 0
         self._preconditioner_checked = False
 
-    def candidates(self, state: PlasticState, f: float, x: Floats) -> Ints:
-        """Return all points."""
-        return self.all_points
+    def candidates(self, state: PlasticState, f: float, x: Floats, rows: slice) -> Ints:
+        """Return all of the rows."""
+        return self.all_points[rows]
 
     def displacement(self, x: Floats) -> Floats:
         """Return the dofs of a correction, with shape (nodes with ghosts, dimension)."""

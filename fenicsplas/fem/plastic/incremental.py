@@ -9,16 +9,16 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError
-from fenicsplas.fem.plastic import kinematics
+from fenicsplas.fem import kinematics
 from fenicsplas.fem.plastic.full_space import FullSpace
 from fenicsplas.fem.plastic.march import March, Stepping
 from fenicsplas.fem.plastic.newton import Iterate
 from fenicsplas.fem.plastic.replay import StrainPath
+from fenicsplas.fem.point_set import PointSet
 from fenicsplas.fem.stiffness import Stiffness
 from fenicsplas.loading.load import VIRGIN, Load
-from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.plastic_state import Frozen, PlasticState
-from fenicsplas.results.response import Response, Snapshot
+from fenicsplas.results.response import ElasticPoints, Response, Snapshot
 
 # The histories of a rank's most loaded points cost no second pass: so many strains in all.
 _RECORDED, _FEWEST, _MOST = 500_000, 50, 3000
@@ -34,15 +34,15 @@ class IncrementalResponse(Response):
     def __init__(
         self,
         stiffness: Stiffness,
-        elastic_stress: Floats,
-        materials: Materials,
+        surface: PointSet,
+        points: ElasticPoints,
         load: Load,
         stepping: Stepping,
         keep: Ints,
         progress: Progress,
     ) -> None:
-        super().__init__(elastic_stress, materials, load)
-        self.full, self.comm = FullSpace(stiffness, elastic_stress), stiffness.comm
+        super().__init__(points, load)
+        self.full, self.comm = FullSpace(stiffness, surface, points), stiffness.comm
         self.stepping, self.progress = stepping, progress
         self._keep = self._wanted = np.union1d(keep, load.period())
         self._totals: dict[tuple[int, int], dict[str, Floats]] = {}
@@ -61,7 +61,7 @@ class IncrementalResponse(Response):
         """Begin a pass through the history."""
 
     def _virgin(self, cycles: float | None = None) -> PlasticState:
-        return PlasticState(self.elastic_stress, self.materials, cycles=cycles)
+        return PlasticState(self.elastic_stress, self.materials, self.points.directions, cycles)
 
     def snapshots(
         self, steps: Ints, cycle: int | None = None, probed: Ints | None = None
@@ -112,7 +112,7 @@ class IncrementalResponse(Response):
         """Look at the end of the history."""
 
     def _freeze(self, march: March, step: int, f: float, iterate: Iterate) -> "_Reached":
-        state, w = march.state.after(iterate.flow), march.space.displacement(iterate.x)
+        state, w = march.frozen(f, iterate), march.space.displacement(iterate.x)
         return _Reached(self.full, step, f, state, w)
 
     def _before_collapse(self, march: March) -> Snapshot:
@@ -139,7 +139,7 @@ class IncrementalResponse(Response):
             self._march = None
         with self.timed("correction"):
             self._reach(len(self.load) - 1)
-        return self._path.replay(self, points, positions)
+        return self._path.replay(self.points, points, positions)
 
     def statistics(self) -> dict[str, Any]:
         """Count the linear solves beyond the elastic one."""

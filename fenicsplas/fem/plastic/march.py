@@ -12,7 +12,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import CollapseError
 from fenicsplas.fem.plastic.newton import Equilibrium, Iterate, Space
 from fenicsplas.loading.load import Load
-from fenicsplas.materials.plastic_state import PlasticState
+from fenicsplas.materials.plastic_state import Frozen, PlasticState
 
 _HALVINGS = 6
 _PREDICTORS = 24
@@ -101,6 +101,10 @@ class March:
             raise self._collapse(end.branch, f)
         return found
 
+    def frozen(self, f: float, iterate: Iterate) -> Frozen:
+        """Return a copy of the state that a solution within the latest increment leads to."""
+        return self.state.after(iterate.flow, self._at(f).on_surface(iterate.x))
+
     def committed(self) -> tuple[float, Iterate]:
         """Return the load factor and the solution at the start of the latest increment."""
         return self._f, self._at(self._f).evaluate(self._x)
@@ -122,6 +126,7 @@ class March:
         for branch, end in enumerate(self._corners[1:]):
             for f, iterate in self._branch(branch, end):
                 yield Increment(branch, f, iterate)
+                self.state.commit(self._at(f).on_surface(iterate.x))
                 self.state.commit(iterate.flow)
                 self._f, self._x, self._plastic_forces = f, iterate.x, iterate.plastic_forces
 

@@ -1,14 +1,14 @@
 """The global methods by name, with how finely each one marches by default."""
 
-from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.aliases import Ints
 from fenicsplas._core.progress import Progress
 from fenicsplas.fem.plastic.equilibrated import EquilibratedResponse
 from fenicsplas.fem.plastic.incremental import ReferenceResponse
 from fenicsplas.fem.plastic.march import Stepping
+from fenicsplas.fem.point_set import PointSet
 from fenicsplas.fem.stiffness import Stiffness
 from fenicsplas.loading.load import Load
-from fenicsplas.materials.assignment import Materials
-from fenicsplas.results.response import Response
+from fenicsplas.results.response import ElasticPoints, Response
 
 _METHODS = {
     "reference": (ReferenceResponse, Stepping(substeps=12, tolerance=1e-5)),
@@ -19,8 +19,8 @@ _METHODS = {
 def create(
     method: str,
     stiffness: Stiffness,
-    elastic_stress: Floats,
-    materials: Materials,
+    surface: PointSet,
+    points: ElasticPoints,
     load: Load,
     substeps: int | None,
     tolerance: float | None,
@@ -30,4 +30,4 @@ def create(
     """Set a method up, without solving anything yet. Collective."""
     kind, usual = _METHODS[method]
     stepping = Stepping(substeps or usual.substeps, tolerance or usual.tolerance)
-    return kind(stiffness, elastic_stress, materials, load, stepping, keep, progress)
+    return kind(stiffness, surface, points, load, stepping, keep, progress)

@@ -8,6 +8,7 @@ from mpi4py.MPI import Comm
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import global_sum
+from fenicsplas.errors import SolveError
 from fenicsplas.materials.plastic_state import PlasticState
 from fenicsplas.materials.return_map import Flow, Laws
 
@@ -22,16 +23,20 @@ class Space(Protocol):
 
     Attributes:
         comm: The ranks.
-        weights: The volume of each quadrature point.
+        weights: The volume of each point. Surface points have none.
         elastic_norm: The energy norm of the elastic solution at f = 1.
+        inside: The rows of the quadrature points, which equilibrium is made of.
+        surface: Those of the surface points, which only follow it.
     """
 
     comm: Comm
     weights: Floats
     elastic_norm: float
+    inside: slice
+    surface: slice
 
-    def candidates(self, state: PlasticState, f: float, x: Floats) -> Ints:
-        """Return points among which are all that flow."""
+    def candidates(self, state: PlasticState, f: float, x: Floats, rows: slice) -> Ints:
+        """Return some of the rows, among which are all that flow."""
 
     def strain(self, x: Floats, points: Ints) -> Floats:
         """Return the strain of a correction at some points."""
@@ -89,8 +94,7 @@ class Equilibrium:
     def evaluate(self, x: Floats) -> Iterate:
         """Try a correction. Collective."""
         space, laws = self.space, self.state.laws
-        points = space.candidates(self.state, self.f, x)
-        flow = self.state.trial(self.f, points, space.strain(x, points))
+        flow = self._trial(x, space.inside)
         stiffness = 3 * laws.mu[laws.of_point[flow.points]] * space.weights[flow.points]
         sane = flow.dp.max(initial=0) < _LARGEST_FLOW
         energy = global_sum(space.comm, stiffness @ flow.dp**2 if sane else math.inf)
@@ -98,6 +102,17 @@ class Equilibrium:
         return Iterate(
             x, flow, plastic_forces, plastic_forces - space.multiply(x), math.sqrt(energy)
         )
+
+    def _trial(self, x: Floats, rows: slice) -> Flow:
+        points = self.space.candidates(self.state, self.f, x, rows)
+        return self.state.trial(self.f, points, self.space.strain(x, points))
+
+    def on_surface(self, x: Floats) -> Flow:
+        """Return the flow of the surface points under a correction. Collective."""
+        flow = self._trial(x, self.space.surface)
+        if global_sum(self.space.comm, np.isnan(flow.dp).sum()):
+            raise SolveError(f"a surface point cannot carry its traction at f = {self.f:.5g}.")
+        return flow
 
     def scale(self, iterate: Iterate, load_step: float) -> float:
         """Return what a residual is measured against.

@@ -11,6 +11,7 @@ from fenicsplas._core.parallel import global_sum
 from fenicsplas.fem.plastic.full_space import FullSpace
 from fenicsplas.materials.plastic_state import PlasticState
 from fenicsplas.materials.return_map import Flow, Laws, soften
+from fenicsplas.results.response import ElasticPoints
 
 _ROOM = 12  # modes that fit before the arrays have to grow
 
@@ -22,10 +23,10 @@ class ReducedSpace:
     Their strains are kept in single precision, since reading them is most of the work.
     """
 
-    def __init__(self, full: FullSpace, elastic_von_mises: Floats) -> None:
+    def __init__(self, full: FullSpace, points: ElasticPoints) -> None:
         self.full, self.comm = full, full.comm
         self.weights, self.elastic_norm = full.weights, full.elastic_norm
-        self._elastic = elastic_von_mises
+        self.inside, self.surface, self._points = full.inside, full.surface, points
         self._modes: list[Floats] = []
         self._strains = np.zeros((len(self.weights), _ROOM, 6), dtype=np.float32)
         self._von_mises = np.zeros((len(self.weights), _ROOM), dtype=np.float32)
@@ -50,8 +51,7 @@ class ReducedSpace:
         self._modes.append(mode / math.sqrt(squares[-1]))
         strain = full.strain(self._modes[-1], full.all_points)
         self._strains[:, count] = strain
-        two_mu = 2 * full.body.materials.constant("mu")
-        self._von_mises[:, count] = two_mu * tensors.von_mises(strain)
+        self._von_mises[:, count] = tensors.von_mises(self._points.stress_of(strain))
 
     def lift(self, x: Floats) -> Floats:
         """Return a correction as the full space has it. Rank-local."""
@@ -60,9 +60,12 @@ class ReducedSpace:
             total += amplitude * mode
         return total
 
-    def candidates(self, state: PlasticState, f: float, x: Floats) -> Ints:
+    def candidates(self, state: PlasticState, f: float, x: Floats, rows: slice) -> Ints:
         """Leave out the virgin points that the triangle inequality shows to be elastic."""
-        return _candidates(state.laws, state.variables.p, abs(f), self._elastic, self._von_mises, x)
+        elastic, p = self._points.von_mises, state.variables.p
+        return _candidates(
+            state.laws, p, abs(f), elastic, self._von_mises, x, rows.start, rows.stop
+        )
 
     def strain(self, x: Floats, points: Ints) -> Floats:
         """Return the strain of a correction at some points."""
@@ -98,10 +101,17 @@ class ReducedSpace:
 
 @kernel
 def _candidates(
-    laws: Laws, p: Floats, f: float, elastic: Floats, modal: Singles, x: Floats
+    laws: Laws,
+    p: Floats,
+    f: float,
+    elastic: Floats,
+    modal: Singles,
+    x: Floats,
+    start: int,
+    stop: int,
 ) -> Ints:
-    found, count = np.empty(len(p), np.int64), 0
-    for point in range(len(p)):
+    found, count = np.empty(stop - start, np.int64), 0
+    for point in range(start, stop):
         bound = f * elastic[point]
         if p[point] == 0:
             for j in range(len(x)):

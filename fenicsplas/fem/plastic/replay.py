@@ -5,7 +5,7 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.loading.load import Load
 from fenicsplas.materials.plastic_state import PlasticState
-from fenicsplas.results.response import STATE, Response
+from fenicsplas.results.response import STATE, ElasticPoints
 
 
 class StrainPath:
@@ -36,15 +36,19 @@ class StrainPath:
         sign = np.sign(values[-1] - (values[0] if branch else 0))
         return float(np.interp(sign * f, sign * values, steps))
 
-    def replay(self, response: Response, points: Ints, positions: Floats) -> dict[str, Floats]:
+    def replay(self, elastic: ElasticPoints, points: Ints, positions: Floats) -> dict[str, Floats]:
         """Return `Response.history` for some of the points."""
         rows, count = np.searchsorted(self.points, points), len(points)
-        stress, materials = response.elastic_stress[points], response.materials.at(points)
-        state, f = PlasticState(stress, materials), self._load.at(positions)
+        few, f = elastic.at(points), self._load.at(positions)
+        stress, materials = few.stress, few.materials
+        directions = np.pad(few.directions, ((count - len(few.directions), 0), (0, 0), (0, 0)))
+        state = PlasticState(stress, materials, directions)
         branches = np.searchsorted(self._ends, positions)
         # One copy of the points for each position, which starts from its increment's state.
         copies = np.tile(np.arange(count), len(f))
-        side = PlasticState(f.repeat(count)[:, None] * stress[copies], materials.at(copies))
+        side = PlasticState(
+            f.repeat(count)[:, None] * stress[copies], materials.at(copies), directions[copies]
+        )
         strain, done = np.zeros((len(f), count, 6)), 0
         start, before = 0.0, np.zeros((count, 6))
         for branch, end, strains in self._increments:

@@ -1,4 +1,4 @@
-"""Strain from dofs, and nodal forces from stress, at a chosen few quadrature points.
+"""Strain from dofs, and nodal forces from stress, at a chosen few points.
 
 A UFL form would visit every cell in every iteration, though few of them yield.
 """
@@ -7,54 +7,72 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import ufl
 from dolfinx import la
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.jit import inline, kernel
 from fenicsplas.fem.body import Body
+from fenicsplas.fem.point_set import PointSet
 
 _ROOT_HALF = math.sqrt(0.5)
 
 
 class Kinematics(NamedTuple):
-    """The geometry of the owned cells, padded to three dimensions.
+    """The geometry of some point sets, one after the other, padded to three dimensions.
 
     Attributes:
         nodes: Shape (cells, nodes per cell).
-        shapes: Shape (points per cell, nodes per cell, 4): each shape function and its
+        cell_of: Each point's cell.
+        shape_of: Its row of `shapes`.
+        shapes: Shape (reference positions, nodes per cell, 4): each shape function and its
             gradient on the reference cell.
         inverse_jacobian: Shape (points, 3, 3).
         curvature: 1 / r in axisymmetry, and otherwise 0.
-        weights: The volume of each point.
+        thinning: In plane stress, the elastic strain zz over xx + yy, and otherwise 0.
+        weights: The volume of each quadrature point. Other points have none, and push nothing.
     """
 
     nodes: Ints
+    cell_of: Ints
+    shape_of: Ints
     shapes: Floats
     inverse_jacobian: Floats
     curvature: Floats
+    thinning: Floats
     weights: Floats
 
 
-def kinematics_of(body: Body) -> Kinematics:
-    """Tabulate a body. Collective."""
+def kinematics_of(body: Body, *sets: PointSet) -> Kinematics:
+    """Tabulate some point sets of a body. Collective."""
     rule, pad = body.quadrature, (0, 3 - body.dim)
-    table = body.space.element.basix_element.tabulate(1, rule.points)[..., 0]
-    inverse = rule.evaluate(ufl.JacobianInverse(body.mesh))
-    revolved = body.model == "axisymmetric"
+    element = body.space.element.basix_element
+    table = element.tabulate(1, np.concatenate([one.points for one in sets]))[..., 0]
+    firsts = np.cumsum([0, *(len(one.points) for one in sets)])
+    cells, rows = zip(*(one.places() for one in sets), strict=True)
+    cell_of = np.concatenate(cells).astype(np.int32)
+    inverse = np.concatenate([one.inverse_jacobians() for one in sets])
+    curvature, thinning = np.zeros((2, len(cell_of)))
+    if body.model == "axisymmetric":
+        curvature[:] = 1 / np.concatenate([one.coordinates[:, 0] for one in sets])
+    elif body.model == "plane_stress":
+        nu = body.materials.constant("nu")[cell_of * rule.per_cell]
+        thinning[:] = -nu / (1 - nu)
     return Kinematics(
         np.array(body.space.dofmap.list[: rule.cells]),
+        cell_of,
+        np.concatenate([a + b for a, b in zip(firsts, rows, strict=False)]).astype(np.int32),
         np.ascontiguousarray(np.pad(table.transpose(1, 2, 0), ((0, 0), (0, 0), pad))),
         inverse if body.dim == 3 else np.pad(inverse, ((0, 0), pad, pad)),
-        1 / rule.coordinates[:, 0] if revolved else np.zeros(rule.size),
-        rule.weights,
+        curvature,
+        thinning,
+        np.concatenate([one.weights * (one is rule) for one in sets]),
     )
 
 
 @inline
 def _gradient(mesh: Kinematics, point: int, u: Floats, i: int) -> tuple[float, float, float, float]:
     """Return component i of a displacement, and its derivatives along x, y and z."""
-    cell, q = divmod(point, len(mesh.shapes))
+    cell, q = mesh.cell_of[point], mesh.shape_of[point]
     value = a = b = c = 0.0
     for n in range(mesh.nodes.shape[1]):
         dof = u[mesh.nodes[cell, n], i]
@@ -76,7 +94,7 @@ def strain(mesh: Kinematics, u: Floats, points: Ints) -> Floats:
     for k, point in enumerate(points):
         radial, xx, xy, xz = _gradient(mesh, point, u, 0)
         _, yx, yy, yz = _gradient(mesh, point, u, 1)
-        zx, zy, zz = 0.0, 0.0, radial * mesh.curvature[point]
+        zx, zy, zz = 0.0, 0.0, radial * mesh.curvature[point] + (xx + yy) * mesh.thinning[point]
         if u.shape[1] == 3:
             _, zx, zy, zz = _gradient(mesh, point, u, 2)
         out[k, 0], out[k, 1], out[k, 2] = xx, yy, zz
@@ -93,7 +111,7 @@ def _spread(
     mesh: Kinematics, point: int, row: tuple[float, float, float, float], out: Floats, i: int
 ) -> None:
     """Apply the transpose of `_gradient`, times the point's volume."""
-    cell, q = divmod(point, len(mesh.shapes))
+    cell, q = mesh.cell_of[point], mesh.shape_of[point]
     K, w = mesh.inverse_jacobian[point], mesh.weights[point]
     value, x, y, z = row
     a = K[0, 0] * x + K[0, 1] * y + K[0, 2] * z
@@ -115,7 +133,8 @@ def forces(body: Body, mesh: Kinematics, points: Ints, stress: Floats) -> Floats
 @kernel
 def _add_forces(mesh: Kinematics, points: Ints, stress: Floats, out: Floats) -> None:
     for k, point in enumerate(points):
-        xx, yy, zz = stress[k, 0], stress[k, 1], stress[k, 2]
+        zz, thinning = stress[k, 2], mesh.thinning[point]
+        xx, yy = stress[k, 0] + thinning * zz, stress[k, 1] + thinning * zz
         yz, xz, xy = _ROOT_HALF * stress[k, 3], _ROOT_HALF * stress[k, 4], _ROOT_HALF * stress[k, 5]
         _spread(mesh, point, (zz * mesh.curvature[point], xx, xy, xz), out, 0)
         _spread(mesh, point, (0.0, xy, yy, yz), out, 1)

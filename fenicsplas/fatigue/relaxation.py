@@ -1,0 +1,64 @@
+"""Tell whether a mean stress is relaxing, which makes the life depend on the cycles given."""
+
+import numpy as np
+
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas.errors import warn
+from fenicsplas.loading.load import Load
+from fenicsplas.materials.material import law_of
+from fenicsplas.results.cloud import Cloud, Point
+from fenicsplas.results.response import Response, Snapshot
+
+_NOTABLE = 0.05  # of the stress amplitude
+
+
+class MeanStress:
+    """A `Listener` to the largest loop, at the start of the history and at its end.
+
+    Attributes:
+        steps: The ends of those two loops; none if no mean stress can relax.
+    """
+
+    def __init__(self, response: Response) -> None:
+        self._response, self._stress = response, dict[int, Floats]()
+        laws = map(law_of, response.materials.members)
+        recall = any(not law.masing and law.rate[: law.back_stresses].any() for law in laws)
+        self._ends = _extremes(response.load) if recall else np.empty(0, int)
+        self.steps = np.unique(self._ends)
+
+    def take(self, snapshot: Snapshot) -> None:
+        """Keep the stress along the elastic one, which is the uniaxial stress in a bar."""
+        points = self._response.points
+        along = 1.5 * tensors.contract(snapshot["stress"], tensors.deviator(points.stress))
+        self._stress[snapshot.step] = along / np.maximum(points.von_mises, 1e-300)
+
+    def warn_if_relaxing(self, cloud: Cloud, point: Point, life: float) -> None:
+        """Warn if the mean at a point has moved notably, or would within its life. Collective."""
+        if not len(self._ends):
+            return
+        a, b, c, d = (cloud.value_at(point, self._stress[step]) for step in self._ends)
+        early, late, amplitude = (a + b) / 2, (c + d) / 2, abs(c - d) / 2
+        lost, periods = (early - late) * np.sign(early), len(self._response.load.cycle_ends)
+        flows = cloud.value_at(point, self._response.over_period(None)["delta_p"]) > 0
+        to_come = life / periods if flows and lost > 1e-4 * amplitude else 0
+        if min(abs(early), lost * (1 + to_come)) > _NOTABLE * amplitude:
+            state = "is still relaxing" if abs(late) > _NOTABLE * amplitude else "has relaxed"
+            warn(
+                f"the mean stress at the critical point {state} in the counted period: from "
+                f"{early:.4g} to {late:.4g} in {periods} periods. Chaboche hardening drives it to "
+                "zero, so the life depends on the number of cycles or repeats, and may be too "
+                'long. Handbook K and n, or hardening = "masing", keep the mean stress.'
+            )
+
+
+def _extremes(load: Load) -> Ints:
+    """Return two successive extremes from the first full load on, and the last two."""
+    start, end = load.period()
+    last = load.values[start + 1 : end + 1]
+    if len(load.cycle_ends) < 2 or abs(last.max() + last.min()) < 1e-9 * load.peak:
+        return np.empty(0, int)
+    within = np.array([last.argmax(), last.argmin()]) - len(last) + 1
+    steps = np.sort(np.add.outer(load.cycle_ends, within).ravel())
+    first = int(np.argmax(np.abs(load.values[steps[:2]])))
+    return np.append(steps[first : first + 2], steps[-2:])

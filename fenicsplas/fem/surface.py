@@ -1,0 +1,110 @@
+"""The surface of a part, as users see it, and its elastic stress."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import basix
+import numpy as np
+from dolfinx import fem
+
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats, Mask
+from fenicsplas._core.parallel import global_max
+from fenicsplas.assessment import Assessment
+from fenicsplas.errors import check_choice
+from fenicsplas.fem.body import Body
+from fenicsplas.fem.nodal import recovered
+from fenicsplas.fem.surface_points import SurfacePoints
+from fenicsplas.materials import prescribed
+from fenicsplas.materials.assignment import Materials
+from fenicsplas.results import fields
+
+
+class Tractions(NamedTuple):
+    """What acts on each surface point at f = 1.
+
+    Attributes:
+        applied: The traction, with shape (points, 3).
+        held: Where a support acts, so that the traction is not known in advance.
+    """
+
+    applied: Floats
+    held: Mask
+
+
+def with_sustainable_shear(
+    tractions: Tractions, normals: Floats, materials: Materials, peak: float
+) -> Tractions:
+    """Count a point as held if its metal could not carry the applied shear on its own.
+
+    A coarse mesh can carry such a load, but no strain of that one point would.
+    """
+    shear = np.linalg.norm(np.cross(tractions.applied, normals), axis=1)
+    strength = [min(m.monotonic_stress(0.02), m.cyclic_stress(0.02)) for m in materials.members]
+    beyond = np.sqrt(3) * peak * shear > 0.9 * np.array(strength)[materials.index]
+    return tractions._replace(held=tractions.held | beyond)
+
+
+def skin_stress(
+    body: Body, surface: SurfacePoints, materials: Materials, solid: Floats, tractions: Tractions
+) -> Floats:
+    """Keep the solid's strain along the surface, and let the rest meet the traction. Collective.
+
+    The strain along a facet is the accurate part of a finite element solution. Held points keep
+    the solid's stress.
+    """
+    applied, held = tractions
+    normals = surface.normals * ~held[:, None]
+    normal_part = tensors.contract(applied, normals)[:, None] * normals
+    wanted = tensors.symmetric_product(2 * applied - normal_part, normals)
+    directions = prescribed.directions(normals, body.model == "plane_stress")
+
+    def meeting_the_traction(stress: Floats) -> Floats:
+        return wanted + prescribed.released(stress - wanted, materials, directions)
+
+    stress = meeting_the_traction(solid)
+    if surface.facet_type != basix.CellType.triangle or surface.per_group == 1:
+        return stress
+    # On curved triangles the stress scatters, and the largest of many points is too high. The
+    # average at the nodes is too low on a coarse mesh. Halfway between them is better than both.
+    load = applied / (global_max(body.comm, np.abs(applied)) or 1)
+    kind = np.column_stack([normals, load, materials.index])
+    return meeting_the_traction((stress + recovered(body, surface, stress, kind, ~held)) / 2)
+
+
+class Surface:
+    """The points on the outer faces and in the pores, of the cells that this rank owns.
+
+    Attributes:
+        coordinates: Shape (points, 3).
+        normals: Outward unit vectors, with shape (points, 3).
+        weights: The area that each point stands for.
+        held: True on a support or a plane of symmetry. Such a point has the stress of the solid,
+            and any other meets the applied traction.
+        cloud: The points, with reductions over the ranks.
+    """
+
+    def __init__(
+        self,
+        points: SurfacePoints,
+        assessment: Assessment,
+        displacement: Callable[[int], fem.Function],
+    ) -> None:
+        self.points, self._assessment, self._displacement = points, assessment, displacement
+        assert assessment.sites.surface is not None
+        self.cloud = assessment.sites.surface
+        self.coordinates, self.weights = points.coordinates, points.weights
+        self.normals, self.held = points.normals, ~self.cloud.free
+
+    def values(self, name: str, step: int = -1, *, cycle: int | None = None) -> Floats:
+        """Return a field as a new array, with a row per surface point. Collective.
+
+        Args:
+            name: Any field of `PlasticCorrector.values`.
+            step: An index of `load.values`.
+            cycle: The period of a field that is summed over one, counted from 1.
+        """
+        check_choice("field", name, fields.names())
+        if name == "displacement":
+            return self.points.interpolated(self._displacement(step))
+        return self._assessment.values(name, step, cycle)[1]

@@ -1,0 +1,91 @@
+"""From the scalars of a local rule back to tensors.
+
+The paper scales the deviators, and keeps the pressure elastic. That is the `stress` of the
+quadrature points. At a free surface it has a false normal stress, and its trace never shows
+residual stress. So surface points, and every life, scale the whole stress by s instead, except
+for a part that equilibrium keeps elastic:
+
+    stress = s elastic + (f - s) kept
+
+On the surface that part is the applied traction. Elsewhere it is the pressure that all three
+principal stresses share, which is zero wherever a face is free.
+
+With the whole stress scaled, the strain that goes with it is stress / E, not stress / 3 mu.
+So the scalars of a life come from the rule with E in place of 3 mu, which is the textbook's.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats
+from fenicsplas.materials import prescribed
+from fenicsplas.results.response import ElasticPoints
+
+type Scalars = Mapping[str, Floats]
+"""The paper's s, e_p, x and p at each point, and the load factor f."""
+
+
+class Rebuilder:
+    """Makes the fields of some points, as Mandel vectors.
+
+    Args:
+        points: Their elastic state.
+        for_fatigue: Whether the scalars are those of the textbook's rule, for a life.
+    """
+
+    def __init__(self, points: ElasticPoints, for_fatigue: bool) -> None:
+        self._points, self._surface, self._for_fatigue = points, points.surface_rows, for_fatigue
+        materials = points.materials
+        self._two_mu = (
+            2 / 3 * materials.constant("E") if for_fatigue else 2 * materials.constant("mu")
+        )
+
+    def field(self, name: str, scalars: Scalars) -> Floats:
+        """Return one of `PROBED`."""
+        points, surface = self._points, self._surface
+        if name == "p":
+            return scalars["p"]
+        if name in ("plastic_strain", "back_stress"):
+            ratio = scalars["e_p" if name == "plastic_strain" else "x"]
+            return (ratio / self._two_mu)[:, None] * tensors.deviator(points.stress)
+        if name == "von_mises":
+            size = np.abs(scalars["s"]) * points.von_mises
+            size[surface] = tensors.von_mises(self._on_surface(scalars))
+            return size
+        pressure = self._shared_pressure if self._for_fatigue else tensors.mean(points.stress)
+        stress = scalars["s"][:, None] * points.stress
+        tensors.add_to_diagonal(stress, (scalars["f"] - scalars["s"]) * pressure)
+        stress[surface] = self._on_surface(scalars)
+        if name == "stress":
+            return stress
+        return points.materials.strain(stress) + self.field("plastic_strain", scalars)
+
+    def _on_surface(self, scalars: Scalars) -> Floats:
+        s, f = (scalars[name][self._surface, None] for name in "sf")
+        return s * self._points.stress[self._surface] + (f - s) * self._kept_on_surface
+
+    @cached_property
+    def _shared_pressure(self) -> Floats:
+        return _shared_pressure(self._points.stress)
+
+    @cached_property
+    def _kept_on_surface(self) -> Floats:
+        """The traction. Its normal part is kept as a pressure, which leaves the deviator alone."""
+        points = self._points
+        stress = points.stress[self._surface]
+        directions = prescribed.directions(points.normals, points.plane_stress)
+        kept = prescribed.part_along(stress, directions)
+        if not points.plane_stress:
+            along = tensors.IDENTITY - tensors.symmetric_product(points.normals, points.normals)
+            kept += 3 * tensors.mean(kept)[:, None] * along
+        held = ~points.normals.any(axis=1)
+        kept[held] = np.outer(_shared_pressure(stress[held]), tensors.IDENTITY)
+        return kept
+
+
+def _shared_pressure(stress: Floats) -> Floats:
+    """Return the principal stress nearest to zero if all three have one sign, and else zero."""
+    return np.clip(0, *tensors.extreme_principals(stress))
