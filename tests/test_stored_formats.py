@@ -16,7 +16,9 @@ def test_a_case_gives_its_stored_results(tmp_path):
     assert stored.keys() <= summary.keys()
     found = fp.compare(tmp_path, FORMAT_1 / "results")
     assert set(found.errors) == {"p", "stress", "1 / life"}
-    assert max(errors.l2 for errors in found.errors.values()) < 1e-5
+    assert max(found[name].l2 for name in ("p", "stress")) < 1e-5
+    # The stored life was read from a stress that kept its pressure elastic, and has been corrected.
+    assert 0 < found["1 / life"].l2 < 0.2
     assert series_of(FORMAT_1 / "results" / "results.xdmf")[2][-1][1]["p"].max() > 0
 
 
@@ -35,3 +37,14 @@ def test_a_data_set_trains_and_a_model_predicts_as_it_did(tmp_path):
     grid = example.grid(model.encoding.setting.voxel_size)
     found = model.predict(grid, example.positions, example.elastic, example.features)
     np.testing.assert_allclose(found, np.loadtxt(FORMAT_1 / "predicted.txt"), 1e-3, 1e-6)
+
+
+def test_what_was_trained_on_handbook_constants_still_holds_for_them():
+    from fenicsplas.learn.setting import Setting
+
+    load = fp.Load.cyclic(1, 2)
+    fitted = fp.Material.from_ramberg_osgood(206e3, 0.3, 1184, 0.187, hardening="chaboche")
+    stored = Setting.from_json(Setting(fitted, load, 0.1).to_json())
+    stored.check(fp.Material.from_ramberg_osgood(206e3, 0.3, 1184, 0.187), load)
+    with pytest.raises(fp.InputError, match="another material"):
+        stored.check(fp.Material.from_ramberg_osgood(206e3, 0.3, 1250, 0.187), load)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,7 @@ def generate(
 ) -> int:
     """Solve the specimens that a folder lacks, each on one rank, and count them. Collective."""
     require("kmedoids")
+    setting = from_root(comm, lambda: _as_stored(folder, setting))
     shape = specimen.model_dump(mode="json", exclude={"seed"})
     description = setting.to_json() | {"geometry": shape, "degree": degree}
     on_root(comm, lambda: dataset.open_for(folder, description))
@@ -48,6 +50,15 @@ def generate(
                 elastic = solve_specimen(seeded, setting.material, MPI.COMM_SELF, degree=degree)
                 example_of(elastic, setting).save(dataset.example_path(folder, seed))
     return len(missing)
+
+
+def _as_stored(folder: Path, setting: Setting) -> Setting:
+    """Go on with a data set's own constants, if they stand for the same material."""
+    if (folder / dataset.MANIFEST).exists():
+        stored = Setting.from_json(dataset.read_manifest(folder))
+        if stored.holds_for(setting.material):
+            return replace(setting, material=stored.material)
+    return setting
 
 
 def _whole(path: Path) -> bool:
@@ -77,7 +88,7 @@ def example_of(elastic: ElasticSolution, setting: Setting) -> dataset.Example:
     reference = solved("reference", substeps=8, tolerance=1e-3).values("dissipation")
     positions = local.cloud.positions[points]
     grid = voxels.sample(local.quadrature, stress, positions, setting.voxel_size)
-    features = point_features(local.body, local.response.elastic_stress, setting)
+    features = point_features(local, setting)
     fields = {"elastic": stress, "features": features, "neuber": neuber}
     fields |= {"equilibrated": equilibrated, "reference": reference}
     at_points = {name: values[points] for name, values in fields.items()}

@@ -35,9 +35,25 @@ class Setting:
         size = positive_number("voxel_size", data["voxel_size"])
         return cls(Material(**data["material"]), load, size)
 
+    def holds_for(self, material: Material) -> bool:
+        """Tell whether a material is this one.
+
+        Release 0.1 fitted Chaboche terms to K and n, and stored those. They still stand for the
+        handbook material whose curve they follow.
+        """
+        ours = self.material
+        if material.hardening == ours.hardening:
+            return _alike(_constants(material), _constants(ours))
+        if material.fit_error is None or (material.E, material.nu) != (ours.E, ours.nu):
+            return False
+        strain = np.geomspace(1e-5, 1e-4, 9)  # every fit covers this range
+        curves = ours.cyclic_stress(strain), ours.monotonic_stress(strain)
+        wanted = material.cyclic_stress(strain)
+        return ours.hardening == "chaboche" and any(np.allclose(c, wanted, 0.015) for c in curves)
+
     def check(self, material: Material, load: Load) -> None:
         """Refuse another material or load. Other steps between the same peaks are no change."""
-        if not _alike(_constants(material), _constants(self.material)):
+        if not self.holds_for(material):
             raise InputError(
                 f"the network was trained for another material, {self.material}. "
                 "Train one for yours with fenicsplas dataset and fenicsplas train."
