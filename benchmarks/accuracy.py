@@ -85,7 +85,7 @@ def paper_cases(full: bool, figures: Path | None) -> None:
     at = {"first peak": 5, "first return to zero": 10, "trough": 15, "second peak": 25}
     show(["xi_rel below 15%", *at], [["all points", *(f"{shares[i]:.0%}" for i in at.values())]])
     show(["p after 2 cycles, against the reference", *METHODS[:3]], at_two_points(pores))
-    lives = [c.hot_spots(1, life=c.fatigue(SWT).life)[0].life for c in pores.values()]
+    lives = [c.fatigue(SWT).shortest for c in pores.values()]
     show(
         ["Shortest life", *METHODS],
         [["swt", *(f"{n:.3g} ({n / lives[-1] - 1:+.0%})" for n in lives)]],

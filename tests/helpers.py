@@ -11,11 +11,11 @@ import numpy as np
 from hypothesis import strategies as st
 
 import fenicsplas as fp
+from benchmarks.lives import HANDBOOK, rollers, strain_life  # noqa: F401
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 STEEL = fp.Material.named("steel")
-HANDBOOK = fp.Material.from_ramberg_osgood(206e3, 0.3, 1184, 0.187)
 SWT = {"sigma_f": 900, "b": -0.1, "epsilon_f": 0.3, "c": -0.5}
 SMALL_CASE = """[geometry]
 specimen = "notched"
@@ -117,18 +117,39 @@ def meshed(comm, build, **sizes):
     return distribute(on_root(comm, make), comm).mesh
 
 
+def step_file(path, build):
+    """Write what `build(gmsh.model.occ)` adds as a STEP file, on rank 0."""
+    from mpi4py import MPI
+
+    from fenicsplas.meshing.gmsh_model import gmsh_model
+
+    if MPI.COMM_WORLD.rank == 0:
+        with gmsh_model() as gmsh:
+            build(gmsh.model.occ)
+            gmsh.model.occ.synchronize()
+            gmsh.write(str(path))
+    MPI.COMM_WORLD.barrier()
+    return path
+
+
 def bar(comm, material=STEEL, size=(1, 1, 1), cells=(2, 2, 2), **pull):
     """A box on three planes of symmetry, pulled along x."""
-    rollers = [fp.Boundary(on={axis: 0}, **{f"u{axis}": 0}) for axis in "xyz"]
     pulled = fp.Boundary(on={"x": "max"}, **pull)
-    return fp.solve_elastic(box(comm, cells, size), material, [*rollers, pulled])
+    return fp.solve_elastic(box(comm, cells, size), material, [*rollers(), pulled])
 
 
 def in_key_order(corrector, values):
     """Gather values at the points in an order that does not depend on the partition."""
-    comm = corrector.mesh.comm
+    comm = corrector.cloud.comm
     keys, values = (np.concatenate(comm.allgather(a)) for a in (corrector.cloud.keys, values))
     return values[np.argsort(keys)]
+
+
+def largest(values):
+    """The largest value on any rank."""
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD.allreduce(np.max(values, initial=-np.inf), MPI.MAX)
 
 
 def assert_close(found, wanted, tolerance):

@@ -55,7 +55,7 @@ def test_the_tutorial(tmp_path):
     assert np.hypot(x - 12, y - 12) < 4.6
     assert float(re.search(r"delta_p +([\d.]+) %", printed)[1]) < 1
     longer, shorter = map(float, re.findall(r"scale [\d.]+: (\S+) repeats", printed))
-    assert longer > summary_of(tmp_path / "out" / "bracket")["min"]["life_averaged"] > shorter
+    assert longer > summary_of(tmp_path / "out" / "bracket")["fatigue"]["life_averaged"] > shorter
 
 
 def test_the_python_page(tmp_path):
@@ -71,7 +71,11 @@ def demo(name, folder):
 @pytest.mark.ranks
 def test_the_demos(tmp_path):
     neuber, glinka, equilibrated, reference = demo("notched_monotonic", tmp_path)
-    assert neuber == pytest.approx(fp.correct(100, STEEL, fp.Load([1.55])).p, 1e-4)
+    surface = fp.PlasticCorrector(
+        fp.solve_specimen(fp.NotchedSpecimen(), STEEL), STEEL, fp.Load([1])
+    ).surface
+    peak = surface.values("elastic_von_mises").max()
+    assert neuber == pytest.approx(fp.correct(peak, STEEL, fp.Load([1.55])).p, 1e-4)
     assert glinka < reference < neuber
     assert equilibrated == pytest.approx(reference, 0.01)
 

@@ -31,6 +31,8 @@ def test_one_two_and_three_ranks_agree_and_compare(tmp_path):
         found = fp.compare(tmp_path / str(ranks), tmp_path / "1")
         assert found.basis == "quadrature points"
         assert max(errors.l2 for errors in found.errors.values()) < 1e-6
+        found = fp.compare(*(tmp_path / str(n) / "surface.xdmf" for n in (ranks, 1)))
+        assert max(errors.l2 for errors in found.errors.values()) < 1e-6
 
     cli(
         "run",
@@ -94,7 +96,12 @@ def test_the_folder_and_its_summary(tmp_path):
         list(csv.DictReader((tmp_path / "out" / n).read_text().splitlines()))
         for n in ("hot_spots.csv", "probes.csv")
     )
-    assert float(spots[0]["life"]) == summary["min"]["life"]
+    assert (
+        float(spots[0]["life"]) == summary["fatigue"]["life"] == summary["surface"]["min"]["life"]
+    )
+    assert summary["fatigue"]["life"] < summary["min"]["life"]
+    assert summary["fatigue"]["position"] == summary["hot_spots"][0]["position"]
+    assert summary["surface"]["max"]["elastic_von_mises"] > 100
     assert len(probe) == 81
 
     run(tmp_path, SMALL_CASE)
@@ -102,6 +109,8 @@ def test_the_folder_and_its_summary(tmp_path):
         "notes.txt",
         "results.xdmf",
         "results.h5",
+        "surface.xdmf",
+        "surface.h5",
         "summary.json",
         "report.html",
         "hot_spots.csv",

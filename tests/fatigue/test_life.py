@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from helpers import STEEL, SWT, assert_close, bar, in_key_order, specimen
-from scipy.optimize import brentq
+from helpers import STEEL, SWT, assert_close, bar, in_key_order, specimen, strain_life
 
 import fenicsplas as fp
 from fenicsplas._core import tensors
@@ -12,16 +11,12 @@ KINEMATIC = fp.Material(200e3, 0.3, 200, C=40e3, D=400)
 STRONG = fp.Material(200e3, 0.3, 2000)
 
 
-def solved_for_life(curve, value):
-    return np.exp(brentq(lambda x: curve(np.exp(x)) - value, 0, 60, xtol=1e-13)) / 2
-
-
 def swt_life(value):
-    return solved_for_life(lambda n: 900**2 / 200e3 * n**-0.2 + 900 * 0.3 * n**-0.6, value)
+    return strain_life(value, "swt", 200e3, **SWT)
 
 
 def morrow_life(value, mean=0):
-    return solved_for_life(lambda n: (900 - mean) / 200e3 * n**-0.1 + 0.3 * n**-0.5, value)
+    return strain_life(value, "morrow", 200e3, **SWT, mean=mean)
 
 
 def life_of(corrector, **settings):
@@ -38,9 +33,9 @@ def test_a_yielding_bar_gives_each_models_closed_form(comm):
     assert life_of(corrector, model="swt", **SWT) == pytest.approx(swt_life(stress * strain), 1e-4)
     assert life_of(corrector, model="morrow", **SWT) == pytest.approx(morrow_life(strain), 1e-4)
     lost = corrector.cloud.mean(corrector.values("dissipation"))
-    assert life_of(corrector, model="dissipation", w_f=500, d=-0.7) == pytest.approx(
-        (lost / 500) ** (-1 / 0.7) / 2
-    )
+    assert life_of(
+        corrector, model="dissipation", w_f=500, d=-0.7, energy="intrinsic"
+    ) == pytest.approx((lost / 500) ** (-1 / 0.7) / 2)
 
 
 @pytest.mark.parametrize("method", ["neuber", "equilibrated"])
@@ -112,15 +107,16 @@ def test_each_pore_is_one_hot_spot():
 
 
 @pytest.mark.parametrize("method", ["neuber", "equilibrated", "reference"])
-@pytest.mark.parametrize("position", [[0, 6, 0], [15, 0, 0]])
+@pytest.mark.parametrize("position", [[0, 6, 0], [0, 5, 0], [15, 0, 0]])
 def test_a_probe_reads_the_fields(method, position):
     corrector = fp.PlasticCorrector(
         specimen("notched"), STEEL, fp.Load.cyclic(1.6, 2, 0.2, 8), method
     )
     history = corrector.probe(position)
-    here = (corrector.cloud.positions == history.position).all(axis=1) / corrector.cloud.weights
+    points = corrector.surface if position[1] == 6 else corrector
+    here = (points.cloud.positions == history.position).all(axis=1) / points.cloud.weights
     for step, tolerance in ((2, 1e-5), (13, 0.02), (14, 1e-5)):
-        stress = corrector.cloud.total(here * corrector.values("stress", step)[:, 0, 0])
+        stress = points.cloud.total(here * points.values("stress", step)[:, 0, 0])
         assert history.stress[step, 0, 0] == pytest.approx(stress, tolerance)
     assert len(history.p) == 17
 

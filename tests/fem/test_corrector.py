@@ -6,10 +6,10 @@ from helpers import STEEL, assert_close, bar, box, in_key_order, series_of, spec
 
 import fenicsplas as fp
 from fenicsplas._core.parallel import global_sum
-from fenicsplas.results.response import METHODS, STATE, TOTALS
+from fenicsplas.results.response import METHODS, PROBED, TOTALS
 
 pytestmark = pytest.mark.parallel
-POINT_FIELDS = (*STATE, *TOTALS, "elastic_von_mises")
+POINT_FIELDS = (*PROBED, *TOTALS, "elastic_von_mises")
 LOAD = fp.Load.cyclic(1.5, 2, 0.3, 8)
 
 

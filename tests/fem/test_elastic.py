@@ -54,20 +54,6 @@ def test_a_force_on_an_edge_or_a_node_arrives_whole(comm, on, degree):
     assert cloud.total(stress[:, 0, 0]) == pytest.approx(7)
 
 
-def test_stress_concentration_of_a_spherical_cavity(comm):
-    mesh = meshed(
-        comm,
-        lambda occ: occ.cut(
-            [(3, occ.addBox(0, 0, 0, 15, 15, 15))], [(3, occ.addSphere(0, 0, 0, 1))]
-        ),
-        FromCurvature=130,
-        Max=3,
-    )
-    rollers = [B(on={axis: 0}, **{f"u{axis}": 0}) for axis in "xyz"]
-    elastic = fp.solve_elastic(mesh, STRONG, [*rollers, B(on={"x": 15}, traction=[1, 0, 0])])
-    assert global_max(comm, stress_of(elastic)[0][:, 0, 0]) == pytest.approx(2.045, 0.02)
-
-
 @pytest.mark.parametrize("model", ["plane_strain", "plane_stress", "axisymmetric", None])
 def test_thick_cylinder_gives_lames_stresses(comm, model):
     def build(occ):

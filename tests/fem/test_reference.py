@@ -2,7 +2,17 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import STEEL, assert_close, bar, in_key_order, meshed, series_of, specimen
+from helpers import (
+    HANDBOOK,
+    STEEL,
+    assert_close,
+    bar,
+    in_key_order,
+    meshed,
+    rollers,
+    series_of,
+    specimen,
+)
 
 import fenicsplas as fp
 from benchmarks import calculix
@@ -22,6 +32,7 @@ def axial(corrector, name, step):
     "material",
     [
         STEEL,
+        HANDBOOK,
         fp.Material(2e5, 0.3, 100),
         fp.Material(2e5, 0.3, 100, [-20, 50], [30, 5], [4e4, 1e3], [400, 0]),
     ],
@@ -85,8 +96,10 @@ def test_a_hollow_sphere_converges_to_hills_solution(comm):
 
     material, front = fp.Material(2e5, 0.3, 100), 1.5
     pressure = 200 * np.log(front) + 200 / 3 * (1 - front**3 / 8)
-    conditions = [fp.Boundary(on={axis: 0}, **{f"u{axis}": 0}) for axis in "xy"]
-    conditions += [fp.Boundary(on=lambda x: np.hypot(x[0], x[1]) < 1.001, pressure=pressure)]
+    conditions = [
+        *rollers("xy"),
+        fp.Boundary(on=lambda x: np.hypot(x[0], x[1]) < 1.001, pressure=pressure),
+    ]
     found = []
     for size in (0.2, 0.1, 0.05):
         section = meshed(comm, quarter, Max=size)
@@ -155,7 +168,7 @@ def test_a_thick_cylinder_collapses_at_its_limit_pressure(comm, shared):
 
 @parallel
 @pytest.mark.parametrize("method", ["reference", "equilibrated"])
-def test_plane_strain_is_a_slab_between_walls_and_plane_stress_is_refused(comm, method):
+def test_plane_strain_is_a_slab_between_walls(comm, method):
     from dolfinx import mesh
 
     flat = mesh.create_rectangle(comm, [[0, 0], [2, 1]], [8, 4], mesh.CellType.quadrilateral)
@@ -167,8 +180,27 @@ def test_plane_strain_is_a_slab_between_walls_and_plane_stress_is_refused(comm, 
     totals = [c.cloud.total(c.values("p")) for c in both]
     assert totals[0] == pytest.approx(totals[1], 1e-4)
     assert totals[0] > 1e-4
-    with pytest.raises(fp.InputError, match="plane stress"):
-        fp.PlasticCorrector(plane.u, STEEL, fp.Load([1]), method, plane.bcs, model="plane_stress")
+
+
+@parallel
+@pytest.mark.parametrize("method", ["reference", "equilibrated"])
+@pytest.mark.parametrize("material", [STEEL, HANDBOOK])
+def test_plane_stress_is_a_thin_plate(comm, method, material):
+    from dolfinx import mesh
+
+    flat = mesh.create_rectangle(comm, [[0, 0], [2, 1]], [8, 4], mesh.CellType.quadrilateral)
+    thin = mesh.create_box(comm, [[0, 0, 0], [2, 1, 0.01]], [8, 4, 1], mesh.CellType.hexahedron)
+    bent = [*rollers("xy"), fp.Boundary(on={"x": 2}, ux=0.004), fp.Boundary(body_force=[0, 60, 0])]
+    plane = fp.solve_elastic(flat, material, bent, model="plane_stress", degree=2)
+    plate = fp.solve_elastic(thin, material, [*bent, *rollers("z")], degree=2)
+    ours = fp.PlasticCorrector(plane, material, fp.Load([1, -1]), method)
+    solid = fp.PlasticCorrector(plate, material, ours.load, "reference")
+    for name, index in (("p", ()), ("strain", (2, 2)), ("stress", (0, 0))):
+        means = [c.cloud.mean(np.abs(c.values(name)[:, *index])) for c in (ours, solid)]
+        assert means[0] == pytest.approx(means[1], 0.005 if method == "reference" else 0.03)
+    for points in (ours, ours.surface):
+        np.testing.assert_allclose(points.values("stress")[:, 2], 0, atol=1e-8)
+    assert ours.statistics["linear_solves"] < 1.5 * solid.statistics["linear_solves"]
 
 
 @parallel

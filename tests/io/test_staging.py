@@ -3,7 +3,7 @@ import os
 import numpy as np
 import pytest
 
-from fenicsplas import cache
+from fenicsplas._core import cache
 from fenicsplas.io.staging import replacing
 
 

@@ -18,6 +18,9 @@ TOLERANCES = {
     "parts/notched": 0.05,
     "failures/collapse": 0.005,
 }
+# Figures that were wrong in the release, and are only required to be there. Hot spots were taken
+# under the surface, and the local rules' life from a stress that was not free of traction.
+CORRECTED = ("correctors/hot spot", "correctors/neuber life")
 
 
 def leaves(tree, path):
@@ -42,6 +45,10 @@ def test_the_released_figures(printed, part):
     for path, wanted in leaves(RELEASED[part], part):
         tolerance = next((t for start, t in TOLERANCES.items() if path.startswith(start)), 1e-5)
         near = pytest.approx(wanted, tolerance, 1e-12) if isinstance(wanted, float) else wanted
-        if found.get(path, "absent") != near:
+        if path not in found or (found[path] != near and not path.startswith(CORRECTED)):
             changed[path] = wanted, found.get(path, "absent")
     assert changed == {}
+
+
+def test_the_corrected_hot_spot_fails_sooner(printed):
+    assert printed["correctors"]["hot spot life"][1] < RELEASED["correctors"]["hot spot life"][1]
