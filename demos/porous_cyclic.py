@@ -12,8 +12,8 @@ material = fp.Material.named("steel")
 elastic = fp.solve_specimen(fp.PorousSpecimen(pores=pores), material)
 corrector = fp.PlasticCorrector(elastic, material, fp.Load.cyclic(0.8, 20), "equilibrated")
 
-life = corrector.fatigue(fp.Fatigue(model="swt", sigma_f=600, b=-0.1, epsilon_f=0.3, c=-0.5)).life
-corrector.write("out/porous_cyclic/results.xdmf", ["p", "delta_p", "stress"], functions=[life])
+life = corrector.fatigue(fp.Fatigue(model="swt", sigma_f=600, b=-0.1, epsilon_f=0.3, c=-0.5))
+corrector.write("out/porous_cyclic/results.xdmf", ["p", "delta_p", "stress"], functions=[life.life])
 
 for spot in corrector.hot_spots(
     3, life=life, separation=0.5, nominal_stress=elastic.nominal_stress
