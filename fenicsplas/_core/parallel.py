@@ -60,13 +60,13 @@ def together(comm: Comm) -> Iterator[None]:
         yield
     except Exception as error:
         failure = error
-    failures = [sent for sent in comm.allgather(_sendable(failure)) if sent is not None]
+    failures = [sent for sent in comm.allgather(sendable(failure)) if sent is not None]
     if failures:
         raise failure if failure is not None and comm.rank == 0 else failures[0]
 
 
-def _sendable(error: Exception | None) -> Exception | None:
-    """Replace an exception that would not survive the trip between ranks."""
+def sendable(error: Exception | None) -> Exception | None:
+    """Replace an exception that would not survive the trip to another process."""
     try:
         return cast("Exception | None", pickle.loads(pickle.dumps(error)))
     except Exception:

@@ -5,15 +5,10 @@ The process also loads its libraries while the solver is still at work.
 """
 
 import importlib.util
-import os
-import pickle
-import socket
-import subprocess
-import sys
-import threading
-from contextlib import suppress
+import time
 from typing import Any, Self
 
+from fenicsplas._core.worker import CrashError, Worker
 from fenicsplas.errors import InputError
 
 _PATIENCE = 120.0  # seconds for one picture
@@ -21,6 +16,7 @@ _NEEDS = {"part": "pyvista", "groups": "pyvista", "load": "matplotlib", "loop": 
 _NO_OPENGL = (
     "pyvista found no OpenGL to render with (on Debian: apt-get install libegl1 libgl1-mesa-dri)"
 )
+_WARM_UP = "from fenicsplas.plot import charts, pictures; charts.panels(1); pictures.plotter()"
 
 
 class NoPictureError(InputError):
@@ -32,35 +28,15 @@ class Renderer:
 
     def __init__(self) -> None:
         self._absent = {name for name in _NEEDS.values() if not _installed(name)}
-        self._process: subprocess.Popen[bytes] | None = None
-        self._line: socket.socket | None = None
-        self._crashed = False
+        self._worker, self._crashed = Worker(), False
 
     def __enter__(self) -> Self:
         if "matplotlib" not in self._absent:
-            self._start()
+            self._worker.start(_WARM_UP)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._process is not None and self._line is not None:
-            self._process.kill()
-            self._process.wait()
-            self._line.close()
-        self._process = self._line = None
-
-    def _start(self) -> tuple["subprocess.Popen[bytes]", socket.socket]:
-        if self._process is None or self._line is None:
-            warm = [] if self._crashed or "pyvista" in self._absent else ["pyvista"]
-            command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()", *warm]
-            env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-            # Writing to a dead process's pipe raises SIGPIPE, which Gmsh has made fatal.
-            self._line, theirs = socket.socketpair()
-            with theirs:
-                quiet = subprocess.DEVNULL
-                self._process = subprocess.Popen(
-                    command, stdin=theirs.fileno(), stdout=quiet, stderr=quiet, env=env
-                )
-        return self._process, self._line
+        self._worker.stop()
 
     def draw(self, kind: str, *arguments: Any) -> bytes:
         """Return a picture, or raise `NoPictureError`."""
@@ -68,24 +44,19 @@ class Renderer:
             raise NoPictureError('pictures need the plot extra: pip install "fenicsplas[plot]"')
         if self._crashed and _NEEDS[kind] == "pyvista":
             raise NoPictureError(_NO_OPENGL)
-        process, line = self._start()
-        watchdog = threading.Timer(_PATIENCE, process.kill)
-        watchdog.start()
+        deadline = time.monotonic() + _PATIENCE
+
+        def watch() -> None:
+            if time.monotonic() > deadline:
+                raise CrashError
+
         try:
-            line.sendall(pickle.dumps((kind, arguments)), socket.MSG_NOSIGNAL)
-            with line.makefile("rb") as answers:
-                answer = pickle.load(answers)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            self.__exit__()
+            return self._worker.call(_drawn, kind, arguments, watch=watch)
+        except CrashError:
             if self._crashed:
                 raise NoPictureError("the process that draws ended without an answer") from None
             self._crashed = True
             return self.draw(kind, *arguments)
-        finally:
-            watchdog.cancel()
-        if isinstance(answer, str):
-            raise NoPictureError(answer)
-        return bytes(answer)
 
 
 def _installed(name: str) -> bool:
@@ -95,26 +66,12 @@ def _installed(name: str) -> bool:
         return False
 
 
-def serve() -> None:
-    """Answer a `Renderer` until it hangs up."""
-    import resource
-
+def _drawn(kind: str, arguments: tuple[Any, ...]) -> bytes:
     from fenicsplas.plot import charts, pictures
 
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    with suppress(Exception):
-        charts.panels(1)
-        if "pyvista" in sys.argv:
-            pictures.plotter()
-    line = socket.socket(fileno=0)
-    questions = line.makefile("rb")
-    while questions.peek(1):
-        kind, arguments = pickle.load(questions)
-        try:
-            if _NEEDS[kind] == "pyvista":
-                answer = getattr(pictures, kind)(*arguments)
-            else:
-                answer = charts.encoded(getattr(charts, kind)(*arguments))
-        except Exception as error:
-            answer = f"drawing failed ({type(error).__name__}: {error})"
-        line.sendall(pickle.dumps(answer))
+    try:
+        if _NEEDS[kind] == "pyvista":
+            return bytes(getattr(pictures, kind)(*arguments))
+        return charts.encoded(getattr(charts, kind)(*arguments))
+    except Exception as error:
+        raise NoPictureError(f"drawing failed ({type(error).__name__}: {error})") from None

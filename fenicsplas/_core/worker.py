@@ -1,0 +1,157 @@
+"""Call functions in a process of their own, for libraries that may end theirs: Gmsh and VTK."""
+
+import os
+import pickle
+import select
+import socket
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from fenicsplas._core.parallel import sendable
+from fenicsplas.errors import FenicsplasWarning
+
+_LOOK_EVERY = 0.25  # seconds
+_caller: socket.socket | None = None
+
+
+class CrashError(Exception):
+    """The process ended without an answer."""
+
+
+class Worker:
+    """A Python process that starts on first use, and again after a crash. Rank-local.
+
+    Attributes:
+        stage: What the running call last passed to `report`.
+    """
+
+    def __init__(self) -> None:
+        self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
+        self.stage = ""
+
+    def start(self, warm_up: str = "pass") -> tuple["subprocess.Popen[bytes]", socket.socket]:
+        """Start it unless it runs. It executes the statement `warm_up` while the caller goes on."""
+        if self._running is None:
+            code = f"from {__name__} import serve; serve({warm_up!r})"
+            env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+            # Writing to a dead process's pipe raises SIGPIPE, which Gmsh makes fatal.
+            line, theirs = socket.socketpair()
+            with theirs:
+                quiet, command = subprocess.DEVNULL, [sys.executable, "-P", "-c", code]
+                process = subprocess.Popen(
+                    command, stdin=theirs.fileno(), stdout=quiet, stderr=quiet, env=env
+                )
+            self._running = process, line
+        return self._running
+
+    def stop(self) -> None:
+        """End the process."""
+        if self._running is not None:
+            (process, line), self._running = self._running, None
+            process.kill()
+            process.wait()
+            line.close()
+
+    def memory(self) -> int:
+        """Return the bytes that it holds, or 0 if the system does not tell."""
+        with suppress(OSError):
+            if self._running is not None:
+                pages = Path(f"/proc/{self._running[0].pid}/statm").read_text().split()[1]
+                return int(pages) * os.sysconf("SC_PAGE_SIZE")
+        return 0
+
+    def call[T](self, function: Callable[..., T], *arguments: Any, watch: Callable[[], None]) -> T:
+        """Return what a function returns there, and pass on its warnings and its exception.
+
+        Args:
+            function: One that the process can import.
+            *arguments: Its arguments.
+            watch: Is called several times a second meanwhile. It may raise, to give up.
+
+        Raises:
+            CrashError: If the process ends.
+        """
+        question = pickle.dumps((os.getcwd(), dict(os.environ), function, arguments))
+        (_, line), self.stage = self.start(), ""
+        try:
+            line.sendall(question, socket.MSG_NOSIGNAL)
+            while True:
+                while not select.select([line], [], [], _LOOK_EVERY)[0]:
+                    watch()
+                answer = _receive(line)
+                if not isinstance(answer, str):
+                    break
+                self.stage = answer
+        except BaseException as error:
+            self.stop()
+            if isinstance(error, ConnectionError | EOFError):
+                raise CrashError from None
+            raise
+        result, failure, caught = answer
+        for warning in caught:
+            warnings.warn(warning, stacklevel=2)
+        if failure is not None:
+            raise failure
+        return result
+
+
+def _receive(line: socket.socket) -> Any:
+    """Read one message, and no more, so that `select` sees the next."""
+    return pickle.loads(_exactly(line, int.from_bytes(_exactly(line, 8))))
+
+
+def _exactly(line: socket.socket, count: int) -> bytearray:
+    data, done = bytearray(count), 0
+    while done < count:
+        read = line.recv_into(memoryview(data)[done:])
+        if not read:
+            raise EOFError
+        done += read
+    return data
+
+
+def report(message: Any) -> None:
+    """Tell the caller what starts now. Outside a worker this does nothing."""
+    if _caller is not None:
+        data = pickle.dumps(message)
+        _caller.sendall(len(data).to_bytes(8) + data)
+
+
+def serve(warm_up: str) -> None:
+    """Answer a `Worker` until it hangs up."""
+    import resource
+    import threading
+
+    global _caller
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    _caller = socket.socket(fileno=0)
+    threading.Thread(target=_end_with_the_caller, daemon=True).start()
+    with suppress(Exception):
+        exec(warm_up, {})
+    questions = _caller.makefile("rb")
+    while questions.peek(1):
+        folder, environment, function, arguments = pickle.load(questions)
+        os.chdir(folder)
+        os.environ.clear()
+        os.environ.update(environment)
+        result = failure = None
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+            try:
+                result = function(*arguments)
+            except Exception as error:
+                failure = sendable(error)
+        ours = [one.message for one in caught if issubclass(one.category, FenicsplasWarning)]
+        report((result, failure, ours))
+
+
+def _end_with_the_caller() -> None:
+    """Leave no long call running behind a caller that was killed."""
+    watcher = select.poll()
+    watcher.register(0, select.POLLHUP)
+    watcher.poll()
+    os._exit(0)
