@@ -22,6 +22,7 @@ from fenicsplas.loading.load import Load
 from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.cells import KINDS, CellView, row_hashes
 from fenicsplas.meshing.files import CAD_FILES, MESH_READERS, PartFile
+from fenicsplas.meshing.mesher import mesh_of
 from fenicsplas.meshing.tomography import TomographySpecimen
 
 _ENTITIES = {2: ("nodes", "edges", "cells"), 3: ("nodes", "edges", "faces", "cells")}
@@ -41,7 +42,7 @@ def describe_file(path: Path, options: dict[str, Any], picture: Path | None) -> 
         return list(_results(path) if suffix in (".frd", ".rpt") else _table(path, options))
     fields = list(_results(path)) if suffix in _RESULTS else []
     try:
-        arrays = PartFile(file=path, **options).mesh_arrays(None if suffix in MESH_READERS else 1)
+        arrays = mesh_of(PartFile(file=path, **options), None if suffix in MESH_READERS else 1)
     except InputError as error:
         if not fields or picture is not None:
             raise

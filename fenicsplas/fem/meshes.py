@@ -18,6 +18,7 @@ from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.cells import KINDS
 from fenicsplas.meshing.files import PartFile
 from fenicsplas.meshing.limits import check_cells
+from fenicsplas.meshing.mesher import mesh_of
 from fenicsplas.meshing.specimens import Specimen
 
 SHARED_FROM = 100_000
@@ -73,7 +74,7 @@ def _arrays(source: PartFile | Specimen, order: int | None, cache: bool) -> Mesh
     stored = store.load()
     if stored is not None:
         return MeshArrays.unflattened(stored)
-    arrays = source.mesh_arrays(order)
+    arrays = mesh_of(source, order)
     store.save(arrays.flattened())
     return arrays
 

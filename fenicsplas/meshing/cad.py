@@ -11,7 +11,7 @@ from fenicsplas.errors import InputError
 from fenicsplas.io.text import check_file, read_text
 from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.gmsh_files import alone
-from fenicsplas.meshing.gmsh_model import Gmsh, generate, gmsh_model, set_options
+from fenicsplas.meshing.gmsh_model import Gmsh, Recipe, generate, gmsh_model, set_options
 
 UNITS = {"mm": "MM", "cm": "CM", "m": "M", "um": "UM", "in": "INCH"}
 _PREFIXES = {"": "metres", "MILLI": "millimetres", "CENTI": "centimetres", "MICRO": "micrometres"}
@@ -26,7 +26,9 @@ class Sizing(NamedTuple):
     cells_per_circle: int | None = None
 
 
-def mesh_cad(path: Path, order: int, sizing: Sizing, unit: str | None) -> MeshArrays:
+def mesh_cad(
+    path: Path, order: int, sizing: Sizing, unit: str | None, recipe: Recipe
+) -> MeshArrays:
     """Mesh a CAD file, whose faces and solids become the groups face_N and solid_N.
 
     Solids that touch are glued. A STEP file is converted to `unit`, by default mm.
@@ -42,7 +44,7 @@ def mesh_cad(path: Path, order: int, sizing: Sizing, unit: str | None) -> MeshAr
             "Mesh.MeshSizeFromCurvature": sizing.cells_per_circle or _CELLS_PER_CIRCLE,
         }
         set_options(gmsh, options)
-        return replace(generate(gmsh, order), notes=(note,))
+        return replace(generate(gmsh, order, recipe), notes=(note,))
 
 
 def _load(gmsh: Gmsh, path: Path, unit: str | None) -> str:

@@ -4,13 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from fenicsplas._core.spec import FilePath, Number, Positive, PositiveCount, Spec
+from fenicsplas._core.spec import FilePath, Number, Positive, PositiveCount
 from fenicsplas.errors import InputError, about
 from fenicsplas.io.text import check_file
 from fenicsplas.meshing import cad
 from fenicsplas.meshing.abaqus import read_inp
+from fenicsplas.meshing.accuracy import Accuracy
 from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.gmsh_files import mesh_geo, read_msh, scripts_and_shapes
+from fenicsplas.meshing.gmsh_model import FIRST, Recipe
 from fenicsplas.meshing.limits import check_cells
 from fenicsplas.meshing.through_meshio import read_other
 from fenicsplas.meshing.xdmf import read_xdmf
@@ -25,12 +27,13 @@ MESH_READERS = {
     ".vtu": read_other,
 }
 CAD_FILES = (".step", ".stp", ".brep")
+_FOR_ANY_FILE = {"file", "model", "scale", *Accuracy.model_fields}
 _KEYS = {".geo": {"mesh_size", "parameters"}} | {
     suffix: {"mesh_size", "fine_size", "cells_per_circle", "unit"} for suffix in CAD_FILES
 }
 
 
-class PartFile(Spec):
+class PartFile(Accuracy):
     """A file, and how to mesh it if it is not a mesh yet.
 
     Attributes:
@@ -65,7 +68,7 @@ class PartFile(Spec):
         if self.suffix not in (*MESH_READERS, *_KEYS):
             known = ", ".join([*MESH_READERS, *_KEYS])
             raise InputError(f"{self.file}: this kind of file cannot be read. Known: {known}.")
-        given = {key for key, value in self if value is not None} - {"file", "model", "scale"}
+        given = {key for key, value in self if value is not None} - _FOR_ANY_FILE
         for key in sorted(given - _KEYS.get(self.suffix, set())):
             raise InputError(
                 f"{self.file}: {key} has no effect on a {self.suffix} file. Remove it."
@@ -78,19 +81,23 @@ class PartFile(Spec):
         with about(self.file):
             return scripts_and_shapes(self.file) if self.suffix == ".geo" else [self.file]
 
-    def mesh_arrays(self, order: int | None) -> MeshArrays:
+    def mesh_arrays(self, order: int | None, recipe: Recipe = FIRST) -> MeshArrays:
         """Read or make the mesh on this rank alone. A mesh that is read keeps its own order."""
         self.check()
+        if recipe.sizes is not None:
+            recipe = recipe._replace(sizes=recipe.sizes.scaled(1 / self.scale))
         with about(self.file):
             if self.suffix in MESH_READERS:
                 arrays = MESH_READERS[self.suffix](self.file)
                 degree = order or arrays.order
                 check_cells(len(arrays.cells), arrays.dim, degree, "holds", "Use a coarser mesh")
             elif self.suffix == ".geo":
-                arrays = mesh_geo(self.file, order or 2, self.parameters or {}, self.mesh_size)
+                arrays = mesh_geo(
+                    self.file, order or 2, self.parameters or {}, self.mesh_size, recipe
+                )
             else:
                 sizing = cad.Sizing(self.mesh_size, self.fine_size, self.cells_per_circle)
-                arrays = cad.mesh_cad(self.file, order or 2, sizing, self.unit)
+                arrays = cad.mesh_cad(self.file, order or 2, sizing, self.unit, recipe)
         if order == 1 and arrays.order == 2:
             arrays = arrays.linear()
         return replace(arrays, points=self.scale * arrays.points)

@@ -10,7 +10,7 @@ from pathlib import Path
 from fenicsplas.errors import InputError, unknown
 from fenicsplas.io.text import check_file, read_text
 from fenicsplas.meshing.arrays import MeshArrays
-from fenicsplas.meshing.gmsh_model import Gmsh, extract, generate, gmsh_model
+from fenicsplas.meshing.gmsh_model import Gmsh, Recipe, extract, generate, gmsh_model
 
 _STRING_OR_COMMENT = re.compile(r'"[^"]*"|\'[^\']*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _OUTSIDE_WORLD = re.compile(
@@ -19,6 +19,8 @@ _OUTSIDE_WORLD = re.compile(
     r"|ExternalProcess|CommandLine|ErrorFileName|LogFileName)\b|\bPrintf\b[^;]*\)\s*>"
 )
 _LOADS_A_FILE = re.compile(r'\b(Include|Merge|ShapeFromFile)\b\s*\(?\s*(?:"([^"]*)"\s*[;)])?')
+_BACKGROUND = re.compile(r"\bBackground\s+Field\s*=\s*([^;{}\n]+);")
+_FIELD = "fenicsplas_background_field"  # Gmsh has no call that tells which one a script chose
 _DATA_FILES = {".step", ".stp", ".brep", ".iges", ".igs", ".stl"}
 
 
@@ -44,7 +46,7 @@ def read_msh(path: Path) -> MeshArrays:
 
 
 def mesh_geo(
-    path: Path, order: int, parameters: Mapping[str, float], mesh_size: float | None
+    path: Path, order: int, parameters: Mapping[str, float], mesh_size: float | None, recipe: Recipe
 ) -> MeshArrays:
     """Mesh a geometry script.
 
@@ -53,6 +55,7 @@ def mesh_geo(
         order: 1 or 2.
         parameters: Values for the names in its DefineConstant.
         mesh_size: The largest cell size, in place of the script's own.
+        recipe: The attempt, and any other sizes.
     """
     with gmsh_model() as gmsh, tempfile.TemporaryDirectory() as folder:
         script = _safe_copy(path, Path(folder), [])
@@ -60,7 +63,8 @@ def mesh_geo(
         gmsh.merge(str(script))
         if mesh_size is not None:
             gmsh.option.setNumber("Mesh.MeshSizeMax", mesh_size)
-        return generate(gmsh, order)
+        noted = gmsh.parser.getNumber(_FIELD) if _FIELD in gmsh.parser.getNames() else []
+        return generate(gmsh, order, recipe, int(noted[-1]) if len(noted) else None)
 
 
 def scripts_and_shapes(path: Path) -> list[Path]:
@@ -115,6 +119,7 @@ def _safe_copy(path: Path, folder: Path, loaded: list[Path]) -> Path:
             raise refuse(found.start(), "must name a .geo, CAD or STL file in plain quotes.")
         text = text[: found.start(2)] + str(copy) + text[found.end(2) :]
     copy = Path(tempfile.mkdtemp(dir=folder), path.name)
+    text = _BACKGROUND.sub(rf"\g<0> {_FIELD} = \1;", text)
     copy.write_text(text + "\n", encoding="utf-8")
     return copy
 

@@ -1,18 +1,21 @@
 """A scratch Gmsh model: open it, mesh it, and take its arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fenicsplas._core.aliases import Ints
+from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.optional import require
+from fenicsplas._core.worker import report
 from fenicsplas.errors import FenicsplasError, InputError
+from fenicsplas.meshing import curving
 from fenicsplas.meshing.arrays import Block, MeshArrays, row_finder
 from fenicsplas.meshing.assembly import assemble
-from fenicsplas.meshing.limits import check_size
+from fenicsplas.meshing.limits import check_cells, check_size
+from fenicsplas.meshing.sizes import SizeMap, count_cells
 
 type Gmsh = Any
 """The gmsh module, which is optional and has no types."""
@@ -42,7 +45,9 @@ _OPTIONS = {
     "General.Terminal": 0,
     "General.AbortOnError": 2,  # raise, where the default for a script's error is to go on
     "General.NumThreads": 1,  # more would make the mesh differ from run to run
+    "Mesh.Algorithm": 6,  # Frontal-Delaunay
     "Mesh.Algorithm3D": 10,  # HXT
+    "Mesh.MeshSizeFromPoints": 1,
     "Mesh.ElementOrder": 1,
     "Mesh.RecombineAll": 0,
     "Mesh.SaveAll": 0,
@@ -55,6 +60,29 @@ _OPTIONS = {
     "Mesh.SecondOrderIncomplete": 0,
     "Mesh.SecondOrderLinear": 0,
 }
+ATTEMPTS: list[tuple[float, dict[str, int]]] = [
+    (1.0, {}),
+    (1.0, {"Mesh.Algorithm3D": 1}),
+    (0.9, {"Mesh.Algorithm": 5, "Mesh.Algorithm3D": 10}),
+    (0.75, {"Mesh.Algorithm": 1, "Mesh.Algorithm3D": 1}),
+]
+"""A factor on the cell sizes, and other algorithms, to try in turn."""
+
+_FLAT = 0.01  # a cell's inscribed over its circumscribed sphere, over the median of that
+
+
+class FaultyMeshError(FenicsplasError):
+    """Gmsh failed on a shape that it could read, or gave cells that cannot be solved on."""
+
+
+class Recipe(NamedTuple):
+    """How to mesh this time: the row of `ATTEMPTS`, and sizes in place of the model's own."""
+
+    attempt: int = 0
+    sizes: SizeMap | None = None
+
+
+FIRST = Recipe()
 
 
 @contextmanager
@@ -89,18 +117,123 @@ def set_options(gmsh: Gmsh, options: dict[str, Any]) -> None:
         gmsh.option.setNumber(name, value)
 
 
-def generate(gmsh: Gmsh, order: int) -> MeshArrays:
-    """Mesh the model with straight (order 1) or curved (order 2) cells."""
-    dim = gmsh.model.getDimension()
+def generate(
+    gmsh: Gmsh,
+    order: int,
+    recipe: Recipe = FIRST,
+    field: int | None = None,
+    onto_shape: Callable[[], None] | None = None,
+) -> MeshArrays:
+    """Mesh the model with straight (order 1) or curved (order 2) cells.
+
+    Args:
+        gmsh: With the model.
+        order: 1 or 2.
+        recipe: The attempt, and any other sizes.
+        field: The model's size field, if its number of cells is to be checked first.
+        onto_shape: Moves new edge nodes onto faces whose shape Gmsh does not know.
+
+    Raises:
+        FaultyMeshError: If another attempt may do better.
+    """
+    dim, scale = gmsh.model.getDimension(), gmsh.option.getNumber("Mesh.ScalingFactor")
     if dim < 2:
         raise InputError("holds no surface or volume to mesh.")
     if not len(gmsh.model.mesh.getElementTypes(dim)):  # a script may have meshed itself
-        _fill(gmsh, dim, order)
-    gmsh.model.mesh.setOrder(order)
-    if order == 2:
-        _untangle(gmsh, dim)
+        factor, options = ATTEMPTS[recipe.attempt]
+        factor *= 1 if recipe.sizes else gmsh.option.getNumber("Mesh.MeshSizeFactor")
+        set_options(gmsh, options | {"Mesh.MeshSizeFactor": factor})
+        if recipe.sizes is not None:
+            _use_map(gmsh, recipe.sizes.scaled(1 / scale))
+        elif field is not None and not len(gmsh.model.mesh.getNodes()[0]):
+            _check_field(gmsh, field, dim, order)
+        with _retrying():
+            _fill(gmsh, dim, order)
+    with _retrying():
+        _mend_flat_cells(gmsh, dim)
+        report("curving the cells")
+        gmsh.model.mesh.setOrder(order)
+        if order == 2:
+            if onto_shape is not None:
+                onto_shape()
+            _improve_curved_cells(gmsh, dim)
     arrays = extract(gmsh)
-    return replace(arrays, points=gmsh.option.getNumber("Mesh.ScalingFactor") * arrays.points)
+    return replace(arrays, points=scale * arrays.points)
+
+
+@contextmanager
+def _retrying() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if type(error) is not Exception:  # gmsh raises plain Exception
+            raise
+        raise FaultyMeshError(str(error)) from error
+
+
+def _use_map(gmsh: Gmsh, sizes: SizeMap) -> None:
+    """Let a size map alone decide, up to the largest size."""
+    model, fields, by_class = gmsh.model, gmsh.model.mesh.field, []
+    first = max(tag for _, tag in [(0, 0), *model.getEntities(0)]) + 1
+    for points, size, growth in sizes.classes():
+        tags, first = list(range(first, first + len(points))), first + len(points)
+        for tag, point in zip(tags, points.tolist(), strict=True):
+            model.setCoordinates(model.addDiscreteEntity(0, tag), *point)
+        distance = fields.add("Distance")
+        fields.setNumbers(distance, "PointsList", tags)
+        by_class.append(fields.add("Threshold"))
+        ramp = {"SizeMin": size, "DistMin": size / 2, "SizeMax": size * (1 + 1e6 * growth)}
+        for name, value in (ramp | {"InField": distance, "DistMax": 1e6 * size}).items():
+            fields.setNumber(by_class[-1], name, value)
+    use_smallest(gmsh, by_class)
+    set_options(
+        gmsh, {f"Mesh.MeshSize{name}": 0 for name in ("Min", "FromCurvature", "FromPoints")}
+    )
+
+
+def use_smallest(gmsh: Gmsh, fields: list[int]) -> None:
+    """Let the smallest of some size fields decide, and not the sizes on the boundary."""
+    gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+    if fields:
+        smallest = gmsh.model.mesh.field.add("Min")
+        gmsh.model.mesh.field.setNumbers(smallest, "FieldsList", fields)
+        gmsh.model.mesh.field.setAsBackgroundMesh(smallest)
+
+
+def _check_field(gmsh: Gmsh, field: int, dim: int, order: int) -> None:
+    """Refuse a size field that gives too many cells. A plugin evaluates it at nodes."""
+    model, number = gmsh.model, gmsh.option.getNumber
+    lower, upper = np.reshape(model.getBoundingBox(-1, -1), (2, 3))
+    if field not in model.mesh.field.list() or (
+        dim == 2 and upper[2] - lower[2] > 1e-3 * np.ptp([*lower, *upper])
+    ):
+        return
+
+    def size_at(x: Floats) -> Floats:
+        tags, holder, view = 1 + np.arange(len(x)), model.addDiscreteEntity(0), gmsh.view.add("")
+        model.mesh.addNodes(0, holder, tags, x.ravel())
+        model.mesh.addElementsByType(holder, 15, [], tags)
+        gmsh.view.addHomogeneousModelData(view, 0, "", "NodeData", tags, np.zeros(len(x)))
+        gmsh.plugin.setNumber("MeshSizeFieldView", "MeshSizeField", field)
+        gmsh.plugin.setNumber("MeshSizeFieldView", "View", gmsh.view.getIndex(view))
+        gmsh.plugin.run("MeshSizeFieldView")
+        size = gmsh.view.getHomogeneousModelData(view, 0)[2]
+        gmsh.view.remove(view)
+        model.mesh.clear()
+        model.removeEntities([(0, holder)])
+        size = np.where(size > 0, size, np.inf)  # as Gmsh, which ignores other values
+        limits = number("Mesh.MeshSizeMin"), number("Mesh.MeshSizeMax")
+        return np.clip(size, *limits) * number("Mesh.MeshSizeFactor")
+
+    def inside(x: Floats) -> Mask:
+        solids = model.occ.getEntities(dim)
+        if not solids or dim == 2:  # only OpenCASCADE tells; guess low
+            return np.arange(len(x)) < _extent(gmsh, dim) / np.prod((upper - lower)[:dim]) * len(x)
+        return np.array([any(model.isInside(*solid, point) for solid in solids) for point in x])
+
+    cells, least = count_cells(size_at, inside, lower, upper, dim)
+    cause = f"the size field, which goes down to {least:.2g}, gives about"
+    check_cells(cells, dim, order, cause, "Raise its smallest size")
 
 
 def _fill(gmsh: Gmsh, dim: int, order: int) -> None:
@@ -117,6 +250,7 @@ def _fill(gmsh: Gmsh, dim: int, order: int) -> None:
             check_size(
                 extent, gmsh.model.mesh.getElementQualities(lines, "maxEdge").max(), dim, order
             )
+    report("filling it with cells")
     gmsh.model.mesh.generate(dim)
     if not len(gmsh.model.mesh.getElementTypes(dim)):
         raise InputError("Gmsh could not mesh it. Is it closed, and the mesh size small enough?")
@@ -131,11 +265,42 @@ def _extent(gmsh: Gmsh, dim: int) -> float:
     return float(0.1 * np.prod(np.sort(upper - lower)[-dim:]))
 
 
-def _untangle(gmsh: Gmsh, dim: int) -> None:
-    """Move the edge nodes of cells that curving has nearly turned inside out."""
-    cells = np.concatenate(gmsh.model.mesh.getElements(dim)[1])
-    if gmsh.model.mesh.getElementQualities(cells, "minSJ").min() < 0.05:
-        gmsh.model.mesh.optimize("HighOrder")
+def _mend_flat_cells(gmsh: Gmsh, dim: int) -> None:
+    """Find cells without volume, such as four nodes on a rectangle through a thin plate."""
+
+    def flat() -> int:
+        cells = np.concatenate(gmsh.model.mesh.getElements(dim)[1])
+        quality = gmsh.model.mesh.getElementQualities(cells, "gamma")
+        return int(np.sum(~(quality > _FLAT * np.median(quality))))
+
+    if set(gmsh.model.mesh.getElementTypes(dim)) <= {2, 4} and flat():
+        report("mending flat cells")
+        gmsh.model.mesh.optimize("" if dim == 3 else "Laplace2D", force=True)
+        if count := flat():
+            raise FaultyMeshError(f"{count} of its cells were flat")
+
+
+def _improve_curved_cells(gmsh: Gmsh, dim: int) -> None:
+    """Move the inner edge nodes around cells that curving has nearly turned inside out."""
+    mesh = gmsh.model.mesh
+    codes, numbers, nodes = mesh.getElements(dim)
+    quality = mesh.getElementQualities(np.concatenate(numbers), "minSJ")
+    if list(codes) not in ([9], [11]):
+        if quality.min() < 0.05:
+            mesh.optimize("HighOrder")
+    elif quality.min() < curving.POOR:
+        tags, coordinates, _ = mesh.getNodes(returnParametricCoord=False)
+        row_of, kind = row_finder(tags.astype(np.int64), "node"), _KINDS[codes[0]]
+        cells = row_of(nodes[0].astype(np.int64)).reshape(len(quality), -1)
+        cells, x = cells[:, _TO_VTK.get(kind, slice(None))], coordinates.reshape(-1, 3)
+        pinned = np.concatenate([mesh.getNodes(lower)[0] for lower in range(dim)]).astype(np.int64)
+        if dim == 3 or np.ptp(x[cells, 2]) <= 1e-6 * np.ptp(x):
+            poor = np.flatnonzero(quality < curving.POOR)
+            moved = curving.improved(x[:, :dim], kind, cells, poor, row_of(pinned))
+            for row in np.flatnonzero((moved != x[:, :dim]).any(axis=1)):
+                mesh.setNode(tags[row], [*moved[row], *x[row, dim:]], [])
+    if not np.isfinite(mesh.getNodes(returnParametricCoord=False)[1]).all():
+        raise FaultyMeshError("curving it gave nodes that are not finite")
 
 
 def extract(gmsh: Gmsh, foreign: bool = False) -> MeshArrays:

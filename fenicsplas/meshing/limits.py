@@ -7,7 +7,7 @@ from pathlib import Path
 from fenicsplas.errors import InputError
 
 MAX_CELLS = 50_000_000
-_CELLS_PER_CUBE = {2: 2.3, 3: 4.6}  # Gmsh's simplices in a cube whose edge is the mesh size
+CELLS_PER_CUBE = {2: 2.3, 3: 4.6}  # Gmsh's simplices in a cube whose edge is the mesh size
 _BYTES_PER_CELL = {(2, 1): 1000, (2, 2): 4000, (3, 1): 1800, (3, 2): 14_000}
 
 
@@ -21,9 +21,14 @@ def memory() -> float:
     return float(total)
 
 
+def cells_that_fit(dim: int, order: int) -> int:
+    """Return the most cells that a solve has memory for."""
+    return int(min(memory() / _BYTES_PER_CELL[dim, order], MAX_CELLS))
+
+
 def check_size(extent: float, size: float, dim: int, order: int) -> None:
     """Refuse to fill a volume or an area with cells of a size that gives too many."""
-    cells = _CELLS_PER_CUBE[dim] * extent / max(size, 1e-90) ** dim
+    cells = CELLS_PER_CUBE[dim] * extent / max(size, 1e-90) ** dim
     check_cells(cells, dim, order, f"a mesh size of {size:.3g} gives about", "Raise the mesh size")
 
 

@@ -13,17 +13,19 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from fenicsplas._core.aliases import Floats
-from fenicsplas._core.spec import Count, NotNegative, Positive, Spec, resolve_path
+from fenicsplas._core.spec import Count, NotNegative, Positive, resolve_path
+from fenicsplas._core.worker import report
 from fenicsplas.errors import InputError
 from fenicsplas.meshing import pores as spheres
+from fenicsplas.meshing.accuracy import Accuracy
 from fenicsplas.meshing.arrays import MeshArrays
-from fenicsplas.meshing.gmsh_model import Gmsh, generate, gmsh_model, set_options
-from fenicsplas.meshing.limits import check_size
+from fenicsplas.meshing.gmsh_model import FIRST, Gmsh, Recipe, generate, gmsh_model, use_smallest
+from fenicsplas.meshing.limits import CELLS_PER_CUBE, check_cells, check_size
 
 _GROWTH = 0.45  # cell size gained per unit of distance from a stress raiser
 
 
-class Specimen(Spec):
+class Specimen(Accuracy):
     """What the built-in specimens share.
 
     Attributes:
@@ -38,11 +40,11 @@ class Specimen(Spec):
         """Return the files that the mesh depends on."""
         return [value for _, value in self if isinstance(value, Path)]
 
-    def mesh_arrays(self, order: int | None) -> MeshArrays:
+    def mesh_arrays(self, order: int | None, recipe: Recipe = FIRST) -> MeshArrays:
         """Mesh the specimen on this rank alone, by default with curved cells."""
         with gmsh_model() as gmsh:
             self.build(gmsh, order or 2)
-            return generate(gmsh, order or 2)
+            return generate(gmsh, order or 2, recipe)
 
     def build(self, gmsh: Gmsh, order: int) -> None:
         """Put the solid, its groups and its cell sizes into the current Gmsh model."""
@@ -241,6 +243,16 @@ class PorousSpecimen(RoundSpecimen):
     def build(self, gmsh: Gmsh, order: int) -> None:
         """Put the solid, its groups and its cell sizes into the current Gmsh model."""
         occ, pores = gmsh.model.occ, self.pore_list()
+        size_class = np.round(4 * np.log2(pores[:, 3]))
+        classes = [pores[size_class == value] for value in np.unique(size_class)]
+        fine = [self._fine_size(alike[:, 3].min()) for alike in classes]
+        cells = sum(
+            CELLS_PER_CUBE[3] * np.sum(r**2 * (1.4 * r.min() + 25 * size)) / size**3
+            for r, size in zip((alike[:, 3] for alike in classes), fine, strict=True)
+        )
+        cure = "Ask for fewer pores, or raise fine_size"
+        check_cells(cells, 3, order, f"{len(pores):,} pores need about", cure)
+        report(f"cutting {len(pores):,} pores")
         left, body, right = self.add_solids(gmsh)
         if len(pores):
             rest, _ = occ.cut([(3, body)], [(3, occ.addSphere(*pore)) for pore in pores])
@@ -250,14 +262,14 @@ class PorousSpecimen(RoundSpecimen):
         join_grips(gmsh, left, body, right)
         name_faces(gmsh, "pores", faces_of_type(gmsh, "Sphere"))
 
-        size_class = np.round(4 * np.log2(pores[:, 3]))
-        sizes = []
-        for alike in (pores[size_class == value] for value in np.unique(size_class)):
-            smallest, largest = alike[:, 3].min(), alike[:, 3].max()
-            fine = min((self.fine_size or 0.4 * smallest) / self.refinement, 0.8 * smallest)
-            check_size(np.sum(alike[:, 3] ** 2 * (1.4 * smallest + 25 * fine)), fine, 3, order)
-            sizes.append(self.sizes_around(gmsh, alike[:, :3], 1.1 * largest, fine))
+        sizes = [
+            self.sizes_around(gmsh, alike[:, :3], 1.1 * alike[:, 3].max(), size)
+            for alike, size in zip(classes, fine, strict=True)
+        ]
         use_sizes(gmsh, sizes, self.coarse_size)
+
+    def _fine_size(self, radius: float) -> float:
+        return min((self.fine_size or 0.4 * radius) / self.refinement, 0.8 * radius)
 
 
 def join_grips(gmsh: Gmsh, left: int, body: int, right: int) -> None:
@@ -285,8 +297,5 @@ def name_faces(gmsh: Gmsh, name: str, faces: Sequence[int]) -> None:
 
 def use_sizes(gmsh: Gmsh, fields: Sequence[int], coarse: float) -> None:
     """Let the smallest of some size fields decide, up to a largest size."""
-    set_options(gmsh, {"Mesh.MeshSizeMax": coarse, "Mesh.MeshSizeExtendFromBoundary": 0})
-    if fields:
-        smallest = gmsh.model.mesh.field.add("Min")
-        gmsh.model.mesh.field.setNumbers(smallest, "FieldsList", fields)
-        gmsh.model.mesh.field.setAsBackgroundMesh(smallest)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", coarse)
+    use_smallest(gmsh, list(fields))

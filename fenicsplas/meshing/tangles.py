@@ -4,6 +4,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.meshing.cells import EDGES, KINDS, facets_of, row_hashes
+from fenicsplas.meshing.curving import bubble_slopes
 
 
 def most_tangled(points: Floats, kind: str, cells: Ints) -> int | None:
@@ -38,11 +39,9 @@ def straightened(points: Floats, kind: str, cells: Ints) -> tuple[Floats, Ints]:
     if corners != dim + 1 or KINDS[kind].order == 1:
         return points, np.empty(0, dtype=int)
     edges = np.array(EDGES[KINDS[kind].linear])
-    # The gradient of each edge's bubble 4 L_i L_j, at the Gauss points and a little beyond.
-    L = 0.3 / dim + (0.7 - 0.3 / dim) * np.eye(corners)
-    slopes = np.vstack([-np.ones(dim), np.eye(dim)])
     i, j = edges.T
-    bubbles = 4 * (L[:, i, None] * slopes[j] + L[:, j, None] * slopes[i])
+    # At the Gauss points and a little beyond.
+    bubbles = bubble_slopes(kind, 0.3 / dim + (0.7 - 0.3 / dim) * np.eye(corners))
     points, mended = points.copy(), np.zeros(len(cells), dtype=bool)
     for _ in range(12):
         x = points[cells]

@@ -13,7 +13,7 @@ from fenicsplas._core.spec import Count, FilePath, NotNegative, Number, Positive
 from fenicsplas.errors import InputError, about
 from fenicsplas.io.volume import files_of, read_volume
 from fenicsplas.meshing.arrays import MeshArrays
-from fenicsplas.meshing.gmsh_model import Gmsh, generate, gmsh_model
+from fenicsplas.meshing.gmsh_model import FIRST, Gmsh, Recipe, generate, gmsh_model
 from fenicsplas.meshing.limits import check_cells, memory
 from fenicsplas.meshing.pores import check_count
 from fenicsplas.meshing.specimens import RoundSpecimen, join_grips, use_sizes
@@ -130,7 +130,7 @@ class TomographySpecimen(RoundSpecimen):
             s._replace(points=self.voxel_size * (s.points - middle)[:, axes]) for s in surfaces
         ], notes
 
-    def mesh_arrays(self, order: int | None) -> MeshArrays:
+    def mesh_arrays(self, order: int | None, recipe: Recipe = FIRST) -> MeshArrays:
         """Mesh the specimen on this rank alone."""
         (surfaces, notes), order = self.pore_surfaces(), order or 2
         reach = np.array([_reach(surface.points) for surface in surfaces])
@@ -163,7 +163,7 @@ class TomographySpecimen(RoundSpecimen):
             # Flat cells on the outside cut into the gauge, and must clear the pores.
             clearance = diameter / 2 - reach[fits, 1].max()
             use_sizes(gmsh, fields, min(gauge.coarse_size, math.sqrt(clearance * diameter)))
-            return replace(generate(gmsh, order), notes=tuple(notes))
+            return replace(generate(gmsh, order, recipe), notes=tuple(notes))
 
 
 def _reach(points: Floats) -> tuple[float, float]:
