@@ -44,7 +44,8 @@ def mesh_cad(
             "Mesh.MeshSizeFromCurvature": sizing.cells_per_circle or _CELLS_PER_CIRCLE,
         }
         set_options(gmsh, options)
-        return replace(generate(gmsh, order, recipe), notes=(note,))
+        arrays = generate(gmsh, order, recipe)
+        return replace(arrays, notes=(note, *arrays.notes))
 
 
 def _load(gmsh: Gmsh, path: Path, unit: str | None) -> str:

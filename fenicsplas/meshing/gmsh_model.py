@@ -175,7 +175,11 @@ def _use_map(gmsh: Gmsh, sizes: SizeMap) -> None:
     """Let a size map alone decide, up to the largest size."""
     model, fields, by_class = gmsh.model, gmsh.model.mesh.field, []
     first = max(tag for _, tag in [(0, 0), *model.getEntities(0)]) + 1
+    largest = min(gmsh.option.getNumber("Mesh.MeshSizeMax"), sizes.sizes.max())
+    gmsh.option.setNumber("Mesh.MeshSizeMax", largest)
     for points, size, growth in sizes.classes():
+        if size > 0.8 * largest:
+            continue
         tags, first = list(range(first, first + len(points))), first + len(points)
         for tag, point in zip(tags, points.tolist(), strict=True):
             model.setCoordinates(model.addDiscreteEntity(0, tag), *point)

@@ -1,7 +1,7 @@
 """Smooth, evenly meshed surfaces around the voxels of pores. Lengths are in voxels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +15,59 @@ _RELAXATIONS = 12
 
 
 class Surface(NamedTuple):
-    """A closed surface of triangles."""
+    """A closed surface of triangles, and the function that moves points onto its true shape."""
 
     points: Floats
     triangles: Ints
+    onto_shape: Callable[[Floats], Floats] = np.asarray
+
+    def mapped(self, scale: float, middle: Floats, axes: list[int]) -> "Surface":
+        """Return it about another origin, in another unit and with its axes in another order."""
+
+        def onto_shape(x: Floats) -> Floats:
+            return (
+                scale * (self.onto_shape(x[:, np.argsort(axes)] / scale + middle) - middle)[:, axes]
+            )
+
+        return Surface(scale * (self.points - middle)[:, axes], self.triangles, onto_shape)
+
+    def refined(self, size_at: Callable[[Floats], Floats]) -> "Surface":
+        """Halve the edges that are too long, and put the new nodes on the true shape."""
+        points, triangles = self.points, self.triangles
+        while True:
+            ends = np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2)
+            edges, sides = np.unique(np.sort(ends).reshape(-1, 2), axis=0, return_inverse=True)
+            lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
+            middles, sides = points[edges].mean(axis=1), sides.reshape(-1, 3)
+            split = lengths > 1.5 * size_at(middles)
+            if not split.any():
+                return self._replace(points=points, triangles=triangles)
+            # Start each triangle at its longest edge. Halving that one first keeps its angles.
+            turn = (lengths[sides].argmax(axis=1)[:, None] + np.arange(3)) % 3
+            triangles = np.take_along_axis(triangles, turn, axis=1)
+            sides = np.take_along_axis(sides, turn, axis=1)
+            while (lacking := split[sides].any(axis=1) & ~split[sides[:, 0]]).any():
+                split[sides[lacking, 0]] = True
+            new = np.where(split, len(points) + np.cumsum(split) - 1, -1)[sides]
+            points = np.vstack([points, self.onto_shape(middles[split])])
+            triangles = _divided(triangles, new)
 
     @property
     def volume(self) -> float:
         """What it encloses."""
         return abs(float(np.linalg.det((self.points - self.points[0])[self.triangles]).sum())) / 6
+
+
+def _divided(triangles: Ints, new: Ints) -> Ints:
+    """Divide triangles at the new node of each side, or -1. If any has one, the first side has."""
+    whole = new[:, 0] < 0
+    (a, b, c), (ab, bc, ca) = triangles[~whole].T, new[~whole].T
+    parts = [triangles[whole]]
+    for first, second, middle in ((b, c, bc), (c, a, ca)):
+        halved = middle >= 0
+        parts.append(np.column_stack([ab, first, np.where(halved, middle, second)]))
+        parts.append(np.column_stack([ab, middle, second])[halved])
+    return np.concatenate(parts)
 
 
 def _skin(pore: Pore) -> Ints:
@@ -47,10 +91,13 @@ def spacings(pores: Sequence[Pore], wanted: float | None, refinement: float) -> 
     return found
 
 
-def surfaces_of(pore: Pore, spacing: float, smoothing: float) -> list[Surface]:
+def surfaces_of(
+    pore: Pore, spacing: float, smoothing: float, curved: bool = False
+) -> list[Surface]:
     """Wrap a pore in triangles of about one size, keeping its volume.
 
-    The voxels are blurred, and the surface is the level that encloses as many of them.
+    The voxels are blurred, and the surface is the level that encloses as many of them. Flat
+    triangles are moved outwards to enclose as much; those that will be `curved` onto it are not.
     """
     blur = max(smoothing, 0.4 * spacing)
     pad = math.ceil(3 * blur + spacing) + 1
@@ -62,30 +109,36 @@ def surfaces_of(pore: Pore, spacing: float, smoothing: float) -> list[Surface]:
     coarse = ndimage.map_coordinates(field, np.meshgrid(*axes, indexing="ij"), order=1)
     coarse[ndimage.binary_fill_holes(coarse > level) & (coarse <= level)] = field.max()
     if coarse.max() <= level:
-        return surfaces_of(pore, spacing / 2, smoothing)
+        return surfaces_of(pore, spacing / 2, smoothing, curved)
     points, triangles, *_ = measure.marching_cubes(coarse, level)
     points = step * (points.astype(np.float64) + 0.137)
 
     ends = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
     links = sparse.csr_array((np.ones(triangles.size), ends), shape=(len(points),) * 2)
     count, piece = sparse.csgraph.connected_components(links, directed=False)
-    triangles, points = triangles.astype(np.int64), _relaxed(points, links, field, level, step)
+    onto_level, origin = _projector(field, level, step), pore.first - pad
+    for _ in range(_RELAXATIONS):  # towards the middle of the neighbours, and back onto the level
+        points = onto_level(0.4 * points + 0.6 * (links @ points) / links.sum(axis=1)[:, None])
+
+    def onto_shape(x: Floats) -> Floats:
+        return onto_level(onto_level(x - origin)) + origin
+
+    triangles = triangles.astype(np.int64)
     pieces = []
     for number in range(count):
         used, corners = np.unique(triangles[piece[triangles[:, 0]] == number], return_inverse=True)
         if len(used) >= 12 or count == 1:
-            pieces.append(Surface(points[used] - pad + pore.first, corners.reshape(-1, 3)))
-    return _inflated(pieces, pore.voxels, 0.25 * step) or surfaces_of(pore, spacing / 2, smoothing)
+            x = points[used] - pad + pore.first
+            pieces.append(Surface(x, corners.reshape(-1, 3), onto_shape))
+    pieces = pieces if curved else _inflated(pieces, pore.voxels, 0.25 * step)
+    return pieces or surfaces_of(pore, spacing / 2, smoothing, curved)
 
 
-def _relaxed(
-    points: Floats, links: sparse.csr_array, field: Floats, level: float, step: float
-) -> Floats:
-    """Move each node towards the middle of its neighbours, and back onto the level."""
-    spline = ndimage.spline_filter(field)
-    slopes = np.gradient(field)
-    for _ in range(_RELAXATIONS):
-        points = 0.4 * points + 0.6 * (links @ points) / links.sum(axis=1)[:, None]
+def _projector(field: Floats, level: float, step: float) -> Callable[[Floats], Floats]:
+    """Return the function that moves points towards a level, by two steps of Newton's method."""
+    spline, slopes = ndimage.spline_filter(field), np.gradient(field)
+
+    def onto_level(points: Floats) -> Floats:
         for _ in range(2):
             gap = level - ndimage.map_coordinates(spline, points.T, prefilter=False)
             normal = np.column_stack(
@@ -95,7 +148,9 @@ def _relaxed(
             points = (
                 points + (np.clip(gap / size, -0.3 * step, 0.3 * step) / size)[:, None] * normal
             )
-    return points
+        return points
+
+    return onto_level
 
 
 def _inflated(pieces: list[Surface], volume: float, limit: float) -> list[Surface]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
@@ -10,6 +11,7 @@ from pydantic import Field, model_validator
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.spec import Count, FilePath, NotNegative, Number, Positive, PositiveCount
+from fenicsplas._core.worker import report
 from fenicsplas.errors import InputError, about
 from fenicsplas.io.volume import files_of, read_volume
 from fenicsplas.meshing.arrays import MeshArrays
@@ -94,7 +96,7 @@ class TomographySpecimen(RoundSpecimen):
         with about(self.file):
             return find_pores(volume, self.threshold, self.metal == "bright", self.min_voxels)
 
-    def pore_surfaces(self) -> tuple[list["Surface"], list[str]]:
+    def pore_surfaces(self, curved: bool = False) -> tuple[list["Surface"], list[str]]:
         """Return the pores around the origin, with x along the load, and notes on them."""
         from fenicsplas.meshing import pore_surfaces
 
@@ -111,28 +113,24 @@ class TomographySpecimen(RoundSpecimen):
         triangles = sum(
             14 * pore.voxels ** (2 / 3) / size**2 for pore, size in zip(pores, sizes, strict=True)
         )
-        check_cells(
-            _CELLS_PER_TRIANGLE * triangles,
-            3,
-            1,
-            "the pores need",
-            "Set crop, min_voxels or max_pores",
-        )
+        cure = "Set crop, min_voxels or max_pores"
+        check_cells(_CELLS_PER_TRIANGLE * triangles, 3, 1, "the pores need", cure)
         surfaces = [
-            s
-            for pair in zip(pores, sizes, strict=True)
-            for s in pore_surfaces.surfaces_of(*pair, self.smoothing)
+            surface
+            for pore, size in zip(pores, sizes, strict=True)
+            for surface in pore_surfaces.surfaces_of(pore, size, self.smoothing, curved)
         ]
         axes = {"columns": [2, 1, 0], "rows": [1, 0, 2], "slices": [0, 2, 1]}[self.load_axis]
         x = np.concatenate([surface.points for surface in surfaces])
         middle = (x.min(axis=0) + x.max(axis=0)) / 2
-        return [
-            s._replace(points=self.voxel_size * (s.points - middle)[:, axes]) for s in surfaces
-        ], notes
+        return [surface.mapped(self.voxel_size, middle, axes) for surface in surfaces], notes
 
     def mesh_arrays(self, order: int | None, recipe: Recipe = FIRST) -> MeshArrays:
         """Mesh the specimen on this rank alone."""
-        (surfaces, notes), order = self.pore_surfaces(), order or 2
+        order = order or 2
+        curved = order == 2 and (self.tolerance is not None or recipe.sizes is not None)
+        report("finding the pores")
+        surfaces, notes = self.pore_surfaces(curved)
         reach = np.array([_reach(surface.points) for surface in surfaces])
         metal = 3 * max(surface.volume for surface in surfaces) ** (1 / 3)
         diameter = self.diameter or 2 * max(1.15 * reach[:, 1].max(), reach[:, 1].max() + metal / 2)
@@ -156,14 +154,26 @@ class TomographySpecimen(RoundSpecimen):
         )
         cells = _CELLS_PER_TRIANGLE * sum(len(surface.triangles) for surface in surfaces)
         check_cells(cells, 3, order, "the pores need", "Set crop, min_voxels or max_pores")
+        if recipe.sizes is not None:
+            surfaces = [surface.refined(recipe.sizes.at) for surface in surfaces]
         with gmsh_model() as gmsh:
             join_grips(gmsh, *gauge.add_solids(gmsh))
             fields = _sizes_around(gmsh, gauge, surfaces)
-            _hollow_out(gmsh, surfaces)
+            faces = _hollow_out(gmsh, surfaces)
             # Flat cells on the outside cut into the gauge, and must clear the pores.
             clearance = diameter / 2 - reach[fits, 1].max()
             use_sizes(gmsh, fields, min(gauge.coarse_size, math.sqrt(clearance * diameter)))
-            return replace(generate(gmsh, order, recipe), notes=tuple(notes))
+            onto_shape = partial(_onto_shapes, gmsh, faces, surfaces) if curved else None
+            arrays = generate(gmsh, order, recipe, onto_shape=onto_shape)
+            return replace(arrays, notes=(*notes, *arrays.notes))
+
+
+def _onto_shapes(gmsh: Gmsh, faces: list[int], surfaces: list["Surface"]) -> None:
+    """Move the nodes that curving has added to the pores' flat triangles onto their true shape."""
+    for face, surface in zip(faces, surfaces, strict=True):
+        tags, x, _ = gmsh.model.mesh.getNodes(2, face, returnParametricCoord=False)
+        for tag, point in zip(tags, surface.onto_shape(x.reshape(-1, 3)), strict=True):
+            gmsh.model.mesh.setNode(tag, point, [])
 
 
 def _reach(points: Floats) -> tuple[float, float]:
@@ -174,7 +184,7 @@ def _reach(points: Floats) -> tuple[float, float]:
 def _sizes_around(gmsh: Gmsh, gauge: RoundSpecimen, surfaces: list["Surface"]) -> list[int]:
     """Let the cells grow away from some nodes of each pore, from the size of its triangles."""
     by_size: dict[float, list[Floats]] = {}
-    for points, triangles in surfaces:
+    for points, triangles, _ in surfaces:
         edge = np.linalg.norm(points[triangles[:, 0]] - points[triangles[:, 1]], axis=1).mean()
         size = 2 ** (round(2 * math.log2(edge)) / 2)
         spread = np.unique(np.floor(points / (2.5 * size)), axis=0, return_index=True)[1]
@@ -182,8 +192,8 @@ def _sizes_around(gmsh: Gmsh, gauge: RoundSpecimen, surfaces: list["Surface"]) -
     return [gauge.sizes_around(gmsh, np.vstack(x), size, 1.2 * size) for size, x in by_size.items()]
 
 
-def _hollow_out(gmsh: Gmsh, surfaces: list["Surface"]) -> None:
-    """Replace the body by a volume between its own faces and the pores' triangles."""
+def _hollow_out(gmsh: Gmsh, surfaces: list["Surface"]) -> list[int]:
+    """Replace the body by a volume between its own faces and the pores' triangles; return those."""
     model = gmsh.model
     group = next(
         tag for _, tag in model.getPhysicalGroups(3) if model.getPhysicalName(3, tag) == "body"
@@ -206,3 +216,4 @@ def _hollow_out(gmsh: Gmsh, surfaces: list["Surface"]) -> None:
     model.geo.synchronize()
     model.addPhysicalGroup(3, [volume], name="body")
     model.addPhysicalGroup(2, faces, name="pores")
+    return faces
