@@ -18,6 +18,7 @@ from fenicsplas.fatigue import slips
 from fenicsplas.fatigue.damage import DamageSum, damage_sum
 from fenicsplas.fatigue.life import Life
 from fenicsplas.fatigue.relaxation import MeanStress
+from fenicsplas.fatigue.sensitivity import life_factors
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.loading.load import Steps
 from fenicsplas.post import hot_spots, probes
@@ -55,14 +56,21 @@ class Assessment:
         response: The method.
         sites: Its points.
         visible: Whether this rank shows the progress of long work.
+        check: The error of the mesh, if it is ours.
 
     Attributes:
         cloud: All points, inside and on the surface. A `Point` here is one of those.
     """
 
-    def __init__(self, response: Response, sites: Sites, visible: bool) -> None:
+    def __init__(
+        self,
+        response: Response,
+        sites: Sites,
+        visible: bool,
+        check: hot_spots.MeshCheck | None = None,
+    ) -> None:
         self.response, self.sites, self._visible = response, sites, visible
-        self.cloud = sites.everywhere
+        self.cloud, self._check = sites.everywhere, check
 
     def snapshot(self, step: int) -> Snapshot:
         """Return the state at an index of the load."""
@@ -150,10 +158,27 @@ class Assessment:
         life: Floats | None = None,
         separation: float | None = None,
         nominal_stress: float | None = None,
+        excluded: Mask | None = None,
+        fatigue: Fatigue | None = None,
     ) -> list[tuple[Point, hot_spots.HotSpot]]:
-        """Return separate critical places, the worst first."""
-        count, nominal = whole_number("count", count, 1), self.nominal_stress(nominal_stress)
-        return hot_spots.find(self.response, self.cloud, count, life, separation, nominal or 1.0)
+        """Return separate critical places, the worst first.
+
+        With `fatigue`, the model of `life`, each also says what its mesh error means for the life.
+        """
+        count, nominal = whole_number("count", count, 1), self.nominal_stress(nominal_stress) or 1.0
+        found = hot_spots.find(
+            self.response, self.cloud, count, life, separation, nominal, self._check, excluded
+        )
+        if fatigue is not None and self._check is not None:
+            mine = sorted(
+                (p.row, n) for n, (p, _) in enumerate(found) if p.rank == self.cloud.comm.rank
+            )
+            rows, numbers = np.array(mine, dtype=int).reshape(-1, 2).T
+            factors, errors = np.zeros(len(found)), np.array([s.mesh_error for _, s in found])
+            factors[numbers] = life_factors(self.response, rows, 1 + errors[numbers], fatigue)
+            for (_, spot), factor in zip(found, global_sum(self.cloud.comm, factors), strict=True):
+                spot.life_low = float(factor * (spot.life or 0))
+        return found
 
     def nearest(self, position: Sequence[float]) -> Point:
         """Find the point that a probe at a position reads."""

@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, la, mesh
 
-from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.parallel import bounding_box, global_max, global_sum, together
 from fenicsplas.errors import InputError, warn
 from fenicsplas.fem.body import Body
@@ -55,16 +55,19 @@ def _dirichlet(place: "_Place") -> list[fem.DirichletBC]:
     ]
 
 
+def nodes_of(part: Part, body: Body, groups: Sequence[str]) -> Mask:
+    """Tell which nodes, ghosts included, a support on some groups would hold. Collective."""
+    on = [groups] if isinstance(groups, str) else list(groups)
+    nodes = _Place(part, body, Boundary(on=on, ux=0)).nodes
+    return np.isin(np.arange(len(body.node_coordinates)), nodes)
+
+
 class FaceLoad(NamedTuple):
     """A uniform traction and a pressure on some of a rank's facets."""
 
     facets: Ints
     traction: Floats
     pressure: float
-
-    def scaled(self, factor: float) -> "FaceLoad":
-        """Return a multiple of the load."""
-        return FaceLoad(self.facets, factor * self.traction, factor * self.pressure)
 
 
 def applied_tractions(surface: SurfacePoints, loads: Sequence[FaceLoad]) -> Floats:
@@ -76,11 +79,28 @@ def applied_tractions(surface: SurfacePoints, loads: Sequence[FaceLoad]) -> Floa
     return total
 
 
-def nodal_forces(
-    part: Part, body: Body, boundaries: Sequence[Boundary]
-) -> tuple[Floats, list[FaceLoad]]:
-    """Return the forces at the owned dofs, and the loads that act on faces. Collective."""
-    dim, on_faces = body.dim, []
+class Loads(NamedTuple):
+    """The loads of some `Boundary` settings, on one rank.
+
+    Attributes:
+        forces: At the owned dofs.
+        on_faces: Those that act on faces.
+        pricked: The nodes, ghosts included, at which a force acts on a point or a line.
+    """
+
+    forces: Floats
+    on_faces: list[FaceLoad]
+    pricked: Mask
+
+    def scaled(self, factor: float) -> "Loads":
+        """Return a multiple of them."""
+        on_faces = [FaceLoad(at, factor * t, factor * p) for at, t, p in self.on_faces]
+        return Loads(factor * self.forces, on_faces, self.pricked)
+
+
+def loads_of(part: Part, body: Body, boundaries: Sequence[Boundary]) -> Loads:
+    """Turn settings into nodal forces. Collective."""
+    dim, on_faces, pricked = body.dim, [], np.zeros(len(body.node_coordinates), dtype=bool)
     forces = np.zeros((body.owned_nodes, dim))
     for boundary in boundaries:
         place = _Place(part, body, boundary)
@@ -97,12 +117,14 @@ def nodal_forces(
             density /= global_sum(body.comm, shares.sum()) if key == "force" else 1
             forces += np.outer(shares, density)
             on_faces += [FaceLoad(entities, density, 0.0)] if found == dim - 1 else []
+            if found < dim - 1:
+                pricked[place.nodes] = True
         if boundary.pressure is not None:
             _, facets = place.loaded([dim - 1], "pressure")
             normal = ufl.FacetNormal(body.mesh)
             forces -= boundary.pressure * place.integrate(normal, dim - 1, facets)
             on_faces.append(FaceLoad(facets, np.zeros(dim), boundary.pressure))
-    return forces.ravel(), on_faces
+    return Loads(forces.ravel(), on_faces, pricked)
 
 
 class _Place:

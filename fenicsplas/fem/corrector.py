@@ -10,7 +10,7 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import MeshTags
 
-from fenicsplas._core.aliases import Floats
+from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.checks import positive_number, whole_number
 from fenicsplas._core.parallel import global_max, together
 from fenicsplas._core.progress import Progress
@@ -19,9 +19,11 @@ from fenicsplas.errors import CollapseError, InputError, check_choice
 from fenicsplas.fatigue.averaging import ball_average
 from fenicsplas.fatigue.life import Life
 from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.fem.conditions import nodes_of
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial
 from fenicsplas.fem.nodal import extrapolated
 from fenicsplas.fem.output import FieldWriter, SurfaceWriter, displacement_at
+from fenicsplas.fem.part import Part
 from fenicsplas.fem.problem import Problem
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.stiffness import PetscOptions
@@ -32,6 +34,7 @@ from fenicsplas.loading.load import Load, Steps, check_load
 from fenicsplas.local.correct import checked_stress
 from fenicsplas.local.pointwise import PointwiseResponse
 from fenicsplas.post.hot_spots import HotSpot
+from fenicsplas.post.mesh_verdict import warn_of_mesh
 from fenicsplas.post.probes import History
 from fenicsplas.post.yielding import warn_if_widespread
 from fenicsplas.results.cloud import Cloud
@@ -101,11 +104,14 @@ class PlasticCorrector:
         problem = Problem(
             u, material, bcs, cell_tags, model, petsc_options, extra_stiffness, load_form
         )
+        self._part = u.part if isinstance(u, ElasticSolution) else Part(problem.body.mesh)
         self.body, self.elastic_displacement = problem.body, problem.u
         self.mesh, self.quadrature = self.body.mesh, self.body.quadrature
         visible, kept = progress and self.mesh.comm.rank == 0, load.select(keep)
         stiffness = None if method in RULES else problem.stiffness(f"the {method} method")
-        points, sites = problem.at_points(load.peak, None if method in RULES else method)
+        points, sites, self._survey = problem.at_points(
+            load.peak, None if method in RULES else method
+        )
         with together(self.mesh.comm):
             for member, rows in points.materials.groups():
                 checked_stress(points.von_mises[rows], member.sigma_y, load)
@@ -128,7 +134,7 @@ class PlasticCorrector:
                 kept,
                 Progress(method, visible),
             )
-        self.assessment = Assessment(self.response, sites, visible)
+        self.assessment = Assessment(self.response, sites, visible, self._survey)
         displacement = partial(_displacement, self.assessment, problem.u)
         self.surface = Surface(problem.surface, self.assessment, displacement)
 
@@ -191,6 +197,9 @@ class PlasticCorrector:
             `surface` as an array; and the figures of the criteria that are set.
         """
         found: Any = self.assessment.life(settings)
+        everywhere = np.append(found.life, found.surface)
+        spots = self.assessment.hot_spots(2, everywhere, fatigue=settings)
+        warn_of_mesh([spot for _, spot in spots], settings.distance is not None)
         inside, surface = found.fields()
         functions = {name: self.quadrature.function(inside[name], name) for name in inside}
         for name, function in functions.items():
@@ -220,6 +229,7 @@ class PlasticCorrector:
         life: Life[fem.Function] | fem.Function | None = None,
         separation: float | None = None,
         nominal_stress: float | None = None,
+        exclude: Sequence[str] = (),
     ) -> list[HotSpot]:
         """Return separate critical places, on the surface or inside, the worst first.
 
@@ -230,14 +240,22 @@ class PlasticCorrector:
             separation: The least distance between two; by default 4 % of the part's diagonal.
             nominal_stress: What stress concentrations refer to; by default the mean elastic von
                 Mises stress of the part.
+            exclude: Groups of the part to leave out, such as a clamped face.
         """
         lives = None
         if life is not None:
             inside, surface = self._with_surface(life.life if isinstance(life, Life) else life)
             longest = np.full(len(self.surface.weights), global_max(self.mesh.comm, inside))
             lives = np.append(inside, longest if surface is None else surface)
-        found = self.assessment.hot_spots(count, lives, separation, nominal_stress)
+        options = self.points_of(exclude), life.settings if isinstance(life, Life) else None
+        found = self.assessment.hot_spots(count, lives, separation, nominal_stress, *options)
         return [spot for _, spot in found]
+
+    def points_of(self, groups: Sequence[str]) -> Mask | None:
+        """Tell which points go with some groups. This is not part of the public interface."""
+        if not groups:
+            return None
+        return self._survey.within(nodes_of(self._part, self.body, groups))
 
     def probe(self, position: Sequence[float]) -> History:
         """Return the history, at every step, of the point nearest to a position.

@@ -4,6 +4,8 @@ Without the user's forms, those forces are all that we see of the loads. They gi
 on the surface, and they show some of what would make a result wrong.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from fenicsplas._core import tensors
@@ -45,11 +47,11 @@ class ImpliedForces:
         self._largest_u, largest = global_max(body.comm, np.abs(u)), global_max(body.comm, level)
         self._noise = _OF_THE_CELL * level[surface.cells] + _OF_THE_PART * largest
         self._normals = surface.cell_means(surface.normals)[:, : body.dim]
-        self._fixed = self._guess_fixed(level <= 1e-8 * largest) if fixed is None else fixed
+        self.fixed = self._guess_fixed(level <= 1e-8 * largest) if fixed is None else fixed
         self._inner = self._summed(np.ones((*self._nodes.shape, 1)))[:, 0] == 0
-        self._forces = np.where(self._fixed, 0, self._without_body_force(stress))
+        self._forces = np.where(self.fixed, 0, self._without_body_force(stress))
         self._areas, self._vector_areas = _nodal_areas(body)
-        self._held = self._fixed[self._nodes].all(axis=1).any(axis=1)
+        self._held = self.fixed[self._nodes].all(axis=1).any(axis=1)
         self._classify()
         self._estimate()
 
@@ -57,7 +59,7 @@ class ImpliedForces:
         """Find the nodes that carry a force, and the facets all of whose nodes do."""
         # The corners of a quadratic triangle have no area, and a support hides a node's force.
         with_area = self._areas > 0.2 * self._areas.mean(axis=1, keepdims=True)
-        fixed = self._fixed[self._nodes]
+        fixed = self.fixed[self._nodes]
         self._telling = with_area & ~(fixed & (np.abs(self._normals) > 0.1)[:, None]).any(axis=2)
         share = self._areas.sum(axis=1) / with_area.sum(axis=1)
         around = self._summed(share[:, None, None] * np.ones((*self._nodes.shape, 1)))[:, 0]
@@ -84,7 +86,7 @@ class ImpliedForces:
         forces = body.with_ghosts(forces).reshape(-1, body.dim)
         shares = rule.weights.reshape(rule.cells, rule.per_cell) @ mesh.shapes[..., 0]
         volumes = summed_at_nodes(body.space, mesh.nodes, shares[..., None])
-        counted = (volumes * (self._inner[:, None] & ~self._fixed))[: body.owned_nodes]
+        counted = (volumes * (self._inner[:, None] & ~self.fixed))[: body.owned_nodes]
         sums = [counted * forces[: body.owned_nodes], counted**2]
         moment, square = global_sum(body.comm, np.sum(sums, axis=1))
         return forces - volumes * moment / np.maximum(square, 1e-300)
@@ -95,7 +97,7 @@ class ImpliedForces:
         A node's estimate is exact under a uniform pressure, unless another load shares the node.
         So the facet takes the node that agrees best with a second one.
         """
-        loaded, free = self._loaded[:, None, None], ~self._fixed[self._nodes]
+        loaded, free = self._loaded[:, None, None], ~self.fixed[self._nodes]
         both = np.concatenate([self._areas[..., None], self._vector_areas], axis=2)
         area, vector = np.split(self._summed(both * loaded)[self._nodes], [1], axis=2)
         vector, forces = vector * free, self._forces[self._nodes]
@@ -165,15 +167,25 @@ class ImpliedForces:
             "and then every stress here is wrong: the stress is taken as Hooke's law of u."
         )
 
+    def _nodes_of(self, chosen: Mask) -> Mask:
+        """Tell which nodes are chosen by any facet, given a mask by facet and node."""
+        return (
+            self._summed(np.broadcast_to(chosen, self._nodes.shape)[..., None].astype(float))[:, 0]
+            > 0
+        )
+
+    @cached_property
+    def pricked(self) -> Mask:
+        """The nodes that carry a force, and lie on no loaded facet."""
+        return self._nodes_of(self._pushed) & ~self._nodes_of(self._loaded[:, None])
+
     def warn_of_hidden_supports(self, method: str) -> None:
         """Say which surface forces a global method takes as loads, unless they clearly are."""
         body, comm = self._body, self._body.comm
-        pushed = self._summed(self._pushed[..., None].astype(float))[:, 0] > 0
-        on_a_load = self._summed(np.ones((*self._nodes.shape, 1)) * self._loaded[:, None, None])
-        stray = global_max(comm, pushed & (on_a_load[:, 0] == 0)) > 0
+        pushed, stray = self._nodes_of(self._pushed), global_max(comm, self.pricked) > 0
         if global_max(comm, pushed) <= 0 or (not stray and self._is_a_dead_load()):
             return
-        owned = np.flatnonzero((pushed | (on_a_load[:, 0] > 0))[: body.owned_nodes])
+        owned = np.flatnonzero((pushed | self._nodes_of(self._loaded[:, None]))[: body.owned_nodes])
         total = global_sum(comm, self._forces[owned].sum(axis=0))
         total[np.abs(total) < 1e-6 * global_sum(comm, np.abs(self._forces[owned]).sum())] = 0
         spans = zip(

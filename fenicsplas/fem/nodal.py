@@ -5,13 +5,14 @@ import basix.ufl
 import numpy as np
 from dolfinx import fem, la
 
+from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints, Mask
-from fenicsplas._core.parallel import global_min
+from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.fem.body import Body
 from fenicsplas.fem.point_set import extrapolation
 from fenicsplas.fem.surface_points import SurfacePoints
 
-_SMOOTH = 0.1  # the largest standard deviation of the normal at a node of one face
+_SMOOTH = 0.25  # the largest standard deviation of the normal at a node of one face
 
 
 def extrapolated(
@@ -63,9 +64,7 @@ def at_facet_nodes(body: Body, surface: SurfacePoints, values: Floats) -> Floats
     return np.array(by_side)[surface.sides] @ values.reshape(-1, surface.per_group, values.shape[1])
 
 
-def recovered(
-    body: Body, surface: SurfacePoints, stress: Floats, kind: Floats, used: Mask
-) -> Floats:
+def recovered(body: Body, surface: SurfacePoints, stress: Floats, kind: Floats) -> Floats:
     """Return a surface stress after averaging it at the nodes, within each smooth face. Collective.
 
     Args:
@@ -74,16 +73,14 @@ def recovered(
         stress: Shape (points, 6).
         kind: Shape (points, k): numbers of order one that jump where the stress may, such as the
             normal. Nodes at such a jump are not averaged.
-        used: The points that take part. The others keep their stress.
     """
     space, nodes = body.space, surface.nodes(body.space)
-    facets = used.reshape(-1, surface.per_group).all(axis=1)
     own, kinds = (at_facet_nodes(body, surface, values) for values in (stress, kind))
     both = np.concatenate([own, kinds, np.sum(kinds**2, axis=2, keepdims=True)], axis=2)
-    means, _ = _means(space, nodes[facets], both[facets])
-    smooth = means[:, -1] - np.sum(means[:, 6:-1] ** 2, axis=1) < _SMOOTH**2
-    averaged = np.where((smooth[nodes] & facets[:, None])[..., None], means[nodes, :6], own)
-    return stress + (surface.shape_functions(space) @ (averaged - own)).reshape(-1, 6)
+    means = _means(space, nodes, both)[0][nodes]
+    smooth = means[..., -1] - np.sum(means[..., 6:-1] ** 2, axis=2) < _SMOOTH**2
+    change = smooth[..., None] * (means[..., :6] - own)
+    return stress + (surface.shape_functions(space) @ change).reshape(-1, 6)
 
 
 def _means(space: fem.FunctionSpace, nodes: Ints, values: Floats) -> tuple[Floats, Mask]:
@@ -103,3 +100,24 @@ def summed_at_nodes(space: fem.FunctionSpace, nodes: Ints, values: Floats) -> Fl
     vector.scatter_reverse(la.InsertMode.add)
     vector.scatter_forward()
     return np.array(sums)
+
+
+def cell_scatter(body: Body, stress: Floats) -> Floats:
+    """Return how far each cell's stress lies from the averages at its corners. Collective.
+
+    Corners between two materials, or at a block that is held rigid, do not count.
+    """
+    rule, cell = body.quadrature, body.mesh.basix_cell()
+    corners = basix.geometry(cell)
+    by_cell = stress.reshape(rule.cells, rule.per_cell, 6)
+    own = extrapolation(cell, _strain_degree(body), rule.points, corners) @ by_cell
+    size = np.abs(by_cell).max(axis=(1, 2))
+    kind = 2.0 * body.materials.index[:: rule.per_cell] + (
+        size <= 1e-9 * global_max(body.comm, size)
+    )
+    kinds = np.broadcast_to(np.column_stack([kind, kind**2])[:, None], (*own.shape[:2], 2))
+    nodes = body.space.dofmap.list[: rule.cells, : len(corners)]
+    means = _means(body.space, nodes, np.concatenate([own, kinds], axis=2))[0]
+    alike = means[:, 7] - means[:, 6] ** 2 < 1e-6
+    own -= means[nodes, :6]
+    return np.sqrt(np.mean(tensors.contract(own, own) * alike[nodes], axis=1))

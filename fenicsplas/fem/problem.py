@@ -8,7 +8,7 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import MeshTags
 
-from fenicsplas._core.aliases import Floats, Mask
+from fenicsplas._core.aliases import Mask
 from fenicsplas._core.checks import finite_array
 from fenicsplas._core.parallel import together
 from fenicsplas.errors import InputError
@@ -20,8 +20,9 @@ from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, by_tag
 from fenicsplas.fem.implied import ImpliedForces
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.stiffness import PetscOptions, Stiffness
-from fenicsplas.fem.surface import Tractions, skin_stress, with_sustainable_shear
+from fenicsplas.fem.surface import Tractions, skin_of, with_sustainable_shear
 from fenicsplas.fem.surface_points import SurfacePoints
+from fenicsplas.fem.survey import Survey
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.results.cloud import Cloud, Sites
 from fenicsplas.results.response import ElasticPoints
@@ -42,12 +43,12 @@ class Problem:
         self,
         u: fem.Function | ElasticSolution,
         material: PartMaterial,
-        bcs: Sequence[fem.DirichletBC] | None,
-        cell_tags: MeshTags | None,
-        model: str | None,
-        petsc_options: PetscOptions | None,
-        extra_stiffness: Ufl | None,
-        load_form: Ufl | None,
+        bcs: Sequence[fem.DirichletBC] | None = None,
+        cell_tags: MeshTags | None = None,
+        model: str | None = None,
+        petsc_options: PetscOptions | None = None,
+        extra_stiffness: Ufl | None = None,
+        load_form: Ufl | None = None,
     ) -> None:
         self._solution = u if isinstance(u, ElasticSolution) else None
         self.u = _own_copy(u.u if isinstance(u, ElasticSolution) else u)
@@ -98,8 +99,10 @@ class Problem:
             return ours.stiffness
         return Stiffness(self.body, self._bcs or [], self._options, self._extra, self._springs)
 
-    def at_points(self, peak: float, method: str | None) -> tuple[ElasticPoints, Sites]:
+    def at_points(self, peak: float, method: str | None) -> tuple[ElasticPoints, Sites, Survey]:
         """Return the elastic state at the quadrature points, and then at the surface points.
+
+        With it come those points, and the survey of the mesh's error.
 
         Args:
             peak: The largest load factor.
@@ -116,22 +119,36 @@ class Problem:
         materials = self._materials.at(surface.places()[0] * rule.per_cell)
         mesh, u = kinematics.kinematics_of(body, surface), self.u.x.array.reshape(-1, body.dim)
         solid = materials.stress(kinematics.strain(mesh, u, np.arange(surface.size)))
-        if solved is None:
-            tractions = self._implied_tractions(stress, solid, method)
+        fixed = self._fixed()
+        if solved is None or fixed is None:
+            forces = ImpliedForces(body, surface, u, stress, fixed)
+            tractions, fixed, pricked = forces.tractions(solid), forces.fixed, forces.pricked
+            if self._load_form is None and self._solution is None:
+                forces.warn_of_thermal_strain(solid)
+                if method is not None:
+                    forces.warn_of_hidden_supports(method)
         else:
-            held = self._fixed()[surface.nodes(body.space)].all(axis=1).any(axis=1)  # type: ignore[index]
-            applied = applied_tractions(surface, solved.face_loads)
-            tractions = Tractions(applied, held.repeat(surface.per_group))
+            held = fixed[surface.nodes(body.space)].all(axis=1).any(axis=1)
+            applied = applied_tractions(surface, solved.loads.on_faces)
+            tractions, pricked = (
+                Tractions(applied, held.repeat(surface.per_group)),
+                solved.loads.pricked,
+            )
 
         tractions = with_sustainable_shear(tractions, surface.normals, materials, peak)
-        outside, held = skin_stress(body, surface, materials, solid, tractions), tractions.held
+        skin, held = skin_of(body, surface, materials, solid, tractions), tractions.held
         normals, plane_stress = surface.normals * ~held[:, None], body.model == "plane_stress"
         everywhere = Materials(materials.members, np.append(self._materials.index, materials.index))
         cloud = Cloud(
             body.comm, surface.keys, surface.coordinates, surface.weights, surface.normals, held
         )
-        points = ElasticPoints(np.concatenate([stress, outside]), everywhere, normals, plane_stress)
-        return points, Sites(rule.cloud, cloud)
+        points = ElasticPoints(
+            np.concatenate([stress, skin.stress]), everywhere, normals, plane_stress
+        )
+        survey = Survey(body, surface, points, skin, fixed, pricked)
+        if self._solution is not None:
+            survey.mark(self._solution.singular_at)
+        return points, Sites(rule.cloud, cloud), survey
 
     def _fixed(self) -> Mask | None:
         """Tell which dofs supports and springs act on, if that is known."""
@@ -140,18 +157,6 @@ class Problem:
                 held = held_dofs(self.body, self._bcs)
                 return held if self._springs is None else held | self._springs
         return None
-
-    def _implied_tractions(self, stress: Floats, solid: Floats, method: str | None) -> Tractions:
-        body, surface = self.body, self.surface
-        if not surface.local_nodes(body.space).size:  # a discontinuous displacement
-            return Tractions(np.zeros((surface.size, 3)), np.ones(surface.size, dtype=bool))
-        u = self.u.x.array.reshape(-1, body.dim)
-        forces = ImpliedForces(body, surface, u, stress, self._fixed())
-        if self._load_form is None and self._solution is None:
-            forces.warn_of_thermal_strain(solid)
-            if method is not None:
-                forces.warn_of_hidden_supports(method)
-        return forces.tractions(solid)
 
 
 def _own_copy(u: fem.Function) -> fem.Function:

@@ -45,9 +45,23 @@ def with_sustainable_shear(
     return tractions._replace(held=tractions.held | beyond)
 
 
-def skin_stress(
+class Skin(NamedTuple):
+    """The elastic stress at the surface points, and two signs of its error. All are tensors.
+
+    Attributes:
+        stress: It meets the traction.
+        unbalanced: What the solid's own stress differs from that by.
+        scatter: What its average at the nodes differs from it by.
+    """
+
+    stress: Floats
+    unbalanced: Floats
+    scatter: Floats
+
+
+def skin_of(
     body: Body, surface: SurfacePoints, materials: Materials, solid: Floats, tractions: Tractions
-) -> Floats:
+) -> Skin:
     """Keep the solid's strain along the surface, and let the rest meet the traction. Collective.
 
     The strain along a facet is the accurate part of a finite element solution. Held points keep
@@ -63,13 +77,15 @@ def skin_stress(
         return wanted + prescribed.released(stress - wanted, materials, directions)
 
     stress = meeting_the_traction(solid)
+    load = applied / (global_max(body.comm, np.abs(applied)) or 1)
+    kind = np.column_stack([surface.normals, load * ~held[:, None], materials.index, held])
+    scatter = meeting_the_traction(recovered(body, surface, stress, kind)) - stress
+    skin = Skin(stress, solid - stress, scatter)
     if surface.facet_type != basix.CellType.triangle or surface.per_group == 1:
-        return stress
+        return skin
     # On curved triangles the stress scatters, and the largest of many points is too high. The
     # average at the nodes is too low on a coarse mesh. Halfway between them is better than both.
-    load = applied / (global_max(body.comm, np.abs(applied)) or 1)
-    kind = np.column_stack([normals, load, materials.index])
-    return meeting_the_traction((stress + recovered(body, surface, stress, kind, ~held)) / 2)
+    return skin._replace(stress=stress + scatter / 2 * ~held[:, None])
 
 
 class Surface:

@@ -150,9 +150,13 @@ class SurfacePoints(PointSet):
 
     def local_nodes(self, space: fem.FunctionSpace) -> Ints:
         """Return, for each side of a cell, which of the cell's nodes lie on it."""
-        layout = space.dofmap.dof_layout
-        sides = range(len(self._corners))
-        return np.array([layout.entity_closure_dofs(self._dim - 1, side) for side in sides], int)
+        element = space.ufl_element()  # a discontinuous one has the nodes of its continuous twin
+        family, degree = basix.ElementFamily.P, element.embedded_subdegree
+        twin = basix.create_element(
+            family, self.mesh.basix_cell(), degree, basix.LagrangeVariant.gll_warped
+        )
+        chosen = twin if element.discontinuous else space.element.basix_element
+        return np.array(chosen.entity_closure_dofs[self._dim - 1])
 
     def nodes(self, space: fem.FunctionSpace) -> Ints:
         """Return the nodes of each facet, with shape (facets, nodes per facet)."""

@@ -1,21 +1,42 @@
 """A ranked list of the separate places where a part is most at risk."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fenicsplas._core.aliases import Floats
+from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.parallel import global_max
+from fenicsplas.errors import InputError
 from fenicsplas.results.cloud import Cloud, Point
 from fenicsplas.results.response import Response
 
-_SEPARATION = 0.04  # of the part's diagonal
-_CONSIDERED = 0.4  # of the largest elastic stress over yield stress
+COUNT = 5
+SEPARATION = 0.04  # of the part's diagonal
+CONSIDERED = 0.4  # of the largest elastic stress over yield stress
 _TRIES_PER_SPOT = 30
 
 
-class HotSpot(NamedTuple):
-    """One critical place.
+class MeshCheck(Protocol):
+    """What is known of the error of a mesh."""
+
+    def is_singular(self, rows: Ints) -> Mask:
+        """Tell which of some of this rank's points lie on the slope of a singular peak."""
+
+    def errors_of(self, points: Sequence[Point]) -> Floats:
+        """Return the estimated relative error of the elastic stress at some points. Collective."""
+
+
+class _Five(NamedTuple):
+    position: list[float] | None
+    elastic_von_mises: float
+    stress_concentration: float
+    delta_p: float
+    life: float | None
+
+
+class HotSpot(_Five):
+    """One critical place. It unpacks as a tuple of its first five attributes.
 
     Attributes:
         position: Of its worst point, or None for a table without positions.
@@ -23,13 +44,18 @@ class HotSpot(NamedTuple):
         stress_concentration: That stress over the nominal one.
         delta_p: Over the last period.
         life: If a life was given.
+        mesh_error: The estimated relative error of that stress; None for another solver's.
+        singular: Whether the stress there grows without end as the mesh is refined.
+        life_low: The life if the stress is higher by `mesh_error`, where the model is known.
     """
 
-    position: list[float] | None
-    elastic_von_mises: float
-    stress_concentration: float
-    delta_p: float
-    life: float | None
+    mesh_error: float | None = None
+    singular: bool | None = None
+    life_low: float | None = None
+
+    def as_row(self) -> dict[str, object]:
+        """Return all attributes that apply, by name."""
+        return self._asdict() | vars(self)
 
 
 def find(
@@ -39,24 +65,52 @@ def find(
     life: Floats | None,
     separation: float | None,
     nominal: float,
+    check: MeshCheck | None = None,
+    excluded: Mask | None = None,
 ) -> list[tuple[Point, HotSpot]]:
     """Rank by life, or else by delta_p and then by elastic stress. Collective.
 
-    A hot spot is the worst point within the distance `separation` of itself.
+    A hot spot is the worst point within the distance `separation` of itself. Singular peaks are
+    looked for apart from the others, and take half of the places at most, so they hide none.
     """
     stress, delta_p = response.elastic_von_mises, response.over_period(None)["delta_p"]
-    overload = _scaled(cloud, stress / response.materials.constant("sigma_y"))
+    overload = stress / response.materials.constant("sigma_y")
     severity = delta_p if life is None else 1 / life - 1 / global_max(cloud.comm, life)
-    share = _scaled(cloud, severity)
-    score = np.where(severity > 0, 1 + share, overload)
-    considered = (overload >= _CONSIDERED) | (share >= _CONSIDERED)
-    considered |= global_max(cloud.comm, overload) == 0
+    score = np.where(severity > 0, 1 + _scaled(cloud, severity), _scaled(cloud, overload))
+    ranked = np.ones(len(stress), dtype=bool) if excluded is None else ~excluded
+    singular = np.zeros_like(ranked)
+    if check is not None:
+        rows = np.flatnonzero(ranked & _considered(cloud, overload, severity, ranked, 0.02))
+        singular[rows] = check.is_singular(rows)
+    found = []
+    for kind in (False, True):
+        among = ranked & (singular == kind)
+        considered = among & _considered(cloud, overload, severity, ranked if kind else among)
+        points = _local_maxima(cloud, np.where(considered, score, -np.inf), count, separation)
+        found += [
+            (n >= max(count // 2, 1) and kind, -cloud.value_at(p, score), kind, p)
+            for n, p in enumerate(points)
+        ]
+    if not found:
+        raise InputError("exclude leaves no point to rank.")
+    chosen = sorted(sorted(found, key=lambda f: f[:2])[:count], key=lambda f: f[1])
+    errors = None if check is None else check.errors_of([point for *_, point in chosen])
     spots = []
-    for point in _local_maxima(cloud, np.where(considered, score, -np.inf), count, separation):
+    for number, (*_, kind, point) in enumerate(chosen):
         elastic, plastic = cloud.value_at(point, stress), cloud.value_at(point, delta_p)
         repeats = None if life is None else cloud.value_at(point, life)
         spots.append((point, HotSpot(point.position, elastic, elastic / nominal, plastic, repeats)))
+        if errors is not None:
+            spots[-1][1].mesh_error, spots[-1][1].singular = float(errors[number]), kind
     return spots
+
+
+def _considered(
+    cloud: Cloud, overload: Floats, severity: Floats, among: Mask, share: float = CONSIDERED
+) -> Mask:
+    """Tell which points reach a share of the largest of either measure among some."""
+    stress, damage = (global_max(cloud.comm, values[among]) for values in (overload, severity))
+    return (overload >= share * stress) | ((severity >= share * damage) & (severity > 0))
 
 
 def _scaled(cloud: Cloud, values: Floats) -> Floats:
@@ -69,7 +123,7 @@ def _local_maxima(cloud: Cloud, score: Floats, count: int, separation: float | N
     few, score = Cloud(cloud.comm, cloud.keys[rows], x), score[rows]
     if separation is None and x is not None:
         lower, upper = cloud.box()
-        separation = _SEPARATION * float(np.linalg.norm(upper - lower))
+        separation = SEPARATION * float(np.linalg.norm(upper - lower))
     left, found = score.copy(), list[Point]()
     for _ in range(count * _TRIES_PER_SPOT):
         best = few.largest(left)

@@ -1,0 +1,37 @@
+"""How much a life changes with the elastic stress."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.progress import Progress
+from fenicsplas.fatigue.damage import damage_sum
+from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.local.pointwise import PointwiseResponse
+from fenicsplas.results.response import Response
+from fenicsplas.results.sweep import sweep
+
+
+def life_factors(response: Response, rows: Ints, raised: Floats, settings: Fatigue) -> Floats:
+    """Return the factor on the life of a few points if their elastic stress is raised. Rank-local.
+
+    Neuber's rule gives it, whatever the method.
+
+    Args:
+        response: The method.
+        rows: The points, in rising order.
+        raised: The factor on each one's stress.
+        settings: The life model.
+    """
+    if not len(rows):
+        return np.empty(0)
+    pairs = response.points.at(rows.repeat(2))
+    scale = np.column_stack([np.ones(len(rows)), raised]).reshape(-1, 1)
+    local = PointwiseResponse(
+        replace(pairs, stress=scale * pairs.stress), response.load, "neuber", True
+    )
+    summed = damage_sum(local, settings)
+    sweep(local, [summed], Progress("", False))
+    as_it_is, higher = np.maximum(summed.total(), 1 / settings.runout).reshape(-1, 2).T
+    return np.minimum(as_it_is / higher, 1)
