@@ -11,10 +11,10 @@ from .fatigue.rainflow import rainflow as rainflow
 from .fatigue.settings import Fatigue as Fatigue
 from .fem.corrector import PlasticCorrector as PlasticCorrector
 from .fem.elastic import ElasticSolution as ElasticSolution
-from .fem.elastic import solve_elastic as solve_elastic
 from .fem.grips import solve_specimen as solve_specimen
 from .fem.meshes import create_part as create_part
 from .fem.part import Part as Part
+from .fem.solve import solve_elastic as solve_elastic
 from .fem.surface import Surface as Surface
 from .learn.neural import NeuralCorrector as NeuralCorrector
 from .learn.surrogate import GaussianSurrogate as GaussianSurrogate

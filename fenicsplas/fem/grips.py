@@ -7,11 +7,14 @@ from mpi4py import MPI
 from fenicsplas._core import tensors
 from fenicsplas._core.parallel import global_max, global_sum
 from fenicsplas.fem.conditions import supports
-from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, Record, solve_elastic
+from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, Record
 from fenicsplas.fem.meshes import create_part
 from fenicsplas.fem.part import Part
+from fenicsplas.fem.problem import Problem
+from fenicsplas.fem.solve import solve_elastic
 from fenicsplas.fem.stiffness import PetscOptions
 from fenicsplas.loading.boundary import Boundary
+from fenicsplas.meshing.accuracy import Accuracy
 from fenicsplas.meshing.specimens import NotchedSpecimen, RoundSpecimen
 
 
@@ -23,12 +26,17 @@ def solve_specimen(
     degree: int = 2,
     petsc_options: PetscOptions | None = None,
     cache: bool = False,
+    tolerance: float | None = None,
 ) -> ElasticSolution:
     """Mesh a built-in specimen, and pull it elastically to f = 1. Collective.
 
     f = 1 puts the notch root, or the gauge section without its pores, at the yield stress.
     The options are those of `solve_elastic`; degree 2 also curves the cells.
     """
+    if tolerance is not None:
+        specimen = specimen.model_copy(
+            update={"tolerance": Accuracy(tolerance=tolerance).tolerance}
+        )
     part = create_part(specimen, comm, order=degree, cache=cache)
     return pull(specimen, part, material, petsc_options, cache)
 
@@ -50,7 +58,7 @@ def pull(
         return [left, guided, Boundary(on="right", force=[size, 0, 0])]
 
     unit = solve_elastic(part, material, grips(1.0), petsc_options=petsc_options, cache=cache)
-    body = unit.stiffness.body
+    body, part = unit.stiffness.body, unit.part
     stress, sigma_y = body.stress_at_points(unit.u), body.materials.constant("sigma_y")
     # Every section between the grips carries the force, so the body's mean stress gives it.
     cells = part.group("body")[3]
@@ -61,11 +69,14 @@ def pull(
     nominal = moment / (2 * Lc) / specimen.section(global_max(body.comm, x) - Lc)
     if isinstance(specimen, RoundSpecimen):
         overload = global_max(body.comm, nominal / sigma_y[points])
+    elif specimen.tolerance is not None:  # the surface's peak converges, and so the load does
+        overload = Problem(unit, material).at_points(0, None)[2].facets.severity.max()
     else:
         overload = global_max(body.comm, tensors.von_mises(stress) / sigma_y)
     unit.u.x.array[:] /= overload
     bcs = supports(part, body, grips(1 / overload))
     assert unit.record is not None
-    face_loads = [load.scaled(1 / overload) for load in unit.record.face_loads]
-    record = Record(unit.u.x.array.copy(), face_loads, stress / overload)
+    record = Record(
+        unit.u.x.array.copy(), unit.record.loads.scaled(1 / overload), stress / overload
+    )
     return replace(unit, bcs=bcs, nominal_stress=nominal / overload, record=record)

@@ -10,7 +10,7 @@ from fenicsplas._core.cache import Cache, fingerprint
 from fenicsplas._core.optional import require
 from fenicsplas._core.parallel import bounding_box, on_root, together
 from fenicsplas.errors import InputError, about
-from fenicsplas.fem.part import Part, distribute, join_shares
+from fenicsplas.fem.part import Origin, Part, distribute, join_shares
 from fenicsplas.io.text import check_file
 from fenicsplas.io.xdmf_file import read_grids
 from fenicsplas.meshing import xdmf
@@ -19,6 +19,7 @@ from fenicsplas.meshing.cells import KINDS
 from fenicsplas.meshing.files import PartFile
 from fenicsplas.meshing.limits import check_cells
 from fenicsplas.meshing.mesher import mesh_of
+from fenicsplas.meshing.sizes import SizeMap
 from fenicsplas.meshing.specimens import Specimen
 
 SHARED_FROM = 100_000
@@ -44,7 +45,7 @@ def create_part(
             made here; a mesh that is read is never raised above its own order.
         cache: Whether to reuse the mesh that Gmsh made of the very same input, and store this one.
         **options: For a file, the keys of a case file's [geometry], such as `mesh_size` and
-            `parameters`.
+            `parameters`. With `tolerance`, `solve_elastic` refines the mesh.
 
     Returns:
         The dolfinx mesh as `.mesh`, with `.names` of its groups and `.group(name)`.
@@ -55,26 +56,31 @@ def create_part(
         source = PartFile(file=Path(source), **options)
     elif options or not isinstance(source, PartFile | Specimen):
         raise InputError("create_part takes a file with its options, or a specimen without any.")
+    origin, part = Origin(source, order, cache), None
     if isinstance(source, PartFile) and source.suffix in (".xdmf", ".xmf") and comm.size > 1:
         part = _read_in_shares(source, comm, order)
-        if part is not None:
-            return part
-    return distribute(on_root(comm, lambda: _arrays(source, order, cache)), comm)
+    part = part or distribute(on_root(comm, lambda: arrays_of(origin)), comm)
+    part.origin = origin
+    return part
 
 
-def _arrays(source: PartFile | Specimen, order: int | None, cache: bool) -> MeshArrays:
+def arrays_of(origin: Origin, sizes: SizeMap | None = None) -> MeshArrays:
+    """Read or make a mesh, perhaps with other cell sizes, through the cache. Rank-local."""
+    source, order, cache = origin
     files = source.sources() if cache else None
     key = None
     if files is not None:
         for path in files:
             check_file(path)
         settings = repr((source, order, require("gmsh").__version__, np.__version__))
-        key = fingerprint(settings, *(fingerprint(path.read_bytes()) for path in files))
+        key = fingerprint(
+            settings, *(fingerprint(path.read_bytes()) for path in files), *sizes or ()
+        )
     store = Cache(key)
     stored = store.load()
     if stored is not None:
         return MeshArrays.unflattened(stored)
-    arrays = mesh_of(source, order)
+    arrays = mesh_of(source, order, sizes)
     store.save(arrays.flattened())
     return arrays
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
+from typing import NamedTuple
 
 import basix.ufl
 import numpy as np
@@ -16,10 +17,19 @@ from fenicsplas._core.parallel import together
 from fenicsplas.errors import InputError, unknown
 from fenicsplas.meshing.arrays import Block, MeshArrays
 from fenicsplas.meshing.cells import KINDS
+from fenicsplas.meshing.mesher import Source
 from fenicsplas.meshing.through_meshio import MAX_TAGS
 
 type Finder = Callable[[], Ints]
 """Returns this rank's entities of a group. Collective."""
+
+
+class Origin(NamedTuple):
+    """What a part was made from, so that it can be made again."""
+
+    source: Source
+    order: int | None
+    cache: bool
 
 
 class Part:
@@ -39,6 +49,7 @@ class Part:
         notes: Sequence[str] = (),
     ) -> None:
         self.mesh, self.notes = domain, tuple(notes)
+        self.origin: Origin | None = None
         self._finders = {
             name: {dim: cache(find) for dim, find in by_dim.items()}
             for name, by_dim in (groups or {}).items()
@@ -102,7 +113,7 @@ def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
     points, cells = np.empty((0, kind.dim)), np.empty((0, nodes), dtype=np.int64)
     if arrays is not None:
         points, cells = arrays.points, arrays.cells
-    domain = _create_mesh(comm, kind_name, cells, points)
+    domain = create_mesh(comm, kind_name, cells, points)
 
     def finder(name: str, dim: int) -> Finder:
         members = None if arrays is None else arrays.groups[name][dim]
@@ -114,6 +125,20 @@ def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
     return Part(domain, groups, notes)
 
 
+def gathered(domain: mesh.Mesh) -> MeshArrays | None:
+    """Return a whole simplex mesh on rank 0, and None elsewhere. Collective."""
+    geometry, topology, order = domain.geometry, domain.topology, domain.geometry.cmaps[0].degree
+    shape, nodes = topology.cell_type, geometry.index_map()
+    cells = geometry.dofmaps[0][: topology.index_map(topology.dim).size_local]
+    cells = nodes.local_to_global(cells.ravel()).reshape(cells.shape)
+    parts = domain.comm.gather((geometry.x[: nodes.size_local, : topology.dim], cells))
+    if parts is None:
+        return None
+    points, cells = map(np.concatenate, zip(*parts, strict=True))
+    kind = next(name for name, k in KINDS.items() if (k.shape, k.order) == (shape.name, order))
+    return MeshArrays(points, kind, cells[:, np.argsort(cell_perm_vtk(shape, cells.shape[1]))])
+
+
 def join_shares(points: Floats, blocks: Sequence[Block], comm: MPI.Comm) -> Part:
     """Partition a mesh of which each rank holds consecutive rows. Collective.
 
@@ -122,7 +147,7 @@ def join_shares(points: Floats, blocks: Sequence[Block], comm: MPI.Comm) -> Part
         blocks: Its cells, and then its share of each block of tagged entities.
         comm: The ranks.
     """
-    domain = _create_mesh(comm, blocks[0].kind, blocks[0].nodes, points)
+    domain = create_mesh(comm, blocks[0].kind, blocks[0].nodes, points)
     groups: dict[str, dict[int, Finder]] = {}
     for block in (block for block in blocks if block.kind in KINDS):
         kind, names = KINDS[block.kind], comm.allgather(list(block.groups))
@@ -135,7 +160,8 @@ def join_shares(points: Floats, blocks: Sequence[Block], comm: MPI.Comm) -> Part
     return Part(domain, groups)
 
 
-def _create_mesh(comm: MPI.Comm, kind_name: str, cells: Ints, points: Floats) -> mesh.Mesh:
+def create_mesh(comm: MPI.Comm, kind_name: str, cells: Ints, points: Floats) -> mesh.Mesh:
+    """Make a dolfinx mesh of cells in VTK's order. Collective."""
     kind = KINDS[kind_name]
     element = basix.ufl.element("Lagrange", kind.shape, kind.order, shape=(kind.dim,))
     cells = cells[:, cell_perm_vtk(mesh.to_type(kind.shape), cells.shape[1])]

@@ -1,0 +1,76 @@
+"""`solve_elastic`: the elastic solve, on a mesh that is refined to a tolerance if one is set."""
+
+from collections.abc import Sequence
+
+from dolfinx.mesh import Mesh, MeshTags
+
+from fenicsplas.errors import InputError
+from fenicsplas.fem.adaptive import refined
+from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, solve_on
+from fenicsplas.fem.part import Part
+from fenicsplas.fem.problem import Problem
+from fenicsplas.fem.stiffness import PetscOptions
+from fenicsplas.fem.survey import Survey
+from fenicsplas.loading.boundary import Boundary
+from fenicsplas.meshing.accuracy import Accuracy
+
+
+def solve_elastic(
+    part: Part | Mesh,
+    material: PartMaterial,
+    boundaries: Sequence[Boundary],
+    *,
+    degree: int | None = None,
+    model: str | None = None,
+    cell_tags: MeshTags | None = None,
+    petsc_options: PetscOptions | None = None,
+    cache: bool = False,
+    tolerance: float | None = None,
+    max_cells: int | None = None,
+) -> ElasticSolution:
+    """Solve linear elasticity. Collective.
+
+    Args:
+        part: The result of `create_part`, or a plain dolfinx mesh, which has no groups.
+        material: One material, one per volume group's name, or one per value of `cell_tags`.
+        boundaries: The supports and loads.
+        degree: 1 or 2; by default the order of the mesh.
+        model: For a 2D mesh: "plane_strain", "plane_stress" or "axisymmetric".
+        cell_tags: For materials that are given by tag.
+        petsc_options: Options of the linear solver, which win over ours.
+        cache: Whether to reuse the stored solution of the very same problem, and store this one.
+        tolerance: Refine the mesh until the elastic surface stress at the hot spots is this
+            accurate, such as 0.02. By default, that of the part's file or specimen.
+        max_cells: The most cells to refine to.
+
+    Returns:
+        The displacement `u` with its `bcs`, on the last mesh, which is `part`.
+
+    Raises:
+        InputError: If a place is unknown or empty, or the supports leave rigid-body motion.
+        SolveError: If the solver does not converge.
+    """
+    part = part if isinstance(part, Part) else Part(part)
+    degree = part.order if degree is None else degree
+    if degree not in (1, 2):
+        raise InputError(f"degree must be 1 or 2, not {degree!r}.")
+    if not all(isinstance(boundary, Boundary) for boundary in boundaries):
+        raise InputError("boundaries must be a list of fenicsplas.Boundary.")
+    stated = Accuracy() if part.origin is None else part.origin.source
+    given = Accuracy(tolerance=tolerance, max_cells=max_cells)
+    tolerance, max_cells = given.tolerance or stated.tolerance, given.max_cells or stated.max_cells
+    if tolerance is not None and cell_tags is not None:
+        raise InputError(
+            "cell_tags belong to one mesh, and tolerance makes others. Give the materials by the "
+            "names of the part's groups."
+        )
+
+    def solve(part: Part) -> ElasticSolution:
+        return solve_on(part, material, boundaries, degree, model, cell_tags, petsc_options, cache)
+
+    def survey_of(elastic: ElasticSolution) -> Survey:
+        return Problem(elastic, material).at_points(0, None)[2]
+
+    if tolerance is None:
+        return solve(part)
+    return refined(solve(part), solve, survey_of, tolerance, max_cells)
