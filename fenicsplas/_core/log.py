@@ -6,6 +6,10 @@ standard error, because `progress=True` asks to see them.
 
 import logging
 import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 logger = logging.getLogger("fenicsplas")
 
@@ -21,3 +25,31 @@ class _FallBack(logging.Handler):
 logger.addHandler(_FallBack())
 if logger.level == logging.NOTSET:
     logger.setLevel(logging.INFO)
+
+
+@contextmanager
+def heartbeat(doing: Callable[[], str], silence: float = 10.0) -> Iterator[None]:
+    """Say what is being done whenever nothing has been logged for some seconds."""
+    started = last = time.monotonic()
+    finished = threading.Event()
+
+    def note(_: logging.LogRecord) -> bool:
+        nonlocal last
+        last = time.monotonic()
+        return True
+
+    def beat() -> None:
+        while not finished.wait(silence / 10):
+            now = time.monotonic()
+            if now - last >= max(silence, (now - started) / 5):
+                logger.info(f"  still at work on the {doing()}, {now - started:.0f} s")
+
+    thread = threading.Thread(target=beat, daemon=True)
+    logger.addFilter(note)
+    thread.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        thread.join()
+        logger.removeFilter(note)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fenicsplas._core.aliases import Ints
+from fenicsplas._core.log import heartbeat
 from fenicsplas._core.parallel import from_root
 from fenicsplas.app.case import Case, read_case
 from fenicsplas.app.stopwatch import Stopwatch
@@ -83,6 +84,8 @@ def start(
 
     case, load, steps = from_root(comm, read)
     with ExitStack() as stack:
+        if clock.announce:
+            stack.enter_context(heartbeat(clock.stage))
         staging = stack.enter_context(staged(folder, comm))
         draws = case.output.pictures and comm.rank == 0
         renderer = stack.enter_context(Renderer()) if draws else None

@@ -25,6 +25,10 @@ class Stopwatch:
         if self.announce:
             logger.info(text)
 
+    def stage(self) -> str:
+        """Name the stage that runs."""
+        return ["case", *self._running][-1]
+
     def _book(self) -> None:
         now = time.perf_counter()
         for stage in self._running[-1:]:

@@ -38,7 +38,8 @@ class StoppableWriter(Writer, Protocol):
 
 def checked_steps(load: Load, steps: Steps) -> Ints:
     """Return the steps to write, sorted and without repeats."""
-    chosen = np.unique(load.select(steps))
+    chosen = np.sort(load.select(steps), axis=None)
+    chosen = chosen[np.diff(chosen, prepend=-1) > 0]  # `unique` takes a minute for 1e6 cycles
     if not chosen.size:
         raise InputError("steps selects no step of the load.")
     return chosen
