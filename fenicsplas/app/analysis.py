@@ -13,6 +13,7 @@ from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import from_root, global_max, global_min, on_root, together
 from fenicsplas.app import csv_files, report, summary
 from fenicsplas.app.job import Job
+from fenicsplas.app.room import check_room
 from fenicsplas.assessment import Assessment, Written
 from fenicsplas.errors import CollapseError, about
 from fenicsplas.fatigue.life import Life, check_settings
@@ -20,6 +21,7 @@ from fenicsplas.fatigue.slips import warn_of_stress
 from fenicsplas.io.xdmf_index import INCOMPLETE
 from fenicsplas.meshing.cells import CellView
 from fenicsplas.post import hot_spots
+from fenicsplas.post.mesh_verdict import warn_of_mesh
 from fenicsplas.results.cloud import Cloud, Point
 from fenicsplas.results.fields import names
 from fenicsplas.results.response import RULES, Response
@@ -37,6 +39,7 @@ class Subject:
         view: Gives the cells for pictures, if there are any.
         added: Fields that earlier stages have computed, at the quadrature points.
         labels: The input's own numbers of each point, such as its node.
+        excluded: The points to leave out of the ranking.
     """
 
     assessment: Assessment
@@ -47,6 +50,7 @@ class Subject:
     nominal_stress: float | None = None
     added: dict[str, Floats] = field(default_factory=dict)
     labels: Mapping[str, np.ndarray] = field(default_factory=dict)
+    excluded: Mask | None = None
 
 
 def analyse(job: Job, subject: Subject) -> dict[str, Any]:
@@ -58,6 +62,7 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
             check_settings(case.fatigue, sites)
         with about("output.probes"):
             probed = [assessment.nearest(position) for position in case.output.probes]
+    check_room(job, subject.fields, sites, subject.facts["cells"])
     if case.fatigue is None:
         warn_of_stress(response, assessment.cloud, None)
     response.timed = job.clock
@@ -127,9 +132,21 @@ def _tabulate(
     """Write the hot spots and the probes, add the former to `found`, and return the first."""
     output, assessment = job.case.output, subject.assessment
     nominal = assessment.nominal_stress(output.nominal_stress or subject.nominal_stress)
-    spots = assessment.hot_spots(output.hot_spots, life, output.separation, nominal)
-    rows = [spot._asdict() | _labels(subject, point) for point, spot in spots]
+    fatigue = job.case.fatigue
+    with about(job.path), about("output"):
+        spots = assessment.hot_spots(
+            output.hot_spots, life, output.separation, nominal, subject.excluded, fatigue
+        )
+    rows, first = [spot.as_row() | _labels(subject, point) for point, spot in spots], spots[0][1]
     found |= {"nominal_stress": nominal, "hot_spots": rows}
+    if first.mesh_error is not None:
+        found["mesh_error"] |= {"estimate": first.mesh_error, "singular": first.singular}
+        warn_of_mesh([spot for _, spot in spots], fatigue is not None and bool(fatigue.distance))
+    if subject.excluded is not None and first.life is not None:
+        left_out, groups = found["fatigue"]["life"], ", ".join(output.exclude)
+        found["fatigue"] |= {"life": first.life, "position": first.position}
+        if left_out < first.life:
+            found["notes"] += [f"In the excluded groups ({groups}) the life is {left_out:,.4g}."]
     histories = [assessment.history(point) for point in probed]
     on_root(job.comm, lambda: csv_files.write_tables(job.staging.path, rows, histories, job.load))
     return spots[0][0]
@@ -180,5 +197,5 @@ def _labels(subject: Subject, point: Point) -> dict[str, Any]:
     return {
         name: values[point.row].item()
         for name, values in ours.items()
-        if name not in hot_spots.HotSpot._fields
+        if name not in (*hot_spots.HotSpot._fields, *hot_spots.HotSpot.__annotations__)
     }

@@ -40,6 +40,8 @@ def correct_file(
                 )
             if not isinstance(material, Material) or case.neural is not None:
                 raise InputError("correct takes one [material], and no [neural].")
+            if case.output.exclude:
+                warn("exclude is ignored: another solver's stresses come without groups.")
         if path.resolve() in ((folder / f"results.{kind}").resolve() for kind in ("xdmf", "csv")):
             raise InputError(f"{path}: the results would replace this file. Choose another folder.")
         with job.clock("mesh"):

@@ -20,7 +20,11 @@ def write_tables(
     rows = [
         {"rank": rank}
         | dict(zip("xyz", spot["position"] or (), strict=False))
-        | {key: value for key, value in spot.items() if key != "position" and value is not None}
+        | {
+            key: int(value) if key == "singular" else value
+            for key, value in spot.items()
+            if key != "position" and value is not None
+        }
         for rank, spot in enumerate(spots, start=1)
     ]
     with (folder / "hot_spots.csv").open("w", newline="", encoding="utf-8") as file:

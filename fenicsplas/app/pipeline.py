@@ -13,6 +13,7 @@ from fenicsplas.app.job import Job, start
 from fenicsplas.errors import InputError, about
 from fenicsplas.materials.material import Material
 from fenicsplas.meshing.files import PartFile
+from fenicsplas.meshing.mesher import is_meshed, worker
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -44,7 +45,9 @@ def run_case(
     """
     comm = comm or require("mpi4py.MPI").COMM_WORLD
     with start(Path(case), changes, Path(output), comm, progress) as job:
-        # Only now, so that the job's renderer loads its libraries beside ours.
+        if comm.rank == 0 and job.case.geometry is not None and not is_meshed(job.case.geometry):
+            worker.start("import gmsh, fenicsplas.meshing.mesher")
+        # Only now, so that the renderer and the mesher load their libraries beside ours.
         from fenicsplas.app.analysis import analyse
 
         fields = job.fields("scalar", "tensor", "vector")
@@ -73,9 +76,9 @@ def _materials(job: Job) -> dict[str, Material]:
 
 
 def _elastic(job: Job) -> ElasticSolution:
-    from fenicsplas.fem.elastic import solve_elastic
     from fenicsplas.fem.grips import pull
     from fenicsplas.fem.meshes import create_part
+    from fenicsplas.fem.solve import solve_elastic
 
     case, geometry, solver = job.case, job.case.geometry, job.case.solver
     from_file = isinstance(geometry, PartFile)
@@ -86,6 +89,9 @@ def _elastic(job: Job) -> ElasticSolution:
     job.clock.say("Meshing...")
     with job.clock("mesh"):
         part = create_part(geometry, job.comm, order=solver.degree, cache=solver.cache)
+    with about("output.exclude"):
+        for name in case.output.exclude:
+            part.group(name)
     cells = part.mesh.topology.index_map(part.mesh.topology.dim).size_global
     job.clock.say(f"Solving elastically on {cells:,} cells...")
     with job.clock("elastic"):
@@ -136,6 +142,7 @@ def _corrected(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
             "preconditioner": stiffness.preconditioner,
             "iterations": stiffness.iterations,
         },
+        "mesh_error": {"refinements": elastic.refinements},
         "notes": [
             *elastic.part.notes,
             *(f"The Ramberg-Osgood fit of {n} errs by {e:.2%} at most." for n, e in fitted),
@@ -148,5 +155,6 @@ def _corrected(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
             added["dissipation_neural"] = network.values(corrector)
     path, raw = job.staging.path / "results.xdmf", job.case.output.points
     writers = partial(corrector.open_writers, path, fields, raw, surface=True)
-    assessment, view = corrector.assessment, quadrature.cell_view
-    return Subject(assessment, fields, writers, facts, view, elastic.nominal_stress, added)
+    excluded = corrector.points_of(job.case.output.exclude)
+    assessment, view, nominal = corrector.assessment, quadrature.cell_view, elastic.nominal_stress
+    return Subject(assessment, fields, writers, facts, view, nominal, added, excluded=excluded)

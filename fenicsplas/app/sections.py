@@ -140,6 +140,7 @@ class OutputTable(Spec):
     hot_spots: PositiveCount = 5
     separation: Positive | None = None
     nominal_stress: Positive | None = None
+    exclude: list[str] = Field(default_factory=list)
     probes: list[list[Number]] = Field(default_factory=list)
     pictures: bool = True
 
@@ -147,6 +148,11 @@ class OutputTable(Spec):
     @classmethod
     def _list(cls, fields: Any) -> Any:
         return None if fields == "all" else [fields] if isinstance(fields, str) else fields
+
+    @field_validator("exclude", mode="before")
+    @classmethod
+    def _names(cls, groups: Any) -> Any:
+        return [str(name) for name in (groups if isinstance(groups, list) else [groups])]
 
     @field_validator("steps")
     @classmethod

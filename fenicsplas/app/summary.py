@@ -88,6 +88,22 @@ def _plasticity(summary: dict[str, Any]) -> list[str]:
     ]
 
 
+def _mesh(summary: dict[str, Any]) -> list[str]:
+    """Word the mesh's error at the first hot spot that converges, and its effect on the life."""
+    if "mesh_error" not in summary:
+        return []
+    count, spots = summary["mesh_error"]["refinements"], summary["hot_spots"]
+    lines = ["The first hot spot is singular: its stress grows as the mesh is refined."]
+    lines = lines if spots[0]["singular"] else []
+    for rank, spot in [(n, spot) for n, spot in enumerate(spots, 1) if not spot["singular"]][:1]:
+        line = f"The mesh's error at hot spot {rank} is about {100 * spot['mesh_error']:.1f} %"
+        line += f", after {count} refinement(s)" if count else ""
+        if spot.get("life_low") and spot["life"] < summary["fatigue"]["runout"]:
+            line += f", so its life of {spot['life']:,.3g} may be {spot['life_low']:,.3g}"
+        lines.append(f"{line}.")
+    return lines
+
+
 def verdict(summary: dict[str, Any]) -> list[str]:
     """Say in a few sentences what a run found."""
     lines, fatigue = _plasticity(summary), summary.get("fatigue", {})
@@ -101,6 +117,7 @@ def verdict(summary: dict[str, Any]) -> list[str]:
             + _at(fatigue["position"])
             + (f", or {averaged:,.4g} by the critical distance." if averaged else ".")
         )
+    lines += _mesh(summary)
     if "median_life" in fatigue:
         lines.append(
             f"By the weakest link, half of all parts fail by {fatigue['median_life']:,.4g} {unit}."
