@@ -101,7 +101,7 @@ def grooved_bar(case: str, methods: Sequence[str]) -> Iterator[np.ndarray]:
         return np.array([global_max(part.mesh.comm, stress), life])
 
     converged = solved("reference", "axisymmetric", fine=0.05, solid=0)
-    return (solved(method, None) / converged for method in methods)
+    return (solved(method, None, fine=0.4) / converged for method in methods)
 
 
 def main() -> None:
