@@ -285,3 +285,11 @@ def test_bad_tolerances_are_refused(comm):
         fp.solve_elastic(
             part, {0: STEEL}, rollers(), cell_tags=part.cell_tags(["bar"]), tolerance=0.1
         )
+
+
+@pytest.mark.parametrize("name", ["bracket", "plate_with_hole", "shouldered_shaft"])
+def test_the_shipped_parts_run_to_their_tolerance(tmp_path, name):
+    changes = ["solver.method=neuber", "output.pictures=false"]
+    summary = fp.run_case(ROOT / "geometries" / f"{name}.toml", tmp_path, changes, progress=False)
+    assert summary["mesh_error"]["estimate"] <= 0.02
+    assert summary["warnings"] == []
