@@ -51,7 +51,7 @@ def fillet(occ: Any, uniform: Uniform) -> None:
     wide, thickness = uniform(20, 50), uniform(1, 15)
     narrow = wide * uniform(0.4, 0.8)
     step = occ.addRectangle(
-        40, narrow, 0, 100, 50, roundedRadius=(wide - narrow) * uniform(0.1, 1.2)
+        40, narrow, 0, 100, 100, roundedRadius=(wide - narrow) * uniform(0.1, 1.2)
     )
     outline, _ = occ.cut([(2, occ.addRectangle(0, 0, 0, 100, wide))], [(2, step)])
     occ.extrude(outline, 0, 0, thickness)

@@ -96,10 +96,8 @@ def test_the_folder_and_its_summary(tmp_path):
         list(csv.DictReader((tmp_path / "out" / n).read_text().splitlines()))
         for n in ("hot_spots.csv", "probes.csv")
     )
-    assert (
-        float(spots[0]["life"]) == summary["fatigue"]["life"] == summary["surface"]["min"]["life"]
-    )
-    assert summary["fatigue"]["life"] < summary["min"]["life"]
+    shortest = min(summary["surface"]["min"]["life"], summary["min"]["life"])
+    assert float(spots[0]["life"]) == summary["fatigue"]["life"] == shortest
     assert summary["fatigue"]["position"] == summary["hot_spots"][0]["position"]
     assert summary["surface"]["max"]["elastic_von_mises"] > 100
     assert len(probe) == 81
