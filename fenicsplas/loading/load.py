@@ -1,37 +1,39 @@
 """The load factor f(t), by which the elastic solution is scaled."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas._core.checks import finite_array, finite_number, whole_number
+from fenicsplas._core.checks import finite_array, finite_number, positive_number, whole_number
 from fenicsplas.errors import InputError, check_choice
 from fenicsplas.io.history import history_of
 from fenicsplas.io.table import read_table
-
-type Steps = int | slice | str | Sequence[int] | Ints
+from fenicsplas.loading.path import LoadPath, reversals
 
 MAX_SAMPLES = 50_000_000
-VIRGIN = -1
-"""Stands for the unloaded state before the first step, where steps count from 0."""
+SHAPES = ("triangle", "sine")
 
 
-class Load:
+class Load(LoadPath):
     """A history of the load factor. The part is unloaded and virgin before the first value.
 
     Args:
         values: The load factor at each step. It varies linearly between steps.
-        times: The time of each step, increasing; by default 0, 1, 2... Times only label the
-            output, since the material is rate-independent.
+        times: The time of each step, increasing; by default 0, 1, 2... Times label the
+            output, and channels meet on them. The material is rate-independent.
 
     Attributes:
         values: Read-only array of shape (steps,).
         times: Read-only array of shape (steps,).
         cycle_ends: The last step of each period. A load that is not periodic has one period.
+        kind: "constant"; "timed" if it has times of its own; or else "listed".
+        block: The history that it repeats, if it was made by `repeat`.
     """
+
+    block: "Load | None" = None
 
     def __init__(self, values: ArrayLike, times: ArrayLike | None = None) -> None:
         self.values = _series("the load", values)
@@ -43,6 +45,14 @@ class Load:
         if stalled.size:
             raise InputError(f"times must increase, but do not at entry {stalled[0] + 1}.")
         self.cycle_ends: Ints = np.array([count - 1])
+        self.factors, self.kind = self.values[:, None], "listed" if times is None else "timed"
+
+    @classmethod
+    def constant(cls, value: float = 1.0) -> "Load":
+        """Hold a value throughout. Among channels, it is reached before the others start."""
+        load = cls([finite_number("constant", value)])
+        load.kind = "constant"
+        return load
 
     @classmethod
     def monotonic(cls, peak: float, steps: int = 20) -> "Load":
@@ -54,29 +64,53 @@ class Load:
 
     @classmethod
     def cyclic(
-        cls, amplitude: float, cycles: int, mean: float = 0.0, steps_per_cycle: int = 40
+        cls,
+        amplitude: float,
+        cycles: int,
+        mean: float = 0.0,
+        steps_per_cycle: int = 40,
+        *,
+        shape: str = "triangle",
+        phase: float = 0.0,
+        period: float = 1.0,
     ) -> "Load":
-        """Make a triangle wave that starts at 0 and always holds its exact peaks.
+        """Make a wave that always holds its exact peaks.
 
-        Each cycle goes to mean + amplitude, to mean - amplitude and back to the mean, in one
-        unit of time.
+        Each cycle goes to mean + amplitude, to mean - amplitude and back to the mean. A triangle
+        without a phase starts at 0, and any other wave at its own first value.
+
+        Args:
+            amplitude: Half the range.
+            cycles: Their number.
+            mean: The middle of the range.
+            steps_per_cycle: A peak between two steps gets one more.
+            shape: "triangle" or "sine".
+            phase: By which it leads, in degrees: 90 makes a sine a cosine.
+            period: The time of one cycle.
         """
+        check_choice("shape", shape, SHAPES)
+        phase, period = finite_number("phase", phase) % 360, positive_number("period", period)
         amplitude, mean = finite_number("amplitude", amplitude), finite_number("mean", mean)
         if amplitude < 0:
             raise InputError(f"amplitude must not be negative, but is {amplitude:g}.")
         cycles = whole_number("cycles", cycles, 1)
         count = whole_number("steps_per_cycle", steps_per_cycle, 3)
         _check_length(cycles * count + 1)
-        quarter = max(1, round(count / 4))
-        corners, steps = [0, quarter, count - quarter, count], np.arange(1, count + 1)
-        rest = [mean + amplitude, mean - amplitude, mean]
-        first, later = (np.interp(steps, corners, [start, *rest]) for start in (0.0, mean))
-        phase = np.interp(steps, corners, [0, 0.25, 0.75, 1])
+        if shape == "triangle" and phase == 0:
+            quarter = max(1, round(count / 4))
+            corners, steps = [0, quarter, count - quarter, count], np.arange(1, count + 1)
+            rest = [mean + amplitude, mean - amplitude, mean]
+            first, later = (np.interp(steps, corners, [start, *rest]) for start in (0.0, mean))
+            start, shares = 0.0, np.interp(steps, corners, [0, 0.25, 0.75, 1])
+        else:
+            shares, wave = _one_cycle(shape, phase / 360, count)
+            first = later = mean + amplitude * wave
+            start = later[-1]
         load = cls(
-            np.concatenate([[0.0], first, np.tile(later, cycles - 1)]),
-            np.append(0.0, np.add.outer(np.arange(cycles), phase)),
+            np.concatenate([[start], first, np.tile(later, cycles - 1)]),
+            period * np.append(0.0, np.add.outer(np.arange(cycles), shares)),
         )
-        load.cycle_ends = count * np.arange(1, cycles + 1)
+        load.cycle_ends = len(shares) * np.arange(1, cycles + 1)
         return load
 
     @classmethod
@@ -115,10 +149,8 @@ class Load:
             np.add.outer(duration * np.arange(count), self.times).ravel(),
         )
         load.cycle_ends = length * np.arange(1, count + 1) - 1
+        load.kind, load.block = self.kind, self
         return load
-
-    def __len__(self) -> int:
-        return len(self.values)
 
     def __repr__(self) -> str:
         return (
@@ -134,74 +166,33 @@ class Load:
     @property
     def turning_points(self) -> Ints:
         """The steps at which the load reverses. On a plateau, that is its first step."""
-        change = np.diff(self.values, prepend=0.0)
-        moving = np.flatnonzero(change)
-        rising = change[moving] > 0
-        return moving[:-1][rising[:-1] != rising[1:]]
+        return reversals(self.values)
 
     def at(self, positions: ArrayLike) -> Floats:
         """Return the load factor at steps that may have a fraction."""
         return np.asarray(np.interp(np.asarray(positions), np.arange(len(self)), self.values))
 
-    def time_at(self, position: float) -> float:
-        """Return the time of a step that may have a fraction."""
-        step, fraction = divmod(position, 1)
-        around = self.times[int(step) : int(step) + 2]
-        return float(around[0] + fraction * (around[-1] - around[0]))
 
-    def select(self, steps: Steps) -> Ints:
-        """Turn a choice of steps into indices counted from 0.
-
-        Args:
-            steps: What numpy takes as an index of `values`, or "last", "all", or "peaks"
-                (the turning points and the last step).
-
-        Returns:
-            An array of shape () for an int or "last", and (k,) otherwise.
-        """
-        count = len(self)
-        if isinstance(steps, str):
-            check_choice("choice of steps", steps, ("last", "peaks", "all"))
-            if steps == "peaks":
-                return np.append(self.turning_points, count - 1)
-            steps = -1 if steps == "last" else slice(None)
-        if isinstance(steps, slice):
-            return np.arange(*steps.indices(count))
-        index = np.asarray(steps)
-        if index.dtype == bool and index.shape == (count,):
-            return np.flatnonzero(index)
-        if index.ndim > 1 or (index.size and index.dtype.kind not in "iu"):
-            raise InputError(f"steps must be an int, a list of ints or a slice, not {steps!r}.")
-        outside = (index < -count) | (index >= count)
-        if outside.any():
-            raise InputError(
-                f"step {index[outside][0]} is outside the load, whose steps are 0 to {count - 1}."
-            )
-        return np.asarray(index.astype(np.int64) % count)
-
-    def period(self, cycle: int | None = None) -> tuple[int, int]:
-        """Return the steps at which a period starts and ends; -1 is the virgin state.
-
-        Args:
-            cycle: 1 for the first period, 2 for the second, and None or -1 for the last.
-        """
-        count = len(self.cycle_ends)
-        cycle = -1 if cycle is None else cycle
-        if not isinstance(cycle, int | np.integer) or not 1 <= abs(cycle) <= count:
-            raise InputError(
-                f"cycle {cycle!r} is outside the load, whose cycles are 1 to {count} "
-                "(-1 is the last)."
-            )
-        index = cycle - 1 if cycle > 0 else count + cycle
-        return int(self.cycle_ends[index - 1]) if index else VIRGIN, int(self.cycle_ends[index])
-
-
-def check_load(load: object) -> None:
+def check_load(load: object) -> Load:
     """Refuse anything but a `Load`, with the way to make one."""
+    if isinstance(load, Mapping | LoadPath) and not isinstance(load, Load):
+        names = ", ".join(map(str, load if isinstance(load, Mapping) else load.names))
+        raise InputError(f"this takes one load factor, and not the channels {names}.")
     if not isinstance(load, Load):
         raise InputError(
             f"load must be a fenicsplas.Load, such as Load(values), not {type(load).__name__}."
         )
+    return load
+
+
+def _one_cycle(shape: str, lead: float, count: int) -> tuple[Floats, Floats]:
+    """Return the times after 0 up to 1 of a wave between -1 and 1, and its values."""
+    peaks = 1 - (lead - np.array([0.25, 0.75])) % 1
+    shares = np.unique(np.round(np.append(np.arange(1, count + 1) / count, peaks), 12))
+    shares = shares[shares > 0]
+    if shape == "sine":
+        return shares, np.round(np.sin(2 * np.pi * (shares + lead)), 15)
+    return shares, np.interp(shares + lead, [0.25, 0.75], [1, -1], period=1)
 
 
 def _check_length(count: int) -> None:

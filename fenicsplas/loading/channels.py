@@ -1,0 +1,185 @@
+"""Several load histories, joined on one clock."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property, reduce
+
+import numpy as np
+
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas.errors import InputError, about
+from fenicsplas.loading.load import MAX_SAMPLES, Load, check_load
+from fenicsplas.loading.path import LoadPath, reversals
+
+_CORNER = np.cos(np.radians(15))  # a path that turns less is a curve
+_SAME_TIME = 1e-9  # of the whole duration
+_PROPORTIONAL = 1e-10
+
+
+class Channels(LoadPath):
+    """The histories of several named elastic solutions. The arguments are its attributes."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        factors: Floats,
+        times: Floats,
+        cycle_ends: Ints,
+        preload: Floats | None,
+    ) -> None:
+        self.names, self.factors, self.times = tuple(names), factors, times
+        self.cycle_ends, self.preload = cycle_ends, preload
+
+    @property
+    def peak(self) -> float:
+        """One, since `elastic_von_mises` is the largest over the history."""
+        return 1.0
+
+    @cached_property
+    def turning_points(self) -> Ints:
+        """The steps at which a channel reverses, or the path has a corner."""
+        start = np.zeros(len(self.names)) if self.preload is None else self.preload
+        change = np.diff(self.factors, axis=0, prepend=start[None]) / reach_of(self)
+        moving = np.flatnonzero(change.any(axis=1))
+        heading = change[moving] / np.linalg.norm(change[moving], axis=1, keepdims=True)
+        corners = moving[:-1][np.sum(heading[:-1] * heading[1:], axis=1) < _CORNER]
+        return np.unique(np.concatenate([corners, *map(reversals, self.factors.T)]))
+
+
+def reach_of(load: LoadPath) -> Floats:
+    """Return each channel's largest magnitude, or 1 if it stays at zero."""
+    largest = np.abs(load.factors).max(axis=0)
+    return np.where(largest > 0, largest, 1.0)
+
+
+def path_of(load: Load | Mapping[str, Load] | LoadPath) -> LoadPath:
+    """Check a user's load, and join its histories if it has several."""
+    if isinstance(load, LoadPath):
+        return load
+    if not isinstance(load, Mapping):
+        return check_load(load)
+    if not load or not all(isinstance(name, str) for name in load):
+        raise InputError("give a Load, or one for each channel's name.")
+    for name, one in load.items():
+        with about(f"the channel {name!r}"):
+            check_load(one)
+    varying = {name: one for name, one in load.items() if one.kind != "constant"}
+    times, ends, values = _met(varying) if varying else (np.zeros(1), np.zeros(1, int), {})
+    columns = [values.get(name, np.full(len(times), one.values[0])) for name, one in load.items()]
+    factors = np.column_stack(columns)
+    preload = factors[0] * [name not in varying for name in load]
+    return Channels(
+        list(load), factors, times, ends, preload if varying and preload.any() else None
+    )
+
+
+def _met(loads: dict[str, Load]) -> tuple[Floats, Ints, dict[str, Floats]]:
+    """Return the common times, the ends of the common periods, and each channel's values."""
+    blocks = {name: one.block for name, one in loads.items() if one.block is not None}
+    counts = {len(one.cycle_ends) for one in loads.values()}
+    if len(blocks) == len(loads) and len(counts) == 1:
+        times, _, values = _met(blocks)
+        whole = Load(times, times).repeat(count := counts.pop())
+        return whole.times, whole.cycle_ends, {n: np.tile(v, count) for n, v in values.items()}
+    timed = {name: one for name, one in loads.items() if one.kind == "timed"}
+    times = _common_times(timed) if timed else next(iter(loads.values())).times
+    if len(timed) < len(loads) and any(len(one) != len(times) for one in loads.values()):
+        lengths = ", ".join(f"{name} has {len(one):,}" for name, one in loads.items())
+        raise InputError(
+            f"histories without times go step by step, so all need as many steps, but {lengths}. "
+            "Give each its times."
+        )
+    own = {name: timed[name].times if name in timed else times for name in loads}
+    steps = {name: _nearest(times, own[name]) for name in loads}
+    values = {name: np.interp(times, times[steps[name]], loads[name].values) for name in loads}
+    ends = reduce(np.intersect1d, [steps[name][one.cycle_ends] for name, one in loads.items()])
+    return times, ends, values
+
+
+def _common_times(loads: dict[str, Load]) -> Floats:
+    spans = np.array([one.times[[0, -1]] for one in loads.values()])
+    slack = _SAME_TIME * np.ptp(spans)
+    if np.ptp(spans, axis=0).max() > slack:
+        listed = (f"{name} from {a:g} to {b:g}" for name, (a, b) in zip(loads, spans, strict=True))
+        raise InputError(
+            f"the channels must span the same time, but run: {', '.join(listed)}. Match their "
+            "cycles, period, repeat or times. A load that only stays is a constant."
+        )
+    times = np.sort(np.concatenate([one.times for one in loads.values()]))
+    times = times[np.diff(times, prepend=-np.inf) > min(slack, 1e-4 * _finest(loads))]
+    if len(times) > MAX_SAMPLES:
+        raise InputError(f"the channels have {len(times):,} times; the limit is {MAX_SAMPLES:,}.")
+    return times
+
+
+def _finest(loads: dict[str, Load]) -> float:
+    return float(min(np.diff(one.times).min(initial=np.inf) for one in loads.values()))
+
+
+def _nearest(times: Floats, some: Floats) -> Ints:
+    return np.rint(np.interp(some, times, np.arange(len(times)))).astype(int)
+
+
+def independent(load: LoadPath) -> tuple[LoadPath, Floats]:
+    """Make one channel of histories that are multiples of one another.
+
+    Returns:
+        The path of what is left, which is a `Load` if that is one channel; and the share of each
+        old channel in each new one, with shape (old, new).
+    """
+    if not isinstance(load, Channels):
+        return load, np.ones((1, 1))
+    rows = load.factors if load.preload is None else np.vstack([load.factors, load.preload])
+    reach, kept, mixing = reach_of(load), list[int](), np.zeros((rows.shape[1],) * 2)
+    for k in np.flatnonzero(rows.any(axis=0)).tolist():
+        for j in kept:
+            share = rows[:, k] @ rows[:, j] / (rows[:, j] @ rows[:, j])
+            if np.abs(rows[:, k] - share * rows[:, j]).max() <= _PROPORTIONAL * reach[k]:
+                mixing[k, j] = share
+                break
+        else:
+            mixing[k, k] = 1
+            kept.append(k)
+    if len(kept) > 1:
+        preload = None if load.preload is None else load.preload[kept]
+        names = [load.names[k] for k in kept]
+        path = Channels(names, load.factors[:, kept], load.times, load.cycle_ends, preload)
+        return path, mixing[:, kept]
+    k = kept[0] if kept else 0
+    size = reach[k] if len(load.names) > 1 else 1.0  # so that f = 1 is the largest load
+    one = Load(load.factors[:, k] / size, load.times)
+    one.cycle_ends = load.cycle_ends
+    return one, size * mixing[:, [k]]
+
+
+def extremes(load: LoadPath) -> Floats:
+    """Return rows of factors among which every convex function of them has its largest value."""
+    rows = load.factors if load.preload is None else np.vstack([load.factors, load.preload])
+    rows = np.unique(rows, axis=0)
+    centred = (rows - rows.mean(axis=0)) / reach_of(load)
+    spread, axes = np.linalg.eigh(centred.T @ centred)
+    flat = centred @ axes[:, spread > 1e-14 * spread.max()]
+    if len(rows) <= 64 or flat.shape[1] > 5:
+        return rows
+    if flat.shape[1] == 1:
+        return rows[[flat.argmin(), flat.argmax()]]
+    from scipy.spatial import ConvexHull
+
+    return rows[np.sort(ConvexHull(flat, qhull_options="QJ").vertices)]
+
+
+def swing(load: LoadPath) -> Floats:
+    """Return the one factor that varies within the last period, at all steps.
+
+    Raises:
+        InputError: If several vary on their own.
+    """
+    if isinstance(load, Load):
+        return load.values
+    last = load.factors[load.period()[0] + 1 :] / reach_of(load)
+    spread, axes = np.linalg.eigh(np.atleast_2d(np.cov(last.T, bias=True)))
+    if spread[:-1].sum() > _PROPORTIONAL * spread[-1]:
+        raise InputError(
+            f"loops are counted on one varying load, and the channels {', '.join(load.names)} "
+            "vary on their own. A life needs all but one constant, or in proportion."
+        )
+    return np.asarray(load.factors[:, np.argmax(np.abs(axes[:, -1]))])

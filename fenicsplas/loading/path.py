@@ -1,0 +1,131 @@
+"""What one load and several channels have in common: factors at steps, in periods."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas.errors import InputError, check_choice
+
+type Steps = int | slice | str | Sequence[int] | Ints
+
+VIRGIN = -1
+"""Stands for the unloaded state before the first step, where steps count from 0."""
+PRELOADED = -0.5
+"""The position between that state and the first step at which constant channels are reached."""
+
+
+class LoadPath(ABC):
+    """The factors on some elastic solutions, which vary linearly between steps.
+
+    A position is a step that may have a fraction. It is the clock of every method.
+
+    Attributes:
+        factors: Shape (steps, channels).
+        times: Shape (steps,).
+        cycle_ends: The last step of each period. A load that is not periodic has one period.
+        names: Of the channels; none for a plain `Load`.
+        preload: The factors at `PRELOADED`, if the path turns there.
+    """
+
+    factors: Floats
+    times: Floats
+    cycle_ends: Ints
+    names: tuple[str, ...] = ()
+    preload: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    @abstractmethod
+    def peak(self) -> float:
+        """What `elastic_von_mises` is multiplied by under the largest load."""
+
+    @property
+    @abstractmethod
+    def turning_points(self) -> Ints:
+        """The steps at which the path turns."""
+
+    def factors_at(self, positions: ArrayLike) -> Floats:
+        """Return the factors at positions from `VIRGIN` on, with a last axis of channels."""
+        at = np.asarray(positions, dtype=np.float64)[..., None]
+        step = np.clip(np.floor(at[..., 0]).astype(int), 0, len(self) - 1)
+        before, after = self.factors[step], self.factors[np.minimum(step + 1, len(self) - 1)]
+        middle = self.factors[0] / 2 if self.preload is None else self.preload
+        early = np.where(
+            at < PRELOADED, 2 * (at - VIRGIN) * middle, before + 2 * at * (before - middle)
+        )
+        return np.where(at < 0, early, before + (at - step[..., None]) * (after - before))
+
+    def named(self, factors: Floats) -> Floats | float | dict[str, Floats | float]:
+        """Return factors as users see them: one value, or one for each channel's name."""
+        values = [float(one) if one.ndim == 0 else one for one in np.moveaxis(factors, -1, 0)]
+        return dict(zip(self.names, values, strict=True)) if self.names else values[0]
+
+    def worded(self, position: float) -> str:
+        """Word the factors at a position, for a message."""
+        pairs = zip(self.names or "f", self.factors_at(position), strict=True)
+        return ", ".join(f"{name} = {value:.5g}" for name, value in pairs)
+
+    def time_at(self, position: float) -> float:
+        """Return the time of a step that may have a fraction."""
+        step, fraction = divmod(position, 1)
+        around = self.times[int(step) : int(step) + 2]
+        return float(around[0] + fraction * (around[-1] - around[0]))
+
+    def select(self, steps: Steps) -> Ints:
+        """Turn a choice of steps into indices counted from 0.
+
+        Args:
+            steps: What numpy takes as an index of `values`, or "last", "all", or "peaks"
+                (the turning points and the last step).
+
+        Returns:
+            An array of shape () for an int or "last", and (k,) otherwise.
+        """
+        count = len(self)
+        if isinstance(steps, str):
+            check_choice("choice of steps", steps, ("last", "peaks", "all"))
+            if steps == "peaks":
+                return np.append(self.turning_points, count - 1)
+            steps = -1 if steps == "last" else slice(None)
+        if isinstance(steps, slice):
+            return np.arange(*steps.indices(count))
+        index = np.asarray(steps)
+        if index.dtype == bool and index.shape == (count,):
+            return np.flatnonzero(index)
+        if index.ndim > 1 or (index.size and index.dtype.kind not in "iu"):
+            raise InputError(f"steps must be an int, a list of ints or a slice, not {steps!r}.")
+        outside = (index < -count) | (index >= count)
+        if outside.any():
+            raise InputError(
+                f"step {index[outside][0]} is outside the load, whose steps are 0 to {count - 1}."
+            )
+        return np.asarray(index.astype(np.int64) % count)
+
+    def period(self, cycle: int | None = None) -> tuple[int, int]:
+        """Return the steps at which a period starts and ends; -1 is the virgin state.
+
+        Args:
+            cycle: 1 for the first period, 2 for the second, and None or -1 for the last.
+        """
+        count = len(self.cycle_ends)
+        cycle = -1 if cycle is None else cycle
+        if not isinstance(cycle, int | np.integer) or not 1 <= abs(cycle) <= count:
+            raise InputError(
+                f"cycle {cycle!r} is outside the load, whose cycles are 1 to {count} "
+                "(-1 is the last)."
+            )
+        index = cycle - 1 if cycle > 0 else count + cycle
+        return int(self.cycle_ends[index - 1]) if index else VIRGIN, int(self.cycle_ends[index])
+
+
+def reversals(values: Floats) -> Ints:
+    """Return the steps at which values that start from 0 reverse; on a plateau, its first."""
+    change = np.diff(values, prepend=0.0)
+    moving = np.flatnonzero(change)
+    rising = change[moving] > 0
+    return moving[:-1][rising[:-1] != rising[1:]]
