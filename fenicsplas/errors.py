@@ -4,6 +4,7 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class FenicsplasError(Exception):
@@ -26,12 +27,12 @@ class CollapseError(SolveError):
     """No equilibrium exists, or none was found, beyond some load.
 
     Attributes:
-        load_factor: The last one at which the solve converged.
+        load_factor: The last one at which the solve converged; with channels, one for each name.
     """
 
-    def __init__(self, message: str, load_factor: float = 0.0) -> None:
+    def __init__(self, message: str, load_factor: Any = 0.0) -> None:
         super().__init__(message)
-        self.load_factor = float(load_factor)
+        self.load_factor = load_factor
 
     def written_to(self, path: object) -> "CollapseError":
         """Return this error, saying where the states before the collapse are."""

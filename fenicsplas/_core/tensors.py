@@ -9,6 +9,7 @@ from fenicsplas._core.aliases import Floats
 
 SCALE = np.sqrt([1.0, 1.0, 1.0, 2.0, 2.0, 2.0])
 IDENTITY = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
+_ROW, _COLUMN = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]
 _COMPONENT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 
 
@@ -44,9 +45,14 @@ def to_matrix(tensor: Floats) -> Floats:
     return (tensor / SCALE).take(_COMPONENT, axis=-1)
 
 
+def from_matrix(matrix: Floats) -> Floats:
+    """Turn shape (..., 3, 3) into (..., 6), of its symmetric part."""
+    return SCALE / 2 * (matrix[..., _ROW, _COLUMN] + matrix[..., _COLUMN, _ROW])
+
+
 def symmetric_product(first: Floats, second: Floats) -> Floats:
     """Return the symmetric part of the outer product of vectors of shape (..., 3)."""
-    i, j = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]
+    i, j = _ROW, _COLUMN
     return SCALE / 2 * (first[..., i] * second[..., j] + first[..., j] * second[..., i])
 
 

@@ -58,6 +58,8 @@ class Material:
         hardening: "chaboche" is the law above, which relaxes a mean stress to zero. With
             "masing" each back stress is linear, of modulus C, up to its bound C / D. Loops then
             close, and a mean stress stays. It takes no Voce terms.
+        alpha: The coefficient of thermal expansion, for a temperature. No constant depends on it.
+        density: The mass per unit volume, for a centrifugal force.
         fit_error: For a material that was fitted: the largest relative error in stress against
             a Ramberg-Osgood curve, or the root mean square error in stress against test records.
     """
@@ -70,6 +72,8 @@ class Material:
     C: Terms = 0.0
     D: Terms = 0.0
     hardening: str = field(default="chaboche", kw_only=True)
+    alpha: float | None = field(default=None, compare=False, repr=False, kw_only=True)
+    density: float | None = field(default=None, compare=False, repr=False, kw_only=True)
     fit_error: float | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -79,6 +83,9 @@ class Material:
             "sigma_y": positive_number("sigma_y", self.sigma_y),
         }
         checked |= {name: _terms(name, getattr(self, name)) for name in ("Q", "b", "C", "D")}
+        for name, check in ("alpha", finite_number), ("density", positive_number):
+            if getattr(self, name) is not None:
+                checked[name] = check(name, getattr(self, name))
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if not -1 < self.nu < 0.5:
@@ -128,6 +135,8 @@ class Material:
         terms: int = 6,
         max_plastic_strain: float = 0.05,
         hardening: str = "masing",
+        alpha: float | None = None,
+        density: float | None = None,
     ) -> "Material":
         """Follow the handbook curve stress = K (plastic strain)^n. `fit_error` holds the misfit.
 
@@ -142,6 +151,8 @@ class Material:
                 to stay within 0.3 % of the curve.
             max_plastic_strain: The end of the fitted range, which starts at 1e-5.
             hardening: "masing", as handbook constants assume; or "chaboche".
+            alpha: As in `Material`.
+            density: Likewise.
 
         Example:
             >>> steel = Material.from_ramberg_osgood(E=206e3, nu=0.3, K=1184, n=0.187)
@@ -156,12 +167,23 @@ class Material:
             sigma_y, C, D, error = masing_terms(E, K, n, terms, max_plastic_strain)
         else:
             sigma_y, C, D, error = chaboche_terms(K, n, curve, terms, max_plastic_strain)
-        return cls(E, nu, sigma_y, C=C, D=D, hardening=hardening, fit_error=error)
+        return cls(
+            E,
+            nu,
+            sigma_y,
+            C=C,
+            D=D,
+            hardening=hardening,
+            alpha=alpha,
+            density=density,
+            fit_error=error,
+        )
 
     def constants(self) -> dict[str, Any]:
         """Return the keys of a case file's [material] table."""
         names = ["E", "nu", "sigma_y", "Q", "b", "C", "D"]
         names += ["hardening"] if self.hardening != "chaboche" else []
+        names += [name for name in ("alpha", "density") if getattr(self, name) is not None]
         return {name: getattr(self, name) for name in names}
 
     @property

@@ -14,39 +14,37 @@ from fenicsplas.materials.return_map import Flow, Laws, Variables
 
 
 class PlasticState:
-    """Virgin points that are strained by f times an elastic solution, plus a correction.
+    """Virgin points that are strained by factors times elastic solutions, plus a correction.
 
     Args:
-        elastic_stress: Shape (points, 6), at f = 1.
+        basis: The elastic stress of each channel, with shape (points, channels, 6), or (points, 6).
         materials: The material of each point.
-        directions: Of the `prescribed` stresses at the last so many points. Those stay f times
-            the elastic ones.
-        cycles: If given, one step follows the tips of the stress-strain loops after that many
-            cycles, with dp standing for the plastic strain amplitude.
+        directions: Of the `prescribed` stresses at the last so many points. Those stay the
+            elastic ones.
     """
 
     def __init__(
-        self,
-        elastic_stress: Floats,
-        materials: Materials,
-        directions: Floats = prescribed.NONE,
-        cycles: float | None = None,
+        self, basis: Floats, materials: Materials, directions: Floats = prescribed.NONE
     ) -> None:
-        self.elastic_stress, self.materials = elastic_stress, materials
-        self.laws, n = _stack(materials, directions, cycles), len(materials)
+        self.basis, self.materials = basis if basis.ndim == 3 else basis[:, None], materials
+        self.laws, n = _stack(materials, directions), len(materials)
         X = np.zeros((n, max(self.laws.C.shape[1], self.laws.shares.shape[1]), 6))
         R = np.zeros((n, self.laws.b.shape[1]))
         self.variables = Variables(np.zeros(n), np.zeros((n, 6)), X, R, np.zeros(n), np.zeros(n))
 
-    def trial(self, f: float, points: Ints, strain: Floats) -> Flow:
+    def trial(self, f: Floats | float, points: Ints, strain: Floats) -> Flow:
         """Return the flow of some points under a correction of their strain; change nothing."""
-        return return_map.trial(
-            self.laws, self.variables, self.elastic_stress, float(f), points, strain
-        )
+        factors = np.array(f, dtype=np.float64, ndmin=1)
+        return return_map.trial(self.laws, self.variables, self.basis, factors, points, strain)
 
     def commit(self, flow: Flow) -> None:
         """Accept a trial."""
         return_map.commit(self.laws, self.variables, flow)
+
+    def relaxed(self) -> tuple[Ints, Floats]:
+        """Return the points that have yielded, and their plastic strain times 2 mu."""
+        yielded = np.flatnonzero(self.variables.p)
+        return yielded, self.variables.relaxation[yielded]
 
     def after(self, *flows: Flow) -> "Frozen":
         """Return a copy of what the state would be after trials of separate points."""
@@ -66,7 +64,7 @@ class PlasticState:
         kept = _Yielded(
             points, state.p, state.relaxation, back_stress, state.dissipation, state.work
         )
-        return Frozen(self.elastic_stress, self.materials, self.laws.directions, kept)
+        return Frozen(self.basis, self.materials, self.laws.directions, kept)
 
 
 class _Yielded(NamedTuple):
@@ -82,9 +80,9 @@ class Frozen:
     """A state that keeps only the points that have yielded."""
 
     def __init__(
-        self, elastic_stress: Floats, materials: Materials, directions: Floats, state: _Yielded
+        self, basis: Floats, materials: Materials, directions: Floats, state: _Yielded
     ) -> None:
-        self._elastic_stress, self._materials = elastic_stress, materials
+        self._basis, self._materials = basis, materials
         self._directions, self._state = directions, state
 
     def _spread(self, values: Floats) -> Floats:
@@ -98,7 +96,7 @@ class Frozen:
         totals = {"delta_p": state.p, "dissipation": state.dissipation, "plastic_work": state.work}
         return {name: self._spread(values) for name, values in totals.items()}
 
-    def field(self, name: str, f: float, correction: Callable[[], Floats]) -> Floats:
+    def field(self, name: str, f: Floats | float, correction: Callable[[], Floats]) -> Floats:
         """Return a field of the state; `correction()` gives that of the strain, if needed."""
         state, materials = self._state, self._materials
         if name == "p":
@@ -109,14 +107,15 @@ class Frozen:
             return self._spread(state.relaxation) / (2 * materials.constant("mu")[:, None])
         extra = materials.stress(correction())
         extra[state.points] -= state.relaxation
-        stress = f * self._elastic_stress + prescribed.released(extra, materials, self._directions)
+        stress = prescribed.released(extra, materials, self._directions)
+        stress += np.einsum("k,pkc->pc", np.atleast_1d(f), self._basis)
         if name.endswith("strain"):
             stress[state.points] += state.relaxation
             return materials.strain(stress)
         return tensors.von_mises(stress) if name == "von_mises" else stress
 
 
-def _stack(materials: Materials, directions: Floats, cycles: float | None) -> Laws:
+def _stack(materials: Materials, directions: Floats) -> Laws:
     laws, none = [law_of(material) for material in materials.members], np.empty(0)
 
     def padded(rows: list[Floats]) -> Floats:
@@ -124,8 +123,6 @@ def _stack(materials: Materials, directions: Floats, cycles: float | None) -> La
         return np.array([np.pad(row, (0, width - len(row))) for row in rows])
 
     fractions = [overlay.fractions(law) if law.masing else (none, none) for law in laws]
-    # By the middle of cycle N, p has grown to 4 (N - 1/2) times the plastic strain amplitude.
-    pace = 1.0 if cycles is None else max(4 * (cycles - 0.5), 1.0)
     return Laws(
         materials.index,
         np.array([law.mu for law in laws]),
@@ -133,11 +130,10 @@ def _stack(materials: Materials, directions: Floats, cycles: float | None) -> La
         np.array([law.sigma_y for law in laws]),
         padded([none if law.masing else law.slope[: law.back_stresses] for law in laws]),
         padded([none if law.masing else law.rate[: law.back_stresses] for law in laws]),
-        pace * padded([law.slope[law.back_stresses :] for law in laws]),
-        pace * padded([law.rate[law.back_stresses :] for law in laws]),
+        padded([law.slope[law.back_stresses :] for law in laws]),
+        padded([law.rate[law.back_stresses :] for law in laws]),
         np.array([len(shares) for shares, _ in fractions]),
         padded([shares for shares, _ in fractions]),
         padded([limits for _, limits in fractions]),
         directions,
-        cycles is not None,
     )

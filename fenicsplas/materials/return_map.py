@@ -34,8 +34,6 @@ class Laws(NamedTuple):
         fractions: The number of overlay fractions; 0 for Chaboche hardening.
         shares: Of those fractions; `limits` are their yield stresses.
         directions: Of the prescribed stresses at the last so many points.
-        stabilised: Whether back stresses rise as C tanh(D dp) / D, the curve of the tips of
-            stabilised loops. That holds for one step from the virgin state only.
     """
 
     of_point: Ints
@@ -50,7 +48,6 @@ class Laws(NamedTuple):
     shares: Floats
     limits: Floats
     directions: Floats
-    stabilised: bool
 
 
 class Variables(NamedTuple):
@@ -110,9 +107,6 @@ def _overstress(
         D = laws.D[m, i]
         g = growth(D, dp)
         recall = 1 - D * g
-        if laws.stabilised and D > 0:
-            g = math.tanh(D * dp) / D
-            recall = 1 - (D * g) ** 2
         resistance, slope = resistance + laws.C[m, i] * g, slope + laws.C[m, i] * recall
         for c in range(6):
             xi[c] -= recall * old.X[point, i, c]
@@ -267,17 +261,17 @@ def _return_prescribed(
 
 @kernel
 def trial(
-    laws: Laws, old: Variables, elastic: Floats, f: float, points: Ints, strain: Floats
+    laws: Laws, old: Variables, basis: Floats, f: Floats, points: Ints, strain: Floats
 ) -> Flow:
     """Return the flow of some points, and change nothing.
 
     Args:
         laws: The materials.
         old: The state at the start of the increment.
-        elastic: The elastic stress of all points at f = 1.
-        f: The load factor.
+        basis: The elastic stress of all points, with shape (points, channels, 6).
+        f: The factor of each channel.
         points: The points to try.
-        strain: Their total strain less f times the elastic one.
+        strain: Their total strain less the elastic solution's.
     """
     n, k, s, work = len(points), 0, np.empty(6), np.empty((7, 6))
     dp, along, across = np.empty(n), np.empty(n), np.empty(n)
@@ -286,13 +280,16 @@ def trial(
     flow = Flow(np.empty(n, np.int64), dp, relaxation, normal, along, across, skew, total)
     for row, point in enumerate(points):
         m = laws.of_point[point]
-        if _prescribed_row(laws, point) >= 0:
+        for c in range(6):
+            s[c] = f[0] * basis[point, 0, c]
+        for channel in range(1, len(f)):
             for c in range(6):
-                s[c] = f * elastic[point, c]
+                s[c] += f[channel] * basis[point, channel, c]
+        if _prescribed_row(laws, point) >= 0:
             k += _return_prescribed(laws, old, point, s, strain[row], flow, k, work)
             continue
         for c in range(6):
-            s[c] = f * elastic[point, c] + 2 * laws.mu[m] * strain[row, c]
+            s[c] += 2 * laws.mu[m] * strain[row, c]
         _remove_trace(s)
         if old.p[point] == 0 and 1.5 * _dot(s, s) <= laws.sigma_y[m] ** 2:
             continue

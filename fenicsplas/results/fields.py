@@ -61,7 +61,7 @@ TABLE = [
     Field("delta_p", "delta_p, the plastic strain of one period", when="period"),
     Field("dissipation", "Intrinsic dissipation of one period", when="period"),
     Field("plastic_work", "Plastic work of one period", when="period"),
-    Field("elastic_von_mises", "Elastic von Mises stress at f = 1", when="always"),
+    Field("elastic_von_mises", "Elastic von Mises stress, at f = 1 or its largest", when="always"),
     Field("displacement", "Displacement", "vector"),
     Field(
         "projected_stress",

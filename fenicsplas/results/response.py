@@ -8,16 +8,17 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints, Mask
-from fenicsplas.loading.load import Load
+from fenicsplas.loading.channels import extremes
+from fenicsplas.loading.path import LoadPath
 from fenicsplas.materials import prescribed
 from fenicsplas.materials.assignment import Materials
-from fenicsplas.results import fields
+from fenicsplas.results import envelope, fields
 
 RULES = ("neuber", "glinka")
 METHODS = (*RULES, "equilibrated", "reference")
@@ -31,19 +32,37 @@ TOTALS = ("delta_p", "dissipation", "plastic_work")
 
 @dataclass(frozen=True, eq=False)
 class ElasticPoints:
-    """The elastic state at f = 1 that a method starts from. Surface points come last.
+    """The elastic basis that a method starts from. Surface points come last.
 
     Attributes:
-        stress: Shape (points, 6).
+        stress: Shape (points, 6): at f = 1, or, with several channels, each point's stress of the
+            largest von Mises norm over the history.
         materials: The material of each point.
         normals: A row for each surface point: its unit normal, or zero if it is held.
         plane_stress: Whether the stress zz vanishes everywhere.
+        channels: The stress of each, with shape (points, channels, 6), if there are several.
+        eigenstrain: Likewise the thermal and initial strain, if there is any.
     """
 
     stress: Floats
     materials: Materials
     normals: Floats = field(default_factory=lambda: np.zeros((0, 3)))
     plane_stress: bool = False
+    channels: Floats | None = None
+    eigenstrain: Floats | None = None
+
+    @classmethod
+    def under(cls, load: LoadPath, basis: Floats, materials: Materials, **rest: Any) -> Self:
+        """Make them from the stress of each channel of a load."""
+        if basis.shape[1] == 1:
+            return cls(basis[:, 0], materials, **rest)
+        largest = envelope.combined(basis, envelope.farthest(basis, extremes(load)))
+        return cls(largest, materials, channels=basis, **rest)
+
+    @property
+    def basis(self) -> Floats:
+        """The stress of each channel, even if there is only one."""
+        return self.stress[:, None] if self.channels is None else self.channels
 
     @cached_property
     def von_mises(self) -> Floats:
@@ -64,7 +83,9 @@ class ElasticPoints:
         """Return some of the points, given in rising order."""
         first = self.surface_rows.start
         normals = self.normals[rows[rows >= first] - first]
-        return ElasticPoints(self.stress[rows], self.materials.at(rows), normals, self.plane_stress)
+        rest = (None if one is None else one[rows] for one in (self.channels, self.eigenstrain))
+        materials = self.materials.at(rows)
+        return ElasticPoints(self.stress[rows], materials, normals, self.plane_stress, *rest)
 
     @cached_property
     def directions(self) -> Floats:
@@ -72,9 +93,14 @@ class ElasticPoints:
         above = self.inside_rows.stop * self.plane_stress
         return prescribed.directions(np.pad(self.normals, ((above, 0), (0, 0))), self.plane_stress)
 
-    def stress_of(self, strain: Floats) -> Floats:
-        """Return the elastic stress of a further strain, which changes no prescribed stress."""
-        return prescribed.released(self.materials.stress(strain), self.materials, self.directions)
+    def von_mises_of(self, strain: Floats) -> Floats:
+        """Return that of a further elastic strain, which changes no prescribed stress."""
+        found = 2 * self.materials.constant("mu") * tensors.von_mises(strain)
+        last = np.arange(len(strain) - len(self.directions), len(strain))
+        materials = self.materials.at(last)
+        stress = prescribed.released(materials.stress(strain[last]), materials, self.directions)
+        found[last] = tensors.von_mises(stress)
+        return found
 
 
 class Snapshot(ABC):
@@ -83,19 +109,22 @@ class Snapshot(ABC):
     Attributes:
         step: The index into the load's values.
         position: The same, but with a fraction for the last state before a collapse.
-        load_factor: The value of f.
-        correction: The displacement less f times the elastic one, with shape (nodes with
+        factors: Of the channels.
+        correction: The displacement less the elastic one, with shape (nodes with
             ghosts, dimension), or None if the method does not correct it.
     """
 
     step: int
     position: float
-    load_factor: float
+    factors: Floats
     correction: Floats | None = None
 
     @abstractmethod
     def __getitem__(self, name: str) -> Floats:
-        """Return one of `STATE`: shape (points,), or (points, 6) in Mandel's notation."""
+        """Return one of `STATE`: shape (points,), or (points, 6) in Mandel's notation.
+
+        `strain` is the mechanical one here. `Response.read` adds the eigenstrain.
+        """
 
 
 class Response(ABC):
@@ -103,7 +132,7 @@ class Response(ABC):
 
     Args:
         points: Their elastic state.
-        load: The history of f.
+        load: The history of the factors.
 
     Attributes:
         last_converged: After a `CollapseError`, the last state that was reached, if any.
@@ -112,14 +141,14 @@ class Response(ABC):
 
     last_converged: Snapshot | None = None
 
-    def __init__(self, points: ElasticPoints, load: Load) -> None:
+    def __init__(self, points: ElasticPoints, load: LoadPath) -> None:
         self.points, self.load = points, load
         self.elastic_stress, self.materials = points.stress, points.materials
         self.timed: Callable[[str], AbstractContextManager[object]] = nullcontext
 
     @property
     def elastic_von_mises(self) -> Floats:
-        """The von Mises stress of the elastic solution at f = 1."""
+        """The von Mises stress of `ElasticPoints.stress`."""
         return self.points.von_mises
 
     def may_yield(self) -> Mask:
@@ -142,7 +171,11 @@ class Response(ABC):
                 return row.formula(cache(mandel))
             if row.when == "period":
                 return self.over_period(cycle)[name]
-            return getattr(self, name) if snapshot is None or name not in STATE else snapshot[name]
+            if snapshot is None or name not in STATE:
+                return getattr(self, name)
+            if name == "strain" and self.points.eigenstrain is not None:
+                return snapshot[name] + snapshot.factors @ self.points.eigenstrain
+            return snapshot[name]
 
         values = mandel(name)
         return tensors.to_matrix(values) if fields.describe(name).shape == "tensor" else values

@@ -7,7 +7,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError
-from fenicsplas.loading.load import Load, Steps
+from fenicsplas.loading.path import LoadPath, Steps
 from fenicsplas.results.fields import names
 from fenicsplas.results.response import Response, Snapshot
 
@@ -36,7 +36,7 @@ class StoppableWriter(Writer, Protocol):
         """Finish the files as incomplete ones, or else remove them."""
 
 
-def checked_steps(load: Load, steps: Steps) -> Ints:
+def checked_steps(load: LoadPath, steps: Steps) -> Ints:
     """Return the steps to write, sorted and without repeats."""
     chosen = np.sort(load.select(steps), axis=None)
     chosen = chosen[np.diff(chosen, prepend=-1) > 0]  # `unique` takes a minute for 1e6 cycles

@@ -5,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-import fenicsplas as fp
 from fenicsplas._core import tensors
 from fenicsplas.materials import prescribed, return_map
 from fenicsplas.materials.assignment import Materials
@@ -83,14 +82,6 @@ def test_tension_then_shear_converges_to_the_rate_equations():
     assert 3.5 < errors[0] / errors[1] < 4.5
     assert state.variables.p[0] == pytest.approx(p, 1e-3)
     assert state.variables.dissipation[0] == pytest.approx(dissipation, 1e-3)
-
-
-def test_the_static_law_of_cycles_is_the_curve_of_loop_tips():
-    material = fp.Material(2e5, 0.3, 100, 50, 10, [4e4, 2e3], [400, 0])
-    state = PlasticState(500 * np.eye(6)[:1], Materials.uniform(material, 1), cycles=10)
-    (a,) = state.trial(1, ONE, np.zeros((1, 6))).dp
-    tip = 100 - 50 * np.expm1(-10 * 38 * a) + 100 * np.tanh(400 * a) + 2e3 * a
-    assert 500 - 3 * material.mu * a == pytest.approx(tip)
 
 
 def at(state, flow, name, strain, f=0.0):

@@ -1,0 +1,42 @@
+"""The extremes of the elastic stress at each point, under several channels."""
+
+import numpy as np
+
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats
+
+_AT_ONCE = 2_000_000  # points times rows of factors
+
+
+def farthest(basis: Floats, rows: Floats, origin: Floats | None = None) -> Floats:
+    """Return for each point the row of factors whose stress is farthest from that of another.
+
+    Args:
+        basis: The elastic stress of each channel, with shape (points, channels, 6).
+        rows: Shape (rows, channels).
+        origin: Each point's factors to measure the von Mises distance from; by default zero.
+    """
+    found, size = np.empty(basis.shape[:2]), max(_AT_ONCE // len(rows), 1)
+    products = (rows[:, :, None] * rows[:, None]).reshape(len(rows), -1)
+    for first in range(0, len(basis), size):
+        some = slice(first, first + size)
+        parts = tensors.deviator(basis[some])
+        gram = parts @ parts.swapaxes(1, 2)
+        squares = gram.reshape(len(gram), -1) @ products.T
+        if origin is not None:
+            squares -= 2 * np.einsum("pk,pkj->pj", origin[some], gram) @ rows.T
+        # Of equals the last counts, whatever the round-off.
+        top = squares.max(axis=1, keepdims=True)
+        found[some] = rows[::-1][np.argmax((squares >= top - 1e-9 * np.abs(top))[:, ::-1], axis=1)]
+    return found
+
+
+def combined(basis: Floats, factors: Floats) -> Floats:
+    """Return the sum of the channels, given one row of factors for each point."""
+    return np.einsum("pk,pkc->pc", factors, basis)
+
+
+def amplitudes(basis: Floats, rows: Floats) -> Floats:
+    """Return about half the longest von Mises chord of each point's stress path."""
+    one_end = farthest(basis, rows, farthest(basis, rows, rows.mean(axis=0) + 0 * basis[..., 0]))
+    return tensors.von_mises(combined(basis, one_end - farthest(basis, rows, one_end))) / 2
