@@ -10,7 +10,8 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError, SolveError, check_choice
 from fenicsplas.loading.branches import segments_of
-from fenicsplas.loading.load import Load, Steps, check_load
+from fenicsplas.loading.load import Load, check_load
+from fenicsplas.loading.path import LoadPath, Steps
 from fenicsplas.local.lookup import tabulate
 from fenicsplas.local.scalar import AT_A_STEP, integrate
 from fenicsplas.materials.material import Law, Material, law_of
@@ -115,7 +116,7 @@ def correct(
     return State(s, e_p, x, p, delta_p, dissipation, work, elastic)
 
 
-def checked_stress(von_mises: ArrayLike, sigma_y: float, load: Load) -> Floats:
+def checked_stress(von_mises: ArrayLike, sigma_y: float, load: LoadPath) -> Floats:
     """Return elastic von Mises stresses as an array, or name the first that cannot be one."""
     stress = finite_array("the von Mises stress", von_mises)
     if stress.min(initial=0) < 0:

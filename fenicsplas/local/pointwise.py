@@ -26,6 +26,8 @@ class PointwiseResponse(Response):
     The table serves however few points a rank has, so results do not depend on the partition.
     """
 
+    load: Load
+
     def __init__(
         self, points: ElasticPoints, load: Load, rule: str, memory: bool, for_fatigue: bool = False
     ) -> None:
@@ -157,7 +159,7 @@ class _Scaled(Snapshot):
     def __init__(
         self, response: Response, rules: tuple[_Steps, _Steps], row: int, step: int
     ) -> None:
-        self.step, self.position, self.load_factor = step, step, float(response.load.values[step])
+        self.step, self.position, self.factors = step, step, response.load.factors[step]
         self._response, self._rules, self._row = response, rules, row
         self._readers: dict[bool, Callable[[str], Floats]] = {}
 

@@ -1,0 +1,113 @@
+"""The local rules on tensors, for channels that are not proportional.
+
+The scalar rules say that stress = elastic stress - 2 beta mu (plastic strain). Here beta is fixed
+at each point, from the scalar rule at the point's largest amplitude, or at its peak if that
+amplitude does not yield. What is left is the true return mapping under the elastic stress, in a
+material whose elastic moduli are beta times its own.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas.errors import SolveError
+from fenicsplas.loading.channels import extremes
+from fenicsplas.loading.load import Load
+from fenicsplas.loading.path import VIRGIN, LoadPath
+from fenicsplas.loading.route import Route
+from fenicsplas.local.correct import correct
+from fenicsplas.materials.assignment import Materials
+from fenicsplas.materials.plastic_state import PlasticState
+from fenicsplas.materials.return_map import Flow
+from fenicsplas.results.envelope import amplitudes
+from fenicsplas.results.marching import MarchingResponse, Reached
+from fenicsplas.results.replay import replay
+from fenicsplas.results.response import ElasticPoints
+
+_LEVELS = 256  # beta is rounded to one of these, so that points share their constants
+_SUBSTEPS = 12
+
+
+class TensorResponse(MarchingResponse):
+    """Neuber's or Glinka's rule under several channels. Rank-local."""
+
+    def __init__(self, points: ElasticPoints, load: LoadPath, rule: str, keep: Ints) -> None:
+        super().__init__(points, load, keep)
+        self.rule, self._route = rule, Route(load, _SUBSTEPS)
+        self._rows = np.flatnonzero(points.von_mises > points.materials.constant("sigma_y"))
+        self._soft = replace(points, materials=self._softened())
+        self._state: PlasticState | None = None
+
+    def _softened(self) -> Materials:
+        few, levels = self.points.at(self._rows), np.full(len(self.materials), _LEVELS // 2)
+        amplitude = amplitudes(few.basis, extremes(self.load))
+        yields = amplitude > few.materials.constant("elastic_limit")
+        stress = np.where(yields, amplitude, few.von_mises)
+        for material, rows in few.materials.groups():
+            state = correct(stress[rows], material, Load([1]), rule=self.rule, table=True)
+            beta = np.where(state.e_p > 1e-6, (1 - state.s) / np.maximum(state.e_p, 1e-6), 0.5)
+            levels[self._rows[rows]] = np.clip(np.rint(_LEVELS * beta), 4, _LEVELS)
+        kinds, index = np.unique(self.materials.index * (_LEVELS + 1) + levels, return_inverse=True)
+        members = [self.materials.members[0]][: not len(kinds)]
+        for number, level in zip(*np.divmod(kinds, _LEVELS + 1), strict=True):
+            material = self.materials.members[number]
+            members.append(replace(material, E=material.E * level / _LEVELS))
+        return Materials(tuple(members), index.astype(np.int32))
+
+    def _ends(self) -> Iterator[float]:
+        for branch in range(len(self._route.corners) - 1):
+            yield from self._route.increments(branch)
+
+    def _rewind_for(self, step: int) -> bool:
+        if self._state is not None and step >= self._start:
+            return False
+        self._state = PlasticState(self._soft.basis, self._soft.materials, self._soft.directions)
+        self._coming = self._ends()
+        self._start: float = VIRGIN
+        self._end = next(self._coming)
+        return True
+
+    def _advance(self, step: int) -> Reached:
+        state = self._state
+        assert state is not None
+        while self._end < step:
+            state.commit(self._trial(state, self._end))
+            self._start, self._end = self._end, next(self._coming)
+        frozen = state.after(self._trial(state, step))
+        reached = _Reached(step, self.load.factors_at(step), frozen, self._no_strain)
+        reached.materials = self.materials
+        return reached
+
+    def _no_strain(self) -> Floats:
+        return np.zeros_like(self.points.stress)
+
+    def _trial(self, state: PlasticState, position: float) -> Flow:
+        flow = state.trial(
+            self.load.factors_at(position), self._rows, np.zeros((len(self._rows), 6))
+        )
+        if np.isnan(flow.dp).any():
+            raise SolveError(f"the {self.rule} rule fails at {self.load.worded(position)}.")
+        return flow
+
+    def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
+        """Return each of `STATE` for a few points, with a first axis of positions."""
+        increments = ((end, np.zeros((len(points), 6))) for end in self._ends())
+        found = replay(self._soft.at(points), self._route, increments, positions)
+        materials = self.materials.at(np.tile(points, len(positions)))
+        elastic = materials.strain(found["stress"].reshape(-1, 6)).reshape(found["stress"].shape)
+        return found | dict.fromkeys(
+            ("strain", "fatigue_strain"), elastic + found["plastic_strain"]
+        )
+
+
+class _Reached(Reached):
+    """Its elastic strain is that of the true materials."""
+
+    materials: Materials
+
+    def __getitem__(self, name: str) -> Floats:
+        if name in ("strain", "fatigue_strain"):
+            return self.materials.strain(self["stress"]) + self["plastic_strain"]
+        return super().__getitem__(name)
