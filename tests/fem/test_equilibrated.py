@@ -16,7 +16,7 @@ def pair(elastic, material, load, keep=()):
     ]
 
 
-@pytest.mark.filterwarnings("ignore:forces with a mean", "ignore:plasticity is not confined")
+@pytest.mark.filterwarnings("ignore:plasticity is not confined")
 @pytest.mark.parametrize(
     ("name", "degree", "control", "material"),
     [
@@ -103,21 +103,46 @@ def test_collapse_is_named(material):
 
 
 @pytest.mark.parallel
-def test_ratcheting_under_forces_is_reported(comm):
-    corrector = fp.PlasticCorrector(
-        bar(comm, traction=[1, 0, 0]), STEEL, fp.Load.cyclic(130, 5, 30), "equilibrated"
-    )
-    with pytest.warns(fp.FenicsplasWarning, match="ratchets"):
-        corrector.field("p")
+def test_a_ratcheting_bar_is_followed_without_a_warning(comm):
+    load = fp.Load.cyclic(130, 5, 30)
+    found = fp.compare(*pair(bar(comm, traction=[1, 0, 0]), STEEL, load), ["p", "strain"])
+    assert max(found[name].l2 for name in ("p", "strain")) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("name", "control", "load", "field", "step"),
+    [
+        ("porous", "force", fp.Load.cyclic(0.88, 200, 0.4, 4), "delta_p", -1),
+        ("notched", "displacement", fp.Load.cyclic(1.55, 300, 0, 4), "stress", -1),
+        ("notched", "displacement", fp.Load(np.arange(156) / 100), "p", 102),
+    ],
+    ids=["a long ratchet", "a long relaxation", "just above first yield"],
+)
+def test_small_quantities_after_large_ones(name, control, load, field, step):
+    found = fp.compare(*pair(specimen(name, 1, control), STEEL, load), [field], step)[field]
+    assert max(found.l2, abs(found.peak)) < 0.03
+
+
+@pytest.mark.parallel
+def test_max_imbalance_sets_the_error():
+    elastic, load = specimen("notched"), fp.Load.cyclic(1.3, 5, 1.2, 4)
+    reference = fp.PlasticCorrector(elastic, STEEL, load, "reference", substeps=5)
+    found = []
+    for most in (0.04, 0.001):
+        ours = fp.PlasticCorrector(elastic, STEEL, load, "equilibrated", max_imbalance=most)
+        found.append(fp.compare(ours, reference, ["stress"])["stress"].l2)
+        assert ours.statistics["imbalance"] <= most
+    assert found[1] < min(0.001, found[0] / 10)
 
 
 @pytest.mark.parallel
 def test_a_result_that_is_out_of_balance_is_reported():
     elastic, load = specimen("notched"), fp.Load.cyclic(2, 30, 0, 4)
     sound, loose = (
-        fp.PlasticCorrector(elastic, STEEL, load, "equilibrated", tolerance=t) for t in (None, 0.9)
+        fp.PlasticCorrector(elastic, STEEL, load, "equilibrated", max_imbalance=most)
+        for most in (None, 0.9)
     )
     with pytest.warns(fp.FenicsplasWarning, match="out of balance"):
         loose.values("p")
     assert fp.compare(loose, sound, ["p"])["p"].l2 > 0.03
-    assert sound.statistics["imbalance"] < 0.01
+    assert sound.statistics["imbalance"] <= 0.01

@@ -1,7 +1,7 @@
 """The global methods: `reference` and `equilibrated`.
 
-Both look for the correction w = u - f u_elastic, which vanishes on the Dirichlet boundary.
-The elastic solution balances the user's loads, so these never appear, and equilibrium reads
+Both look for the correction w = u - sum of f_k u_k, which vanishes on the Dirichlet boundary.
+The elastic solutions u_k balance the loads, so these never appear, and equilibrium reads
 
     K w = integral of (2 mu eps_p) : strain(v).
 

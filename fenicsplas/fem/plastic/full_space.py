@@ -37,12 +37,20 @@ class FullSpace:
         self.weights, self.size = self.kinematics.weights, stiffness.size
         self.all_points = np.arange(len(self.weights))
         self.inside, self.surface = points.inside_rows, points.surface_rows
-        density = tensors.contract(points.stress, points.materials.strain(points.stress))
-        self.elastic_norm = math.sqrt(global_sum(self.comm, self.weights @ density))
+        channels = points.basis.swapaxes(0, 1)
+        energies = [
+            [self.weights @ tensors.contract(one, strain) for one in channels]
+            for strain in map(points.materials.strain, channels)
+        ]
+        self._energies = global_sum(self.comm, energies)
         self.solves = self.iterations = 0
         self._preconditioner_checked = False
 
-    def candidates(self, state: PlasticState, f: float, x: Floats, rows: slice) -> Ints:
+    def elastic_norm(self, f: Floats) -> float:
+        """Return the energy norm of the elastic stress under some factors. Rank-local."""
+        return math.sqrt(abs(float(f @ self._energies @ f)))
+
+    def candidates(self, state: PlasticState, f: Floats, x: Floats, rows: slice) -> Ints:
         """Return all of the rows."""
         return self.all_points[rows]
 

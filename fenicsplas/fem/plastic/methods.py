@@ -1,33 +1,39 @@
 """The global methods by name, with how finely each one marches by default."""
 
-from fenicsplas._core.aliases import Ints
-from fenicsplas._core.progress import Progress
+from dataclasses import replace
+
+from fenicsplas._core.checks import positive_number, whole_number
 from fenicsplas.fem.plastic.equilibrated import EquilibratedResponse
-from fenicsplas.fem.plastic.incremental import ReferenceResponse
-from fenicsplas.fem.plastic.march import Stepping
-from fenicsplas.fem.point_set import PointSet
-from fenicsplas.fem.stiffness import Stiffness
-from fenicsplas.loading.load import Load
-from fenicsplas.results.response import ElasticPoints, Response
+from fenicsplas.fem.plastic.incremental import IncrementalResponse, ReferenceResponse, Stepping
+from fenicsplas.loading.path import LoadPath
 
-_METHODS = {
-    "reference": (ReferenceResponse, Stepping(substeps=12, tolerance=1e-5)),
-    "equilibrated": (EquilibratedResponse, Stepping(substeps=5, tolerance=1e-3)),
+RESPONSES: dict[str, type[IncrementalResponse]] = {
+    "reference": ReferenceResponse,
+    "equilibrated": EquilibratedResponse,
 }
+_REFERENCE, _ONE_CHANNEL = Stepping(12, 1e-5, 0), Stepping(5, 1e-3, 0.01)
+# The return mapping is exact only on a proportional path, and any other has more to flow through.
+_SEVERAL_CHANNELS = Stepping(12, 1e-3, 0.015)
 
 
-def create(
+def stepping_of(
     method: str,
-    stiffness: Stiffness,
-    surface: PointSet,
-    points: ElasticPoints,
-    load: Load,
+    load: LoadPath,
     substeps: int | None,
     tolerance: float | None,
-    keep: Ints,
-    progress: Progress,
-) -> Response:
-    """Set a method up, without solving anything yet. Collective."""
-    kind, usual = _METHODS[method]
-    stepping = Stepping(substeps or usual.substeps, tolerance or usual.tolerance)
-    return kind(stiffness, surface, points, load, stepping, keep, progress)
+    max_imbalance: float | None,
+) -> Stepping:
+    """Check a user's settings, and fill in the others."""
+    usual = _ONE_CHANNEL if load.factors.shape[1] == 1 else _SEVERAL_CHANNELS
+    found = _REFERENCE if method == "reference" else usual
+    if substeps is not None:
+        found = replace(found, substeps=whole_number("substeps", substeps, 1))
+    elif found is _ONE_CHANNEL and len(ends := load.cycle_ends) >= 40:
+        # The rim of the plastic zone soon shakes down, and then keeps its error for good.
+        found = replace(found, finer_until=ends[len(ends) // 20])
+    if max_imbalance is not None:
+        most = positive_number("max_imbalance", max_imbalance)
+        found = replace(found, max_imbalance=most, tolerance=min(found.tolerance, most / 5))
+    if tolerance is not None:
+        found = replace(found, tolerance=positive_number("tolerance", tolerance))
+    return found

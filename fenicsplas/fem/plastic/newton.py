@@ -24,18 +24,19 @@ class Space(Protocol):
     Attributes:
         comm: The ranks.
         weights: The volume of each point. Surface points have none.
-        elastic_norm: The energy norm of the elastic solution at f = 1.
         inside: The rows of the quadrature points, which equilibrium is made of.
         surface: Those of the surface points, which only follow it.
     """
 
     comm: Comm
     weights: Floats
-    elastic_norm: float
     inside: slice
     surface: slice
 
-    def candidates(self, state: PlasticState, f: float, x: Floats, rows: slice) -> Ints:
+    def elastic_norm(self, f: Floats) -> float:
+        """Return the energy norm of the elastic stress under some factors. Rank-local."""
+
+    def candidates(self, state: PlasticState, f: Floats, x: Floats, rows: slice) -> Ints:
         """Return some of the rows, among which are all that flow."""
 
     def strain(self, x: Floats, points: Ints) -> Floats:
@@ -79,17 +80,26 @@ class Iterate(NamedTuple):
 
 
 class Equilibrium:
-    """The balance of forces after a step from a committed state to the load factor f.
+    """The balance of forces after a step from a committed state to the load factors f.
 
     Args:
         space: Where the correction is sought.
         state: The points at the start of the step.
         plastic_forces: The forces of their plastic strain.
-        f: The load factor at the end of the step.
+        f: The load factors at the end of the step.
+        load_step: Their change over it.
     """
 
-    def __init__(self, space: Space, state: PlasticState, plastic_forces: Floats, f: float) -> None:
-        self.space, self.state, self.plastic_forces, self.f = space, state, plastic_forces, f
+    def __init__(
+        self,
+        space: Space,
+        state: PlasticState,
+        plastic_forces: Floats,
+        f: Floats,
+        load_step: Floats,
+    ) -> None:
+        self.space, self.state, self.plastic_forces = space, state, plastic_forces
+        self.f, self.load_step = f, load_step
 
     def evaluate(self, x: Floats) -> Iterate:
         """Try a correction. Collective."""
@@ -111,37 +121,42 @@ class Equilibrium:
         """Return the flow of the surface points under a correction. Collective."""
         flow = self._trial(x, self.space.surface)
         if global_sum(self.space.comm, np.isnan(flow.dp).sum()):
-            raise SolveError(f"a surface point cannot carry its traction at f = {self.f:.5g}.")
+            factors = ", ".join(f"{one:.5g}" for one in self.f)
+            raise SolveError(f"a surface point cannot carry its traction at f = {factors}.")
         return flow
 
-    def scale(self, iterate: Iterate, load_step: float) -> float:
+    def scale(self, iterate: Iterate) -> float:
         """Return what a residual is measured against.
 
         That is the size of the flow. Near collapse the flow grows without bound while the
         residual stays, so the elastic size of the load step caps it.
         """
-        floor = 1e-6 * max(abs(self.f), abs(load_step))
-        return min(iterate.flow_norm, abs(load_step) * self.space.elastic_norm) + (
-            floor * self.space.elastic_norm
-        )
+        whole, step = map(self.space.elastic_norm, (self.f, self.load_step))
+        return min(iterate.flow_norm, step) + 1e-6 * max(whole, step)
 
-    def solve(self, start: Iterate, load_step: float, tolerance: float) -> Iterate | None:
+    def solve(self, start: Iterate, tolerance: float) -> Iterate | None:
         """Iterate to equilibrium, or return None if that fails. Collective."""
         current, norms = start, []
         for _ in range(_ITERATIONS):
             if current.flow_norm == math.inf:
                 return None
             norms.append(self.space.norm(current.residual))
-            target = tolerance * self.scale(current, load_step)
+            target = tolerance * self.scale(current)
             if norms[-1] <= target:
                 return current
             stalled = len(norms) > _PATIENCE and norms[-1] > norms[-1 - _PATIENCE] / 2
             if stalled or not math.isfinite(norms[-1]):
-                return None
+                return current if norms[-1] < 10 * self._round_off(current.x) else None
             rtol = float(np.clip(0.5 * target / norms[-1], 0.01, 0.3))
             step = self.space.step(self.state.laws, current.flow, current.residual, rtol)
             current = self._search(current, step)
         return None
+
+    def _round_off(self, x: Floats) -> float:
+        """Return the noise in the residual, which in a slender part can exceed the tolerance."""
+        space = self.space
+        noise = space.norm(space.multiply(3 * x) / 3 - space.multiply(x))
+        return min(noise, 1e-4 * space.elastic_norm(self.f))
 
     def _search(self, start: Iterate, step: Floats) -> Iterate:
         """Shorten a step that overshoots the least energy along its line."""

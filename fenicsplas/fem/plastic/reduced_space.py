@@ -13,7 +13,8 @@ from fenicsplas.materials.plastic_state import PlasticState
 from fenicsplas.materials.return_map import Flow, Laws, soften
 from fenicsplas.results.response import ElasticPoints
 
-_ROOM = 12  # modes that fit before the arrays have to grow
+_STREAMS = 12  # modes that are read side by side
+_AT_ONCE = 1024  # points whose strains of all modes fit in the processor's cache
 
 
 class ReducedSpace:
@@ -25,47 +26,51 @@ class ReducedSpace:
 
     def __init__(self, full: FullSpace, points: ElasticPoints) -> None:
         self.full, self.comm = full, full.comm
-        self.weights, self.elastic_norm = full.weights, full.elastic_norm
-        self.inside, self.surface, self._points = full.inside, full.surface, points
-        self._modes: list[Floats] = []
-        self._strains = np.zeros((len(self.weights), _ROOM, 6), dtype=np.float32)
-        self._von_mises = np.zeros((len(self.weights), _ROOM), dtype=np.float32)
+        self.weights, self._points = full.weights, points
+        self.inside, self.surface = full.inside, full.surface
+        self._elastic = tensors.von_mises(points.basis.swapaxes(0, 1)).astype(np.float32)
+        self._barely_elastic = (1 - 1e-5) * points.materials.constant("sigma_y").astype(np.float32)
+        self._modes, self._strains, self._von_mises = (
+            np.zeros((0, full.size)),
+            np.zeros((0, len(self.weights), 6), dtype=np.float32),
+            np.zeros((0, len(self.weights)), dtype=np.float32),
+        )
 
     def __len__(self) -> int:
         return len(self._modes)
 
-    def add(self, displacement: Floats) -> None:
-        """Add what is new in a displacement as a mode, if anything is."""
-        full, mode, count = self.full, displacement.copy(), len(self)
-        squares = []
-        for _ in range(2):  # once leaves round-off of the size of what it removed
+    def add(self, displacement: Floats) -> bool:
+        """Add what is new in a displacement as a mode, and tell whether anything was."""
+        full, mode, squares = self.full, displacement.copy(), list[float]()
+        while not squares or (len(squares) == 2 and squares[1] < 1e-4 * squares[0]):
+            # Once leaves round-off of the size of what it removed.
             forces = full.multiply(mode)
-            shares = global_sum(self.comm, [known @ forces for known in [*self._modes, mode]])
+            shares = global_sum(self.comm, np.append(self._modes @ forces, mode @ forces))
             mode -= self.lift(shares[:-1])
             squares += [shares[-1], shares[-1] - shares[:-1] @ shares[:-1]]
         if not squares[-1] > 1e-12 * squares[0]:
-            return
-        if count == self._von_mises.shape[1]:
-            self._strains = np.pad(self._strains, ((0, 0), (0, _ROOM // 2), (0, 0)))
-            self._von_mises = np.pad(self._von_mises, ((0, 0), (0, _ROOM // 2)))
-        self._modes.append(mode / math.sqrt(squares[-1]))
-        strain = full.strain(self._modes[-1], full.all_points)
-        self._strains[:, count] = strain
-        self._von_mises[:, count] = tensors.von_mises(self._points.stress_of(strain))
+            return False
+        for array in self._modes, self._strains, self._von_mises:
+            array.resize((len(array) + 1, *array.shape[1:]), refcheck=False)  # without a copy
+        self._modes[-1] = mode / math.sqrt(squares[-1])
+        self._strains[-1] = strain = full.strain(self._modes[-1], full.all_points)
+        self._von_mises[-1] = self._points.von_mises_of(strain)
+        return True
 
     def lift(self, x: Floats) -> Floats:
         """Return a correction as the full space has it. Rank-local."""
-        total = np.zeros(self.full.size)
-        for amplitude, mode in zip(x, self._modes, strict=False):
-            total += amplitude * mode
-        return total
+        return x @ self._modes[: len(x)]
 
-    def candidates(self, state: PlasticState, f: float, x: Floats, rows: slice) -> Ints:
+    def elastic_norm(self, f: Floats) -> float:
+        """Return the energy norm of the elastic stress under some factors. Rank-local."""
+        return self.full.elastic_norm(f)
+
+    def candidates(self, state: PlasticState, f: Floats, x: Floats, rows: slice) -> Ints:
         """Leave out the virgin points that the triangle inequality shows to be elastic."""
-        elastic, p = self._points.von_mises, state.variables.p
-        return _candidates(
-            state.laws, p, abs(f), elastic, self._von_mises, x, rows.start, rows.stop
-        )
+        bound = np.abs(x).astype(np.float32) @ self._von_mises[: len(x), rows]
+        bound += np.dot(np.abs(f).astype(np.float32), self._elastic[:, rows])
+        doubtful = (bound > self._barely_elastic[rows]) | (state.variables.p[rows] > 0)
+        return rows.start + np.flatnonzero(doubtful)
 
     def strain(self, x: Floats, points: Ints) -> Floats:
         """Return the strain of a correction at some points."""
@@ -93,69 +98,61 @@ class ReducedSpace:
 
     def step(self, laws: Laws, flow: Flow, forces: Floats, rtol: float) -> Floats:
         """Solve the small tangent problem directly."""
-        loss = _tangent_loss(self._strains, self.weights, laws, flow, len(forces))
-        stiffness, shapes = np.linalg.eigh(np.eye(len(forces)) - global_sum(self.comm, loss))
+        stiffness, shapes = np.linalg.eigh(
+            np.eye(len(forces)) - self._loss(laws, flow, len(forces))
+        )
         step = shapes @ (forces @ shapes / np.maximum(stiffness, 1e-6))
         return np.asarray(self.comm.bcast(step))  # unlike processors may round differently
 
-
-@kernel
-def _candidates(
-    laws: Laws,
-    p: Floats,
-    f: float,
-    elastic: Floats,
-    modal: Singles,
-    x: Floats,
-    start: int,
-    stop: int,
-) -> Ints:
-    found, count = np.empty(stop - start, np.int64), 0
-    for point in range(start, stop):
-        bound = f * elastic[point]
-        if p[point] == 0:
-            for j in range(len(x)):
-                bound += abs(x[j]) * modal[point, j]
-        found[count] = point
-        count += p[point] > 0 or bound > laws.sigma_y[laws.of_point[point]]
-    return found[:count]
+    def _loss(self, laws: Laws, flow: Flow, size: int) -> Floats:
+        """Return the stiffness that the flowing points take away."""
+        loss = np.zeros((size, size))
+        for first in range(0, len(flow.points), _AT_ONCE):
+            strains, lost = _softened(self._strains[:size], self.weights, laws, flow, first)
+            loss += lost @ strains.T
+        return global_sum(self.comm, loss)
 
 
 @kernel
 def _combine(strains: Singles, x: Floats, points: Ints) -> Floats:
-    out = np.empty((len(points), 6))
-    for k, point in enumerate(points):
-        xx = yy = zz = yz = xz = xy = 0.0
-        for j in range(len(x)):
-            mode = strains[point, j]
-            xx, yy, zz = xx + x[j] * mode[0], yy + x[j] * mode[1], zz + x[j] * mode[2]
-            yz, xz, xy = yz + x[j] * mode[3], xz + x[j] * mode[4], xy + x[j] * mode[5]
-        out[k, 0], out[k, 1], out[k, 2], out[k, 3], out[k, 4], out[k, 5] = xx, yy, zz, yz, xz, xy
+    out = np.zeros((len(points), 6))
+    for first in range(0, len(x), _STREAMS):
+        some, amplitudes = strains[first : len(x)][:_STREAMS], x[first:]
+        for k in range(len(points)):
+            point, xx, yy, zz, yz, xz, xy = np.uint64(points[k]), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+            for j in range(len(some)):
+                a, mode = amplitudes[j], some[j, point]
+                xx, yy, zz = xx + a * mode[0], yy + a * mode[1], zz + a * mode[2]
+                yz, xz, xy = yz + a * mode[3], xz + a * mode[4], xy + a * mode[5]
+            for c, value in enumerate((xx, yy, zz, yz, xz, xy)):
+                out[k, c] += value
     return out
 
 
 @kernel
 def _project(strains: Singles, weights: Floats, points: Ints, stress: Floats, size: int) -> Floats:
     out = np.zeros(size)
-    for k, point in enumerate(points):
-        for j in range(size):
-            work = 0.0
-            for c in range(6):
-                work += stress[k, c] * strains[point, j, c]
-            out[j] += weights[point] * work
+    for first in range(0, size, _STREAMS):
+        some, sums = strains[first:size][:_STREAMS], out[first:]
+        for k in range(len(points)):
+            point, (xx, yy, zz, yz, xz, xy) = np.uint64(points[k]), stress[k]
+            for j in range(len(some)):
+                mode = some[j, point]
+                normal = xx * mode[0] + yy * mode[1] + zz * mode[2]
+                sums[j] += weights[point] * (normal + (yz * mode[3] + xz * mode[4] + xy * mode[5]))
     return out
 
 
 @kernel
-def _tangent_loss(strains: Singles, weights: Floats, laws: Laws, flow: Flow, size: int) -> Floats:
-    """Return the lower triangle of the stiffness that the flowing points take away."""
-    out, relaxation, spare = np.zeros((size, size)), np.empty(6), np.empty(6)
-    for k, point in enumerate(flow.points):
-        for i in range(size):
-            soften(laws, flow, k, strains[point, i], relaxation, spare)
-            for j in range(i + 1):
-                work = 0.0
-                for c in range(6):
-                    work += relaxation[c] * strains[point, j, c]
-                out[i, j] += weights[point] * work
-    return out
+def _softened(
+    strains: Singles, weights: Floats, laws: Laws, flow: Flow, first: int
+) -> tuple[Floats, Floats]:
+    """Return each mode's strains at some flowing points, and the stress that flow takes away."""
+    points, spare = flow.points[first : first + _AT_ONCE], np.empty(6)
+    own, lost = np.empty((len(strains), len(points), 6)), np.empty((len(strains), len(points), 6))
+    for j in range(len(strains)):
+        for k, point in enumerate(points):
+            soften(laws, flow, first + k, strains[j, point], lost[j, k], spare)
+            for c in range(6):
+                own[j, k, c] = weights[point] * strains[j, point, c]
+    return own.reshape(len(strains), 6 * len(points)), lost.reshape(len(strains), 6 * len(points))

@@ -1,0 +1,130 @@
+"""Add modes to a reduced space where the full residual asks for them."""
+
+import itertools
+import math
+
+import numpy as np
+
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import global_max, global_sum
+from fenicsplas.fem.plastic.march import Refine
+from fenicsplas.fem.plastic.newton import Equilibrium, Iterate
+from fenicsplas.fem.plastic.reduced_space import ReducedSpace
+from fenicsplas.loading.route import Route
+
+_LOOSELY = 5e-2  # the relative tolerance of each linear solve
+_MILD = 5  # times the tolerance: up to there the preconditioner's answer serves as a mode
+_MOST_MODES, _MOST_AT_ONCE = 250, 12
+_BOXES = 6  # from zero to a channel's peak; increments that end in one box are alike
+_AT_THE_END = 0.5  # of the tolerance, in the last two periods, which lives are read from
+_DRIFT_FROM = 10  # periods, after which the tolerance shrinks, since errors of drift add up
+_SLIGHT = 0.002  # of the recent flow: an increment that is not worth measuring
+_OF_THE_EXTENT, _POINTWISE = 0.01, 0.6
+_BARELY_MASING = 5e-5  # a Masing curve flows so far below its elastic limit, which needs no mode
+
+
+class ErrorControl:
+    """Measures what the modes leave out of balance, and adds to them. Every method is collective.
+
+    A measurement costs about one iteration of a linear solve. So each time that an increment
+    passes, twice as many like it go unmeasured.
+
+    Args:
+        space: Without modes.
+        route: The load.
+        tolerance: The imbalance that may stay.
+
+    Attributes:
+        worst: The largest imbalance that was measured and left.
+        onset: The start of the first increment with notable flow.
+    """
+
+    def __init__(self, space: ReducedSpace, route: Route, tolerance: float) -> None:
+        self.space, self.worst, self.onset = space, 0.0, math.inf
+        self._route, self._tolerance, ends = route, tolerance, route.load.cycle_ends
+        self._late = ends[-3] if len(ends) > 2 else math.inf
+        self._answers: list[int] = []
+        self._mended = False  # by a mild mode, which is not measured again
+        self._waits: dict[tuple[float, ...], tuple[int, int]] = {}
+        self._end, self._tries, self._earlier_flow, self._flow = -math.inf, 0, 0.0, 0.0
+
+    def start(self) -> Refine:
+        """Return the guide of one pass. A later pass gets the modes of the first, as they came."""
+        calls = itertools.count()
+
+        def refine(start: float, end: float, problem: Equilibrium, found: Iterate) -> int:
+            call = next(calls)
+            if call == len(self._answers):
+                if self.onset == math.inf and self._is_notable(problem, found):
+                    self.onset = start
+                if self.onset < math.inf:
+                    self._look(start, end, problem, found)
+                self._answers.append(len(self.space))
+            return self._answers[call]
+
+        return refine
+
+    def _is_notable(self, problem: Equilibrium, found: Iterate) -> bool:
+        state, flow = problem.state, found.flow
+        masing = state.laws.fractions[state.laws.of_point[flow.points]] > 0
+        beyond = state.variables.p[flow.points] + flow.dp - _BARELY_MASING * masing
+        return global_max(self.space.comm, beyond) > 0
+
+    def _look(self, start: float, end: float, problem: Equilibrium, found: Iterate) -> None:
+        route, space, late = self._route, self.space, end > self._late
+        self._tries = self._tries + 1 if end == self._end else 0
+        if not self._tries:
+            way = abs(route.distance(end) - route.distance(self._end))
+            self._end, self._earlier_flow = end, self._flow * math.exp(-way / route.longest)
+        self._flow = self._earlier_flow + found.flow_norm
+
+        a, b = route.scaled(np.array([start, end]))
+        heading = (b - a) / (np.linalg.norm(b - a) or 1)
+        kind = late, *np.rint(np.append(_BOXES * b, 1.4 * heading)).tolist()
+        wait, gap = self._waits.get(kind, (0, 0))
+        if self._mended or found.flow_norm < _SLIGHT * self._flow:
+            self._mended = False
+            return
+        if wait and not self._tries:
+            self._waits[kind] = wait - 1, gap
+            return
+        forces, response, size = self._imbalance(problem, found)
+        ends = route.load.cycle_ends
+        periods = math.sqrt(len(ends) * (1 + np.searchsorted(ends, end)))
+        share = min(math.sqrt(_DRIFT_FROM / periods), 1) * (_AT_THE_END if late else 1)
+        passes = size <= share * self._tolerance
+        if passes or self._tries == _MOST_AT_ONCE or len(space) == _MOST_MODES:
+            self.worst, gap = max(self.worst, size), 0 if self._tries else 2 * gap + 1
+            self._waits[kind] = gap, gap
+        elif size < _MILD * self._tolerance and not self._tries:
+            self._mended, self._waits[kind] = space.add(response), (gap // 2, gap // 2)
+        elif not space.add(space.full.step(problem.state.laws, found.flow, forces, _LOOSELY)):
+            self.worst = max(self.worst, size)
+
+    def _imbalance(self, problem: Equilibrium, found: Iterate) -> tuple[Floats, Floats, float]:
+        """Return the nodal forces that the modes leave, about their elastic response, and its size.
+
+        In the energy norm that size is relative to the flow of about the last reversal, so that a
+        slow drift counts against a small loop. At single points it is relative to the yield stress.
+        """
+        full, state, flow = self.space.full, problem.state, found.flow
+        yielded = state.variables.p[full.inside] > 0
+        yielded[flow.points] = True
+        points = np.flatnonzero(yielded)
+        relaxation = state.variables.relaxation[points]
+        relaxation[np.searchsorted(points, flow.points)] += flow.relaxation
+        forces = full.forces(points, relaxation, full.size)
+        forces -= full.multiply(self.space.lift(found.x))
+        response = full.stiffness.precondition(forces)
+
+        materials = state.materials.at(points)
+        two_mu, limit = 2 * materials.constant("mu"), materials.constant("elastic_limit")
+        density = tensors.contract(relaxation, relaxation) / two_mu
+        extent = math.sqrt(global_sum(full.comm, full.weights[points] @ density))
+        # Near collapse the flow grows without bound, so the elastic solution caps the scale.
+        cap = max(map(full.elastic_norm, (problem.f, problem.load_step)))
+        scale = min(max(self._flow / 2, _OF_THE_EXTENT * extent), cap)
+        local = two_mu * tensors.von_mises(full.strain(response, points)) / limit
+        overall = math.sqrt(abs(full.dot(response, forces))) / scale
+        return forces, response, max(overall, _POINTWISE * global_max(full.comm, local))
