@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -33,6 +33,7 @@ _STRESS = re.compile(
 )
 _STRAIN = re.compile(r"strain|eps|^[lpein]?e([\W_]|$)", re.IGNORECASE)
 _PLAIN = re.compile(r"\d+|(elastic[ _])?(stress|sigma|s)|values?", re.IGNORECASE)
+_TEMPERATURE = re.compile(r"temp|^n?t\d*$", re.IGNORECASE)
 _MISES = re.compile(r"mises|seqv|equivalent.stress|(^|[\W_])s?vm($|[\W_])", re.IGNORECASE)
 
 
@@ -118,8 +119,73 @@ def candidates(fields: dict[str, Array]) -> list[str]:
     return named or [name for name in scalars if _MISES.search(name)] or tensorial or lone
 
 
+def read_array(path: Path, field: str | None, step: int | None) -> tuple[Content, str, Floats]:
+    """Read a scalar field, by default a temperature. Return its file, its centre and its values."""
+
+    def scalars(fields: dict[str, Array]) -> list[str]:
+        found = [name for name, array in fields.items() if array.width == 1]
+        return [name for name in found if _TEMPERATURE.search(name)] or found * (len(fields) == 1)
+
+    content = read_content(path)
+    with about(path):
+        name, _, array, values = _chosen(content, field, step, scalars, "temperature", "")
+        if array.width != 1:
+            raise InputError(f"{name} has {array.width} components, and a temperature has one.")
+    return content, array.center, values
+
+
+def _chosen(
+    content: Content,
+    field: str | None,
+    step: int | None,
+    likely: Callable[[dict[str, Array]], list[str]],
+    kind: str,
+    dashes: str,
+) -> tuple[str, Step, Array, Floats]:
+    """Return a field's name, its step, its array and its values."""
+    by_step = [(one, fields_of(one)) for one in content.steps]
+    known = dict.fromkeys(name for _, fields in by_step for name in fields)
+    options = list(dict.fromkeys(name for _, fields in by_step for name in likely(fields)))
+    if field is not None and field not in known:
+        raise unknown("field", field, known)
+    if field is None and len(options) != 1:
+        found = (
+            f"several {kind} fields: {', '.join(options)}"
+            if options
+            else f"no field that is named as a {kind}. It has: {', '.join(known) or 'none'}"
+        )
+        raise InputError(f"holds {found}. Choose one with {dashes}field.")
+    name = field or options[0]
+    holding = [(one, fields[name]) for one, fields in by_step if name in fields]
+    if (step is None and len(holding) > 1) or not -len(holding) <= (step or 0) < len(holding):
+        listed = "; ".join(
+            f"{i}: {one.title or 'the only one'}" for i, (one, _) in enumerate(holding[:50])
+        )
+        raise InputError(
+            f"holds {name} at {len(holding)} step(s). Choose one with {dashes}step. {listed}."
+        )
+    chosen, array = holding[step or 0]
+    values = finite_array(name, array.read())
+    sizes = {
+        "Node": len(content.points),
+        "Cell": sum(len(cells) for _, cells in content.blocks),
+    }
+    if not len(values) or len(values) != sizes.get(
+        array.center, len(values) * (array.center == "Row")
+    ):
+        raise InputError(
+            f"{name} has {len(values)} values, which fit neither its nodes nor its cells."
+        )
+    return name, chosen, array, values
+
+
 def read_stresses(
-    path: Path, field: str | None, step: int | None, components: str | None, decimal: str | None
+    path: Path,
+    field: str | None,
+    step: int | None,
+    components: str | None,
+    decimal: str | None,
+    dashes: str = "",
 ) -> Stresses:
     """Read the stress of a file.
 
@@ -129,42 +195,11 @@ def read_stresses(
         step: Among the steps that hold it, counted from 0; -1 is the last.
         components: The meaning of its columns, such as "xx,yy,zz,xy,yz,xz".
         decimal: A table's decimal mark.
+        dashes: What a message puts before the name of an option.
     """
     content = read_content(path, decimal)
     with about(path):
-        by_step = [(one, fields_of(one)) for one in content.steps]
-        known = dict.fromkeys(name for _, fields in by_step for name in fields)
-        options = list(dict.fromkeys(name for _, fields in by_step for name in candidates(fields)))
-        if field is not None and field not in known:
-            raise unknown("field", field, known)
-        if field is None and len(options) != 1:
-            found = (
-                f"several stress fields: {', '.join(options)}"
-                if options
-                else f"no field that is named as a stress. It has: {', '.join(known) or 'none'}"
-            )
-            raise InputError(f"holds {found}. Choose one with --field.")
-        name = field or options[0]
-        holding = [(one, fields[name]) for one, fields in by_step if name in fields]
-        if (step is None and len(holding) > 1) or not -len(holding) <= (step or 0) < len(holding):
-            listed = "; ".join(
-                f"{i}: {one.title or 'the only one'}" for i, (one, _) in enumerate(holding[:50])
-            )
-            raise InputError(
-                f"holds {name} at {len(holding)} step(s). Choose one with --step. {listed}."
-            )
-        chosen, array = holding[step or 0]
-        values = finite_array(name, array.read())
-        sizes = {
-            "Node": len(content.points),
-            "Cell": sum(len(cells) for _, cells in content.blocks),
-        }
-        if not len(values) or len(values) != sizes.get(
-            array.center, len(values) * (array.center == "Row")
-        ):
-            raise InputError(
-                f"{name} has {len(values)} values, which fit neither its nodes nor its cells."
-            )
+        name, chosen, array, values = _chosen(content, field, step, candidates, "stress", dashes)
         mandel, how = _as_mandel(name, array, values, components)
     note = (
         f"Read the field {name} of {path.name}{f' ({chosen.title})' if chosen.title else ''}, "

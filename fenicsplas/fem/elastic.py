@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from dolfinx import fem
@@ -11,20 +11,31 @@ from dolfinx.mesh import MeshTags
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.cache import Cache, fingerprint
 from fenicsplas.fem.body import Body, MaterialChoice
-from fenicsplas.fem.conditions import Loads, loads_of, supports
+from fenicsplas.fem.conditions import supports
+from fenicsplas.fem.eigenstrain import Eigenstrain, eigenstrain_of, equivalent_forces
+from fenicsplas.fem.forces import Loads, loads_of
 from fenicsplas.fem.part import Part
+from fenicsplas.fem.place import Place
+from fenicsplas.fem.resultants import Resultant, reactions
 from fenicsplas.fem.stiffness import PetscOptions, Stiffness
-from fenicsplas.loading.boundary import Boundary
+from fenicsplas.loading.boundary import Boundary, channels_of
 from fenicsplas.materials.material import Material
 
 type PartMaterial = Material | Mapping[str, Material] | Mapping[int, Material]
 
 
 class Record(NamedTuple):
-    """What belongs to one displacement: its dofs, its loads, and its stress if known."""
+    """What belongs to one displacement.
+
+    Attributes:
+        dofs: As they were solved for.
+        loads: Their forces include those of the eigenstrain.
+        stress: That of the displacement alone, if it is known.
+    """
 
     dofs: Floats
     loads: Loads
+    eigenstrain: Eigenstrain | None = None
     stress: Floats | None = None
 
 
@@ -33,28 +44,38 @@ class ElasticSolution:
     """The elastic state at f = 1. `PlasticCorrector` takes it in place of a displacement.
 
     Attributes:
-        u: The displacement.
-        bcs: The Dirichlet conditions.
+        u: The displacement; with channels, a dict of them by name.
+        bcs: The Dirichlet conditions; with channels, those of the first.
         part: The mesh and its groups.
         reused: Whether the displacement came from the cache.
         nominal_stress: For a built-in specimen, the force over its narrowest section without pores.
         refinements: How often the mesh was refined to meet a tolerance. `part` is the last one.
     """
 
-    u: fem.Function
+    u: Any
     bcs: list[fem.DirichletBC]
     part: Part
     reused: bool
     stiffness: Stiffness
     nominal_stress: float | None = None
     refinements: int = 0
-    record: Record | None = field(default=None, repr=False)
+    records: dict[str | None, Record] = field(default_factory=dict, repr=False)
+    places: Sequence[Place] = field(default=(), repr=False)
     singular_at: Floats = field(default_factory=lambda: np.empty((0, 3)), repr=False)
 
-    def solved(self) -> Record | None:
-        """Return the record of the solve, unless the user has changed `u` since. Collective."""
-        same = self.record is not None and np.array_equal(self.record.dofs, self.u.x.array)
-        return self.record if all(self.stiffness.comm.allgather(same)) else None
+    def solved(self, channel: str | None) -> Record | None:
+        """Return the record of a solve, unless the user has changed its `u` since. Collective."""
+        record, u = self.records[channel], self.u if channel is None else self.u[channel]
+        same = np.array_equal(record.dofs, u.x.array)
+        return record if all(self.stiffness.comm.allgather(same)) else None
+
+    def resultants(self) -> list[Resultant]:
+        """Return the totals of each load and of each support, channel by channel. Collective."""
+        found, u = [], fem.Function(self.stiffness.body.space)
+        for name, record in self.records.items():
+            u.x.array[:] = record.dofs
+            found += record.loads.resultants + reactions(self.places, u, record.loads.forces, name)
+        return found
 
 
 def solve_on(
@@ -70,24 +91,55 @@ def solve_on(
     """Solve on a mesh as it is. The arguments are those of `solve_elastic`. Collective."""
     space = fem.functionspace(part.mesh, ("Lagrange", degree, (part.mesh.topology.dim,)))
     body = Body(space, *by_tag(part, material, cell_tags), model)
-    bcs = supports(part, body, boundaries)
-    loads = loads_of(part, body, boundaries)
-    stiffness = Stiffness(body, bcs, petsc_options)
+    places = [Place(part, body, boundary) for boundary in boundaries]
+    names: Sequence[str | None] = [*channels_of(boundaries)] or [None]
+    bcs = {name: supports(places, name) for name in names}
+    loads = {name: _loads(body, places, name) for name in bcs}
+    stiffness = Stiffness(body, first := next(iter(bcs.values())), petsc_options)
+    u, records, reused = {}, {}, True
+    for name, (applied, eigenstrain) in loads.items():
+        u[name], stored = _solved(stiffness, bcs[name], applied.forces, petsc_options, cache)
+        records[name], reused = (
+            Record(u[name].x.array.copy(), applied, eigenstrain),
+            reused & stored,
+        )
+    return ElasticSolution(
+        u.get(None, u), first, part, reused, stiffness, records=records, places=places
+    )
 
-    u = fem.Function(space, name="displacement")
+
+def _loads(
+    body: Body, places: list[Place], channel: str | None
+) -> tuple[Loads, Eigenstrain | None]:
+    own = [place for place in places if place.boundary.channel == channel]
+    loads, eigenstrain = loads_of(body, own), eigenstrain_of(own)
+    if eigenstrain is not None:
+        loads.forces[:] += equivalent_forces(body, eigenstrain)
+    return loads, eigenstrain
+
+
+def _solved(
+    stiffness: Stiffness,
+    bcs: list[fem.DirichletBC],
+    forces: Floats,
+    options: PetscOptions | None,
+    cache: bool,
+) -> tuple[fem.Function, bool]:
+    """Return a displacement, and whether it came from the cache."""
+    u = fem.Function(stiffness.body.space, name="displacement")
     for bc in bcs:
         bc.set(u.x.array)
     owned = u.x.array[: stiffness.size]
-    store = Cache(_key(stiffness, owned, loads.forces, petsc_options) if cache else None)
+    store = Cache(_key(stiffness, owned, forces, options) if cache else None)
     stored = store.load()
-    reused = all(body.comm.allgather(stored is not None))
+    reused = all(stiffness.comm.allgather(stored is not None))
     if stored is not None and reused:
         owned[:] = stored["u"]
     else:
-        owned += stiffness.solve(stiffness.lifted(loads.forces))
+        owned += stiffness.solve(stiffness.lifted(forces, bcs))
         store.save({"u": owned})
     u.x.scatter_forward()
-    return ElasticSolution(u, bcs, part, reused, stiffness, record=Record(u.x.array.copy(), loads))
+    return u, reused
 
 
 def by_tag(

@@ -8,8 +8,10 @@ from fenicsplas._core import tensors
 from fenicsplas._core.parallel import global_max, global_sum
 from fenicsplas.fem.conditions import supports
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, Record
+from fenicsplas.fem.forces import loads_of
 from fenicsplas.fem.meshes import create_part
 from fenicsplas.fem.part import Part
+from fenicsplas.fem.place import Place
 from fenicsplas.fem.problem import Problem
 from fenicsplas.fem.solve import solve_elastic
 from fenicsplas.fem.stiffness import PetscOptions
@@ -70,13 +72,11 @@ def pull(
     if isinstance(specimen, RoundSpecimen):
         overload = global_max(body.comm, nominal / sigma_y[points])
     elif specimen.tolerance is not None:  # the surface's peak converges, and so the load does
-        overload = Problem(unit, material).at_points(0, None)[2].facets.severity.max()
+        overload = Problem(unit, material).surveys()[None].facets.severity.max()
     else:
         overload = global_max(body.comm, tensors.von_mises(stress) / sigma_y)
     unit.u.x.array[:] /= overload
-    bcs = supports(part, body, grips(1 / overload))
-    assert unit.record is not None
-    record = Record(
-        unit.u.x.array.copy(), unit.record.loads.scaled(1 / overload), stress / overload
-    )
-    return replace(unit, bcs=bcs, nominal_stress=nominal / overload, record=record)
+    places = [Place(part, body, boundary) for boundary in grips(1 / overload)]
+    record = Record(unit.u.x.array.copy(), loads_of(body, places), stress=stress / overload)
+    scaled = {"bcs": supports(places, None), "records": {None: record}, "places": places}
+    return replace(unit, nominal_stress=nominal / overload, **scaled)  # type: ignore[arg-type]

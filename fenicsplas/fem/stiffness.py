@@ -127,10 +127,10 @@ class Stiffness:
         y[self.fixed] = 0
         return y
 
-    def lifted(self, forces: Floats) -> Floats:
-        """Return the forces, less those that the prescribed displacements call for."""
+    def lifted(self, forces: Floats, bcs: Sequence[fem.DirichletBC]) -> Floats:
+        """Return the forces, less those that some values of its Dirichlet dofs call for."""
         vector = la.vector(self.body.space.dofmap.index_map, self.body.dim)
-        fem.apply_lifting(vector.array, [self.form], [self.bcs])
+        fem.apply_lifting(vector.array, [self.form], [list(bcs)])
         vector.scatter_reverse(la.InsertMode.add)
         total: Floats = forces + vector.array[: self.size]
         total[self.fixed] = 0

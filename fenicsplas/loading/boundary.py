@@ -1,21 +1,25 @@
 """Supports and loads as a user states them, in Python or in a case file."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from fenicsplas._core.aliases import Floats, Mask
-from fenicsplas._core.checks import finite_number, whole_number
-from fenicsplas._core.spec import Number, Spec
+from fenicsplas._core.checks import finite_array, finite_number, whole_number
+from fenicsplas._core.spec import Number, Positive, Spec
 from fenicsplas.errors import InputError, check_choice
+from fenicsplas.loading.quantities import FieldFile, Rotation
 
 type Marker = Callable[[Floats], Mask]
 """Tells which of some positions, of shape (3, n), lie in a region."""
 
 AXES = ("x", "y", "z")
 COMPONENTS = ("ux", "uy", "uz")
+ON_A_VOLUME = ("body_force", "temperature", "initial_stress")
+_ON_FACES = ("traction", "force", "pressure", "moment", "bearing")
+_ACTIONS = ("displacement", *COMPONENTS, *_ON_FACES, "rotation", *ON_A_VOLUME)
 _TOLERANCE = 1e-6  # of the part's size; files in single precision hold no more
 
 
@@ -26,16 +30,27 @@ class Boundary(Spec):
         on: Where it acts: a group's name or a list of names; `{"face": 3}` or a list of the
             face numbers of a CAD file; a plane, a line or a box such as `{"x": 0}`,
             `{"x": "max"}` or `{"x": [0, 5], "y": 2}`; or a marker function, as in dolfinx.
-            A body force acts everywhere unless it is given.
+            What acts on a volume acts everywhere unless it is given.
+        channel: The name of the history that scales it.
         displacement: All components, or a function of positions as `Function.interpolate` takes.
         ux: One component; likewise `uy` and `uz`.
         traction: A force per unit area.
         force: A total, spread evenly over the faces, or else the cells, edges or nodes.
         pressure: Positive when it pushes on the surface.
         body_force: A force per unit volume.
+        moment: A total about the centroid of the faces, spread linearly over them. In 2D it may be
+            one number.
+        bearing: The total force of a pin in a hole, as a pressure that falls with the cosine.
+        rotation: With `axis` and `angle`, turns the faces as a rigid body. With `axis` and
+            `speed`, gives the centrifugal force.
+        density: For that force; by default the material's.
+        temperature: Its rise: a number, `{"file": ..., "field": ...}`, or a function of positions.
+        initial_stress: A 3 x 3 tensor, or xx, yy, zz, xy, yz, xz; a file; or a function that
+            returns either as rows.
     """
 
     on: Any = None
+    channel: str | None = None
     displacement: Any = None
     ux: Number | None = None
     uy: Number | None = None
@@ -44,6 +59,12 @@ class Boundary(Spec):
     force: list[Number] | None = None
     pressure: Number | None = None
     body_force: list[Number] | None = None
+    moment: list[Number] | None = None
+    bearing: list[Number] | None = None
+    rotation: Rotation | None = None
+    density: Positive | None = None
+    temperature: Any = None
+    initial_stress: Any = None
 
     @field_validator("on")
     @classmethod
@@ -64,17 +85,63 @@ class Boundary(Spec):
             raise InputError(f"must be a list such as [0, 0, 0], not {value!r}.")
         return [finite_number("each entry", entry) for entry in value]
 
+    @field_validator("moment", mode="before")
+    @classmethod
+    def _about_z(cls, moment: Any) -> Any:
+        if moment is not None and np.shape(moment) not in ((), (3,)):
+            raise InputError(f"needs three components, or one number about z, not {moment!r}.")
+        return moment if moment is None or np.shape(moment) else [0, 0, moment]
+
+    @field_validator("temperature", "initial_stress")
+    @classmethod
+    def _field(cls, value: Any, info: ValidationInfo) -> Any:
+        if value is None or callable(value) or isinstance(value, FieldFile):
+            return value
+        if isinstance(value, Mapping):
+            return FieldFile.model_validate(value, context=info.context)
+        if info.field_name == "temperature":
+            return finite_number("the rise", value)
+        tensor = finite_array("the tensor", value)
+        if tensor.shape != (6,) and not (tensor.shape == (3, 3) and np.allclose(tensor, tensor.T)):
+            raise InputError("must be a symmetric 3 x 3 tensor, or xx, yy, zz, xy, yz, xz.")
+        return tensor.tolist()
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        keys = [key for key in type(self).model_fields if key != "on"]
-        given = [key for key in keys if getattr(self, key) is not None]
+        given = self.given
         if not given:
-            raise InputError(f"sets nothing. Give one of: {', '.join(keys)}.")
-        if self.on is None and given != ["body_force"]:
+            raise InputError(f"sets nothing. Give one of: {', '.join(_ACTIONS)}.")
+        spins = self.rotation is not None and self.rotation.speed is not None
+        if self.on is None and not set(given) <= {*ON_A_VOLUME, *["rotation"] * spins}:
             raise InputError("needs on, the group or the plane where it acts.")
-        if self.displacement is not None and len(given) > 1:
-            raise InputError(f"displacement fixes every component, so {given[1]} cannot act.")
+        if self.density is not None and not spins:
+            raise InputError("density goes with a rotation that has a speed.")
+        whole = "displacement" if self.displacement is not None else "rotation" * self.turns
+        for other in [key for key in given if whole and key != whole][:1]:
+            raise InputError(f"{whole} fixes every component, so {other} cannot act.")
         return self
+
+    @property
+    def given(self) -> list[str]:
+        """The keys that say what it does."""
+        return [key for key in _ACTIONS if getattr(self, key) is not None]
+
+    @property
+    def turns(self) -> bool:
+        """Whether it prescribes a rotation."""
+        return self.rotation is not None and self.rotation.angle is not None
+
+    @property
+    def holds(self) -> bool:
+        """Whether it prescribes any displacement."""
+        return self.turns or bool({"displacement", *COMPONENTS} & set(self.given))
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether it only holds at zero."""
+        values = [getattr(self, key) for key in self.given]
+        held = set(self.given) <= {"displacement", *COMPONENTS}
+        return held and not any(callable(one) or np.any(one) for one in values)
 
     @property
     def label(self) -> str:
@@ -105,12 +172,39 @@ class Boundary(Spec):
 
     def check_dimension(self, dim: int) -> None:
         """Refuse vectors and components that do not suit a mesh of this dimension."""
-        for key in ("displacement", "traction", "force", "body_force"):
+        for key in ("displacement", "traction", "force", "body_force", "bearing"):
             vector = getattr(self, key)
             if isinstance(vector, list) and (len(vector) < dim or any(vector[dim:]) or vector[3:]):
                 raise InputError(f"{key} on {self.label} needs {dim} components, not {vector}.")
         if dim == 2 and self.uz:
             raise InputError(f"uz is set on {self.label}, but the mesh is 2D.")
+        axis = self.moment or (self.rotation.axis if self.rotation and self.turns else [0, 0, 1])
+        if dim == 2 and any(axis[:2]):
+            raise InputError(f"the mesh is 2D, so {self.label} can only be turned about z.")
+
+
+def channels_of(boundaries: Sequence[Boundary]) -> list[str]:
+    """Name the channels in the order of their first use; none if no condition has one."""
+    names = list(dict.fromkeys(one.channel for one in boundaries if one.channel is not None))
+    for one in boundaries:
+        if names and one.channel is None and not one.is_idle:
+            raise InputError(
+                f"{one.given[0]} on {one.label} needs a channel, since other loads have one. "
+                "Only a support that holds at zero goes without."
+            )
+    return names
+
+
+def check_channels(loaded: Sequence[str], timed: Sequence[str], what: str = "load") -> None:
+    """Refuse a channel that lacks its history, or what the history would scale."""
+    for name in loaded:
+        if name not in timed:
+            others = f"There are: {', '.join(timed)}" if timed else "Give one for each channel"
+            raise InputError(f"the channel {name!r} has no history. {others}.")
+    for name in timed:
+        if name not in loaded:
+            others = f"Those with one: {', '.join(loaded)}" if loaded else "Give each its channel"
+            raise InputError(f"the channel {name!r} has a history, but no {what}. {others}.")
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -1,0 +1,138 @@
+"""Strain that causes no stress of its own: thermal expansion, or that of an initial stress."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats, Mask
+from fenicsplas._core.checks import finite_array
+from fenicsplas._core.parallel import together
+from fenicsplas.errors import InputError, about
+from fenicsplas.fem import kinematics
+from fenicsplas.fem.body import Body
+from fenicsplas.fem.place import Place
+from fenicsplas.fem.point_set import PointSet
+from fenicsplas.fem.surface_points import SurfacePoints
+from fenicsplas.loading.quantities import FieldFile
+from fenicsplas.materials import prescribed
+from fenicsplas.materials.assignment import Materials
+
+type Eigenstrain = Callable[[PointSet], Floats]
+"""Gives Mandel vectors at some points. Collective."""
+
+type _Field = Callable[[Floats], Floats]
+
+_FROM_VOIGT = [0, 1, 2, 4, 5, 3]
+
+
+def materials_at(body: Body, points: PointSet) -> Materials:
+    """Return those of the points' cells."""
+    return body.materials.at(points.places()[0] * body.quadrature.per_cell)
+
+
+def eigenstrain_of(places: Sequence[Place]) -> Eigenstrain | None:
+    """Add up the temperatures and initial stresses at some places, if any. Collective."""
+    parts = []
+    for place in places:
+        for key in ("temperature", "initial_stress"):
+            if (given := getattr(place.boundary, key)) is not None:
+                cells = place.cells(key)
+                with together(place.body.comm), about(key):
+                    field = _field(given, key != "temperature", place.body.dim)
+                parts.append(partial(_strain, place.body, key, field, cells))
+    return (lambda points: np.sum([part(points) for part in parts], axis=0)) if parts else None
+
+
+def _field(given: Any, tensor: bool, dim: int) -> _Field:
+    if isinstance(given, FieldFile):
+        from fenicsplas.external.sampling import MeshField
+
+        return MeshField(given, tensor, dim).at
+
+    def at(x: Floats) -> Floats:
+        values = finite_array("each value", given(x.T) if callable(given) else given)
+        rows = (
+            np.moveaxis(values, -1, 0) if callable(given) and values.ndim > tensor else values[None]
+        )
+        shapes = ((6,), (9,), (3, 3)) if tensor else ((), (1,))
+        if len(rows) not in (1, len(x)) or rows.shape[1:] not in shapes:
+            raise InputError(f"the function gave the shape {values.shape} for {len(x)} positions.")
+        if rows.shape[1:] == (6,):
+            return rows[:, _FROM_VOIGT] * tensors.SCALE
+        return tensors.from_matrix(rows.reshape(-1, 3, 3)) if tensor else rows.reshape(-1, 1)
+
+    return at
+
+
+def _strain(body: Body, key: str, field: _Field, cells: Mask, points: PointSet) -> Floats:
+    rows, found = np.flatnonzero(cells[points.places()[0]]), np.zeros((points.size, 6))
+    materials = materials_at(body, points).at(rows)
+    with together(body.comm), about(key):
+        values = field(points.coordinates[rows])
+        if key == "temperature":
+            alpha = materials.constant("alpha").astype(float)
+            if np.isnan(alpha).any():
+                raise InputError("needs alpha, the thermal expansion, in the material.")
+            found[rows] = alpha[:, None] * values * tensors.IDENTITY
+        else:
+            found[rows] = -materials.strain(np.broadcast_to(values, (len(rows), 6)))
+        _check_plane(body, found)
+    return found
+
+
+def _check_plane(body: Body, strain: Floats) -> None:
+    if body.dim == 2 and strain[:, 3:5].any():
+        raise InputError("the mesh is 2D, so the components xz and yz must be zero.")
+
+
+def users_eigenstrain(body: Body, given: Any) -> Eigenstrain:
+    """Take a number, a Function or a UFL expression. A scalar acts in all three directions."""
+    if not isinstance(given, ufl.core.expr.Expr):
+        given = fem.Constant(body.mesh, finite_array("eigenstrain", given))
+    if given.ufl_shape not in ((), (body.dim, body.dim), (3, 3)):
+        raise InputError(f"eigenstrain must be a scalar or a tensor, not {given.ufl_shape}.")
+
+    def at(points: PointSet) -> Floats:
+        rule = body.quadrature
+        inside = rule.values_of(given) if isinstance(given, fem.Function) else None
+        on_points = isinstance(given, fem.Function) and given.ufl_element().is_quadrature
+        if isinstance(points, SurfacePoints) and inside is not None and on_points:
+            values = rule.cell_means(inside)[points.places()[0]]
+        elif isinstance(points, SurfacePoints):
+            compiled = fem.Expression(given, points.points, comm=body.comm)
+            by_cell = compiled.eval(body.mesh, points.cells.astype(np.int32))
+            values = by_cell[np.arange(points.size) // points.per_group, points.places()[1]]
+        else:
+            values = rule.evaluate(given) if inside is None else inside
+        with together(body.comm):
+            values = finite_array("eigenstrain", values).reshape(points.size, *given.ufl_shape)
+            if values.ndim == 1:
+                return np.outer(values, tensors.IDENTITY)
+            lacking = (0, 3 - values.shape[1])
+            found = tensors.from_matrix(np.pad(values, ((0, 0), lacking, lacking)))
+            _check_plane(body, found)
+        return found
+
+    return at
+
+
+def restrained_stress(body: Body, materials: Materials, eigenstrain: Floats) -> Floats:
+    """Return what an eigenstrain takes from the stress of a displacement."""
+    stress = materials.stress(eigenstrain)
+    if body.model != "plane_stress":
+        return stress
+    return prescribed.released(stress, materials, prescribed.directions(0 * stress[:, :3], True))
+
+
+def equivalent_forces(body: Body, eigenstrain: Eigenstrain) -> Floats:
+    """Return the forces at the owned dofs that stand for an eigenstrain. Collective."""
+    rule = body.quadrature
+    stress = restrained_stress(body, body.materials, eigenstrain(rule))
+    return kinematics.forces(
+        body, kinematics.kinematics_of(body, rule), np.arange(rule.size), stress
+    )

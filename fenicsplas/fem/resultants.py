@@ -1,0 +1,71 @@
+"""The total force and moment of each load, and of each support's reaction."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import global_sum
+from fenicsplas.fem.body import Body
+from fenicsplas.fem.conditions import held_axes
+from fenicsplas.fem.place import Place
+
+
+class Resultant(NamedTuple):
+    """What one load or support exerts on the part, elastically, at a load factor of 1.
+
+    Attributes:
+        on: Its place.
+        kind: The load's key, or "reaction".
+        channel: The one whose factor is 1, if there are channels.
+        area: Of the faces that carry a load; otherwise None.
+        centre: The centroid of its place.
+        force: Three components. In axisymmetry only the axial one is left.
+        moment: About the centre.
+    """
+
+    on: str
+    kind: str
+    channel: str | None
+    area: float | None
+    centre: list[float]
+    force: list[float]
+    moment: list[float]
+
+
+def totals(body: Body, forces: Floats, centre: Floats) -> Floats:
+    """Return the sum of forces on the owned nodes, and their moment about a point. Collective."""
+    forces = np.pad(forces, ((0, 0), (0, 3 - body.dim)))
+    moments = np.cross(body.node_coordinates[: len(forces)] - centre, forces)
+    return global_sum(body.comm, [forces.sum(axis=0), moments.sum(axis=0)])
+
+
+def resultant(
+    place: Place, kind: str, forces: Floats, centre: Floats, area: float | None = None
+) -> Resultant:
+    """Sum some nodal forces. Collective."""
+    (force, moment), boundary = totals(place.body, forces, centre), place.boundary
+    if place.body.model == "axisymmetric":
+        force, moment, centre = force * [0, 1, 0], 0 * moment, centre * [0, 1, 0]
+    lists = centre.tolist(), force.tolist(), moment.tolist()
+    return Resultant(boundary.label, kind, boundary.channel, area, *lists)
+
+
+def reactions(
+    places: Sequence[Place], u: fem.Function, applied: Floats, channel: str | None
+) -> list[Resultant]:
+    """Return those of each support. A dof that two hold counts for the later. Collective."""
+    body, found = places[0].body, list[Resultant]()
+    inner = fem.assemble_vector(fem.form(ufl.action(body.stiffness_form(), u)))
+    inner.scatter_reverse(la.InsertMode.add)
+    left = (inner.array[: len(applied)] - applied).reshape(-1, body.dim)
+    for place in reversed([place for place in places if place.boundary.holds]):
+        dofs = np.ix_(place.nodes[place.nodes < len(left)], held_axes(place))
+        forces = np.zeros_like(left)
+        forces[dofs], left[dofs] = left[dofs], 0
+        one = resultant(place, "reaction", forces, place.held_centre)
+        found.insert(0, one._replace(channel=channel))
+    return found

@@ -1,0 +1,62 @@
+"""The values of a `Boundary` that are tables of their own."""
+
+from typing import Any, Self
+
+import numpy as np
+from pydantic import field_validator, model_validator
+
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.spec import FilePath, Integer, Number, Spec
+from fenicsplas.errors import InputError
+
+
+class Rotation(Spec):
+    """A small rigid rotation, or a steady spin.
+
+    Attributes:
+        axis: A direction, or "x", "y" or "z".
+        point: On the axis. By default the centroid of the faces that turn, or the origin of a spin.
+        angle: In degrees.
+        speed: In radians per unit of time. The load factor scales its square.
+    """
+
+    axis: list[Number]
+    point: list[Number] | None = None
+    angle: Number | None = None
+    speed: Number | None = None
+
+    @field_validator("axis", mode="before")
+    @classmethod
+    def _by_name(cls, axis: Any) -> Any:
+        named = isinstance(axis, str) and axis in ("x", "y", "z")
+        return [float(axis == name) for name in "xyz"] if named else axis
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.angle is None) == (self.speed is None):
+            raise InputError("needs either angle, which turns a face, or speed, which spins.")
+        if len(self.axis) != 3 or not any(self.axis):
+            raise InputError(f"axis must be a direction with three components, not {self.axis}.")
+        if self.point is not None and len(self.point) not in (2, 3):
+            raise InputError(f"point needs 2 or 3 coordinates, not {self.point}.")
+        return self
+
+    @property
+    def direction(self) -> Floats:
+        """The axis, of unit length."""
+        return np.array(self.axis) / np.linalg.norm(self.axis)
+
+    @property
+    def origin(self) -> Floats:
+        """The point, with three coordinates."""
+        return np.append(self.point or [0.0, 0.0], 0.0)[:3]
+
+
+class FieldFile(Spec):
+    """A field in another solver's results. The keys are the options of `fenicsplas correct`."""
+
+    file: FilePath | None = None
+    field: str | None = None
+    step: Integer | None = None
+    components: str | None = None
+    decimal: str | None = None
