@@ -14,15 +14,19 @@ def write_deck(
     path: Path,
     elastic: fp.ElasticSolution,
     material: fp.Material,
-    peaks: Sequence[float],
+    peaks: Sequence[float | Sequence[float]],
     increments: int,
+    rise: Sequence[float] | None = None,
 ) -> None:
     """Write linear tetrahedra, pulled to each peak in turn, with the monotonic curve as a table.
+
+    With channels, a peak has a factor for each, and `rise` is the uniform temperature of each.
 
     The hardening is isotropic. The kinematic one of CalculiX 2.20 is no reference: it softens a
     plain bar that should harden.
     """
-    space = elastic.u.function_space
+    channels = list(elastic.u.values()) if isinstance(elastic.u, dict) else [elastic.u]
+    space = channels[0].function_space
     x, cells = space.tabulate_dof_coordinates(), space.dofmap.list.copy()
     reversed_ = np.linalg.det(x[cells[:, 1:]] - x[cells[:, :1]]) < 0
     cells[reversed_] = cells[reversed_][:, [0, 2, 1, 3]]
@@ -33,13 +37,17 @@ def write_deck(
     lines += ["*MATERIAL, NAME=METAL", "*ELASTIC", f"{material.E}, {material.nu}", "*PLASTIC"]
     strains = 0.02 * np.linspace(0, 1, 150) ** 2
     lines += [f"{material.monotonic_stress(p):.9e}, {p:.9e}" for p in strains]
+    lines += ["*EXPANSION", f"{material.alpha}"] if rise else []
     lines += ["*SOLID SECTION, ELSET=EALL, MATERIAL=METAL"]
+    lines += ["*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0."] if rise else []
     held = np.unique(np.concatenate([bc.dof_indices()[0] for bc in elastic.bcs]))
     for peak in peaks:
         size = f"{1 / increments:.9f}"
         lines += ["*STEP, INC=1000", "*STATIC", f"{size}, 1., 1e-5, {size}", "*BOUNDARY"]
-        for node, axis, value in zip(*np.divmod(held, 3), elastic.u.x.array[held], strict=True):
-            lines.append(f"{node + 1}, {axis + 1}, {axis + 1}, {peak * value:.12e}")
+        values = np.atleast_1d(peak) @ [u.x.array[held] for u in channels]
+        for node, axis, value in zip(*np.divmod(held, 3), values, strict=True):
+            lines.append(f"{node + 1}, {axis + 1}, {axis + 1}, {value:.12e}")
+        lines += ["*TEMPERATURE", f"NALL, {np.dot(peak, rise):.9f}"] if rise else []
         lines += ["*EL PRINT, ELSET=EALL, FREQUENCY=1000", "S, PEEQ", "*END STEP"]
     path.write_text("\n".join(lines) + "\n")
 

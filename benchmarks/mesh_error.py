@@ -68,8 +68,8 @@ def adaptive() -> Iterator[list[object]]:
         uniform, divided_by = [], 1.0
         while not uniform or uniform[-1][0] < 3 * cells:
             coarse, divided_by = part.solved(divided_by), 1.25 * divided_by
-            uniform.append((cells_of(coarse), errors_of(part, coarse)[0]))
-        last = ", ".join(f"{100 * e:+.1f} on {n:,}" for n, e in uniform[-3:])
+            uniform.append((cells_of(coarse), *errors_of(part, coarse)))
+        last = "; ".join(f"{n:,}: {100 * e:+.1f} ({100 * g:.1f})" for n, e, g in uniform[-3:])
         found = f"{100 * error:+.1f} ({100 * estimate:.1f})"
         yield [name, f"{uniform[0][0]:,}", elastic.refinements, f"{cells:,}", found, last]
 

@@ -14,6 +14,7 @@ from .fem.elastic import ElasticSolution as ElasticSolution
 from .fem.grips import solve_specimen as solve_specimen
 from .fem.meshes import create_part as create_part
 from .fem.part import Part as Part
+from .fem.resultants import Resultant as Resultant
 from .fem.solve import solve_elastic as solve_elastic
 from .fem.surface import Surface as Surface
 from .learn.neural import NeuralCorrector as NeuralCorrector

@@ -20,7 +20,7 @@ from fenicsplas.fatigue.life import Life
 from fenicsplas.fatigue.relaxation import MeanStress
 from fenicsplas.fatigue.sensitivity import life_factors
 from fenicsplas.fatigue.settings import Fatigue
-from fenicsplas.loading.load import Steps
+from fenicsplas.loading.path import LoadPath, Steps
 from fenicsplas.post import hot_spots, probes
 from fenicsplas.post.yielding import Yielded
 from fenicsplas.results import fields
@@ -57,6 +57,7 @@ class Assessment:
         sites: Its points.
         visible: Whether this rank shows the progress of long work.
         check: The error of the mesh, if it is ours.
+        load: As the user stated it, before proportional channels were made one.
 
     Attributes:
         cloud: All points, inside and on the surface. A `Point` here is one of those.
@@ -68,7 +69,9 @@ class Assessment:
         sites: Sites,
         visible: bool,
         check: hot_spots.MeshCheck | None = None,
+        load: LoadPath | None = None,
     ) -> None:
+        self.load = response.load if load is None else load
         self.response, self.sites, self._visible = response, sites, visible
         self.cloud, self._check = sites.everywhere, check
 
@@ -186,7 +189,7 @@ class Assessment:
 
     def history(self, point: Point) -> probes.History:
         """Return a point's history at every step."""
-        return probes.history(self.response, self.cloud, point)
+        return probes.history(self.response, self.cloud, point, self.load)
 
     def drawn_history(self, point: Point) -> tuple[probes.History, int]:
         """Return the last branches finely enough to draw, and the row of the last period."""

@@ -11,14 +11,14 @@ from fenicsplas.fatigue.critical_plane import swt
 from fenicsplas.fatigue.curve import curve_of
 from fenicsplas.fatigue.rainflow import loops_of
 from fenicsplas.fatigue.settings import Fatigue
-from fenicsplas.loading.load import Load
+from fenicsplas.loading.path import LoadPath
 from fenicsplas.results.response import Response, Snapshot
 
 type LoopEnd = dict[str, Floats]
 """The stress and the strain at one end of a loop."""
 
 
-def check_cyclic(load: Load) -> None:
+def check_cyclic(load: LoadPath) -> None:
     """Refuse a load that has no loop to count."""
     if not len(load.turning_points) or not len(loops_of(load).cycles):
         raise InputError(

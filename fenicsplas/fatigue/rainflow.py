@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.loading.load import Load
+from fenicsplas.loading.channels import swing
+from fenicsplas.loading.path import LoadPath
 
 
 class Loops(NamedTuple):
@@ -57,10 +58,10 @@ def _reversals(history: Floats, order: Ints) -> Ints:
     return kept[turning]
 
 
-def loops_of(load: Load) -> Loops:
+def loops_of(load: LoadPath) -> Loops:
     """Return the closed loops of the load's last period, by their steps."""
     start, end = load.period()
     peaks = load.select("peaks")
     steps = np.union1d(peaks[peaks > start], [start + 1, end])
-    first, second, count = rainflow(load.values[steps], repeating=True)
+    first, second, count = rainflow(swing(load)[steps], repeating=True)
     return Loops(steps[first], steps[second], count)

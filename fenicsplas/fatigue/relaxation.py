@@ -5,7 +5,8 @@ import numpy as np
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import warn
-from fenicsplas.loading.load import Load
+from fenicsplas.loading.channels import swing
+from fenicsplas.loading.path import LoadPath
 from fenicsplas.materials.material import law_of
 from fenicsplas.results.cloud import Cloud, Point
 from fenicsplas.results.response import Response, Snapshot
@@ -52,13 +53,15 @@ class MeanStress:
             )
 
 
-def _extremes(load: Load) -> Ints:
+def _extremes(load: LoadPath) -> Ints:
     """Return two successive extremes from the first full load on, and the last two."""
     start, end = load.period()
-    last = load.values[start + 1 : end + 1]
-    if len(load.cycle_ends) < 2 or abs(last.max() + last.min()) < 1e-9 * load.peak:
+    values = swing(load)
+    last = values[start + 1 : end + 1]
+    has_a_mean = bool(load.names) or abs(last.max() + last.min()) > 1e-9 * load.peak
+    if len(load.cycle_ends) < 2 or not has_a_mean:
         return np.empty(0, int)
     within = np.array([last.argmax(), last.argmin()]) - len(last) + 1
     steps = np.sort(np.add.outer(load.cycle_ends, within).ravel())
-    first = int(np.argmax(np.abs(load.values[steps[:2]])))
+    first = int(np.argmax(np.abs(values[steps[:2]])))
     return np.append(steps[first : first + 2], steps[-2:])

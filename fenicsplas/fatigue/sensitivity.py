@@ -8,7 +8,7 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.progress import Progress
 from fenicsplas.fatigue.damage import damage_sum
 from fenicsplas.fatigue.settings import Fatigue
-from fenicsplas.local.pointwise import PointwiseResponse
+from fenicsplas.local.rules import local_response
 from fenicsplas.results.response import Response
 from fenicsplas.results.sweep import sweep
 
@@ -28,9 +28,9 @@ def life_factors(response: Response, rows: Ints, raised: Floats, settings: Fatig
         return np.empty(0)
     pairs = response.points.at(rows.repeat(2))
     scale = np.column_stack([np.ones(len(rows)), raised]).reshape(-1, 1)
-    local = PointwiseResponse(
-        replace(pairs, stress=scale * pairs.stress), response.load, "neuber", True
-    )
+    channels = None if pairs.channels is None else scale[..., None] * pairs.channels
+    higher_too = replace(pairs, stress=scale * pairs.stress, channels=channels)
+    local = local_response(higher_too, response.load, "neuber")
     summed = damage_sum(local, settings)
     sweep(local, [summed], Progress("", False))
     as_it_is, higher = np.maximum(summed.total(), 1 / settings.runout).reshape(-1, 2).T

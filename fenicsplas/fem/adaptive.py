@@ -1,5 +1,6 @@
 """Refine a mesh where it matters to the hot spots, until their elastic stress is accurate."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -26,7 +27,7 @@ _STRIKES = 3
 def refined(
     elastic: ElasticSolution,
     solve: Callable[[Part], ElasticSolution],
-    survey_of: Callable[[ElasticSolution], Survey],
+    surveys_of: Callable[[ElasticSolution], dict[str | None, Survey]],
     tolerance: float,
     max_cells: int | None,
 ) -> ElasticSolution:
@@ -37,29 +38,33 @@ def refined(
     Args:
         elastic: The solution on the first mesh.
         solve: Solves on another.
-        survey_of: Estimates a solution's error.
+        surveys_of: Estimates the error of each channel. All of them must meet the tolerance.
         tolerance: Of the elastic surface stress at the hot spots.
         max_cells: The limit.
     """
     body = elastic.stiffness.body
-    growing = _Growing()
+    growing = defaultdict[str | None, _Growing](_Growing)
     limit = min(max_cells or MAX_CELLS, cells_that_fit(body.dim, body.degree))
     mesher, growth = Remesher(elastic.part, limit), _growth(tolerance, body.degree)
     for passes in range(_MAX_PASSES + 1):
-        survey = survey_of(elastic)
-        survey.mark(growing.after(survey))
-        elastic = replace(elastic, refinements=passes, singular_at=growing.singular)
-        spots = _hot_spots(survey)
-        errors = survey.errors_at(spots)
-        spoilt_from_afar = (errors > tolerance) & (survey.local_errors[spots] < 0.2 * tolerance)
-        growth *= 0.7 if spoilt_from_afar.any() else 1
-        plan = _plan(survey, spots, errors, tolerance, growth)
-        if not len(plan.areas):
+        needs = []
+        for name, survey in surveys_of(elastic).items():
+            survey.mark(growing[name].after(survey))
+            spots = _hot_spots(survey)
+            errors = survey.errors_at(spots)
+            from_afar = (errors > tolerance) & (survey.local_errors[spots] < 0.2 * tolerance)
+            growth *= 0.7 if from_afar.any() else 1
+            needs.append((survey, spots, _plan(survey, spots, errors, tolerance, growth)))
+        singular = np.vstack([elastic.singular_at, *(one.singular for one in growing.values())])
+        elastic = replace(elastic, refinements=passes, singular_at=singular)
+        if not any(len(plan.areas) for *_, plan in needs):
             return elastic
+        plan = _together([plan for *_, plan in needs])
         reason = f"{_MAX_PASSES} refinements were not enough"
         try:
             if passes < _MAX_PASSES:
-                mesher.check_shape(survey, spots, tolerance)
+                for survey, spots, _ in needs:
+                    mesher.check_shape(survey, spots, tolerance)
                 part = mesher.finer(elastic.part, survey, plan)
                 elastic = solve(part)
                 continue
@@ -71,6 +76,15 @@ def refined(
         )
         break
     return elastic
+
+
+def _together(plans: list[Plan]) -> Plan:
+    """Give each facet the smallest size that any of some plans asks for."""
+    sizes = SizeMap(*map(np.concatenate, zip(*(plan.sizes for plan in plans), strict=True)))
+    order = np.argsort(sizes.sizes)
+    rows = np.sort(order[np.unique(sizes[0][order], axis=0, return_index=True)[1]])
+    areas = np.concatenate([plan.areas for plan in plans])[rows]
+    return Plan(SizeMap(*(one[rows] for one in sizes)), areas, max(plan.error for plan in plans))
 
 
 def _growth(tolerance: float, degree: int) -> float:

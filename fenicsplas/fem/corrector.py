@@ -1,6 +1,6 @@
 """The front door: an elastic solution goes in, and elasto-plastic fields come out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from dolfinx import fem
 from dolfinx.mesh import MeshTags
 
 from fenicsplas._core.aliases import Floats, Mask
-from fenicsplas._core.checks import positive_number, whole_number
+from fenicsplas._core.checks import positive_number
 from fenicsplas._core.parallel import global_max, together
 from fenicsplas._core.progress import Progress
 from fenicsplas.assessment import Assessment
@@ -24,15 +24,18 @@ from fenicsplas.fem.elastic import ElasticSolution, PartMaterial
 from fenicsplas.fem.nodal import extrapolated
 from fenicsplas.fem.output import FieldWriter, SurfaceWriter, displacement_at
 from fenicsplas.fem.part import Part
-from fenicsplas.fem.problem import Problem
+from fenicsplas.fem.problem import Displacements, Problem
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.stiffness import PetscOptions
 from fenicsplas.fem.surface import Surface
+from fenicsplas.fem.surveys import Surveys
 from fenicsplas.io.staging import staged
 from fenicsplas.io.xdmf_index import INCOMPLETE
-from fenicsplas.loading.load import Load, Steps, check_load
+from fenicsplas.loading.channels import path_of
+from fenicsplas.loading.load import Load
+from fenicsplas.loading.path import LoadPath, Steps
 from fenicsplas.local.correct import checked_stress
-from fenicsplas.local.pointwise import PointwiseResponse
+from fenicsplas.local.rules import local_response
 from fenicsplas.post.hot_spots import HotSpot
 from fenicsplas.post.mesh_verdict import warn_of_mesh
 from fenicsplas.post.probes import History
@@ -51,10 +54,10 @@ class PlasticCorrector:
     Args:
         u: The elastic displacement at f = 1, which is copied; or the result of `solve_elastic`,
             whose conditions and preconditioner are then reused. A part of a mixed Function,
-            such as `w.sub(0)`, will do.
+            such as `w.sub(0)`, will do. With channels, a displacement for each name.
         material: One material, or one per value of `cell_tags`, or, with the result of
             `solve_elastic`, one per volume group's name.
-        load: The history of f.
+        load: The history of f; with channels, a `Load` for each name.
         method: "neuber", "glinka", "equilibrated" or "reference".
         bcs: The Dirichlet conditions of the elastic problem. The last two methods need them.
             The local rules use them to tell supports from loaded faces.
@@ -71,19 +74,24 @@ class PlasticCorrector:
             solid, such as springs or a penalty.
         load_form: Your linear UFL form. `u` is then checked against it. Without it the loads are
             those that `u` implies, and a warning says so where they could be something else.
+            With channels, a form for each name.
+        eigenstrain: The thermal or initial strain in your solve, at f = 1: a number, a Function or
+            a UFL expression. A scalar acts in all three directions. With channels, by name.
+        max_imbalance: The forces that `equilibrated` may leave out of balance, relative to the
+            plastic flow. Less takes more linear solves.
 
     Attributes:
         mesh: The mesh of `u`.
-        load: As given.
+        load: As given. Channels are joined, with `names`, `times`, and `factors` by step.
         method: As given.
         surface: The points on the outer faces and in the pores.
     """
 
     def __init__(
         self,
-        u: fem.Function | ElasticSolution,
+        u: Displacements,
         material: PartMaterial,
-        load: Load,
+        load: Load | Mapping[str, Load] | LoadPath,
         method: str = "neuber",
         bcs: Sequence[fem.DirichletBC] | None = None,
         *,
@@ -96,46 +104,40 @@ class PlasticCorrector:
         petsc_options: PetscOptions | None = None,
         progress: bool = True,
         extra_stiffness: Ufl | None = None,
-        load_form: Ufl | None = None,
+        load_form: Ufl | Mapping[str, Ufl] | None = None,
+        eigenstrain: Any = None,
+        max_imbalance: float | None = None,
     ) -> None:
         check_choice("method", method, METHODS)
-        check_load(load)
-        self.load, self.method = load, method
-        problem = Problem(
-            u, material, bcs, cell_tags, model, petsc_options, extra_stiffness, load_form
-        )
+        self.load, self.method = path_of(load), method
+        options = model, petsc_options, extra_stiffness, load_form, eigenstrain
+        problem = Problem(u, material, bcs, cell_tags, *options)
         self._part = u.part if isinstance(u, ElasticSolution) else Part(problem.body.mesh)
-        self.body, self.elastic_displacement = problem.body, problem.u
-        self.mesh, self.quadrature = self.body.mesh, self.body.quadrature
-        visible, kept = progress and self.mesh.comm.rank == 0, load.select(keep)
+        self.body, self.mesh = problem.body, problem.body.mesh
+        self.quadrature, visible = self.body.quadrature, progress and self.mesh.comm.rank == 0
+        kept, (path, shares) = self.load.select(keep), problem.paired_with(self.load)
         stiffness = None if method in RULES else problem.stiffness(f"the {method} method")
-        points, sites, self._survey = problem.at_points(
-            load.peak, None if method in RULES else method
+        points, sites, surveys = problem.at_points(
+            path, shares, None if method in RULES else method
         )
+        self._survey, self._elastic = Surveys(surveys, points, path), problem.displacements(shares)
         with together(self.mesh.comm):
             for member, rows in points.materials.groups():
-                checked_stress(points.von_mises[rows], member.sigma_y, load)
+                checked_stress(points.von_mises[rows], member.sigma_y, path)
 
         self.response: Response
         if stiffness is None:
-            self.response = PointwiseResponse(points, load, method, memory)
+            self.response = local_response(points, path, method, memory, kept)
             warn_if_widespread(self.cloud, self.response, method)
         else:
             from fenicsplas.fem.plastic import methods
 
-            self.response = methods.create(
-                method,
-                stiffness,
-                problem.surface,
-                points,
-                load,
-                None if substeps is None else whole_number("substeps", substeps, 1),
-                None if tolerance is None else positive_number("tolerance", tolerance),
-                kept,
-                Progress(method, visible),
+            stepping = methods.stepping_of(method, path, substeps, tolerance, max_imbalance)
+            self.response = methods.RESPONSES[method](
+                stiffness, problem.surface, points, path, stepping, kept, Progress(method, visible)
             )
-        self.assessment = Assessment(self.response, sites, visible, self._survey)
-        displacement = partial(_displacement, self.assessment, problem.u)
+        self.assessment = Assessment(self.response, sites, visible, self._survey, self.load)
+        displacement = partial(_displacement, self.assessment, self._elastic)
         self.surface = Surface(problem.surface, self.assessment, displacement)
 
     @property
@@ -172,7 +174,7 @@ class PlasticCorrector:
         check_choice("space", space, ("points", "cells", "nodes", "extrapolated"))
         check_choice("field", name, names())
         if name == "displacement":
-            return _displacement(self.assessment, self.elastic_displacement, step)
+            return _displacement(self.assessment, self._elastic, step)
         inside, outside = self.assessment.values(name, step, cycle)
         if space == "extrapolated":
             surface = self.surface
@@ -324,10 +326,10 @@ class PlasticCorrector:
         self, path: Path, fields: Sequence[str], points: bool, surface: bool
     ) -> list[Writer]:
         """Start the files of `write`. This is not part of the public interface."""
-        elastic = self.elastic_displacement if "displacement" in fields else None
+        elastic = self._elastic if "displacement" in fields else None
         writers: list[Writer] = [FieldWriter(self.quadrature, path, points, elastic)]
         return writers + ([SurfaceWriter(self.surface.points, path)] if surface else [])
 
 
-def _displacement(assessment: Assessment, elastic: fem.Function, step: int) -> fem.Function:
+def _displacement(assessment: Assessment, elastic: list[fem.Function], step: int) -> fem.Function:
     return displacement_at(assessment.snapshot(step), elastic)

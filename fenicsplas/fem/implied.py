@@ -164,7 +164,7 @@ class ImpliedForces:
         warn(
             f"u implies {sign}. If those are real loads, pass load_form and bcs to confirm it. A "
             "thermal or initial strain, or another E or nu in your solve, gives the same picture, "
-            "and then every stress here is wrong: the stress is taken as Hooke's law of u."
+            "and then every stress here is wrong. Pass such a strain as eigenstrain."
         )
 
     def _nodes_of(self, chosen: Mask) -> Mask:

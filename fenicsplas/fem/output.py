@@ -1,5 +1,6 @@
 """The result files of a dolfinx mesh: its cells, its quadrature points and its surface."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import basix.ufl
@@ -52,7 +53,7 @@ class FieldWriter(_Writer):
         quadrature: The points.
         path: The file of the cell means.
         points: Whether to write the point cloud too.
-        elastic: The elastic displacement, if the field `displacement` is wanted.
+        elastic: The elastic displacement of each channel, if the field `displacement` is wanted.
     """
 
     def __init__(
@@ -60,7 +61,7 @@ class FieldWriter(_Writer):
         quadrature: Quadrature,
         path: Path,
         points: bool = False,
-        elastic: fem.Function | None = None,
+        elastic: Sequence[fem.Function] | None = None,
     ) -> None:
         self._quadrature, self._elastic = quadrature, elastic
         self._cells, self._points = XdmfPair(quadrature.mesh, path), None
@@ -121,10 +122,11 @@ class SurfaceWriter(_Writer):
         self._files[0].add_values(name, values[self._order], constant=True)
 
 
-def displacement_at(snapshot: Snapshot, elastic: fem.Function) -> fem.Function:
-    """Return f times the elastic displacement, plus the method's correction. Rank-local."""
-    u = fem.Function(elastic.function_space, name="displacement")
-    u.x.array[:] = snapshot.load_factor * elastic.x.array
+def displacement_at(snapshot: Snapshot, elastic: Sequence[fem.Function]) -> fem.Function:
+    """Return the factors times the elastic displacements, plus the correction. Rank-local."""
+    u = fem.Function(elastic[0].function_space, name="displacement")
+    for f, one in zip(snapshot.factors, elastic, strict=True):
+        u.x.array[:] += f * one.x.array
     if snapshot.correction is not None:
         u.x.array[:] += snapshot.correction.ravel()
     return u

@@ -1,76 +1,124 @@
 """The elastic problem as the methods see it, from our own solve or from a user's."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import MeshTags
 
-from fenicsplas._core.aliases import Mask
+from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.checks import finite_array
 from fenicsplas._core.parallel import together
-from fenicsplas.errors import InputError
+from fenicsplas.errors import InputError, check_choice, warn
 from fenicsplas.fem import kinematics, user_forms
 from fenicsplas.fem.body import Body
-from fenicsplas.fem.conditions import applied_tractions
 from fenicsplas.fem.dirichlet import held_dofs
+from fenicsplas.fem.eigenstrain import Eigenstrain, restrained_stress, users_eigenstrain
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, by_tag
 from fenicsplas.fem.implied import ImpliedForces
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.stiffness import PetscOptions, Stiffness
-from fenicsplas.fem.surface import Tractions, skin_of, with_sustainable_shear
+from fenicsplas.fem.surface import Tractions, skin_of, unsustainable_shear
 from fenicsplas.fem.surface_points import SurfacePoints
 from fenicsplas.fem.survey import Survey
+from fenicsplas.loading.boundary import check_channels
+from fenicsplas.loading.channels import independent
+from fenicsplas.loading.path import LoadPath, reversals
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.results.cloud import Cloud, Sites
 from fenicsplas.results.response import ElasticPoints
 
+type Displacements = fem.Function | Mapping[str, fem.Function] | ElasticSolution
+
+
+class _State(NamedTuple):
+    """One channel at f = 1.
+
+    Attributes:
+        inside: The stress at the quadrature points.
+        solid: The cells' own stress at the surface points.
+        applied: The traction there.
+        eigenstrain: At all points, or 0.
+        held: The surface points on a support.
+        fixed: The dofs that are held.
+        pricked: The nodes that carry a force of their own.
+    """
+
+    inside: Floats
+    solid: Floats
+    applied: Floats
+    eigenstrain: Floats | int
+    held: Mask
+    fixed: Mask
+    pricked: Mask
+
 
 class Problem:
-    """A displacement at f = 1, with all that is known of its supports and loads. Collective.
+    """The displacement of each channel, with what is known of its supports and loads. Collective.
 
     The arguments are those of `PlasticCorrector`.
 
     Attributes:
         body: The mesh with its space and its elastic constants.
-        u: A copy of the displacement.
+        u: A copy of each displacement, by its channel's name, or under None.
         surface: The surface points.
     """
 
     def __init__(
         self,
-        u: fem.Function | ElasticSolution,
+        u: Displacements,
         material: PartMaterial,
         bcs: Sequence[fem.DirichletBC] | None = None,
         cell_tags: MeshTags | None = None,
         model: str | None = None,
         petsc_options: PetscOptions | None = None,
         extra_stiffness: Ufl | None = None,
-        load_form: Ufl | None = None,
+        load_form: Ufl | Mapping[str, Ufl] | None = None,
+        eigenstrain: Any = None,
     ) -> None:
         self._solution = u if isinstance(u, ElasticSolution) else None
-        self.u = _own_copy(u.u if isinstance(u, ElasticSolution) else u)
+        self.u = user_forms.own_copies(u.u if isinstance(u, ElasticSolution) else u)
         self.body, self._materials = self._body_and_materials(material, cell_tags, model)
         with together(self.body.comm):
-            finite_array("the displacement", self.u.x.array)
+            for one in self.u.values():
+                finite_array("the displacement", one.x.array)
         self._bcs = bcs if bcs is None or isinstance(bcs, Sequence) else [bcs]
-        if self._solution is not None and bcs is None:
-            self._bcs = self._solution.bcs
-        self._options, self._extra, self._load_form = petsc_options, None, None
+        self._options, self._extra = petsc_options, None
         if extra_stiffness is not None:
             self._extra = user_forms.restated("extra_stiffness", extra_stiffness, 2, self.body)
             user_forms.check_extra(self._extra)
-        if load_form is not None:
-            self._load_form = user_forms.restated("load_form", load_form, 1, self.body)
+        self._load_forms = {
+            name: user_forms.restated("load_form", form, 1, self.body)
+            for name, form in self._by_channel("load_form", load_form).items()
+        }
+        self._eigenstrains: dict[str | None, Eigenstrain | None] = {
+            name: users_eigenstrain(self.body, given)
+            for name, given in self._by_channel("eigenstrain", eigenstrain).items()
+        }
+        if self._solution is not None:
+            if self._eigenstrains:
+                raise InputError("eigenstrain goes with displacements of your own.")
+            self._bcs = self._solution.bcs if bcs is None else self._bcs
+            self._eigenstrains = {n: one.eigenstrain for n, one in self._solution.records.items()}
         self.surface = SurfacePoints(self.body.quadrature)
+
+    def _by_channel(self, key: str, given: Any) -> dict[str | None, Any]:
+        if given is not None and isinstance(given, Mapping) == (None in self.u):
+            how = "without a name, as u is" if None in self.u else "by the name of its channel"
+            raise InputError(f"give {key} {how}.")
+        for name in given if isinstance(given, Mapping) else ():
+            check_choice(f"channel of {key}", name, list(map(str, self.u)))
+        return {} if given is None else dict(given) if isinstance(given, Mapping) else {None: given}
 
     def _body_and_materials(
         self, material: PartMaterial, cell_tags: MeshTags | None, model: str | None
     ) -> tuple[Body, Materials]:
         if self._solution is None:
-            body = Body(self.u.function_space, material, cell_tags, model)  # type: ignore[arg-type]
+            space = next(iter(self.u.values())).function_space
+            body = Body(space, material, cell_tags, model)  # type: ignore[arg-type]
             return body, body.materials
         body = self._solution.stiffness.body
         materials = body.assign(*by_tag(self._solution.part, material, cell_tags))
@@ -99,59 +147,127 @@ class Problem:
             return ours.stiffness
         return Stiffness(self.body, self._bcs or [], self._options, self._extra, self._springs)
 
-    def at_points(self, peak: float, method: str | None) -> tuple[ElasticPoints, Sites, Survey]:
-        """Return the elastic state at the quadrature points, and then at the surface points.
+    @cached_property
+    def _on_surface(self) -> Materials:
+        return self._materials.at(self.surface.places()[0] * self.body.quadrature.per_cell)
 
-        With it come those points, and the survey of the mesh's error.
+    def paired_with(self, load: LoadPath) -> tuple[LoadPath, list[dict[str | None, float]]]:
+        """Return the independent histories of a load, and each one's share of each displacement."""
+        check_channels([name for name in self.u if name is not None], load.names)
+        names: Sequence[str | None] = load.names or [None]
+        for place in self._solution.places if self._solution else ():
+            one = place.boundary
+            if one.initial_stress and len(reversals(load.factors[:, names.index(one.channel)])):
+                warn("the initial stress follows a load that reverses. Give it a constant channel.")
+        path, mixing = independent(load)
+        return path, [dict(zip(names, shares, strict=True)) for shares in mixing.T]
+
+    def displacements(self, shares: Sequence[Mapping[str | None, float]]) -> list[fem.Function]:
+        """Return some sums of the displacements."""
+        sums = [fem.Function(self.body.space) for _ in shares]
+        for total, own in zip(sums, shares, strict=True):
+            total.x.array[:] = sum(share * self.u[name].x.array for name, share in own.items())
+        return sums
+
+    def at_points(
+        self, load: LoadPath, shares: Sequence[Mapping[str | None, float]], method: str | None
+    ) -> tuple[ElasticPoints, Sites, list[Survey]]:
+        """Return the elastic basis at the quadrature points, and then at the surface points.
+
+        With it come those points, and each channel's survey of the mesh's error.
 
         Args:
-            peak: The largest load factor.
+            load: The histories.
+            shares: For each of them, the share of each displacement.
             method: The name of the global method, if one is to follow.
         """
-        body, surface, rule = self.body, self.surface, self.body.quadrature
-        solved = self._solution.solved() if self._solution else None
-        stress = None if solved is None else solved.stress
-        stress = body.stress_at_points(self.u) if stress is None else stress
-        if self._load_form is not None:
-            user_forms.check_against_loads(
-                self._load_form, self.stiffness("load_form"), self.u, stress
-            )
-        materials = self._materials.at(surface.places()[0] * rule.per_cell)
-        mesh, u = kinematics.kinematics_of(body, surface), self.u.x.array.reshape(-1, body.dim)
-        solid = materials.stress(kinematics.strain(mesh, u, np.arange(surface.size)))
-        fixed = self._fixed()
-        if solved is None or fixed is None:
-            forces = ImpliedForces(body, surface, u, stress, fixed)
-            tractions, fixed, pricked = forces.tractions(solid), forces.fixed, forces.pricked
-            if self._load_form is None and self._solution is None:
-                forces.warn_of_thermal_strain(solid)
-                if method is not None:
-                    forces.warn_of_hidden_supports(method)
-        else:
-            held = fixed[surface.nodes(body.space)].all(axis=1).any(axis=1)
-            applied = applied_tractions(surface, solved.loads.on_faces)
-            tractions, pricked = (
-                Tractions(applied, held.repeat(surface.per_group)),
-                solved.loads.pricked,
-            )
+        states = {name: self._state(name, method) for name in self.u}
+        mixed = [_mixed(states, one) for one in shares]
+        surface, peaks = self.surface, np.abs(load.factors).max(axis=0)
+        applied = [peak * one.applied for peak, one in zip(peaks, mixed, strict=True)]
+        held = mixed[0].held | unsustainable_shear(applied, surface.normals, self._on_surface)
+        each, surveys = zip(
+            *(self._surveyed(one._replace(held=held)) for one in mixed), strict=True
+        )
+        eigenstrain = None
+        if any(self._eigenstrains.values()):
+            eigenstrain = np.stack([one.eigenstrain + 0 * each[0].stress for one in mixed], axis=1)
+        points = ElasticPoints.under(
+            load,
+            np.stack([one.stress for one in each], axis=1) if each[1:] else each[0].basis,
+            each[0].materials,
+            normals=each[0].normals,
+            plane_stress=each[0].plane_stress,
+            eigenstrain=eigenstrain,
+        )
+        where = surface.keys, surface.coordinates, surface.weights, surface.normals
+        cloud = Cloud(self.body.comm, *where, held)
+        return points, Sites(self.body.quadrature.cloud, cloud), list(surveys)
 
-        tractions = with_sustainable_shear(tractions, surface.normals, materials, peak)
-        skin, held = skin_of(body, surface, materials, solid, tractions), tractions.held
-        normals, plane_stress = surface.normals * ~held[:, None], body.model == "plane_stress"
-        everywhere = Materials(materials.members, np.append(self._materials.index, materials.index))
-        cloud = Cloud(
-            body.comm, surface.keys, surface.coordinates, surface.weights, surface.normals, held
-        )
+    def surveys(self) -> dict[str | None, Survey]:
+        """Survey each displacement on its own, but none whose eigenstrain is nearly free."""
+        found = {}
+        for name in self.u:
+            state = self._state(name, None)
+            survey, stiffest = (
+                self._surveyed(state)[1],
+                self._materials.constant("E").max(initial=0),
+            )
+            if survey.facets.stress.max() > 0.05 * max(
+                self.body.comm.allgather(stiffest * np.abs(state.eigenstrain).max(initial=0))
+            ):
+                found[name] = survey
+        return found
+
+    def _surveyed(self, state: _State) -> tuple[ElasticPoints, Survey]:
+        body, surface, materials = self.body, self.surface, self._on_surface
+        skin = skin_of(body, surface, materials, state.solid, Tractions(state.applied, state.held))
         points = ElasticPoints(
-            np.concatenate([stress, skin.stress]), everywhere, normals, plane_stress
+            np.concatenate([state.inside, skin.stress]),
+            Materials(materials.members, np.append(self._materials.index, materials.index)),
+            surface.normals * ~state.held[:, None],
+            body.model == "plane_stress",
         )
-        survey = Survey(body, surface, points, skin, fixed, pricked)
+        survey = Survey(body, surface, points, skin, state.fixed, state.pricked)
         if self._solution is not None:
             survey.mark(self._solution.singular_at)
-        return points, Sites(rule.cloud, cloud), survey
+        return points, survey
 
+    def _state(self, name: str | None, method: str | None) -> _State:
+        body, surface, u = self.body, self.surface, self.u[name]
+        solved = self._solution.solved(name) if self._solution else None
+        stress = (
+            body.stress_at_points(u) if solved is None or solved.stress is None else solved.stress
+        )
+        mesh, dofs = kinematics.kinematics_of(body, surface), u.x.array.reshape(-1, body.dim)
+        solid = self._on_surface.stress(kinematics.strain(mesh, dofs, np.arange(surface.size)))
+        eigenstrain: Floats | int = 0
+        if (free := self._eigenstrains.get(name)) is not None:
+            inside, outside = free(body.quadrature), free(surface)
+            stress = stress - restrained_stress(body, body.materials, inside)
+            solid -= restrained_stress(body, self._on_surface, outside)
+            eigenstrain = np.concatenate([inside, outside])
+        if name in self._load_forms:
+            stiffness, form = self.stiffness("load_form"), self._load_forms[name]
+            user_forms.check_against_loads(form, stiffness, u, stress, free)
+        fixed = self._fixed
+        if solved is not None and fixed is not None:
+            held = (
+                fixed[surface.nodes(body.space)].all(axis=1).any(axis=1).repeat(surface.per_group)
+            )
+            applied, pricked = solved.loads.tractions(surface), solved.loads.pricked
+            return _State(stress, solid, applied, eigenstrain, held, fixed, pricked)
+        forces = ImpliedForces(body, surface, dofs, stress, fixed)
+        applied, held = forces.tractions(solid)
+        if name not in self._load_forms and self._solution is None:
+            forces.warn_of_thermal_strain(solid)
+            if method is not None:
+                forces.warn_of_hidden_supports(method)
+        return _State(stress, solid, applied, eigenstrain, held, forces.fixed, forces.pricked)
+
+    @cached_property
     def _fixed(self) -> Mask | None:
-        """Tell which dofs supports and springs act on, if that is known."""
+        """The dofs that supports and springs act on, if that is known."""
         with suppress(InputError):  # the local rules take any bcs, since they can do without
             if self._bcs is not None:
                 held = held_dofs(self.body, self._bcs)
@@ -159,10 +275,12 @@ class Problem:
         return None
 
 
-def _own_copy(u: fem.Function) -> fem.Function:
-    """Copy a displacement, or the displacement's part of a mixed Function."""
-    if not isinstance(u, fem.Function):
-        raise InputError(f"u must be a dolfinx Function, not {type(u).__name__}.")
-    copy = u.collapse() if len(u.function_space.component()) else u.copy()
-    copy.x.scatter_forward()
-    return copy
+def _mixed(states: Mapping[str | None, _State], shares: Mapping[str | None, float]) -> _State:
+    """Add some states up. What holds in any of them holds in the sum."""
+    if list(shares.values()) == [1] and len(states) == 1:
+        return next(iter(states.values()))
+    sums = (sum(share * states[name][i] for name, share in shares.items()) for i in range(4))
+    held = np.any([one.held for one in states.values()], axis=0)
+    fixed = np.any([one.fixed for one in states.values()], axis=0)
+    pricked = np.any([states[n].pricked & (share != 0) for n, share in shares.items()], axis=0)
+    return _State(*sums, held, fixed, pricked)  # type: ignore[call-arg, arg-type]

@@ -33,7 +33,7 @@ def solve_elastic(
     Args:
         part: The result of `create_part`, or a plain dolfinx mesh, which has no groups.
         material: One material, one per volume group's name, or one per value of `cell_tags`.
-        boundaries: The supports and loads.
+        boundaries: The supports and loads. With channels, each is solved for on one matrix.
         degree: 1 or 2; by default the order of the mesh.
         model: For a 2D mesh: "plane_strain", "plane_stress" or "axisymmetric".
         cell_tags: For materials that are given by tag.
@@ -68,9 +68,9 @@ def solve_elastic(
     def solve(part: Part) -> ElasticSolution:
         return solve_on(part, material, boundaries, degree, model, cell_tags, petsc_options, cache)
 
-    def survey_of(elastic: ElasticSolution) -> Survey:
-        return Problem(elastic, material).at_points(0, None)[2]
+    def surveys_of(elastic: ElasticSolution) -> dict[str | None, Survey]:
+        return Problem(elastic, material).surveys()
 
     if tolerance is None:
         return solve(part)
-    return refined(solve(part), solve, survey_of, tolerance, max_cells)
+    return refined(solve(part), solve, surveys_of, tolerance, max_cells)

@@ -1,6 +1,6 @@
 """The surface of a part, as users see it, and its elastic stress."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import basix
@@ -32,17 +32,14 @@ class Tractions(NamedTuple):
     held: Mask
 
 
-def with_sustainable_shear(
-    tractions: Tractions, normals: Floats, materials: Materials, peak: float
-) -> Tractions:
-    """Count a point as held if its metal could not carry the applied shear on its own.
+def unsustainable_shear(tractions: Sequence[Floats], normals: Floats, materials: Materials) -> Mask:
+    """Tell where the metal could not carry the shear of each channel's largest traction on its own.
 
-    A coarse mesh can carry such a load, but no strain of that one point would.
+    A coarse mesh can carry such a load, but no strain of that one point would. It counts as held.
     """
-    shear = np.linalg.norm(np.cross(tractions.applied, normals), axis=1)
+    shear = np.linalg.norm(np.cross(np.array(tractions), normals), axis=2).sum(axis=0)
     strength = [min(m.monotonic_stress(0.02), m.cyclic_stress(0.02)) for m in materials.members]
-    beyond = np.sqrt(3) * peak * shear > 0.9 * np.array(strength)[materials.index]
-    return tractions._replace(held=tractions.held | beyond)
+    return np.asarray(np.sqrt(3) * shear > 0.9 * np.array(strength)[materials.index])
 
 
 class Skin(NamedTuple):

@@ -99,7 +99,7 @@ class Survey:
         fixed: Mask,
         pricked: Mask,
     ) -> None:
-        self.degree, self.dim = body.degree, body.dim
+        self.degree, self.dim, self.comm = body.degree, body.dim, body.comm
         self._weights = _WEIGHTS[self.dim, min(self.degree, 2)]
         self._curved = body.mesh.geometry.cmaps[0].degree > 1
         self.facets = _gathered(body, _facets(body, surface, points, skin))

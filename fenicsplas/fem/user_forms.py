@@ -1,6 +1,8 @@
-"""The forms of a user's own elastic problem: their extra stiffness, and their loads."""
+"""A user's own elastic problem: their displacements, their extra stiffness and their loads."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import ufl
@@ -12,10 +14,30 @@ from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import InputError
 from fenicsplas.fem.body import Body
+from fenicsplas.fem.eigenstrain import Eigenstrain, equivalent_forces
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.stiffness import Stiffness
 
 _MISMATCH = 0.02  # in the energy norm; another quadrature of curved cells stays far below
+
+
+def own_copies(u: fem.Function | Mapping[str, fem.Function]) -> dict[str | None, fem.Function]:
+    """Copy a displacement, under the name None, or one for each channel, onto one space."""
+    given: Mapping[Any, Any] = u if isinstance(u, Mapping) and u else {None: u}
+    copies: dict[str | None, fem.Function] = {}
+    for name, one in given.items():
+        if not isinstance(one, fem.Function):
+            raise InputError(f"u must be a dolfinx Function, not {type(one).__name__}.")
+        copy = one.collapse() if len(one.function_space.component()) else one.copy()
+        copy.x.scatter_forward()
+        space = next(iter(copies.values()), copy).function_space
+        if copy.function_space.mesh is not space.mesh or copy.ufl_element() != space.ufl_element():
+            raise InputError(f"the displacement {name!r} is on another mesh or element.")
+        copies[name] = fem.Function(space) if copies else copy
+        if copies[name] is not copy:
+            copies[name].interpolate(copy)
+            copies[name].x.scatter_forward()
+    return copies
 
 
 def restated(name: str, form: Ufl, rank: int, body: Body) -> Ufl:
@@ -57,14 +79,14 @@ def spring_dofs(extra: Ufl, body: Body) -> Mask:
 
 
 def check_against_loads(
-    load_form: Ufl, stiffness: Stiffness, u: fem.Function, stress: Floats
+    load_form: Ufl, stiffness: Stiffness, u: fem.Function, stress: Floats, free: Eigenstrain | None
 ) -> None:
     """Refuse a displacement that does not solve the problem as we see it. Collective."""
     body = stiffness.body
-    if _strains_the_cells(load_form):
+    if _strains_the_cells(load_form) and free is None:
         raise InputError(
-            "load_form holds a thermal or initial strain. The stress is taken as Hooke's law of "
-            "the displacement alone, so it would be wrong."
+            "load_form holds a thermal or initial strain. Give that strain as eigenstrain too, or "
+            "the stress would be wrong."
         )
     forces, internal = (
         fem.assemble_vector(fem.form(form))
@@ -73,6 +95,8 @@ def check_against_loads(
     forces.array[:] -= internal.array
     forces.scatter_reverse(la.InsertMode.add)
     residual = np.array(forces.array[: stiffness.size])
+    if free is not None and not _strains_the_cells(load_form):
+        residual += equivalent_forces(body, free)
     residual[stiffness.fixed] = 0
     density = tensors.contract(stress, body.materials.strain(stress))
     parts = [residual @ stiffness.solve(residual, rtol=1e-3), body.quadrature.weights @ density]

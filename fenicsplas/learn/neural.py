@@ -14,7 +14,8 @@ from fenicsplas.learn import voxels
 from fenicsplas.learn.model import Model
 from fenicsplas.learn.network import best_device
 from fenicsplas.learn.point_features import point_features
-from fenicsplas.loading.load import Load
+from fenicsplas.loading.load import check_load
+from fenicsplas.loading.path import LoadPath
 from fenicsplas.materials.material import Material
 
 if TYPE_CHECKING:
@@ -38,9 +39,9 @@ class NeuralCorrector:
         self._model = Model.read(SHIPPED if model is None else Path(model))
         self._model.network.to(best_device())
 
-    def check(self, material: Material, load: Load) -> None:
+    def check(self, material: Material, load: LoadPath) -> None:
         """Refuse a material or a load that the network was not trained for. Rank-local."""
-        self._model.encoding.setting.check(material, load)
+        self._model.encoding.setting.check(material, check_load(load))
 
     def predict(self, corrector: PlasticCorrector) -> fem.Function:
         """Return `dissipation_neural` on the quadrature space. Collective.

@@ -37,10 +37,14 @@ def encoded(figure: Any, kind: str = "png") -> bytes:
     return buffer.getvalue()
 
 
-def load(times: Floats, values: Floats) -> Any:
-    """Draw the load factor over time."""
+def load(times: Floats, factors: Floats, names: Sequence[str]) -> Any:
+    """Draw the load factor of each channel over time."""
     figure, (ax,) = panels(1)
-    ax.plot(times, values, color=BLUE, linewidth=1, marker="o" if len(times) == 1 else "")
+    ax.set_prop_cycle(color=[BLUE, ORANGE, "#2b8a3e", "#862e9c", GREY])
+    lines = ax.plot(times, factors, linewidth=1, marker="o" if len(times) == 1 else "")
+    if names:
+        for text in ax.legend(lines, names, loc="lower right", fontsize="small").get_texts():
+            text.set_parse_math(False)
     ax.set(xlabel="time", ylabel="load factor f")
     return figure
 

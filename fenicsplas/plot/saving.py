@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,9 @@ from fenicsplas._core.parallel import on_root
 from fenicsplas._core.ranks import launched_as
 from fenicsplas.errors import InputError
 from fenicsplas.io.staging import replacing
+from fenicsplas.loading.channels import path_of
 from fenicsplas.loading.load import Load
+from fenicsplas.loading.path import LoadPath
 from fenicsplas.plot import charts, scene
 from fenicsplas.plot.renderer import Renderer
 from fenicsplas.post.comparison import Comparison
@@ -60,10 +62,10 @@ def loop(
     on_root(cloud.comm, lambda: save_chart(charts.loop(*history.loop(), last_period), path))
 
 
-def load(load: Load, path: str | Path) -> None:
-    """Draw a load history."""
+def load(load: Load | Mapping[str, Load] | LoadPath, path: str | Path) -> None:
+    """Draw a load history, or one for each channel."""
     if launched_as()[0] == 0:
-        save_chart(charts.load(*outline(load)), path)
+        save_chart(charts.load(*outline(path_of(load))), path)
 
 
 def comparison(comparison: Comparison, path: str | Path) -> None:
@@ -75,11 +77,11 @@ def comparison(comparison: Comparison, path: str | Path) -> None:
         save_chart(charts.scatter(shown), path)
 
 
-def outline(load: Load) -> tuple[Floats, Floats]:
-    """Return times and values that draw as the load does: its extremes in 2,000 stretches."""
-    stretches = np.array_split(np.arange(len(load)), min(len(load), 2000))
-    steps = np.unique([[s[load.values[s].argmin()], s[load.values[s].argmax()]] for s in stretches])
-    return load.times[steps], load.values[steps]
+def outline(load: LoadPath) -> tuple[Floats, Floats, tuple[str, ...]]:
+    """Return times, factors and names that draw as the load does: extremes in 2,000 stretches."""
+    stretches, f = np.array_split(np.arange(len(load)), min(len(load), 2000)), load.factors
+    steps = np.unique([[s[f[s].argmin(axis=0)], s[f[s].argmax(axis=0)]] for s in stretches])
+    return load.times[steps], f[steps], load.names
 
 
 def save_chart(figure: Any, path: str | Path) -> None:

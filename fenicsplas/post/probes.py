@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError
-from fenicsplas.loading.load import VIRGIN
+from fenicsplas.loading.path import VIRGIN, LoadPath
 from fenicsplas.results.cloud import Cloud, Point, Sites
 from fenicsplas.results.response import Response
 
@@ -26,11 +27,12 @@ class History:
     Attributes:
         position: Of the point, or None for a table without positions.
         steps: Indices of the load, with a fraction where a plot needs more.
+        load_factor: An array; with channels, one for each name.
     """
 
     position: list[float] | None
     steps: Floats
-    load_factor: Floats
+    load_factor: Any
     p: Floats
     von_mises: Floats
     stress: Floats
@@ -88,16 +90,23 @@ def rows_of(cloud: Cloud, points: Sequence[Point]) -> Ints:
     return np.array([point.row for point in points if point.rank == cloud.comm.rank], dtype=int)
 
 
-def history(response: Response, cloud: Cloud, point: Point, steps: Floats | None = None) -> History:
+def history(
+    response: Response, cloud: Cloud, point: Point, load: LoadPath, steps: Floats | None = None
+) -> History:
     """Return a point's history on every rank, by default at all steps. Collective."""
     steps = np.arange(len(response.load), dtype=float) if steps is None else steps
-    mine = response.history(rows_of(cloud, [point]), steps)
+    rows, free = rows_of(cloud, [point]), response.points.eigenstrain
+    mine = response.history(rows, steps)
+    if free is not None:
+        mine["strain"] = mine["strain"] + (response.load.factors_at(steps) @ free[rows]).swapaxes(
+            0, 1
+        )
     found = cloud.comm.bcast(mine if cloud.comm.rank == point.rank else None, root=point.rank)
     fields = {
         name: tensors.to_matrix(values[:, 0]) if values.ndim == 3 else values[:, 0]
         for name, values in found.items()
     }
-    return History(point.position, steps, response.load.at(steps), **fields)
+    return History(point.position, steps, load.named(load.factors_at(steps)), **fields)
 
 
 def drawn_history(response: Response, cloud: Cloud, point: Point) -> tuple[History, int]:
@@ -108,4 +117,4 @@ def drawn_history(response: Response, cloud: Cloud, point: Point) -> tuple[Histo
     start = load.period()[0]
     steps = np.union1d(np.append(fine, corners), max(start, corners[0]))
     first = 0 if start == VIRGIN else int(np.searchsorted(steps, start))
-    return history(response, cloud, point, steps), first
+    return history(response, cloud, point, load, steps), first

@@ -5,6 +5,7 @@ import numpy as np
 from fenicsplas._core.aliases import Ints, Mask
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import warn
+from fenicsplas.loading.load import Load
 from fenicsplas.results.cloud import Cloud
 from fenicsplas.results.response import Response, Snapshot
 
@@ -22,8 +23,11 @@ class Yielded:
     def __init__(self, response: Response, step: int) -> None:
         self._materials, self._notable = response.materials, np.array(True)
         masing = any(one.hardening == "masing" for one in response.materials.members)
-        largest = np.argmax(np.abs(response.load.values[: step + 1]))
-        self.steps: Ints = np.array([largest] if masing else [], dtype=int)
+        self.steps: Ints = np.empty(0, dtype=int)
+        if masing and isinstance(response.load, Load):
+            self.steps = np.argmax(np.abs(response.load.values[: step + 1]), keepdims=True)
+        elif masing:  # with channels each point has a largest load of its own
+            self._notable = response.may_yield()
 
     def take(self, snapshot: Snapshot) -> None:
         """Look at the largest load."""
