@@ -19,6 +19,7 @@ from fenicsplas.errors import CollapseError, about
 from fenicsplas.fatigue.life import Life, check_settings
 from fenicsplas.fatigue.slips import warn_of_stress
 from fenicsplas.io.xdmf_index import INCOMPLETE
+from fenicsplas.loading.load import check_load
 from fenicsplas.meshing.cells import CellView
 from fenicsplas.post import hot_spots
 from fenicsplas.post.mesh_verdict import warn_of_mesh
@@ -78,7 +79,7 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
         if life is not None:
             found["fatigue"] = life.summary()
             found["notes"] = found["notes"] + _notes_on(life, case.solver.method)
-        found |= {"step": last.step, "load_factor": last.load_factor}
+        found |= {"step": last.step, "load_factor": job.load.named(job.load.factors[last.step])}
         found |= _extremes(sites.inside, inside, yielded[response.points.inside_rows])
         if sites.surface is not None:
             on_surface = yielded[response.points.surface_rows]
@@ -162,7 +163,7 @@ def _surrogate(job: Job, response: Response, added: dict[str, Floats]) -> dict[s
     options.update(cycle=job.case.output.cycle, memory=solver.memory, rule=rule)
     members = response.materials.members
     models = from_root(
-        job.comm, lambda: [GaussianSurrogate(m, job.load, **options) for m in members]
+        job.comm, lambda: [GaussianSurrogate(m, check_load(job.load), **options) for m in members]
     )
     inside = response.points.at(np.arange(response.points.inside_rows.stop))
     mean, std = np.empty((2, len(inside.materials)))

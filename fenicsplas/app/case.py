@@ -22,7 +22,10 @@ from fenicsplas.app.sections import (
 from fenicsplas.errors import InputError, about, check_choice
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.io.text import read_text
-from fenicsplas.loading.boundary import Boundary
+from fenicsplas.loading.boundary import Boundary, channels_of, check_channels
+from fenicsplas.loading.channels import path_of
+from fenicsplas.loading.path import LoadPath
+from fenicsplas.loading.quantities import FieldFile
 from fenicsplas.materials.material import Material
 from fenicsplas.meshing.files import PartFile
 from fenicsplas.meshing.specimens import NotchedSpecimen, PorousSpecimen
@@ -44,7 +47,9 @@ class Case(Spec):
     material: MaterialTable | None = None
     materials: dict[str, MaterialTable] | None = None
     boundary: list[Boundary] = Field(default_factory=list)
-    load: LoadTable
+    load: LoadTable | None = None
+    loads: dict[str, LoadTable] | None = None
+    stresses: dict[str, FieldFile] | None = None
     solver: SolverTable = Field(default_factory=SolverTable)
     output: OutputTable = Field(default_factory=OutputTable)
     surrogate: SurrogateTable | None = None
@@ -81,6 +86,34 @@ class Case(Spec):
         if (self.material is None) == (not self.materials):
             raise InputError("give either [material], or one [materials.GROUP] per volume group.")
         return self
+
+    @model_validator(mode="after")
+    def _each_channel_has_a_history(self) -> Self:
+        if self.load is None and not self.loads:
+            raise InputError("load: is missing. Give [load], or one [loads.NAME] per channel.")
+        if self.load is not None and self.loads:
+            raise InputError("give either [load], or one [loads.NAME] per channel.")
+        if self.boundary or not self.stresses:
+            check_channels(channels_of(self.boundary), list(self.loads or ()))
+        if self.stresses:
+            check_channels(list(self.stresses), list(self.loads or ()), "[stresses.NAME]")
+        for stage in ("surrogate", "neural"):
+            if self.loads and self.sets(stage):
+                channels = ", ".join(self.loads)
+                raise InputError(f"[{stage}] takes one load factor, not the channels {channels}.")
+        return self
+
+    def build_load(self) -> LoadPath:
+        """Return the load, or the joined channels, reading their files."""
+        if self.load is not None:
+            with about("load"):
+                return self.load.build()
+        histories = {}
+        for name, table in (self.loads or {}).items():
+            with about(f"loads.{name}"):
+                histories[name] = table.build()
+        with about("loads"):
+            return path_of(histories)
 
     def sets(self, key: str) -> bool:
         """Tell whether a table, or a key such as "fatigue.design_life", is given."""
@@ -161,14 +194,14 @@ def apply_change(tables: dict[str, Any], change: str) -> None:
     """Set one key. Choosing another kind of load drops the keys of the earlier kind."""
     key, value = parse_change(change)
     *parents, last = key.split(".")
-    is_path = key in ("geometry.file", "geometry.pores", "load.file", "neural.model")
+    is_path = last == "file" or key in ("geometry.pores", "neural.model")
     if is_path and isinstance(value, str) and os.path.exists(value):
         value = os.path.abspath(value)
     holder: Any = tables
     try:
         for part in parents:
             holder = holder[int(part)] if isinstance(holder, list) else holder.setdefault(part, {})
-        if parents == ["load"] and last in LOAD_KINDS:
+        if parents in (["load"], ["loads", *parents[-1:]]) and last in LOAD_KINDS:
             for kind in LOAD_KINDS.keys() - {last}:
                 for other in (kind, *LOAD_KINDS[kind]):
                     holder.pop(other, None)

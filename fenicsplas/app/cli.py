@@ -107,10 +107,14 @@ def init(
 
 @app.command()
 def correct(
-    stress_file: Annotated[
-        Path, Argument(help="Elastic stresses at f = 1: .frd, .vtk, .vtu, .xdmf, .rpt, or a table.")
-    ],
     case: Annotated[Path, Option(help="A case file with [material] and [load].")],
+    stress_file: Annotated[
+        Path | None,
+        Argument(
+            help="Elastic stresses at f = 1: .frd, .vtk, .vtu, .xdmf, .rpt, or a table. Not needed "
+            "where the case's [stresses.NAME] name the files."
+        ),
+    ] = None,
     output: Output = None,
     method: Annotated[str | None, Option(help="neuber or glinka, in place of the case's.")] = None,
     changes: Changes = None,

@@ -66,12 +66,16 @@ def init(name: str, output: Path | None) -> None:
 
 
 def correct(
-    stresses: Path, case: Path, output: Path | None, changes: Sequence[str], choice: dict[str, Any]
+    stresses: Path | None,
+    case: Path,
+    output: Path | None,
+    changes: Sequence[str],
+    choice: dict[str, Any],
 ) -> None:
     """Correct another solver's stresses."""
     from fenicsplas.app.correct_file import correct_file
 
-    folder = output or Path("out", stresses.stem)
+    folder = output or Path("out", (stresses or case).stem)
     _close(correct_file(stresses, case, folder, changes, **choice), folder)
 
 
@@ -143,6 +147,7 @@ def dataset(
     from fenicsplas.app.case import read_case
     from fenicsplas.learn.generate import generate
     from fenicsplas.learn.setting import Setting
+    from fenicsplas.loading.load import check_load
     from fenicsplas.meshing.specimens import PorousSpecimen
 
     path = path or shipped("neural")
@@ -158,7 +163,7 @@ def dataset(
         size = positive_number(
             "voxel_size", specimen.pore_radius / 4 if voxel_size is None else voxel_size
         )
-        setting = Setting(case.material.build(), case.load.build(), size)
+        setting = Setting(case.material.build(), check_load(case.build_load()), size)
     solved = generate(folder, specimen, setting, seeds, case.solver.degree or 2, comm)
     print(f"{folder} holds the {len(seeds)} specimens; {solved} were solved now.")
 

@@ -5,15 +5,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.analysis import Subject, analyse
-from fenicsplas.app.job import start
+from fenicsplas.app.job import Job, start
 from fenicsplas.assessment import Assessment
 from fenicsplas.errors import InputError, about, warn
 from fenicsplas.external import geometry, writers
-from fenicsplas.external.choice import read_stresses
+from fenicsplas.external.choice import Stresses, read_stresses
+from fenicsplas.loading.boundary import check_channels
+from fenicsplas.loading.channels import independent
+from fenicsplas.loading.quantities import FieldFile
 from fenicsplas.local.correct import checked_stress
-from fenicsplas.local.pointwise import PointwiseResponse
+from fenicsplas.local.rules import local_response
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material
 from fenicsplas.post.yielding import warn_if_widespread
@@ -27,7 +32,7 @@ _NOT_TRACTION_FREE = (
 
 
 def correct_file(
-    path: Path, case_path: Path, folder: Path, changes: Sequence[str], **choice: Any
+    path: Path | None, case_path: Path, folder: Path, changes: Sequence[str], **choice: Any
 ) -> dict[str, Any]:
     """Correct the stresses that `read_stresses` chooses, and return the summary. Rank-local."""
     with start(case_path, changes, folder, ALONE, progress=True) as job:
@@ -42,16 +47,17 @@ def correct_file(
                 raise InputError("correct takes one [material], and no [neural].")
             if case.output.exclude:
                 warn("exclude is ignored: another solver's stresses come without groups.")
-        if path.resolve() in ((folder / f"results.{kind}").resolve() for kind in ("xdmf", "csv")):
-            raise InputError(f"{path}: the results would replace this file. Choose another folder.")
         with job.clock("mesh"):
-            stresses = read_stresses(path, **choice)
+            each = _read(job, path, folder, choice)
+            stresses = each[0]
             cloud = geometry.cloud_of(stresses)
         materials = Materials.uniform(material, len(stresses.mandel))
-        points = ElasticPoints(stresses.mandel, materials)
-        response = PointwiseResponse(points, job.load, case.solver.method, case.solver.memory)
-        with about(path):
-            checked_stress(response.elastic_von_mises, material.sigma_y, job.load)
+        load, mixing = independent(job.load)
+        basis = np.einsum("kpc,kj->pjc", [one.mandel for one in each], mixing, order="C")
+        points = ElasticPoints.under(load, basis, materials)
+        with about(path or case_path):
+            checked_stress(points.von_mises, material.sigma_y, load)
+        response = local_response(points, load, case.solver.method, case.solver.memory)
         if case.fatigue and case.fatigue.model != "dissipation" and not stresses.is_tensor:
             warn("life takes these von Mises values as uniaxial stresses, in tension when f > 0.")
         warn_if_widespread(cloud, response, case.solver.method)
@@ -64,10 +70,10 @@ def correct_file(
         facts = {
             "cells": sum(len(cells) for _, cells in stresses.content.blocks),
             "points": len(materials),
-            "notes": [stresses.note, *[_NOT_TRACTION_FREE] * stresses.is_tensor],
+            "notes": [*(one.note for one in each), *[_NOT_TRACTION_FREE] * stresses.is_tensor],
         }
         subject = Subject(
-            Assessment(response, Sites(cloud), job.clock.announce),
+            Assessment(response, Sites(cloud), job.clock.announce, load=job.load),
             fields,
             lambda: [writer(job.staging.path, stresses, cloud)],
             facts,
@@ -75,3 +81,37 @@ def correct_file(
             labels=stresses.step.labels.get(stresses.center, {}),
         )
         return analyse(job, subject)
+
+
+def _read(job: Job, path: Path | None, folder: Path, choice: dict[str, Any]) -> list[Stresses]:
+    """Read the stress of each channel. The command's options fill in what its table leaves out."""
+    tables, found = job.case.stresses or {}, list[Stresses]()
+    with about(job.path):
+        check_channels(list(tables), job.load.names, "[stresses.NAME]")
+    for name in job.load.names or [""]:
+        own = tables.get(name, FieldFile()).model_dump(exclude_none=True)
+        file = own.pop("file", path)
+        if file is None:
+            where = f", or file in [stresses.{name}]" * bool(name)
+            raise InputError(f"give the file of the elastic stresses{where}.")
+        if file.resolve() in ((folder / f"results.{kind}").resolve() for kind in ("xdmf", "csv")):
+            raise InputError(f"{file}: the results would replace this file. Choose another folder.")
+        found.append(read_stresses(file, **choice | own, dashes="" if name else "--"))
+        with about(file):
+            if len(job.load.names) > 1 and not found[-1].is_tensor:
+                raise InputError("holds von Mises values, and channels add up as tensors.")
+            if not _same_points(found[0], found[-1]):
+                raise InputError(f"{name} is not on the points of {job.load.names[0]}.")
+    return found
+
+
+def _same_points(first: Stresses, second: Stresses) -> bool:
+    if first is second:
+        return True
+    if (first.center, first.mandel.shape) != (second.center, second.mandel.shape):
+        return False
+    ours, theirs = (one.step.labels.get(one.center, {}) for one in (first, second))
+    if not all(np.array_equal(ours[n], theirs[n]) for n in ours.keys() & theirs.keys() - {"line"}):
+        return False
+    x, y = (geometry.cloud_of(one).coordinates for one in (first, second))
+    return x is None or y is None or bool(np.abs(x - y).max() <= 1e-4 * np.ptp(x, axis=0).max())

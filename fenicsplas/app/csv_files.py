@@ -1,6 +1,7 @@
 """The CSV files beside the results. They hold numbers alone, under names of our own."""
 
 import csv
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from fenicsplas.io.columns import as_columns, write_columns
-from fenicsplas.loading.load import Load
+from fenicsplas.loading.path import LoadPath
 from fenicsplas.post.probes import History
 from fenicsplas.results.response import PROBED
 
 
 def write_tables(
-    folder: Path, spots: Sequence[Mapping[str, Any]], histories: Sequence[History], load: Load
+    folder: Path, spots: Sequence[Mapping[str, Any]], histories: Sequence[History], load: LoadPath
 ) -> None:
     """Write hot_spots.csv, and probes.csv if there are probes."""
     rows = [
@@ -35,7 +36,13 @@ def write_tables(
         columns = {"probe": np.array(number)} | dict(
             zip("xyz", np.array(history.position), strict=True)
         )
-        columns |= {"step": np.arange(len(load)), "time": load.times, "load_factor": load.values}
+        columns |= {"step": np.arange(len(load)), "time": load.times}
+        names = [f"load_factor_{re.sub(r'\W', '_', name)}" for name in load.names] or [
+            "load_factor"
+        ]
+        if len(set(names)) < len(names):
+            names = [f"{name}_{number}" for number, name in enumerate(names, start=1)]
+        columns |= dict(zip(names, load.factors.T, strict=True))
         for name in PROBED:
             columns |= as_columns(name, getattr(history, name))
         write_columns(folder / "probes.csv", columns)

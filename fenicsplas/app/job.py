@@ -16,7 +16,7 @@ from fenicsplas.app.case import Case, read_case
 from fenicsplas.app.stopwatch import Stopwatch
 from fenicsplas.errors import FenicsplasWarning, about
 from fenicsplas.io.staging import Staging, staged
-from fenicsplas.loading.load import Load
+from fenicsplas.loading.path import LoadPath
 from fenicsplas.materials.material import Material
 from fenicsplas.plot.renderer import Renderer
 from fenicsplas.results.fields import TABLE, checked
@@ -39,7 +39,7 @@ class Job:
     path: Path
     case: Case
     material: Material | dict[str, Material]
-    load: Load
+    load: LoadPath
     steps: Ints
     comm: Comm
     staging: Staging
@@ -69,14 +69,14 @@ def start(
     """Check all that can be checked early, and give the job. Collective."""
     clock = Stopwatch(progress and comm.rank == 0)
 
-    def read() -> tuple[Case, Load, Ints]:
+    def read() -> tuple[Case, LoadPath, Ints]:
         case = read_case(path, changes)
         with about(path):
-            with about("load"):
-                load = case.load.build()
-                if case.fatigue is not None:
-                    from fenicsplas.fatigue.damage import check_cyclic
+            load = case.build_load()
+            if case.fatigue is not None:
+                from fenicsplas.fatigue.damage import check_cyclic
 
+                with about("loads" if case.loads else "load"):
                     check_cyclic(load)
             with about("output"):
                 load.period(case.output.cycle)

@@ -11,6 +11,7 @@ from fenicsplas._core.optional import require
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.app.job import Job, start
 from fenicsplas.errors import InputError, about
+from fenicsplas.loading.boundary import channels_of, check_channels
 from fenicsplas.materials.material import Material
 from fenicsplas.meshing.files import PartFile
 from fenicsplas.meshing.mesher import is_meshed, worker
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from fenicsplas.app.analysis import Subject
     from fenicsplas.fem.elastic import ElasticSolution
     from fenicsplas.learn.neural import NeuralCorrector
+
+_ONE_TEMPERATURE = "The temperature only expands the metal: no constant depends on it."
 
 
 def run_case(
@@ -86,6 +89,8 @@ def _elastic(job: Job) -> ElasticSolution:
         raise InputError("[geometry] is missing.")
     if from_file and not case.boundary:
         raise InputError("there is no [[boundary]], so the supports leave rigid-body motion.")
+    if case.loads:
+        check_channels(channels_of(case.boundary), list(case.loads))
     job.clock.say("Meshing...")
     with job.clock("mesh"):
         part = create_part(geometry, job.comm, order=solver.degree, cache=solver.cache)
@@ -115,9 +120,13 @@ def _corrected(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
     solver = job.case.solver
     with about(job.path):
         elastic = _elastic(job)
+        with job.clock("elastic"):
+            resultants = elastic.resultants()
         job.clock.say(f"Correcting by the {solver.method} method...")
         with job.clock("correction"):
-            options = solver.model_dump(include={"memory", "substeps", "tolerance"})
+            options = solver.model_dump(
+                include={"memory", "substeps", "tolerance", "max_imbalance"}
+            )
             corrector = PlasticCorrector(
                 elastic,
                 job.material,
@@ -142,9 +151,11 @@ def _corrected(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
             "preconditioner": stiffness.preconditioner,
             "iterations": stiffness.iterations,
         },
+        "resultants": [one._asdict() for one in resultants],
         "mesh_error": {"refinements": elastic.refinements},
         "notes": [
             *elastic.part.notes,
+            *[_ONE_TEMPERATURE] * any(one.temperature is not None for one in job.case.boundary),
             *(f"The Ramberg-Osgood fit of {n} errs by {e:.2%} at most." for n, e in fitted),
         ],
         "case": case,

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import global_max
 from fenicsplas.app.job import Job
-from fenicsplas.app.summary import position_text, verdict
+from fenicsplas.app.summary import position_text, resultant_rows, verdict
 from fenicsplas.assessment import Assessment
 from fenicsplas.meshing.cells import CellView
 from fenicsplas.plot import scene
@@ -82,7 +82,12 @@ def write(job: Job, summary: dict[str, Any], pictures: Pictures) -> None:
     environment.filters |= {"position": position_text, "brief": _brief}
     summary["pictures_missing"] = pictures.missing
     page = environment.from_string(text).render(
-        name=job.path.name, summary=summary, verdict=verdict(summary), pictures=pictures
+        name=job.path.name,
+        summary=summary,
+        verdict=verdict(summary),
+        pictures=pictures,
+        factors=job.load.worded(summary["step"]),
+        resultants=resultant_rows(summary),
     )
     (job.staging.path / "report.html").write_text(page, encoding="utf-8", errors="replace")
 

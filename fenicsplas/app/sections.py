@@ -14,7 +14,8 @@ from fenicsplas.results.response import METHODS
 
 LOAD_KINDS = {
     "peak": ("steps",),
-    "amplitude": ("cycles", "mean", "steps_per_cycle"),
+    "amplitude": ("cycles", "mean", "steps_per_cycle", "shape", "phase", "period"),
+    "constant": (),
     "values": ("times",),
     "file": ("column", "scale", "decimal", "skip", "sheet"),
 }
@@ -34,6 +35,8 @@ class MaterialTable(Spec):
     C: Any = None
     D: Any = None
     hardening: Literal["chaboche", "masing"] | None = None
+    alpha: Number | None = None
+    density: Number | None = None
     K: Number | None = None
     n: Number | None = None
     curve: Literal["cyclic", "monotonic"] | None = None
@@ -72,6 +75,10 @@ class LoadTable(Spec):
     cycles: PositiveCount | None = None
     mean: Number | None = None
     steps_per_cycle: PositiveCount | None = None
+    shape: Literal["triangle", "sine"] | None = None
+    phase: Number | None = None
+    period: Positive | None = None
+    constant: Number | None = None
     values: list[Number] | None = None
     times: list[Number] | None = None
     file: FilePath | None = None
@@ -105,6 +112,8 @@ class LoadTable(Spec):
         given = self.model_dump(exclude_none=True, exclude={"repeat"})
         if "file" in given:
             load = Load.read(given.pop("file"), **given)
+        elif "constant" in given:
+            return Load.constant(given["constant"])
         elif "values" in given:
             load = Load(**given)
         else:
@@ -120,6 +129,7 @@ class SolverTable(Spec):
     memory: bool = True
     substeps: PositiveCount | None = None
     tolerance: Annotated[Positive, Field(lt=1)] | None = None
+    max_imbalance: Annotated[Positive, Field(lt=1)] | None = None
     petsc_options: dict[str, Any] = Field(default_factory=dict)
     cache: bool = True
 

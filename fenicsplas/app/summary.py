@@ -14,6 +14,7 @@ from fenicsplas.app.job import Job
 from fenicsplas.io.xdmf_index import FORMAT, INCOMPLETE
 
 _PACKAGES = ("numpy", "numba", "scipy", "dolfinx", "petsc4py", "mpi4py", "gmsh", "sklearn", "torch")
+_MOST_RESULTANTS = 6
 _OF_A_SERIES = [
     f"{stem}{kind}" for stem in ("results", "points", "surface") for kind in (".xdmf", ".h5")
 ]
@@ -79,7 +80,8 @@ def _plasticity(summary: dict[str, Any]) -> list[str]:
     peak = f"{worst['max'][name]:.4g}{_at(worst['peak']['position'])}"
     peak += "" if worst is summary else " on the surface"
     if name != "p":
-        return [f"Nothing yields. The elastic von Mises stress at f = 1 peaks at {peak}."]
+        at_1 = "" if isinstance(summary["load_factor"], dict) else " at f = 1"
+        return [f"Nothing yields. The elastic von Mises stress{at_1} peaks at {peak}."]
     delta_p = max(place["max"]["delta_p"] for place in places)
     inside = "" if worst is summary else f", with p = {summary['max']['p']:.4g} at the most"
     return [
@@ -144,6 +146,37 @@ def position_text(position: list[float] | None) -> str:
     return f"({', '.join(f'{x if abs(x) > 1e-9 * size else 0:.4g}' for x in position)})"
 
 
+def resultant_rows(summary: dict[str, Any]) -> list[dict[str, str]]:
+    """Word the resultants that are not zero, without the digits that are only round-off."""
+    found, rows = summary.get("resultants", []), []
+    length = max((abs(x) for one in found for x in one["centre"]), default=0) or 1
+    for one in found:
+        alike = [other for other in found if other["channel"] == one["channel"]]
+        size = max(abs(x) for o in alike for x in [*o["force"], *(m / length for m in o["moment"])])
+        row = {key: one[key] or "" for key in ("on", "kind", "channel")}
+        for key, noise in ("force", 1e-5 * size), ("moment", 1e-5 * size * length):
+            vector = [x if abs(x) > noise else 0 for x in one[key]]
+            row[key] = position_text(vector) if any(vector) else ""
+        row |= {
+            "area": f"{one['area']:.4g}" if one["area"] else "",
+            "centre": position_text(one["centre"]),
+        }
+        rows += [row] if row["force"] or row["moment"] or one["kind"] != "reaction" else []
+    return rows
+
+
+def _resultants(summary: dict[str, Any]) -> list[str]:
+    lines = []
+    for row in resultant_rows(summary):
+        parts = [f"{key} {row[key]}" for key in ("area", "force", "moment") if row[key]]
+        when = f"{row['channel'] or 'f'} = 1"
+        lines.append(
+            f"At {when}, {row['kind']} on {row['on']}: {', '.join(parts) or 'in balance'}."
+        )
+    more = len(lines) - _MOST_RESULTANTS
+    return lines[:_MOST_RESULTANTS] + [f"The report has {more} more resultants."] * (more > 0)
+
+
 def closing_lines(summary: dict[str, Any], folder: Path) -> str:
     """Word the summary for a terminal."""
     counts = [f"{summary[key]:,} {key}" for key in ("cells", "points") if summary.get(key)]
@@ -151,7 +184,7 @@ def closing_lines(summary: dict[str, Any], folder: Path) -> str:
     return "\n".join(
         [
             f"{summary['method']} on {' and '.join(counts)}, {summary['ranks']} rank(s)",
-            *(f"  {line}" for line in verdict(summary) + summary["notes"]),
+            *(f"  {line}" for line in verdict(summary) + _resultants(summary) + summary["notes"]),
             f"  Seconds: {times}",
             f"  Results are in {folder}. Open {folder / 'report.html'} first.",
         ]
