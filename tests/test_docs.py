@@ -90,6 +90,14 @@ def test_the_demos(tmp_path):
     assert 0.1 * 0.5625 < sag < 0.5625
 
 
+@pytest.mark.ranks
+def test_the_demos_of_channels(tmp_path):
+    neuber, equilibrated = demo("bending_and_torsion", tmp_path)
+    assert 1e-3 < equilibrated < neuber < 2 * equilibrated
+    (life,) = demo("thermal_cycle", tmp_path)
+    assert life == pytest.approx(3.0e5, 0.1)
+
+
 def test_every_key_option_and_name_is_documented():
     def page(name):
         return (ROOT / "docs" / f"{name}.md").read_text()

@@ -1,0 +1,29 @@
+"""A shouldered shaft under bending and torsion, 90 degrees out of phase.
+
+mpirun -n 2 python demos/bending_and_torsion.py
+"""
+
+from pathlib import Path
+
+import fenicsplas as fp
+
+steel = fp.Material(E=206e3, nu=0.3, sigma_y=280, C=[60e3, 8e3], D=[500, 40])
+shaft = fp.create_part(Path(__file__).parents[1] / "geometries" / "shouldered_shaft.geo")
+conditions = [
+    fp.Boundary(on="thick_end", displacement=[0, 0, 0]),
+    fp.Boundary(on="thin_end", moment=[0, 0, 220e3], channel="bending"),
+    fp.Boundary(on="thin_end", moment=[260e3, 0, 0], channel="torque"),
+]
+elastic = fp.solve_elastic(shaft, steel, conditions)
+loads = {
+    "bending": fp.Load.cyclic(1, 3, shape="sine"),
+    "torque": fp.Load.cyclic(1, 3, shape="sine", phase=90),
+}
+
+for method in ("neuber", "equilibrated"):
+    corrector = fp.PlasticCorrector(elastic, steel, loads, method)
+    fillet = corrector.hot_spots(1)[0]
+    if shaft.mesh.comm.rank == 0:
+        print(f"{method}: delta_p in the fillet = {fillet.delta_p:.4e}")
+
+corrector.write("out/bending_and_torsion/results.xdmf", steps="peaks")
