@@ -14,7 +14,9 @@ from fenicsplas.results.response import STATE, ElasticPoints
 def replay(
     few: ElasticPoints, route: Route, increments: Iterable[tuple[float, Floats]], positions: Floats
 ) -> dict[str, Floats]:
-    """Return `Response.history`, with the strain correction linear within each increment.
+    """Return `Response.history`, with the strain correction interpolated within each increment.
+
+    It sets out at the rate of the increment before, since flow begins gradually.
 
     Args:
         few: The points.
@@ -31,11 +33,15 @@ def replay(
     side = PlasticState(scaled, materials.at(copies), directions[copies])
     strain, done, distances = np.zeros((len(f), count, 6)), 0, route.distances(positions)
     start, before = route.distance(VIRGIN), np.zeros((count, 6))
+    rate = np.zeros((count, 6))
     for position, after in increments:
         end = route.distance(position)
         inside = slice(done, int(np.searchsorted(distances, end, side="right")))
         share = (distances[inside] - start) / (end - start or 1)
-        strain[inside] = before + share[:, None, None] * (after - before)
+        earlier, rate = rate, (after - before) / (end - start or 1)
+        onward = np.sum(earlier * rate, axis=1) / np.maximum(np.sum(rate**2, axis=1), 1e-300)
+        bent = share[:, None] * (1 - np.outer(1 - share, 1 - np.clip(onward, 0, 1)))
+        strain[inside] = before + bent[..., None] * (after - before)
         for theirs, ours in zip(side.variables, state.variables, strict=True):
             theirs.reshape(len(f), *ours.shape)[inside] = ours
         start, before, done = end, after, inside.stop

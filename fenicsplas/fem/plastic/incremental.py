@@ -140,7 +140,7 @@ class IncrementalResponse(MarchingResponse):
         )
 
     def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
-        """Replay some points, with their strain correction linear between the increments."""
+        """Replay some points, with the strain correction that the march recorded."""
         self._watched = np.union1d(self._watched, points)
         if any(self.comm.allgather(not np.isin(points, self._recorded).all())):
             self._march = None
