@@ -22,8 +22,7 @@ from fenicsplas.post.measures import errors
 from fenicsplas.results.marching import Reached
 
 _UNTRUSTED = 0.05
-_BARELY_YIELDED = 0.7  # of the flow of the whole increment
-_POLISHED = 3e-3
+_POLISHED = 5e-3
 
 
 class EquilibratedResponse(IncrementalResponse):
@@ -41,11 +40,13 @@ class EquilibratedResponse(IncrementalResponse):
         return March(control.space, 0, virgin, self.route, self.stepping.tolerance, control.start())
 
     def _solution(self, march: March, step: int) -> tuple[Equilibrium, Iterate]:
-        """Solve in full where flow has only just begun, since no mode is as narrow as that."""
+        """Solve in full between the increments of first loading, whose zones no mode has."""
         problem, found = super()._solution(march, step)
-        control, end = self._control, march.latest.iterate
-        beginning = march.start == control.onset and found.flow_norm > 0
-        if not beginning or found.flow_norm > _BARELY_YIELDED * end.flow_norm:
+        control, corners = self._control, self.route.corners
+        first_loading = (
+            control.onset <= march.start < corners[corners > control.onset].min(initial=np.inf)
+        )
+        if not (first_loading and found.flow_norm) or found is march.latest.iterate:
             return problem, found
         forces = self.full.forces(*march.state.relaxed(), self.full.size)
         whole = Equilibrium(self.full, march.state, forces, problem.f, problem.load_step)
