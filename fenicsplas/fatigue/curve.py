@@ -30,10 +30,16 @@ class Curve(NamedTuple):
         return self.elastic * half**-self.first + self.plastic * half**-self.second
 
 
-def curve_of(settings: Fatigue, E: Floats) -> Curve:
-    """Return the model's curve without mean stress, for the Young's modulus of each point."""
-    sigma_f, b = settings.sigma_f or 0.0, settings.b or 0.0
-    epsilon_f, c = settings.epsilon_f or 0.0, settings.c or 0.0
+def curve_of(settings: Fatigue, E: Floats, nu: Floats) -> Curve:
+    """Return the model's curve without mean stress, for the elastic constants of each point."""
+    sigma_f, b, epsilon_f, c = settings.axial_curve
+    if settings.model == "fatemi_socie":
+        tau_f, b0, gamma_f, c0 = settings.shear_curve
+        return Curve(2 * (1 + nu) * tau_f / E, b0, gamma_f, c0)
+    if settings.model == "brown_miller":  # the parameter on a bar's worst plane, over its strain
+        S, root = settings.S, math.hypot(1, settings.S)
+        elastic, plastic = (1 + nu) * root + S * (1 - nu), 1.5 * root + S / 2
+        return Curve(elastic * sigma_f / E, b, plastic * epsilon_f, c)
     if settings.model == "swt":
         return Curve(sigma_f**2 / E, 2 * b, sigma_f * epsilon_f, b + c)
     if settings.model == "morrow":

@@ -1,15 +1,21 @@
 """What a user states about fatigue, in Python or as [fatigue]."""
 
-from typing import Annotated, Literal, Self
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from fenicsplas._core.spec import Number, Positive, Spec
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.spec import NotNegative, Number, Positive, Spec
 from fenicsplas.errors import InputError
+from fenicsplas.materials.estimates import STRAIN_LIFE, estimates, roughness_factor
 
 NEEDS_WEIBULL = (
     "a probability of failure needs weibull_modulus and reference_volume or reference_area."
 )
+_ENDURANCE = 2e6  # the reversals at which the surface's factor holds
 Negative = Annotated[Number, Field(lt=0)]
 
 
@@ -20,6 +26,9 @@ class Fatigue(Spec):
         model: "swt": max stress x strain amplitude = sigma_f^2 / E (2N)^2b + sigma_f epsilon_f
             (2N)^(b + c), on the critical plane. "morrow": strain amplitude = (sigma_f - mean
             stress) / E (2N)^b + epsilon_f (2N)^c. "dissipation": a loop's = w_f (2N)^d.
+            "fatemi_socie": shear strain amplitude x (1 + k max normal stress / yield_strength) =
+            tau_f / G (2N)^b0 + gamma_f (2N)^c0. "brown_miller": shear strain amplitude + S x normal
+            strain range = that of a bar at the life N.
         sigma_f: The fatigue strength coefficient.
         b: The fatigue strength exponent.
         epsilon_f: The fatigue ductility coefficient.
@@ -39,10 +48,23 @@ class Fatigue(Spec):
         reference_volume: The uniformly stressed volume of which 63 % fail at the model's life.
         reference_area: The same for the surface. With both, their hazards add.
         symmetry_factor: How many copies of the model make the part, such as 4 for a quarter.
-        design_life: The repeats of the load at which to report the probability of failure.
+        design_life: The repeats of the load for which to find the factor on all loads, and with
+            the Weibull constants the probability of failure.
+        k: By default 0.6.
+        yield_strength: By default the cyclic 0.2 % proof stress.
+        tau_f: With `b0`, `gamma_f` and `c0` the shear curve; by default von Mises' equivalent of
+            the axial one. With none of them and no `k`, it is that which meets the axial curve.
+        S: Brown and Miller's weight of the normal strain.
+        criterion: For an infinite life, "dang_van" or "crossland". It needs no life curve.
+        fatigue_limit: Its amplitude in fully reversed tension.
+        torsion_limit: And in torsion.
+        family: With `tensile_strength` in MPa, estimates the axial constants that are not given.
+        roughness: Rz in micrometres. It needs those two.
+        surface_factor: In its place, the factor on the fatigue strength at a million cycles.
+        once: Whether the history happens once. All of it is then counted, from the virgin state.
     """
 
-    model: Literal["swt", "morrow", "dissipation"] = "swt"
+    model: Literal["swt", "morrow", "dissipation", "fatemi_socie", "brown_miller"] = "swt"
     sigma_f: Positive | None = None
     b: Negative | None = None
     epsilon_f: Positive | None = None
@@ -59,25 +81,130 @@ class Fatigue(Spec):
     taylor_method: Literal["point", "volume"] = "point"
     reference_area: Positive | None = None
     symmetry_factor: Annotated[Number, Field(ge=1)] = 1.0
+    k: NotNegative | None = None
+    yield_strength: Positive | None = None
+    tau_f: Positive | None = None
+    b0: Negative | None = None
+    gamma_f: Positive | None = None
+    c0: Negative | None = None
+    S: NotNegative = 0.3
+    criterion: Literal["dang_van", "crossland"] | None = None
+    fatigue_limit: Positive | None = None
+    torsion_limit: Positive | None = None
+    family: str | None = None
+    tensile_strength: Positive | None = None
+    roughness: Annotated[Positive, Field(le=1000)] | None = None
+    surface_factor: Annotated[Number, Field(ge=0.1, le=1.5)] | None = None
+    once: bool = False
+
+    @classmethod
+    def estimate(cls, family: str, tensile_strength: float, **settings: Any) -> Self:
+        """Estimate the strain-life curve from the tensile strength, in MPa.
+
+        Args:
+            family: "steel", "cast_steel", "aluminium", "cast_aluminium" or "titanium".
+            tensile_strength: In MPa.
+            **settings: Any other key.
+        """
+        return cls(family=family, tensile_strength=tensile_strength, **settings)
+
+    @property
+    def estimated(self) -> list[str]:
+        """The constants in use that are estimates."""
+        if self.family is None or self.tensile_strength is None:
+            return []
+        guessed = estimates(self.family, self.tensile_strength)
+        return [key for key in self.curve_keys if guessed.get(key) == getattr(self, key)]
+
+    @property
+    def has_curve(self) -> bool:
+        """Whether there is a life to compute, and not only a safety factor."""
+        return all(getattr(self, key) is not None for key in self.curve_keys)
+
+    @property
+    def has_planes(self) -> bool:
+        """Whether the model has a critical plane."""
+        return self.model not in ("morrow", "dissipation")
+
+    @property
+    def finish(self) -> float:
+        """The factor of the surface's state on the fatigue strength."""
+        if self.roughness and self.family and self.tensile_strength:
+            return roughness_factor(self.family, self.tensile_strength, self.roughness)
+        return self.surface_factor or 1.0
+
+    @property
+    def axial_curve(self) -> tuple[float, float, float, float]:
+        """sigma_f, b, epsilon_f and c, with b steepened for the surface."""
+        b = (self.b or -1) + math.log(self.finish, _ENDURANCE)
+        return self.sigma_f or 0.0, b, self.epsilon_f or 0.0, self.c or -1.0
+
+    @property
+    def shear_curve(self) -> tuple[float, float, float, float]:
+        """Likewise tau_f, b0, gamma_f and c0."""
+        (sigma_f, b, epsilon_f, c), root = self.axial_curve, math.sqrt(3)
+        b0 = b if self.b0 is None else self.b0 + math.log(self.finish, _ENDURANCE)
+        return self.tau_f or sigma_f / root, b0, self.gamma_f or root * epsilon_f, self.c0 or c
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The fatigue limits in tension and torsion, with the surface's factor."""
+        return self.finish * (self.fatigue_limit or 0), self.finish * (self.torsion_limit or 0)
+
+    def lives(self, damage: Floats) -> Floats:
+        """Invert the damage of one period, up to the runout."""
+        return np.minimum(1 / np.maximum(damage, 1e-300), self.runout)
 
     @property
     def curve_keys(self) -> tuple[str, ...]:
         """The constants that the model reads."""
-        return ("w_f", "d") if self.model == "dissipation" else ("sigma_f", "b", "epsilon_f", "c")
+        shear = ("tau_f", "b0", "gamma_f", "c0")
+        if self.model == "fatemi_socie" and self.sigma_f is None:
+            return shear if any(getattr(self, key) for key in shear) else STRAIN_LIFE
+        return ("w_f", "d") if self.model == "dissipation" else STRAIN_LIFE
 
     @property
     def distance(self) -> float | None:
         """The critical distance by either convention."""
         return self.critical_distance or self.taylor_length
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_estimates(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or not given.get("family"):
+            return given
+        guessed = estimates(given["family"], given.get("tensile_strength", "missing"))
+        return {**given, **{key: guessed[key] for key in STRAIN_LIFE if given.get(key) is None}}
+
+    @model_validator(mode="after")
+    def _criterion_and_surface(self) -> Self:
+        (f, t), least = self.limits, {"dang_van": 0.5, "crossland": 3**-0.5}
+        if any((self.criterion, f, t)) and not (self.criterion and f and t):
+            raise InputError("criterion, fatigue_limit and torsion_limit go together.")
+        if self.criterion and not 0.999 * least[self.criterion] <= t / f <= 1:
+            raise InputError(
+                f"torsion_limit over fatigue_limit is {t / f:.3g}, and {self.criterion} holds from "
+                f"{least[self.criterion]:.3g} to 1. Below that, tension would seem to do good."
+            )
+        if (self.roughness or self.tensile_strength) and not self.family:
+            raise InputError("roughness and tensile_strength need family. Or give surface_factor.")
+        if self.roughness and self.surface_factor:
+            raise InputError("give roughness or surface_factor, not both.")
+        if self.finish != 1 and self.model == "dissipation":
+            raise InputError("the surface's state acts on b, which the dissipation model lacks.")
+        return self
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         missing = [key for key in self.curve_keys if getattr(self, key) is None]
-        if missing:
+        for_a_life = self.design_life or self.distance or self.weibull_modulus
+        if missing and (not self.criterion or for_a_life or len(missing) < len(self.curve_keys)):
             raise InputError(f"the model {self.model!r} needs {', '.join(missing)}.")
         weibull = self.weibull_modulus, self.reference_volume or self.reference_area
-        if None in weibull and (any(weibull) or self.design_life):
+        if None in weibull and any(weibull):
             raise InputError(NEEDS_WEIBULL)
+        if (self.design_life or 0) >= self.runout:
+            raise InputError("design_life must be below runout.")
         if self.critical_distance and self.taylor_length:
             raise InputError("give critical_distance or taylor_length, not both.")
         if self.taylor_length and self.model == "dissipation":
@@ -86,3 +213,10 @@ class Fatigue(Spec):
                 "Use critical_distance."
             )
         return self
+
+
+def check_fatigue(settings: object) -> Fatigue:
+    """Refuse anything but a `Fatigue`."""
+    if not isinstance(settings, Fatigue):
+        raise InputError(f"give a fenicsplas.Fatigue, not {type(settings).__name__}.")
+    return settings

@@ -1,7 +1,7 @@
 """J2 plasticity with Voce and Chaboche hardening, or with Masing hardening."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_number, positive_number
 from fenicsplas.errors import InputError, check_choice
+from fenicsplas.materials.estimates import estimates
 from fenicsplas.materials.power_law import chaboche_terms, masing_terms
 
 type Terms = float | Sequence[float]
@@ -60,6 +61,7 @@ class Material:
             close, and a mean stress stays. It takes no Voce terms.
         alpha: The coefficient of thermal expansion, for a temperature. No constant depends on it.
         density: The mass per unit volume, for a centrifugal force.
+        estimated: Whether it was estimated from a tensile strength.
         fit_error: For a material that was fitted: the largest relative error in stress against
             a Ramberg-Osgood curve, or the root mean square error in stress against test records.
     """
@@ -74,6 +76,7 @@ class Material:
     hardening: str = field(default="chaboche", kw_only=True)
     alpha: float | None = field(default=None, compare=False, repr=False, kw_only=True)
     density: float | None = field(default=None, compare=False, repr=False, kw_only=True)
+    estimated: bool = field(default=False, compare=False, repr=False, kw_only=True)
     fit_error: float | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -178,6 +181,23 @@ class Material:
             density=density,
             fit_error=error,
         )
+
+    @classmethod
+    def estimate(cls, family: str, tensile_strength: float, **given: Any) -> "Material":
+        """Estimate the cyclic curve from the tensile strength, in MPa.
+
+        Args:
+            family: "steel", "cast_steel", "aluminium", "cast_aluminium" or "titanium".
+            tensile_strength: In MPa.
+            **given: Arguments of `from_ramberg_osgood` that are known, such as E.
+        """
+        guessed = estimates(family, tensile_strength)
+        if not 0.5 < finite_number("E", given.get("E", guessed["E"])) / guessed["E"] < 1.5:
+            raise InputError(
+                f"estimates are in MPa, and E = {given['E']:g} is not that of {family}."
+            )
+        constants: dict[str, Any] = {key: guessed[key] for key in ("E", "nu", "K", "n")} | given
+        return replace(cls.from_ramberg_osgood(**constants), estimated=not {"K", "n"} <= set(given))
 
     def constants(self) -> dict[str, Any]:
         """Return the keys of a case file's [material] table."""

@@ -1,0 +1,51 @@
+"""Cyclic constants from the tensile strength alone, in MPa.
+
+They follow the Uniform Material Law of Baeumel and Seeger, and for cast steel the FKM guideline.
+"""
+
+import math
+from typing import NamedTuple
+
+from fenicsplas._core.checks import positive_number
+from fenicsplas.errors import InputError, check_choice
+
+
+class _Family(NamedTuple):
+    E: float
+    nu: float
+    roughness: tuple[float, float] | None  # the FKM guideline's a, and its least strength
+
+
+FAMILIES = {
+    "steel": _Family(206e3, 0.3, (0.22, 400)),
+    "cast_steel": _Family(206e3, 0.3, (0.20, 400)),
+    "aluminium": _Family(70e3, 0.33, (0.22, 133)),
+    "cast_aluminium": _Family(70e3, 0.33, (0.20, 133)),
+    "titanium": _Family(110e3, 0.34, None),
+}
+STRAIN_LIFE = ("sigma_f", "b", "epsilon_f", "c")
+
+
+def estimates(family: str, tensile_strength: float) -> dict[str, float]:
+    """Return E, nu, K and n, and the constants of `STRAIN_LIFE`."""
+    check_choice("family", family, FAMILIES)
+    Rm, (E, nu, _) = positive_number("tensile_strength", tensile_strength), FAMILIES[family]
+    if not 50 <= Rm <= 2200:
+        raise InputError(f"estimates need a tensile_strength of 50 to 2200 MPa, not {Rm:g}.")
+    if family == "steel":
+        found = 1.65 * Rm, 0.15, 1.5 * Rm, -0.087, 0.59 * min(1.375 - 125 * Rm / E, 1), -0.58
+    elif family == "cast_steel":
+        sigma_f, epsilon_f = 1.732 * Rm**0.982, 0.847 * Rm**-0.181
+        found = sigma_f / epsilon_f**0.176, 0.176, sigma_f, -0.102, epsilon_f, -0.58
+    else:
+        found = 1.61 * Rm, 0.11, 1.67 * Rm, -0.095, 0.35, -0.69
+    return dict(zip(("E", "nu", "K", "n", *STRAIN_LIFE), (E, nu, *found), strict=True))
+
+
+def roughness_factor(family: str, tensile_strength: float, Rz: float) -> float:
+    """Return the FKM guideline's factor on the endurance limit, for Rz in micrometres."""
+    constants = FAMILIES[family].roughness
+    if constants is None:
+        raise InputError(f"roughness is not known for {family}. Give surface_factor.")
+    a, least = constants
+    return 1 - a * math.log10(max(Rz, 1)) * max(math.log10(2 * tensile_strength / least), 0)
