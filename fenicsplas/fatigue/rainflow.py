@@ -1,4 +1,4 @@
-"""Rainflow counting, after ASTM E1049. The load is proportional, so it is counted once."""
+"""Rainflow counting, after ASTM E1049. One load factor is counted once for all points."""
 
 import itertools
 from typing import NamedTuple
@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.loading.channels import swing
-from fenicsplas.loading.path import LoadPath
+from fenicsplas.loading.load import Load
+from fenicsplas.loading.path import VIRGIN, LoadPath
 
 
 class Loops(NamedTuple):
@@ -58,10 +58,24 @@ def _reversals(history: Floats, order: Ints) -> Ints:
     return kept[turning]
 
 
-def loops_of(load: LoadPath) -> Loops:
-    """Return the closed loops of the load's last period, by their steps."""
-    start, end = load.period()
-    peaks = load.select("peaks")
-    steps = np.union1d(peaks[peaks > start], [start + 1, end])
-    first, second, count = rainflow(swing(load)[steps], repeating=True)
-    return Loops(steps[first], steps[second], count)
+def counted_span(load: LoadPath, once: bool) -> tuple[int, int]:
+    """Return the steps after and up to which damage is counted."""
+    return (VIRGIN, len(load) - 1) if once else load.period()
+
+
+def loops_of(load: Load, once: bool = False, extra: bool = True) -> Loops:
+    """Return the loops of a load by their steps.
+
+    Args:
+        load: The history.
+        once: Whether to count all of it from the virgin state, or else its last period, closed.
+        extra: Whether to append the loops of the passes that a duty cycle does not write out.
+    """
+    start, end = counted_span(load, once)
+    peaks, found = load.select("peaks"), list[Loops]()
+    for first, last, weight in [(start, end, 1.0), *(load.extra_passes(start) if extra else [])]:
+        closed = bool(found) or not once
+        steps = np.union1d(peaks[(peaks > first) & (peaks < last)], [first + closed, last])
+        a, b, count = rainflow(np.where(steps < 0, 0, load.values[steps]), repeating=closed)
+        found.append(Loops(steps[a], steps[b], weight * count))
+    return Loops(*map(np.concatenate, zip(*found, strict=True)))

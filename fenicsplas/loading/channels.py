@@ -1,6 +1,7 @@
 """Several load histories, joined on one clock."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property, reduce
 
 import numpy as np
@@ -18,6 +19,8 @@ _PROPORTIONAL = 1e-10
 class Channels(LoadPath):
     """The histories of several named elastic solutions. The arguments are its attributes."""
 
+    _peak = 1.0
+
     def __init__(
         self,
         names: Sequence[str],
@@ -31,8 +34,15 @@ class Channels(LoadPath):
 
     @property
     def peak(self) -> float:
-        """One, since `elastic_von_mises` is the largest over the history."""
-        return 1.0
+        """One, since `elastic_von_mises` is the largest over the history, until it is `scaled`."""
+        return self._peak
+
+    def scaled(self, factor: float) -> "Channels":
+        """Return a multiple of all channels."""
+        other = copy(self)
+        other.factors, other._peak = factor * self.factors, factor * self._peak
+        other.preload = None if self.preload is None else factor * self.preload
+        return other
 
     @cached_property
     def turning_points(self) -> Ints:
@@ -67,9 +77,13 @@ def path_of(load: Load | Mapping[str, Load] | LoadPath) -> LoadPath:
     columns = [values.get(name, np.full(len(times), one.values[0])) for name, one in load.items()]
     factors = np.column_stack(columns)
     preload = factors[0] * [name not in varying for name in load]
-    return Channels(
+    path = Channels(
         list(load), factors, times, ends, preload if varying and preload.any() else None
     )
+    path.passes, *others = {one.passes for one in varying.values()} or {()}
+    if others or (path.passes and {len(one) for one in varying.values()} != {len(path)}):
+        raise InputError("channels with a duty cycle need the same counts, and events as long.")
+    return path
 
 
 def _met(loads: dict[str, Load]) -> tuple[Floats, Ints, dict[str, Floats]]:
@@ -143,11 +157,12 @@ def independent(load: LoadPath) -> tuple[LoadPath, Floats]:
         preload = None if load.preload is None else load.preload[kept]
         names = [load.names[k] for k in kept]
         path = Channels(names, load.factors[:, kept], load.times, load.cycle_ends, preload)
+        path.passes = load.passes
         return path, mixing[:, kept]
     k = kept[0] if kept else 0
     size = reach[k] if len(load.names) > 1 else 1.0  # so that f = 1 is the largest load
     one = Load(load.factors[:, k] / size, load.times)
-    one.cycle_ends = load.cycle_ends
+    one.cycle_ends, one.passes = load.cycle_ends, load.passes
     return one, size * mixing[:, [k]]
 
 
@@ -165,21 +180,3 @@ def extremes(load: LoadPath) -> Floats:
     from scipy.spatial import ConvexHull
 
     return rows[np.sort(ConvexHull(flat, qhull_options="QJ").vertices)]
-
-
-def swing(load: LoadPath) -> Floats:
-    """Return the one factor that varies within the last period, at all steps.
-
-    Raises:
-        InputError: If several vary on their own.
-    """
-    if isinstance(load, Load):
-        return load.values
-    last = load.factors[load.period()[0] + 1 :] / reach_of(load)
-    spread, axes = np.linalg.eigh(np.atleast_2d(np.cov(last.T, bias=True)))
-    if spread[:-1].sum() > _PROPORTIONAL * spread[-1]:
-        raise InputError(
-            f"loops are counted on one varying load, and the channels {', '.join(load.names)} "
-            "vary on their own. A life needs all but one constant, or in proportion."
-        )
-    return np.asarray(load.factors[:, np.argmax(np.abs(axes[:, -1]))])

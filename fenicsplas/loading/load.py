@@ -1,6 +1,8 @@
 """The load factor f(t), by which the elastic solution is scaled."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.checks import finite_array, finite_number, positive_number, whole_number
-from fenicsplas.errors import InputError, check_choice
+from fenicsplas.errors import InputError, check_choice, warn
 from fenicsplas.io.history import history_of
+from fenicsplas.io.spectrum import could_be_a_spectrum
 from fenicsplas.io.table import read_table
 from fenicsplas.loading.path import LoadPath, reversals
 
+_WRITTEN_OUT = 3  # passes of an event, of which the last stands for the rest
 MAX_SAMPLES = 50_000_000
 SHAPES = ("triangle", "sine")
 
@@ -114,6 +118,48 @@ class Load(LoadPath):
         return load
 
     @classmethod
+    def duty(cls, events: Sequence[tuple["Load", float]]) -> "Load":
+        """Put events in a row, each with its number of repeats, without writing all of them out.
+
+        An event is followed three times at most, and the damage of its last period stands for the
+        rest. Fields such as `p` hold only what was followed. The whole is one period.
+        """
+        pieces, passes, length = list[Floats](), [], 0
+        for event, repeats in events:
+            if check_load(event).passes:
+                raise InputError("an event cannot be a duty cycle itself.")
+            (start, end), periods = event.period(), len(event.cycle_ends)
+            count = finite_number("each count", repeats) * periods
+            if count < 0:
+                raise InputError(f"a count must not be negative, but is {repeats:g}.")
+            written = min(math.ceil(count), _WRITTEN_OUT)
+            pieces += [event.values[start + 1 :]] * written
+            length += written * (end - start)
+            if count != written:
+                passes.append((length - 1 - (end - start), length - 1, count - written))
+        load = cls(np.concatenate([[], *pieces]))
+        load.passes = tuple(passes)
+        return load
+
+    @classmethod
+    def spectrum(cls, amplitudes: ArrayLike, counts: ArrayLike, means: ArrayLike = 0.0) -> "Load":
+        """Make a `duty` cycle of blocks of constant amplitude, in the order given."""
+        sizes, numbers = _series("amplitudes", amplitudes), _series("counts", counts)
+        middles = finite_array("means", means)
+        if len(numbers) != len(sizes) or middles.shape not in ((), sizes.shape) or sizes.min() < 0:
+            raise InputError("each block needs an amplitude of 0 or more, a count, and a mean.")
+        waves = map(cls, np.column_stack([middles + sizes, middles - sizes]))
+        return cls.duty(list(zip(waves, numbers, strict=True)))
+
+    def scaled(self, factor: float) -> "Load":
+        """Return a multiple of it."""
+        other = copy(self)
+        other.values = _series("the load", factor * self.values)
+        other.factors = other.values[:, None]
+        other.block = None if self.block is None else self.block.scaled(factor)
+        return other
+
+    @classmethod
     def read(
         cls,
         path: str | Path,
@@ -137,6 +183,11 @@ class Load(LoadPath):
         """
         table = read_table(Path(path), decimal=decimal, skip=skip, sheet=sheet)
         values, times = history_of(table, column)
+        if column is None and could_be_a_spectrum(table):
+            warn(
+                f"{path} is read as times and loads, but looks like amplitudes and counts. Give it "
+                "as spectrum, or confirm the history with column = 1."
+            )
         return cls(finite_number("scale", scale) * values, times)
 
     def repeat(self, count: int) -> "Load":
@@ -150,6 +201,8 @@ class Load(LoadPath):
         )
         load.cycle_ends = length * np.arange(1, count + 1) - 1
         load.kind, load.block = self.kind, self
+        shifts = range(0, count * length, length) if self.passes else ()
+        load.passes = tuple((a + n, b + n, more) for n in shifts for a, b, more in self.passes)
         return load
 
     def __repr__(self) -> str:

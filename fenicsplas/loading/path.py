@@ -28,6 +28,8 @@ class LoadPath(ABC):
         cycle_ends: The last step of each period. A load that is not periodic has one period.
         names: Of the channels; none for a plain `Load`.
         preload: The factors at `PRELOADED`, if the path turns there.
+        passes: Of a duty cycle: the steps after and up to which a stretch runs, and how many more
+            times it does than is written out.
     """
 
     factors: Floats
@@ -35,6 +37,7 @@ class LoadPath(ABC):
     cycle_ends: Ints
     names: tuple[str, ...] = ()
     preload: Floats | None = None
+    passes: tuple[tuple[int, int, float], ...] = ()
 
     def __len__(self) -> int:
         return len(self.times)
@@ -48,6 +51,14 @@ class LoadPath(ABC):
     @abstractmethod
     def turning_points(self) -> Ints:
         """The steps at which the path turns."""
+
+    @abstractmethod
+    def scaled(self, factor: float) -> "LoadPath":
+        """Return a multiple of it."""
+
+    def extra_passes(self, start: int) -> list[tuple[int, int, float]]:
+        """Return the `passes` after a step."""
+        return [one for one in self.passes if one[0] >= start]
 
     def factors_at(self, positions: ArrayLike) -> Floats:
         """Return the factors at positions from `VIRGIN` on, with a last axis of channels."""
