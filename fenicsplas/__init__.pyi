@@ -5,6 +5,9 @@ from .errors import FenicsplasError as FenicsplasError
 from .errors import FenicsplasWarning as FenicsplasWarning
 from .errors import InputError as InputError
 from .errors import SolveError as SolveError
+from .fatigue.fitting import fit_life as fit_life
+from .fatigue.histories import life_of as life_of
+from .fatigue.histories import safety_factor_of as safety_factor_of
 from .fatigue.life import Life as Life
 from .fatigue.rainflow import Loops as Loops
 from .fatigue.rainflow import rainflow as rainflow

@@ -4,19 +4,22 @@
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.checks import whole_number
-from fenicsplas._core.parallel import global_sum
+from fenicsplas._core.parallel import global_min, global_sum
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError, InputError
 from fenicsplas.fatigue import life as lives
 from fenicsplas.fatigue import slips
 from fenicsplas.fatigue.damage import DamageSum, damage_sum
 from fenicsplas.fatigue.life import Life
+from fenicsplas.fatigue.load_factor import factor_for, life_under
 from fenicsplas.fatigue.relaxation import MeanStress
 from fenicsplas.fatigue.sensitivity import life_factors
 from fenicsplas.fatigue.settings import Fatigue
@@ -92,7 +95,21 @@ class Assessment:
         """Follow the history for a life alone."""
         listeners = self._for_a_life(settings)
         sweep(self.response, listeners, Progress("fatigue", self._visible))
-        return self._life(*listeners)
+        return self.with_load_factor(self._life(*listeners))
+
+    def life_at(self, settings: Fatigue, factor: float, excluded: Mask | None = None) -> float:
+        """Return the part's life under a multiple of all loads, or 0 if it collapses."""
+        with self.response.timed("fatigue"):
+            return life_under(self.response, self.cloud, settings, excluded, factor)
+
+    def with_load_factor(self, life: Life[Floats], excluded: Mask | None = None) -> Life[Floats]:
+        """Add the factor on the loads that just reaches the design life, if one is set."""
+        if life.settings.design_life is None:
+            return life
+        lives = np.append(life.life, life.surface)
+        now = global_min(self.cloud.comm, lives if excluded is None else lives[~excluded])
+        life_at = partial(self.life_at, life.settings, excluded=excluded)
+        return replace(life, load_factor=factor_for(life_at, now, life.settings.design_life))
 
     def _for_a_life(self, settings: Fatigue) -> tuple[DamageSum, MeanStress]:
         lives.check_settings(settings, self.sites)
@@ -106,7 +123,7 @@ class Assessment:
     def _life(self, damage: DamageSum, mean: MeanStress) -> Life[Floats]:
         with self.response.timed("fatigue"):
             life, worst = lives.assess(damage, self.sites)
-            if damage.settings.model != "dissipation":
+            if damage.settings.model != "dissipation" and damage.settings.has_curve:
                 mean.warn_if_relaxing(self.cloud, worst, life.shortest)
         return life
 
@@ -172,7 +189,11 @@ class Assessment:
         found = hot_spots.find(
             self.response, self.cloud, count, life, separation, nominal, self._check, excluded
         )
-        if fatigue is not None and self._check is not None:
+        if fatigue is not None and not fatigue.has_curve:  # ranked by the safety factor
+            for n, (point, spot) in enumerate(found):
+                found[n] = point, spot._replace(life=None)
+                vars(found[n][1]).update(vars(spot), safety_factor=spot.life)
+        elif fatigue is not None and self._check is not None:
             mine = sorted(
                 (p.row, n) for n, (p, _) in enumerate(found) if p.rank == self.cloud.comm.rank
             )

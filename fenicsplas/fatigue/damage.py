@@ -1,116 +1,205 @@
-"""Miner's sum over the loops of the load's last period, for each life model."""
+"""Miner's sum over the counted period: loop by loop for one load factor, or on whole histories."""
+
+from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fenicsplas._core import tensors
-from fenicsplas._core.aliases import Floats
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import global_max
 from fenicsplas.errors import InputError
-from fenicsplas.fatigue.critical_plane import swt
+from fenicsplas.fatigue import histories
 from fenicsplas.fatigue.curve import curve_of
-from fenicsplas.fatigue.rainflow import loops_of
+from fenicsplas.fatigue.endurance import safety_factors
+from fenicsplas.fatigue.loop_models import End, by_energy, loop_terms
+from fenicsplas.fatigue.rainflow import counted_span, loops_of
+from fenicsplas.fatigue.record import Record
 from fenicsplas.fatigue.settings import Fatigue
-from fenicsplas.loading.path import LoadPath
+from fenicsplas.loading.load import Load
+from fenicsplas.loading.path import VIRGIN, LoadPath
 from fenicsplas.results.response import Response, Snapshot
 
-type LoopEnd = dict[str, Floats]
-"""The stress and the strain at one end of a loop."""
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+_WORTH_A_CLOSE_LOOK = 0.25  # of the largest damage that the quick search finds
 
 
-def check_cyclic(load: LoadPath) -> None:
+def check_cyclic(load: LoadPath, once: bool = False) -> None:
     """Refuse a load that has no loop to count."""
-    if not len(load.turning_points) or not len(loops_of(load).cycles):
+    counted = load.factors[counted_span(load, once)[0] + 1 :]
+    if not once and not (len(load.turning_points) and np.ptp(counted, axis=0).any()):
         raise InputError(
             "fatigue needs a load that reverses. Give amplitude and cycles, or a block with repeat."
         )
 
 
-class DamageSum(ABC):
-    """A `Listener` that adds up damage. It holds the ends of open loops only. Rank-local.
+class State(NamedTuple):
+    """What a model sees at one point.
 
     Attributes:
-        steps: The ends of all loops.
+        stress_range: Of its largest loop, up to a factor.
+        normal: Of the critical plane, for a model that has one.
+        non_proportionality: 0 on a straight path, and 1 on a circle.
+    """
+
+    stress_range: Floats
+    normal: list[float] | None
+    non_proportionality: float
+
+
+class DamageSum(ABC):
+    """A `Listener` that adds up damage.
+
+    Attributes:
+        steps: Those that it needs.
         curve: The model's life curve.
     """
 
-    def __init__(self, response: Response, settings: Fatigue) -> None:
-        check_cyclic(response.load)
-        self.response, self.settings = response, settings
-        self.curve = curve_of(settings, response.materials.constant("E"))
-        loops = loops_of(response.load)
-        starts, ends = np.sort([loops.first, loops.second], axis=0)
-        self.steps = np.union1d(starts, ends)
-        self._start_of = dict(zip(ends.tolist(), starts.tolist(), strict=True))
-        self._open: dict[int, LoopEnd] = {}
-        self._sum = np.zeros(len(response.materials))
+    steps: Ints
 
-    def take(self, snapshot: Snapshot) -> None:
-        """Open a loop, or close one and add its damage."""
-        with self.response.timed("fatigue"):
-            end = {name: snapshot[f"fatigue_{name}"] for name in ("stress", "strain")}
-            if snapshot.step in self._start_of:
-                self._add(self._open.pop(self._start_of[snapshot.step]), end)
-            else:
-                self._open[snapshot.step] = end
+    def __init__(self, response: Response, settings: Fatigue) -> None:
+        check_cyclic(response.load, settings.once)
+        self.response, self.settings = response, settings
+        self.curve = curve_of(settings, *map(response.materials.constant, ("E", "nu")))
 
     @abstractmethod
-    def _add(self, a: LoopEnd, b: LoopEnd) -> None:
-        """Add one loop."""
+    def take(self, snapshot: Snapshot) -> None:
+        """Use a step. Rank-local."""
 
-    def _amplitudes(self, a: LoopEnd, b: LoopEnd) -> tuple[Floats, Floats]:
-        """Return the von Mises amplitudes of stress and of plastic strain."""
-        stress = a["stress"] - b["stress"]
-        plastic = a["strain"] - b["strain"] - self.response.materials.strain(stress)
-        return tensors.von_mises(stress) / 2, tensors.von_mises(plastic) / 3
+    @abstractmethod
+    def total(self, comm: Comm) -> Floats:
+        """Return the damage of one period, after the last step. Collective."""
 
-    def total(self) -> Floats:
-        """Return the damage of one period, after the last step."""
-        return self._sum
+    @abstractmethod
+    def state(self, row: int) -> State:
+        """Describe a point. Rank-local."""
 
+    def fields(self) -> dict[str, Floats]:
+        """Return the fields that come with the life, by name. Rank-local."""
+        return {}
 
-class _SmithWatsonTopper(DamageSum):
-    def _add(self, a: LoopEnd, b: LoopEnd) -> None:
-        strain_range = a["strain"] - b["strain"]
-        self._sum += self.curve.damage(swt(strain_range, a["stress"], b["stress"]))
-
-
-class _Morrow(DamageSum):
-    """The mean stress is the trace of the mean tensor, which is exact in a bar."""
-
-    def _add(self, a: LoopEnd, b: LoopEnd) -> None:
-        (stress, plastic), E = self._amplitudes(a, b), self.response.materials.constant("E")
-        mean = 1.5 * tensors.mean(a["stress"] + b["stress"])
-        lowered = self.curve._replace(elastic=np.maximum(self.curve.elastic - mean / E, 0))
-        self._sum += lowered.damage(stress / E + plastic)
+    def _energy(self) -> Floats:
+        name = "plastic_work" if self.settings.energy == "loop_area" else "dissipation"
+        if self.settings.model != "dissipation":
+            return np.zeros(len(self.response.materials))
+        cycles = range(1, len(self.response.load.cycle_ends) + 1) if self.settings.once else [-1]
+        return sum(self.response.over_period(cycle)[name] for cycle in cycles)  # type: ignore[return-value]
 
 
-class _Dissipation(DamageSum):
-    """Loops share the period's energy as their stress times plastic strain amplitudes."""
+class _LoopByLoop(DamageSum):
+    """The loops are those of the load, the same at every point. It holds open loops only."""
 
     def __init__(self, response: Response, settings: Fatigue) -> None:
         super().__init__(response, settings)
-        self._areas = np.zeros_like(self._sum)
+        assert isinstance(response.load, Load)
+        loops = loops_of(response.load, settings.once)
+        starts, ends = np.sort([loops.first, loops.second], axis=0).tolist()
+        self.steps = np.setdiff1d([starts, ends], VIRGIN).astype(int)
+        self._closing = defaultdict[int, list[tuple[int, float, bool]]](list)
+        marched = len(loops_of(response.load, settings.once, extra=False).cycles)
+        for number, (start, end, cycles) in enumerate(zip(starts, ends, loops.cycles, strict=True)):
+            self._closing[end].append((start, cycles, number < marched))
+        self._uses, zero = Counter(starts), np.zeros((len(response.materials), 6))
+        self._open = {VIRGIN: End(zero, zero)}
+        self._damage, self._area = np.zeros((2, len(zero)))
 
-    def _add(self, a: LoopEnd, b: LoopEnd) -> None:
-        area = np.multiply(*self._amplitudes(a, b)) / self.curve.plastic
-        self._areas += area
-        self._sum += area ** (-1 / self.curve.second)
+    def take(self, snapshot: Snapshot) -> None:
+        with self.response.timed("fatigue"):
+            end = End(snapshot["fatigue_stress"], snapshot["fatigue_strain"])
+            for start, cycles, marched in self._closing.get(snapshot.step, ()):
+                self._uses[start] -= 1
+                first = self._open[start] if self._uses[start] else self._open.pop(start)
+                damage, area = loop_terms(first, end, self.response.materials, self.settings)
+                self._damage += cycles * damage
+                self._area += cycles * marched * area
+            if self._uses[snapshot.step]:
+                self._open[snapshot.step] = end
 
-    def total(self) -> Floats:
-        as_one_loop = np.maximum(self._areas ** (-1 / self.curve.second), 1e-300)
-        name = "plastic_work" if self.settings.energy == "loop_area" else "dissipation"
-        energy = self.response.over_period(None)[name]
-        return self.curve.damage(energy) * self._sum / as_one_loop
+    def total(self, comm: Comm) -> Floats:
+        if self.settings.model != "dissipation":
+            return self._damage
+        return by_energy(self._damage, self._area, self._energy(), self.settings)
+
+    def state(self, row: int) -> State:
+        stress = self.response.points.stress[row]
+        principal, axes = np.linalg.eigh(tensors.to_matrix(stress))
+        tensile = np.outer(principal, self.response.load.factors[self.steps]).max(axis=1)
+        normal = axes[:, np.argmax(tensile * np.abs(principal))].tolist()
+        return State(stress, normal if self.settings.has_planes else None, 0.0)
 
 
-_MODELS: dict[str, type[DamageSum]] = {
-    "swt": _SmithWatsonTopper,
-    "morrow": _Morrow,
-    "dissipation": _Dissipation,
-}
+class _FromRecord(DamageSum):
+    """Each point, and each plane of it, has loops of its own."""
+
+    def __init__(self, response: Response, settings: Fatigue) -> None:
+        super().__init__(response, settings)
+        self._record = Record(response, settings.once)
+        self.steps = self._record.steps  # type: ignore[assignment]
+
+    def take(self, snapshot: Snapshot) -> None:
+        with self.response.timed("fatigue"):
+            self._record.take(snapshot)
+
+    def total(self, comm: Comm) -> Floats:
+        settings, damage, energy = self.settings, np.zeros(len(self.curve.elastic)), self._energy()
+        for rows, period in self._record.batches() if settings.has_curve else ():
+            if settings.has_planes:
+                damage[rows] = histories.on_planes(period, settings, thorough=False)[0]
+            else:
+                damage[rows] = histories.along_main_axis(period, settings, energy[rows])
+        if settings.has_curve and settings.has_planes:
+            chosen = np.flatnonzero(damage > _WORTH_A_CLOSE_LOOK * global_max(comm, damage))
+            for rows, period in self._record.batches(chosen):
+                damage[rows] = np.maximum(damage[rows], histories.on_planes(period, settings)[0])
+        return damage
+
+    def fields(self) -> dict[str, Floats]:
+        wanted = {"safety_factor": lambda stress: safety_factors(stress, self.settings)}
+        wanted = wanted if self.settings.criterion else {}
+        if self.response.load.names:
+            wanted["non_proportionality"] = histories.non_proportionality
+        found = {name: np.empty(len(self.curve.elastic)) for name in wanted}
+        for rows, period in self._record.batches() if wanted else ():
+            for name, of_stress in wanted.items():
+                found[name][rows] = of_stress(period.stress)
+        return found
+
+    def state(self, row: int) -> State:
+        period, settings = self._record.at(np.array([row])), self.settings
+        planes = settings.has_curve and settings.has_planes
+        return State(
+            histories.main_range(period.stress[0]),
+            histories.on_planes(period, settings)[1][0].tolist() if planes else None,
+            float(histories.non_proportionality(period.stress)[0]),
+        )
+
+
+class _WithSafety(_LoopByLoop):
+    """The extremes of one load factor bound its whole path, so a criterion needs no more."""
+
+    def __init__(self, response: Response, settings: Fatigue) -> None:
+        super().__init__(response, settings)
+        f = response.load.factors[self.steps, 0]
+        self._extremes = dict.fromkeys(self.steps[[f.argmin(), f.argmax()]].tolist(), np.empty(0))
+
+    def take(self, snapshot: Snapshot) -> None:
+        if self.settings.has_curve:
+            super().take(snapshot)
+        if snapshot.step in self._extremes:
+            self._extremes[snapshot.step] = snapshot["fatigue_stress"]
+
+    def fields(self) -> dict[str, Floats]:
+        stress = np.stack(list(self._extremes.values()), axis=1)
+        return {"safety_factor": safety_factors(stress, self.settings)}
 
 
 def damage_sum(response: Response, settings: Fatigue) -> DamageSum:
-    """Start the sum of the model that the settings name."""
-    return _MODELS[settings.model](response, settings)
+    """Start the quickest sum that suits a load and a model."""
+    if not isinstance(response.load, Load) or settings.model in ("fatemi_socie", "brown_miller"):
+        return _FromRecord(response, settings)
+    return (_WithSafety if settings.criterion else _LoopByLoop)(response, settings)

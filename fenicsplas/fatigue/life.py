@@ -1,8 +1,8 @@
 """From the damage at each point to lives, and to the criteria on the whole field."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,9 +11,13 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.errors import InputError, warn
 from fenicsplas.fatigue.averaging import ball_average
-from fenicsplas.fatigue.damage import DamageSum
-from fenicsplas.fatigue.settings import NEEDS_WEIBULL, Fatigue
-from fenicsplas.results.cloud import Point, Sites
+from fenicsplas.fatigue.damage import DamageSum, State
+from fenicsplas.fatigue.histories import warn_of_model
+from fenicsplas.fatigue.rainflow import rainflow
+from fenicsplas.fatigue.settings import NEEDS_WEIBULL, Fatigue, check_fatigue
+from fenicsplas.results.cloud import Cloud, Point, Sites
+
+_SHAKEN_DOWN = 4e-4  # delta_p at the plastic strain amplitude of the technical elastic limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,13 @@ class Life[Field]:
         shortest_averaged: The part's life by the critical distance, or None.
         surface_averaged: That life at each surface point, or None.
         unit: "cycles" if the period is one cycle, and else "repeats".
+        critical_plane: Its normal at `position`, for a model that has one.
+        non_proportionality: There: the width of the stress path over its length.
+        load_factor: With `design_life`, what all loads may be multiplied by.
+        safety_factor: With a `criterion`, at each quadrature point. If that comes without a life
+            curve, every life is None.
+        surface_safety_factor: The same at each surface point.
+        least_safety_factor: The part's, with its `safety_position`.
     """
 
     life: Field
@@ -45,6 +56,29 @@ class Life[Field]:
     shortest_averaged: float | None
     surface_averaged: Floats | None
     unit: str
+    critical_plane: list[float] | None = None
+    non_proportionality: float = 0.0
+    load_factor: float | None = None
+    least_safety_factor: float | None = None
+    safety_position: list[float] | None = None
+    others: dict[str, tuple[Field, Floats]] = field(default_factory=dict, repr=False)
+
+    @property
+    def safety_factor(self) -> Field | None:
+        """At each quadrature point."""
+        return self.others.get("safety_factor", (None, None))[0]
+
+    @property
+    def surface_safety_factor(self) -> Floats | None:
+        """At each surface point."""
+        return self.others.get("safety_factor", (None, None))[1]
+
+    @property
+    def ranking(self) -> tuple[Field, Floats]:
+        """What ranks the hot spots, inside and on the surface: the life, or else the safety."""
+        return (
+            (self.life, self.surface) if self.settings.has_curve else self.others["safety_factor"]
+        )
 
     def failure_probability(self, repeats: float) -> float:
         """Return the weakest-link probability that the part fails within so many periods."""
@@ -59,7 +93,10 @@ class Life[Field]:
 
     def fields(self) -> tuple[dict[str, Field], dict[str, Floats]]:
         """Return the fields inside and on the surface, by the names that they are written as."""
-        inside, surface = {"life": self.life}, {"life": self.surface}
+        both = (
+            {"life": (self.life, self.surface)} if self.settings.has_curve else {}
+        ) | self.others
+        inside, surface = {n: v[0] for n, v in both.items()}, {n: v[1] for n, v in both.items()}
         if self.life_averaged is not None and self.surface_averaged is not None:
             inside["life_averaged"] = self.life_averaged
             surface["life_averaged"] = self.surface_averaged
@@ -68,22 +105,30 @@ class Life[Field]:
     def summary(self) -> dict[str, Any]:
         """Return the entry `fatigue` of summary.json."""
         settings = self.settings
-        found: dict[str, Any] = {"model": settings.model, "runout": settings.runout}
+        found: dict[str, Any] = {"non_proportionality": self.non_proportionality}
+        if settings.criterion is not None:
+            found |= {"criterion": settings.criterion, "safety_factor": self.least_safety_factor}
+            found |= {"safety_position": self.safety_position}
+        if not settings.has_curve:
+            return found
+        found |= {"model": settings.model, "runout": settings.runout, "damage": 1 / self.shortest}
         found |= {"life": self.shortest, "unit": self.unit, "position": self.position}
+        found |= {"critical_plane": self.critical_plane, "estimated": settings.estimated}
         if self.shortest_averaged is not None:
             found["life_averaged"] = self.shortest_averaged
         if self.characteristic_life is not None and settings.weibull_modulus is not None:
             median = self.characteristic_life * math.log(2) ** (1 / settings.weibull_modulus)
             found |= {"characteristic_life": self.characteristic_life, "median_life": median}
         if settings.design_life is not None:
+            found["load_factor"] = self.load_factor
+        if settings.design_life is not None and settings.weibull_modulus is not None:
             found["failure_probability"] = self.failure_probability(settings.design_life)
         return found
 
 
 def check_settings(settings: Fatigue, sites: Sites) -> None:
     """Refuse settings that cannot be evaluated on some points."""
-    if not isinstance(settings, Fatigue):
-        raise InputError(f"give a fenicsplas.Fatigue, not {type(settings).__name__}.")
+    check_fatigue(settings)
     if sites.inside.weights is None and (settings.critical_distance or settings.weibull_modulus):
         raise InputError("critical_distance and weibull_modulus need a mesh, and this is a table.")
     if sites.surface is None and (settings.taylor_length or settings.reference_area):
@@ -95,14 +140,17 @@ def check_settings(settings: Fatigue, sites: Sites) -> None:
 
 def assess(summed: DamageSum, sites: Sites) -> tuple[Life[Floats], Point]:
     """Turn a finished damage sum into lives, and find the critical point. Collective."""
-    settings, cloud, damage = summed.settings, sites.everywhere, summed.total()
-    worst = cloud.largest(damage)
+    settings, cloud, load = summed.settings, sites.everywhere, summed.response.load
+    damage, others, lives = summed.total(cloud.comm), summed.fields(), settings.lives
+    safety = others.get("safety_factor")
+    least_safe = None if safety is None else cloud.largest(-safety)
+    worst = cloud.largest(damage) if settings.has_curve else least_safe
     assert worst is not None
     _warn_if_unsettled(summed, sites, worst)
-
-    def lives(damage: Floats) -> Floats:
-        return np.minimum(1 / np.maximum(damage, 1e-300), settings.runout)
-
+    state = _state_at(summed, cloud, worst)
+    last = load.factors[load.period()[0] + 1 :].T
+    one_cycle = all(len(rainflow(f, repeating=True).cycles) <= 1 for f in last if load.names)
+    one_cycle &= (bool(load.names) or len(summed.steps) == 2) and not (load.passes or settings.once)
     life, averaged = lives(damage), _averaged_damage(summed, sites, damage)
     inside, surface = sites.split(life)
     smoothed = (None, None) if averaged is None else sites.split(lives(averaged))
@@ -116,14 +164,43 @@ def assess(summed: DamageSum, sites: Sites) -> tuple[Life[Floats], Point]:
         surface,
         None if averaged is None else global_min(cloud.comm, lives(averaged)),
         smoothed[1],
-        "cycles" if len(summed.steps) == 2 else "repeats",
+        "cycles" if one_cycle else "repeats",
+        state.normal,
+        state.non_proportionality,
+        others={name: sites.split(values) for name, values in others.items()},
     )
+    if safety is not None and least_safe is not None:
+        least = cloud.value_at(least_safe, safety)
+        found = replace(found, least_safety_factor=least, safety_position=least_safe.position)
+        flow = cloud.value_at(least_safe, summed.response.over_period(None)["delta_p"])
+        if least >= 1 and flow > _SHAKEN_DOWN:
+            warn(
+                f"the safety factor needs shakedown, and its point still flows by {flow:.2g} in "
+                "the last period. Give more cycles; if the flow stays, the life is finite."
+            )
+    if not settings.has_curve:
+        return replace(found, **dict.fromkeys(("life", "surface", "shortest"))), worst  # type: ignore[arg-type]
+    _warn_of_model(summed, cloud, worst, state)
     return found, worst
+
+
+def _state_at(summed: DamageSum, cloud: Cloud, point: Point) -> State:
+    mine = summed.state(point.row) if cloud.comm.rank == point.rank else None
+    return cast("State", cloud.comm.bcast(mine, root=point.rank))
+
+
+def _warn_of_model(summed: DamageSum, cloud: Cloud, worst: Point, state: State) -> None:
+    """Look at the most stressed point too: shear may be why the model passes it over."""
+    warn_of_model(summed.settings, state.stress_range, state.non_proportionality)
+    top = cloud.largest(summed.response.elastic_von_mises)
+    if top is not None and top != worst and summed.settings.model == "swt":
+        warn_of_model(summed.settings, _state_at(summed, cloud, top).stress_range, 0)
 
 
 def _warn_if_unsettled(summed: DamageSum, sites: Sites, worst: Point) -> None:
     response, settings, cloud = summed.response, summed.settings, sites.everywhere
-    if len(response.load.cycle_ends) == 1 and global_max(cloud.comm, response.may_yield()) > 0:
+    first_pass = len(response.load.cycle_ends) == 1 and not settings.once
+    if first_pass and global_max(cloud.comm, response.may_yield()) > 0:
         warn(
             "life comes from the first pass through the load, before its loops have settled. "
             "Set cycles, or repeat, to 2 or more."

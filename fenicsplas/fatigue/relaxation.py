@@ -5,7 +5,7 @@ import numpy as np
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import warn
-from fenicsplas.loading.channels import swing
+from fenicsplas.loading.channels import reach_of
 from fenicsplas.loading.path import LoadPath
 from fenicsplas.materials.material import law_of
 from fenicsplas.results.cloud import Cloud, Point
@@ -56,7 +56,7 @@ class MeanStress:
 def _extremes(load: LoadPath) -> Ints:
     """Return two successive extremes from the first full load on, and the last two."""
     start, end = load.period()
-    values = swing(load)
+    values = load.factors[:, np.argmax(np.ptp(load.factors[start + 1 :], axis=0) / reach_of(load))]
     last = values[start + 1 : end + 1]
     has_a_mean = bool(load.names) or abs(last.max() + last.min()) > 1e-9 * load.peak
     if len(load.cycle_ends) < 2 or not has_a_mean:

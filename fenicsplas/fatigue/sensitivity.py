@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import ALONE
 from fenicsplas._core.progress import Progress
 from fenicsplas.fatigue.damage import damage_sum
 from fenicsplas.fatigue.settings import Fatigue
@@ -33,5 +34,5 @@ def life_factors(response: Response, rows: Ints, raised: Floats, settings: Fatig
     local = local_response(higher_too, response.load, "neuber")
     summed = damage_sum(local, settings)
     sweep(local, [summed], Progress("", False))
-    as_it_is, higher = np.maximum(summed.total(), 1 / settings.runout).reshape(-1, 2).T
+    as_it_is, higher = np.maximum(summed.total(ALONE), 1 / settings.runout).reshape(-1, 2).T
     return np.minimum(as_it_is / higher, 1)

@@ -48,7 +48,7 @@ def warn_of_stress(response: Response, cloud: Cloud, settings: Fatigue | None) -
 
 def warn_of_curve(settings: Fatigue, material: Material) -> None:
     """Doubt the constants of a life curve."""
-    used = {key: getattr(settings, key) for key in settings.curve_keys}
+    used = {key: getattr(settings, key) for key in settings.curve_keys if settings.has_curve}
     for key in used.keys() & _OVER_E.keys():
         (low, high), ratio = _OVER_E[key], used[key] / material.E
         if not low < ratio < high:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import MeshTags
+from numpy.typing import ArrayLike
 
 from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.checks import positive_number
@@ -18,7 +19,7 @@ from fenicsplas.assessment import Assessment
 from fenicsplas.errors import CollapseError, InputError, check_choice
 from fenicsplas.fatigue.averaging import ball_average
 from fenicsplas.fatigue.life import Life
-from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.fatigue.settings import Fatigue, check_fatigue
 from fenicsplas.fem.conditions import nodes_of
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial
 from fenicsplas.fem.nodal import extrapolated
@@ -199,7 +200,7 @@ class PlasticCorrector:
             `surface` as an array; and the figures of the criteria that are set.
         """
         found: Any = self.assessment.life(settings)
-        everywhere = np.append(found.life, found.surface)
+        everywhere = np.append(*found.ranking)
         spots = self.assessment.hot_spots(2, everywhere, fatigue=settings)
         warn_of_mesh([spot for _, spot in spots], settings.distance is not None)
         inside, surface = found.fields()
@@ -207,7 +208,15 @@ class PlasticCorrector:
         for name, function in functions.items():
             # So that `hot_spots` and `write` find the surface that belongs to this Function.
             function.fenicsplas_surface = inside[name], surface[name]
-        return replace(found, **functions)
+        others = {name: (functions.pop(name), surface[name]) for name in found.others}
+        return replace(found, others=others, **functions)
+
+    def life_curve(self, settings: Fatigue, factors: ArrayLike) -> Floats:
+        """Return the part's life under some multiples of all loads; 0 where it collapses."""
+        if not check_fatigue(settings).has_curve:
+            raise InputError("a life curve needs the constants of a life model.")
+        levels = [positive_number("each factor", factor) for factor in np.ravel(factors)]
+        return np.array([self.assessment.life_at(settings, factor) for factor in levels])
 
     def _with_surface(self, function: fem.Function) -> tuple[Floats, Floats | None]:
         """Return a Function at the quadrature points, and on the surface if it is our life."""
@@ -246,7 +255,9 @@ class PlasticCorrector:
         """
         lives = None
         if life is not None:
-            inside, surface = self._with_surface(life.life if isinstance(life, Life) else life)
+            inside, surface = self._with_surface(
+                life.ranking[0] if isinstance(life, Life) else life
+            )
             longest = np.full(len(self.surface.weights), global_max(self.mesh.comm, inside))
             lives = np.append(inside, longest if surface is None else surface)
         options = self.points_of(exclude), life.settings if isinstance(life, Life) else None

@@ -39,6 +39,10 @@ class PointwiseResponse(Response):
             members = tuple(replace(one, nu=0.5 - 1e-15) for one in self.materials.members)
             self.materials = Materials(members, self.materials.index)
 
+    def under(self, load: Load) -> "PointwiseResponse":
+        """Return the same method on the same points, under a multiple of its load."""
+        return PointwiseResponse(self.points, load, self.rule, self.memory)
+
     @cached_property
     def _textbook(self) -> "PointwiseResponse":
         """The same points under the rule that gives `fatigue_stress` and `fatigue_strain`."""

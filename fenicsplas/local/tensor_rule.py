@@ -36,15 +36,21 @@ class TensorResponse(MarchingResponse):
     def __init__(self, points: ElasticPoints, load: LoadPath, rule: str, keep: Ints) -> None:
         super().__init__(points, load, keep)
         self.rule, self._route = rule, Route(load, _SUBSTEPS)
-        self._rows = np.flatnonzero(points.von_mises > points.materials.constant("sigma_y"))
+        self._rows = np.flatnonzero(
+            load.peak * points.von_mises > points.materials.constant("sigma_y")
+        )
         self._soft = replace(points, materials=self._softened())
         self._state: PlasticState | None = None
+
+    def under(self, load: LoadPath) -> "TensorResponse":
+        """Return the same method on the same points, under a multiple of its load."""
+        return TensorResponse(self.points, load, self.rule, np.empty(0, int))
 
     def _softened(self) -> Materials:
         few, levels = self.points.at(self._rows), np.full(len(self.materials), _LEVELS // 2)
         amplitude = amplitudes(few.basis, extremes(self.load))
         yields = amplitude > few.materials.constant("elastic_limit")
-        stress = np.where(yields, amplitude, few.von_mises)
+        stress = np.where(yields, amplitude, self.load.peak * few.von_mises)
         for material, rows in few.materials.groups():
             state = correct(stress[rows], material, Load([1]), rule=self.rule, table=True)
             beta = np.where(state.e_p > 1e-6, (1 - state.s) / np.maximum(state.e_p, 1e-6), 0.5)

@@ -47,11 +47,13 @@ class HotSpot(_Five):
         mesh_error: The estimated relative error of that stress; None for another solver's.
         singular: Whether the stress there grows without end as the mesh is refined.
         life_low: The life if the stress is higher by `mesh_error`, where the model is known.
+        safety_factor: If that ranks the hot spots, for want of a life.
     """
 
     mesh_error: float | None = None
     singular: bool | None = None
     life_low: float | None = None
+    safety_factor: float | None = None
 
     def as_row(self) -> dict[str, object]:
         """Return all attributes that apply, by name."""

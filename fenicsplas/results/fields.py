@@ -74,8 +74,17 @@ TABLE = [
     Field("xi_rel", "Share of that rest", formula=proportionality.xi_rel, usual=False),
     Field("fatigue_stress", "The stress that a life is computed from", "tensor", usual=False),
     Field("fatigue_strain", "The strain that a life is computed from", "tensor", usual=False),
-    _life("life", "Life", "fatigue"),
+    _life("life", "Life", "fatigue.has_curve"),
     _life("life_averaged", "Life by the critical distance", "fatigue.distance"),
+    Field(
+        "safety_factor",
+        "Safety factor for an infinite life",
+        when="always",
+        needs="fatigue.criterion",
+        worst="smallest",
+        average="harmonic",
+    ),
+    Field("non_proportionality", "Width of the stress path", when="always", needs="fatigue"),
     Field("dissipation_neural", "Dissipation by the network", when="always", needs="neural"),
 ]
 

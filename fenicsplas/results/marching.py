@@ -54,7 +54,7 @@ class MarchingResponse(Response):
             self._wanted = np.union1d(self._keep, self.load.period(cycle))
             self._kept = {step: kept for step, kept in self._kept.items() if step in self._wanted}
         for step in steps.tolist():
-            recent = self._recent if self._recent and self._recent.step == step else None
+            recent = self._recent if self._recent and self._recent.position == step else None
             with self.timed("correction"):
                 snapshot = self._kept.get(step) or recent or self._reach(step)
             yield snapshot

@@ -181,13 +181,17 @@ class Response(ABC):
         return tensors.to_matrix(values) if fields.describe(name).shape == "tensor" else values
 
     @abstractmethod
+    def under(self, load: Any) -> "Response":
+        """Return the same method on the same points, under a multiple of its load."""
+
+    @abstractmethod
     def snapshots(
         self, steps: Ints, cycle: int | None = None, probed: Ints | None = None
     ) -> Iterator[Snapshot]:
         """Yield some steps, holding few of them at a time.
 
         Args:
-            steps: Sorted, and without repeats.
+            steps: Sorted, and without repeats. With several channels they may have a fraction.
             cycle: A period to sum on the way, so that `over_period` needs no second pass.
             probed: Rows to record on the way, so that `history` needs none.
         """

@@ -60,7 +60,7 @@ class IncrementalResponse(MarchingResponse):
     ) -> None:
         super().__init__(points, load, keep)
         self.full, self.comm = FullSpace(stiffness, surface, points), stiffness.comm
-        self.stepping, self.progress = stepping, progress
+        self.stepping, self.progress, self._surface = stepping, progress, surface
         self.route = Route(load, stepping.substeps, stepping.finer_until)
         self._march: March | None = None
         self._collapse: tuple[int, CollapseError] | None = None
@@ -69,6 +69,11 @@ class IncrementalResponse(MarchingResponse):
         watched = int(np.clip(_RECORDED / increments, _FEWEST, _MOST))
         self._watched = self._recorded = np.sort(np.argsort(overload)[-watched:])
         self._strains: list[tuple[float, Floats]] = []
+
+    def under(self, load: LoadPath) -> "IncrementalResponse":
+        """Return the same method on the same points, under a multiple of its load."""
+        problem = self.full.stiffness, self._surface, self.points
+        return type(self)(*problem, load, self.stepping, np.empty(0, int), Progress("", False))
 
     @abstractmethod
     def _start(self, virgin: PlasticState) -> March:
