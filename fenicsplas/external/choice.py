@@ -34,6 +34,7 @@ _STRESS = re.compile(
 _STRAIN = re.compile(r"strain|eps|^[lpein]?e([\W_]|$)", re.IGNORECASE)
 _PLAIN = re.compile(r"\d+|(elastic[ _])?(stress|sigma|s)|values?", re.IGNORECASE)
 _TEMPERATURE = re.compile(r"temp|^n?t\d*$", re.IGNORECASE)
+_PLASTIC = re.compile(r"plastic.?strain|^(pe|peeq|pemag|eppl|epeq|eqps)([\W_]|$)", re.IGNORECASE)
 _MISES = re.compile(r"mises|seqv|equivalent.stress|(^|[\W_])s?vm($|[\W_])", re.IGNORECASE)
 
 
@@ -54,6 +55,7 @@ class Stresses:
     content: Content
     step: Step
     note: str
+    name: str
 
 
 def read_content(path: Path, decimal: str | None = None) -> Content:
@@ -197,7 +199,24 @@ def read_stresses(
         decimal: A table's decimal mark.
         dashes: What a message puts before the name of an option.
     """
-    content = read_content(path, decimal)
+    return stresses_in(read_content(path, decimal), path, field, step, components, dashes)
+
+
+def plastic_field(step: Step) -> str | None:
+    """Name a field that shows plastic strain, if a step has one."""
+    named = {name: array for name, array in fields_of(step).items() if _PLASTIC.search(name)}
+    return next((name for name, array in named.items() if np.any(array.read())), None)
+
+
+def stresses_in(
+    content: Content,
+    path: Path,
+    field: str | None,
+    step: int | None,
+    components: str | None,
+    dashes: str,
+) -> Stresses:
+    """Do as `read_stresses`, on what a file holds."""
     with about(path):
         name, chosen, array, values = _chosen(content, field, step, candidates, "stress", dashes)
         mandel, how = _as_mandel(name, array, values, components)
@@ -205,7 +224,7 @@ def read_stresses(
         f"Read the field {name} of {path.name}{f' ({chosen.title})' if chosen.title else ''}, "
         f"{how}."
     )
-    return Stresses(mandel, array.width > 1, array.center, content, chosen, note)
+    return Stresses(mandel, array.width > 1, array.center, content, chosen, note, name)
 
 
 def _as_mandel(name: str, array: Array, values: Floats, given: str | None) -> tuple[Floats, str]:

@@ -54,6 +54,10 @@ class Content:
     points: Floats = field(default_factory=lambda: np.empty((0, 3)))
     blocks: list[tuple[str, Ints]] = field(default_factory=list)
 
+    def only(self, step: int) -> "Content":
+        """Return it with one of its steps."""
+        return Content([self.steps[step]], self.points, self.blocks)
+
 
 def stored(name: str, center: str, values: np.ndarray, components: tuple[str, ...] = ()) -> Array:
     """Wrap an array that is in memory already."""
