@@ -26,4 +26,9 @@ for method in ("neuber", "equilibrated"):
     if shaft.mesh.comm.rank == 0:
         print(f"{method}: delta_p in the fillet = {fillet.delta_p:.4e}")
 
-corrector.write("out/bending_and_torsion/results.xdmf", steps="peaks")
+life = corrector.fatigue(
+    fp.Fatigue(model="fatemi_socie", sigma_f=950, b=-0.09, epsilon_f=0.3, c=-0.5)
+)
+corrector.write("out/bending_and_torsion/results.xdmf", steps="peaks", functions=[life.life])
+if shaft.mesh.comm.rank == 0:
+    print(f"life = {life.shortest:.4g} {life.unit}")

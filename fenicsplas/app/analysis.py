@@ -41,6 +41,7 @@ class Subject:
         added: Fields that earlier stages have computed, at the quadrature points.
         labels: The input's own numbers of each point, such as its node.
         excluded: The points to leave out of the ranking.
+        pores: Ranks those, if there are any, given the life on the surface.
     """
 
     assessment: Assessment
@@ -52,6 +53,7 @@ class Subject:
     added: dict[str, Floats] = field(default_factory=dict)
     labels: Mapping[str, np.ndarray] = field(default_factory=dict)
     excluded: Mask | None = None
+    pores: Callable[[Floats], list[dict[str, float]]] | None = None
 
 
 def analyse(job: Job, subject: Subject) -> dict[str, Any]:
@@ -68,6 +70,8 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
         warn_of_stress(response, assessment.cloud, None)
     response.timed = job.clock
     found = summary.opening(job) | subject.facts
+    if any(material.estimated for material in response.materials.members):
+        found["notes"] = [*found["notes"], "K and n are estimates from the tensile strength."]
     if case.surrogate is not None:
         with job.clock("surrogate"), about(job.path), about("surrogate"):
             found["surrogate"] = _surrogate(job, response, added)
@@ -77,6 +81,7 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
             values = sites.split(response.read(name, last, case.output.cycle))
             inside, outside = {name: values[0]} | inside, {name: values[1]} | outside
         if life is not None:
+            life = assessment.with_load_factor(life, subject.excluded)
             found["fatigue"] = life.summary()
             found["notes"] = found["notes"] + _notes_on(life, case.solver.method)
         found |= {"step": last.step, "load_factor": job.load.named(job.load.factors[last.step])}
@@ -84,12 +89,22 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
         if sites.surface is not None:
             on_surface = yielded[response.points.surface_rows]
             found["surface"] = _extremes(sites.surface, outside, on_surface) | {"share_of": "area"}
-        lives = None if life is None else np.append(life.life, life.surface)
+        lives = None if life is None else np.append(*life.ranking)
+        if life is not None and life.settings.has_curve and subject.pores is not None:
+            found["pores"] = _write_pores(job, subject.pores(life.surface))
         worst = _tabulate(job, subject, probed, lives, found)
     with job.clock("report"):
         pictures = report.draw(job, subject.view, assessment, inside, worst)
     found |= response.statistics()
     return summary.publish(job, found, lambda final: report.write(job, final, pictures))
+
+
+def _write_pores(job: Job, rows: list[dict[str, float]]) -> list[dict[str, float]]:
+    """Write all pores, and return those for the summary."""
+    numbered = [{"rank": rank} | row for rank, row in enumerate(rows, start=1)]
+    if rows:
+        on_root(job.comm, lambda: csv_files.write_rows(job.staging.path / "pores.csv", numbered))
+    return rows[: job.case.output.hot_spots]
 
 
 def _notes_on(life: Life[Floats], method: str) -> list[str]:
@@ -99,6 +114,8 @@ def _notes_on(life: Life[Floats], method: str) -> list[str]:
         notes += [
             "Where metal yields, Glinka's rule gives too long a life. Check it by equilibrated."
         ]
+    if life.settings.model == "brown_miller":
+        notes += ["The brown_miller model takes no account of a mean stress."]
     if life.settings.model == "dissipation":
         area = life.settings.energy == "loop_area"
         energy = "the area of the loop" if area else "the intrinsic dissipation"
@@ -145,7 +162,11 @@ def _tabulate(
         warn_of_mesh([spot for _, spot in spots], fatigue is not None and bool(fatigue.distance))
     if subject.excluded is not None and first.life is not None:
         left_out, groups = found["fatigue"]["life"], ", ".join(output.exclude)
-        found["fatigue"] |= {"life": first.life, "position": first.position}
+        found["fatigue"] |= {
+            "life": first.life,
+            "position": first.position,
+            "damage": 1 / first.life,
+        }
         if left_out < first.life:
             found["notes"] += [f"In the excluded groups ({groups}) the life is {left_out:,.4g}."]
     histories = [assessment.history(point) for point in probed]

@@ -81,6 +81,15 @@ class Case(Spec):
             raise InputError("write [[boundary]], with double brackets, above each condition.")
         return tables
 
+    @model_validator(mode="before")
+    @classmethod
+    def _fatigue_inherits_estimates(cls, tables: Any) -> Any:
+        material, fatigue = (tables.get(key) for key in ("material", "fatigue"))
+        if not (isinstance(material, Mapping) and isinstance(fatigue, Mapping)):
+            return tables
+        known = {key: material[key] for key in ("family", "tensile_strength") if key in material}
+        return {**tables, "fatigue": {**known, **fatigue}}
+
     @model_validator(mode="after")
     def _one_way_to_give_materials(self) -> Self:
         if (self.material is None) == (not self.materials):
@@ -89,8 +98,6 @@ class Case(Spec):
 
     @model_validator(mode="after")
     def _each_channel_has_a_history(self) -> Self:
-        if self.load is None and not self.loads:
-            raise InputError("load: is missing. Give [load], or one [loads.NAME] per channel.")
         if self.load is not None and self.loads:
             raise InputError("give either [load], or one [loads.NAME] per channel.")
         if self.boundary or not self.stresses:
@@ -108,6 +115,8 @@ class Case(Spec):
         if self.load is not None:
             with about("load"):
                 return self.load.build()
+        if not self.loads:
+            raise InputError("load: is missing. Give [load], or one [loads.NAME] per channel.")
         histories = {}
         for name, table in (self.loads or {}).items():
             with about(f"loads.{name}"):
@@ -120,7 +129,7 @@ class Case(Spec):
         value: Any = self
         for part in key.split("."):
             value = getattr(value, part, None)
-        return value is not None
+        return value not in (None, False)
 
     def build_material(self) -> Material | dict[str, Material]:
         """Return the material, or one for each group's name."""
@@ -194,7 +203,7 @@ def apply_change(tables: dict[str, Any], change: str) -> None:
     """Set one key. Choosing another kind of load drops the keys of the earlier kind."""
     key, value = parse_change(change)
     *parents, last = key.split(".")
-    is_path = last == "file" or key in ("geometry.pores", "neural.model")
+    is_path = last in ("file", "spectrum") or key in ("geometry.pores", "neural.model")
     if is_path and isinstance(value, str) and os.path.exists(value):
         value = os.path.abspath(value)
     holder: Any = tables
@@ -204,7 +213,8 @@ def apply_change(tables: dict[str, Any], change: str) -> None:
         if parents in (["load"], ["loads", *parents[-1:]]) and last in LOAD_KINDS:
             for kind in LOAD_KINDS.keys() - {last}:
                 for other in (kind, *LOAD_KINDS[kind]):
-                    holder.pop(other, None)
+                    if other not in LOAD_KINDS[last]:
+                        holder.pop(other, None)
         holder[int(last) if isinstance(holder, list) else last] = value
     except (AttributeError, IndexError, TypeError, ValueError):
         raise InputError(f"--set {key}: the case has no such place. Lists count from 0.") from None

@@ -3,7 +3,7 @@
 import inspect
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 from typer import Argument, Option
@@ -138,6 +138,62 @@ def correct(
     )
 
 
+def _lives() -> Any:
+    from fenicsplas.app import life_commands
+
+    return life_commands
+
+
+@app.command()
+def life(
+    files: Annotated[list[Path], Argument(help="Steps of stress and strain: one closed period.")],
+    case: Annotated[Path, Option(help="A case file with [material] and [fatigue].")],
+    output: Output = None,
+    changes: Changes = None,
+    first: Annotated[int, Option(help="The period's first step; -2 is the last but one.")] = 0,
+    last: Annotated[int, Option(help="Its last step.")] = -1,
+    field: Annotated[str | None, Option(help="The stress, where there are several.")] = None,
+    strain: Annotated[str | None, Option(help="The total strain, if its name is unusual.")] = None,
+    components: Annotated[str | None, Option(help="The order of unnamed components.")] = None,
+    shear: Annotated[
+        Literal["engineering", "tensor"] | None, Option(help="Of the strain [default: recognised].")
+    ] = None,
+) -> None:
+    """Give the life of another solver's elasto-plastic steps. Needs no dolfinx."""
+    choice = {"field": field, "strain": strain, "components": components, "shear": shear}
+    chosen = slice(first, last + 1 or None)
+    launch.on_one_rank(lambda: _lives().life(files, case, output, changes or [], chosen, choice))
+
+
+@app.command()
+def curve(
+    case: Annotated[Path, Argument(help="A case file with [fatigue].")],
+    output: Output = None,
+    method: Method = None,
+    changes: Changes = None,
+    factor: Annotated[
+        list[float] | None, Option(help="A factor on all loads. Repeatable [default: 0.5 to 1.4].")
+    ] = None,
+) -> None:
+    """Give the part's life against the load level, from one mesh and elastic solve."""
+    factors, changed = factor or [0.5, 0.6, 0.7, 0.85, 1, 1.2, 1.4], _with_method(changes, method)
+    launch.on_all_ranks(lambda comm: _lives().curve(case, output, changed, factors, comm))
+
+
+@app.command()
+def scatter(
+    case: Annotated[Path, Argument(help="A case of a specimen with random pores, and [fatigue].")],
+    output: Output = None,
+    method: Method = None,
+    changes: Changes = None,
+    specimens: Annotated[int, Option("--specimens", "-n", min=2, max=100_000)] = 20,
+    first_seed: Annotated[int, Option(min=0, help="The seed of the first specimen.")] = 0,
+) -> None:
+    """Give the scatter of life that random pores cause. A rerun goes on where it stopped."""
+    seeds, changed = range(first_seed, first_seed + specimens), _with_method(changes, method)
+    launch.on_all_ranks(lambda comm: _lives().scatter(case, output, changed, seeds, comm))
+
+
 @app.command()
 def compare(
     result: Annotated[Path, Argument(help="An output folder.")],
@@ -176,7 +232,10 @@ def info(
 
 @app.command()
 def fit(
-    records: Annotated[list[Path], Argument(help="Tables of uniaxial strain and stress.")],
+    records: Annotated[
+        list[Path],
+        Argument(help="Tables of uniaxial strain and stress; or one of amplitudes and lives."),
+    ],
     back_stresses: Annotated[int, Option(help="The number of Armstrong-Frederick terms.")] = 2,
     voce_terms: Annotated[int, Option(help="The number of isotropic terms.")] = 1,
     nu: Annotated[float, Option(help="Poisson's ratio, which is not fitted.")] = 0.3,
@@ -191,7 +250,7 @@ def fit(
     decimal: Decimal = None,
     plot: Annotated[Path | None, Option(help="The plot of the fit [default: fit.png].")] = None,
 ) -> None:
-    """Fit Voce and Chaboche constants to tests, and print a [material] table."""
+    """Fit hardening constants or a strain-life curve to tests, and print its table."""
     reading = {"strain": strain, "stress": stress, "unit": strain_unit, "decimal": decimal}
     terms = {"back_stresses": back_stresses, "voce_terms": voce_terms, "nu": nu, "E": young}
     launch.on_one_rank(lambda: _commands().fit(records, reading, terms, plot))

@@ -16,6 +16,8 @@ from fenicsplas.io.staging import replacing
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
+    from fenicsplas.io.table import Table
+
 DEMOS = ("notched", "porous", "tomography", "neural")
 _CASES = Path(__file__).with_name("cases")
 
@@ -36,7 +38,7 @@ def _close(summary: dict[str, Any], folder: Path) -> None:
         print(f"The report lacks some pictures: {reason}.", file=sys.stderr)
 
 
-def _plot(asked: Path | None, usual: Path, draw: Callable[[Path], None]) -> None:
+def plot_or_say(asked: Path | None, usual: Path, draw: Callable[[Path], None]) -> None:
     """Draw a plot. One that was not asked for may fail, and then says why."""
     try:
         draw(asked or usual)
@@ -96,7 +98,7 @@ def compare(
     print(json.dumps({"basis": found.basis, "errors": errors}, indent=1) if as_json else found)
     if plot is not None or not as_json:
         usual = (result if result.is_dir() else result.parent) / "comparison.png"
-        _plot(plot, usual, lambda path: saving.comparison(found, path))
+        plot_or_say(plot, usual, lambda path: saving.comparison(found, path))
 
 
 def info(file: Path, picture: Path | None, changes: Sequence[str]) -> None:
@@ -107,16 +109,33 @@ def info(file: Path, picture: Path | None, changes: Sequence[str]) -> None:
     print("\n".join(describe_file(file, dict(map(parse_change, changes)), picture)))
 
 
+def _holds_lives(table: Table) -> bool:
+    """Tell a table of tests from one record, whose strain changes sign or whose cycles count up."""
+    from fenicsplas.fatigue.fitting import LIVES
+
+    lives = table.values[:, table.matching(LIVES)]
+    return bool(lives.size and not (table.values < 0).any() and lives.min() > 1)
+
+
 def fit(
     paths: Sequence[Path], reading: dict[str, Any], terms: dict[str, Any], plot: Path | None
 ) -> None:
     """Print a [material] table, with the residual in comments, so that it can be pasted."""
     import numpy as np
 
+    from fenicsplas.io.table import read_table
     from fenicsplas.materials.fit import fit_material, uniaxial_stress
-    from fenicsplas.materials.records import read_record
+    from fenicsplas.materials.records import STRAIN_UNITS, read_record
     from fenicsplas.plot import charts, saving
 
+    table = read_table(paths[0], decimal=reading["decimal"])
+    if len(paths) == 1 and _holds_lives(table):
+        from fenicsplas.app import life_commands
+
+        check_choice("strain unit", reading["unit"] or "fraction", STRAIN_UNITS)
+        factor = STRAIN_UNITS[reading["unit"] or "fraction"]
+        life_commands.fit(table, reading | {"factor": factor}, terms, plot)
+        return
     records = [read_record(path, **reading) for path in paths]
     material = fit_material([record[:2] for record in records], **terms)
     print("[material]")
@@ -131,7 +150,7 @@ def fit(
         curves.append((path.name, strain, stress, uniaxial_stress(material, strain)))
         error = np.sqrt(np.mean((curves[-1][3] - stress) ** 2))
         print(f"#   {path.name!r}: {error:.5g} over {len(strain)} samples; strain read as {unit}")
-    _plot(plot, Path("fit.png"), lambda path: saving.save_chart(charts.fit(curves), path))
+    plot_or_say(plot, Path("fit.png"), lambda path: saving.save_chart(charts.fit(curves), path))
 
 
 def dataset(
@@ -198,7 +217,7 @@ def train(
         print(
             "On {}: {:.1%} of the medoids, against {:.1%} for Neuber's rule.".format(test, *shares)
         )
-    _plot(
+    plot_or_say(
         None,
         path.with_suffix(".curve.png"),
         lambda to: saving.save_chart(charts.learning_curve(curve), to),

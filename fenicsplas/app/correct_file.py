@@ -13,7 +13,7 @@ from fenicsplas.app.job import Job, start
 from fenicsplas.assessment import Assessment
 from fenicsplas.errors import InputError, about, warn
 from fenicsplas.external import geometry, writers
-from fenicsplas.external.choice import Stresses, read_stresses
+from fenicsplas.external.choice import Stresses, plastic_field, read_stresses
 from fenicsplas.loading.boundary import check_channels
 from fenicsplas.loading.channels import independent
 from fenicsplas.loading.quantities import FieldFile
@@ -98,6 +98,12 @@ def _read(job: Job, path: Path | None, folder: Path, choice: dict[str, Any]) -> 
             raise InputError(f"{file}: the results would replace this file. Choose another folder.")
         found.append(read_stresses(file, **choice | own, dashes="" if name else "--"))
         with about(file):
+            plastic = plastic_field(found[-1].step)
+            if plastic is not None and not found[-1].name.lower().startswith("elastic"):
+                raise InputError(
+                    f"is no elastic solution: its {plastic} is not zero, and a second correction "
+                    "would be wrong. Solve it without plasticity, or use fenicsplas life."
+                )
             if len(job.load.names) > 1 and not found[-1].is_tensor:
                 raise InputError("holds von Mises values, and channels add up as tensors.")
             if not _same_points(found[0], found[-1]):

@@ -14,6 +14,14 @@ from fenicsplas.post.probes import History
 from fenicsplas.results.response import PROBED
 
 
+def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write a table whose header is the keys of its first row."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, rows[0])
+        writer.writeheader()
+        writer.writerows(rows)
+
+
 def write_tables(
     folder: Path, spots: Sequence[Mapping[str, Any]], histories: Sequence[History], load: LoadPath
 ) -> None:
@@ -28,10 +36,7 @@ def write_tables(
         }
         for rank, spot in enumerate(spots, start=1)
     ]
-    with (folder / "hot_spots.csv").open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, rows[0])
-        writer.writeheader()
-        writer.writerows(rows)
+    write_rows(folder / "hot_spots.csv", rows)
     for number, history in enumerate(histories, start=1):
         columns = {"probe": np.array(number)} | dict(
             zip("xyz", np.array(history.position), strict=True)

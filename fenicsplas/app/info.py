@@ -15,6 +15,7 @@ from fenicsplas.errors import InputError, check_choice
 from fenicsplas.external import choice
 from fenicsplas.external.listings import steps_of
 from fenicsplas.io.history import history_of
+from fenicsplas.io.spectrum import could_be_a_spectrum, spectrum_of
 from fenicsplas.io.table import read_array, read_table
 from fenicsplas.io.text import check_file
 from fenicsplas.io.volume import RAW, TIFF
@@ -163,6 +164,10 @@ def _table(path: Path, options: dict[str, Any]) -> Iterator[str]:
             f"As a load it has {len(load.turning_points):,} reversals and reaches {load.peak:.6g}; "
             "scale multiplies it."
         )
+    with suppress(InputError):
+        if any(table.names) or could_be_a_spectrum(table):
+            amplitudes, counts, _ = spectrum_of(table)
+            yield f"As a spectrum it has {counts.sum():,g} cycles, up to {amplitudes.max():.6g}."
     with suppress(InputError):
         for step in itertools.islice(steps_of(table), 1):
             fields = choice.fields_of(step)

@@ -77,7 +77,7 @@ def start(
                 from fenicsplas.fatigue.damage import check_cyclic
 
                 with about("loads" if case.loads else "load"):
-                    check_cyclic(load)
+                    check_cyclic(load, case.fatigue.once)
             with about("output"):
                 load.period(case.output.cycle)
                 return case, load, checked_steps(load, case.output.steps)
@@ -89,8 +89,7 @@ def start(
         staging = stack.enter_context(staged(folder, comm))
         draws = case.output.pictures and comm.rank == 0
         renderer = stack.enter_context(Renderer()) if draws else None
-        caught = stack.enter_context(warnings.catch_warnings(record=True))
-        warnings.simplefilter("always", FenicsplasWarning)
+        caught = stack.enter_context(own_warnings())
         from fenicsplas._core.jit import announcing  # numba loads while the renderer starts
         from fenicsplas.fatigue.slips import warn_of_material
 
@@ -99,5 +98,14 @@ def start(
         for one in [material] if isinstance(material, Material) else material.values():
             warn_of_material(one)
         yield Job(path, case, material, load, steps, comm, staging, clock, renderer, caught)
-    for other in (w for w in caught if not issubclass(w.category, FenicsplasWarning)):
+
+
+@contextmanager
+def own_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Collect warnings. At the end, those of other libraries are shown, and leave the list."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FenicsplasWarning)
+        yield caught
+    for other in [w for w in caught if not issubclass(w.category, FenicsplasWarning)]:
         warnings.showwarning(other.message, other.category, other.filename, other.lineno)
+        caught.remove(other)

@@ -55,7 +55,7 @@ def run_case(
 
         fields = job.fields("scalar", "tensor", "vector")
         network = _optional_stages(job)
-        return analyse(job, _corrected(job, fields, network))
+        return analyse(job, subject_of(job, fields, network))
 
 
 def _optional_stages(job: Job) -> NeuralCorrector | None:
@@ -113,9 +113,11 @@ def _elastic(job: Job) -> ElasticSolution:
         )
 
 
-def _corrected(job: Job, fields: list[str], network: NeuralCorrector | None) -> Subject:
+def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> Subject:
+    """Mesh, solve elastically, and set the method up. Collective."""
     from fenicsplas.app.analysis import Subject
     from fenicsplas.fem.corrector import PlasticCorrector
+    from fenicsplas.fem.pore_ranking import pore_rows
 
     solver = job.case.solver
     with about(job.path):
@@ -168,4 +170,6 @@ def _corrected(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
     writers = partial(corrector.open_writers, path, fields, raw, surface=True)
     excluded = corrector.points_of(job.case.output.exclude)
     assessment, view, nominal = corrector.assessment, quadrature.cell_view, elastic.nominal_stress
-    return Subject(assessment, fields, writers, facts, view, nominal, added, excluded=excluded)
+    porous = "pores" in elastic.part.names and body.dim == 3
+    pores = partial(pore_rows, corrector, elastic.part) if porous else None
+    return Subject(assessment, fields, writers, facts, view, nominal, added, {}, excluded, pores)

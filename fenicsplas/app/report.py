@@ -53,7 +53,7 @@ def draw(
 
     if view is not None:
         periodic = len(job.load.cycle_ends) > 1
-        names = ["life", *["delta_p"] * periodic, "p"]
+        names = ["life", "safety_factor", *["delta_p"] * periodic, "p"]
         names = [
             name for name in names if name in scalars and global_max(job.comm, scalars[name]) > 0
         ]

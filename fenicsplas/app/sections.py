@@ -8,6 +8,8 @@ from pydantic import Field, field_validator, model_validator
 
 from fenicsplas._core.spec import Count, FilePath, Integer, Number, Positive, PositiveCount, Spec
 from fenicsplas.errors import InputError, check_choice
+from fenicsplas.io.spectrum import spectrum_of
+from fenicsplas.io.table import read_table
 from fenicsplas.loading.load import Load
 from fenicsplas.materials.material import NAMED_MATERIALS, Material
 from fenicsplas.results.response import METHODS
@@ -18,6 +20,9 @@ LOAD_KINDS = {
     "constant": (),
     "values": ("times",),
     "file": ("column", "scale", "decimal", "skip", "sheet"),
+    "amplitudes": ("counts", "means"),
+    "spectrum": ("scale", "decimal", "skip", "sheet"),
+    "events": (),
 }
 """The key that chooses each kind of load, and the keys that go with it."""
 _WAVES: dict[str, Callable[..., Load]] = {"peak": Load.monotonic, "amplitude": Load.cyclic}
@@ -35,6 +40,8 @@ class MaterialTable(Spec):
     C: Any = None
     D: Any = None
     hardening: Literal["chaboche", "masing"] | None = None
+    family: str | None = None
+    tensile_strength: Positive | None = None
     alpha: Number | None = None
     density: Number | None = None
     K: Number | None = None
@@ -56,6 +63,13 @@ class MaterialTable(Spec):
             given = NAMED_MATERIALS[given.pop("name")] | given
         power_law = sorted(given.keys() & {"K", "n", "curve", "terms", "max_plastic_strain"})
         chaboche = sorted(given.keys() & {"sigma_y", "Q", "b", "C", "D"})
+        if ("family" in given) != ("tensile_strength" in given):
+            raise InputError("family and tensile_strength go together.")
+        if "family" in given and not chaboche:
+            return Material.estimate(**given)
+        given = {
+            key: one for key, one in given.items() if key not in ("family", "tensile_strength")
+        }
         if power_law and chaboche:
             raise InputError(
                 f"{power_law[0]} asks for a Ramberg-Osgood fit, which sets {chaboche[0]} itself."
@@ -87,6 +101,11 @@ class LoadTable(Spec):
     decimal: Literal[".", ","] | None = None
     skip: Count | None = None
     sheet: str | None = None
+    amplitudes: list[Number] | None = None
+    counts: list[Number] | None = None
+    means: list[Number] | None = None
+    spectrum: FilePath | None = None
+    events: "list[LoadTable] | None" = None
     repeat: PositiveCount = 1
 
     @model_validator(mode="before")
@@ -103,22 +122,32 @@ class LoadTable(Spec):
             raise InputError(f"{key} does not go with {kinds[0]}. Remove it.")
         if kinds == ["amplitude"] and "cycles" not in data:
             raise InputError("amplitude needs cycles.")
+        if kinds == ["amplitudes"] and "counts" not in data:
+            raise InputError("amplitudes needs counts.")
         maker = _WAVES.get(kinds[0])
         arguments = inspect.signature(maker).parameters.values() if maker else ()
         return {one.name: one.default for one in arguments if one.default is not one.empty} | data
 
     def build(self) -> Load:
         """Return the load, reading its file if it has one."""
+        load = self._one_pass()
+        return load if self.repeat == 1 or load.kind == "constant" else load.repeat(self.repeat)
+
+    def _one_pass(self) -> Load:
         given = self.model_dump(exclude_none=True, exclude={"repeat"})
+        if self.events is not None:
+            return Load.duty([(event._one_pass(), event.repeat) for event in self.events])
+        if "spectrum" in given:
+            scale = given.pop("scale", 1.0)
+            return Load.spectrum(*spectrum_of(read_table(given.pop("spectrum"), **given))).scaled(
+                scale
+            )
         if "file" in given:
-            load = Load.read(given.pop("file"), **given)
-        elif "constant" in given:
+            return Load.read(given.pop("file"), **given)
+        if "constant" in given:
             return Load.constant(given["constant"])
-        elif "values" in given:
-            load = Load(**given)
-        else:
-            load = Load.monotonic(**given) if "peak" in given else Load.cyclic(**given)
-        return load if self.repeat == 1 else load.repeat(self.repeat)
+        makers: dict[str, Any] = {**_WAVES, "values": Load, "amplitudes": Load.spectrum}
+        return next(make for kind, make in makers.items() if kind in given)(**given)
 
 
 class SolverTable(Spec):

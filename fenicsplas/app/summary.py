@@ -19,6 +19,7 @@ _OF_A_SERIES = [
     f"{stem}{kind}" for stem in ("results", "points", "surface") for kind in (".xdmf", ".h5")
 ]
 _OURS = {*_OF_A_SERIES, "results.csv", "summary.json", "report.html", "hot_spots.csv", "probes.csv"}
+_OURS |= {"pores.csv"}
 _OURS |= {name.replace(".", f"{INCOMPLETE}.") for name in _OURS}
 
 
@@ -106,20 +107,31 @@ def _mesh(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
-def verdict(summary: dict[str, Any]) -> list[str]:
-    """Say in a few sentences what a run found."""
-    lines, fatigue = _plasticity(summary), summary.get("fatigue", {})
+def fatigue_lines(summary: dict[str, Any]) -> list[str]:
+    """Word the life, and the criteria that are set."""
+    lines, fatigue = list[str](), summary.get("fatigue", {})
     unit = "cycles" if fatigue.get("unit") == "cycles" else "repeats of the load"
-    if fatigue and fatigue["life"] >= fatigue["runout"]:
+    if "life" in fatigue and fatigue["life"] >= fatigue["runout"]:
         lines.append(f"No point fails within the runout of {fatigue['runout']:.3g} {unit}.")
-    elif fatigue:
+    elif "life" in fatigue and summary["case"]["fatigue"]["once"]:
+        damage, where = 1 / fatigue["life"], _at(fatigue["position"])
+        lines.append(f"This one history does a damage of {damage:.4g} ({fatigue['model']}){where}.")
+    elif "life" in fatigue:
         averaged = fatigue.get("life_averaged")
         lines.append(
             f"Shortest life ({fatigue['model']}): {fatigue['life']:,.4g} {unit}"
             + _at(fatigue["position"])
             + (f", or {averaged:,.4g} by the critical distance." if averaged else ".")
         )
-    lines += _mesh(summary)
+    if fatigue.get("estimated"):
+        lines.append(f"That rests on estimates of {', '.join(fatigue['estimated'])}, not on tests.")
+    if fatigue.get("load_factor"):
+        lines.append(f"The design life is reached at {fatigue['load_factor']:.4g} times the loads.")
+    if fatigue.get("criterion"):
+        least, where = fatigue["safety_factor"], _at(fatigue["safety_position"])
+        lines.append(
+            f"Safety factor for an infinite life ({fatigue['criterion']}): {least:.3g}{where}."
+        )
     if "median_life" in fatigue:
         lines.append(
             f"By the weakest link, half of all parts fail by {fatigue['median_life']:,.4g} {unit}."
@@ -129,6 +141,12 @@ def verdict(summary: dict[str, Any]) -> list[str]:
             "The probability of failure within the design life is "
             f"{fatigue['failure_probability']:.3g}."
         )
+    return lines
+
+
+def verdict(summary: dict[str, Any]) -> list[str]:
+    """Say in a few sentences what a run found."""
+    lines = _plasticity(summary) + fatigue_lines(summary) + _mesh(summary)
     apart = summary.get("neuber_difference", {})
     if apart.get("l2"):
         lines.append(

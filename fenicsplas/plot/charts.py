@@ -83,6 +83,32 @@ def fit(records: Sequence[tuple[str, Floats, Floats, Floats]]) -> Any:
     return figure
 
 
+def life_curve(lives: Floats, factors: Floats) -> Any:
+    """Draw the factor on the loads over the life."""
+    figure, (ax,) = panels(1, size=(5.0, 3.8))
+    ax.semilogx(lives, factors, "o-", color=BLUE)
+    ax.set(xlabel="life", ylabel="factor on the loads")
+    return figure
+
+
+def life_scatter(lives: Floats) -> Any:
+    """Draw the share of specimens that have failed, by Bernard's median ranks."""
+    figure, (ax,) = panels(1, size=(5.0, 3.8))
+    ax.semilogx(np.sort(lives), (np.arange(len(lives)) + 0.7) / (len(lives) + 0.4), "o", color=BLUE)
+    ax.set(xlabel="life", ylabel="share that has failed", ylim=(0, 1))
+    return figure
+
+
+def strain_life(curves: Sequence[tuple[str, Floats, Floats, Floats, Floats]]) -> Any:
+    """Draw each name's lives and amplitudes as tested, and then as fitted."""
+    figure, axes = panels(len(curves), size=(5.0, 3.8))
+    for ax, (name, cycles, strain, lives, fitted) in zip(axes, curves, strict=True):
+        ax.loglog(cycles, strain, "o", color=GREY)
+        ax.loglog(lives, fitted, color=ORANGE)
+        ax.set(xlabel="cycles", ylabel="strain amplitude", title=name)
+    return figure
+
+
 def learning_curve(curve: Sequence[Sequence[float]]) -> Any:
     """Draw rows of epoch, training loss and validation loss."""
     figure, (ax,) = panels(1)

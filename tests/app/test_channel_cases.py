@@ -87,7 +87,6 @@ def test_one_two_and_three_ranks_agree(folder):
         ("material={name='steel'}", "needs alpha"),
         ("surrogate.samples=20", "not the channels bend, <b>twist, heat"),
         ("neural={}", r"\[neural\] takes one load factor"),
-        ("fatigue={sigma_f=900,b=-0.1,epsilon_f=0.3,c=-0.5}", "vary on their own"),
     ],
 )
 def test_bad_channels_are_refused(folder, change, cause):
