@@ -130,7 +130,10 @@ def limit_errors(folder: Path, criterion: str) -> list[tuple[Row, float]]:
         settings = fp.Fatigue(
             criterion=criterion, fatigue_limit=row["f_m1"], torsion_limit=row["t_m1"]
         )
-        found.append((row, fp.safety_factor_of(_tube_tensor(pull, 0 * pull, twist), settings) - 1))
+        with warnings.catch_warnings(action="ignore", category=fp.FenicsplasWarning):
+            found.append(
+                (row, fp.safety_factor_of(_tube_tensor(pull, 0 * pull, twist), settings) - 1)
+            )
     return found
 
 

@@ -114,8 +114,6 @@ def _notes_on(life: Life[Floats], method: str) -> list[str]:
         notes += [
             "Where metal yields, Glinka's rule gives too long a life. Check it by equilibrated."
         ]
-    if life.settings.model == "brown_miller":
-        notes += ["The brown_miller model takes no account of a mean stress."]
     if life.settings.model == "dissipation":
         area = life.settings.energy == "loop_area"
         energy = "the area of the loop" if area else "the intrinsic dissipation"

@@ -45,11 +45,13 @@ class State(NamedTuple):
         stress_range: Of its largest loop, up to a factor.
         normal: Of the critical plane, for a model that has one.
         non_proportionality: 0 on a straight path, and 1 on a circle.
+        stress: At the recorded steps, if they are kept.
     """
 
     stress_range: Floats
     normal: list[float] | None
     non_proportionality: float
+    stress: Floats | None = None
 
 
 class DamageSum(ABC):
@@ -176,6 +178,7 @@ class _FromRecord(DamageSum):
             histories.main_range(period.stress[0]),
             histories.on_planes(period, settings)[1][0].tolist() if planes else None,
             float(histories.non_proportionality(period.stress)[0]),
+            period.stress[0],
         )
 
 

@@ -21,6 +21,7 @@ from fenicsplas.materials.material import Material, law_of
 
 _SHEAR_DOMINATES = -0.5  # the least principal range over the largest; torsion has -1
 _OUT_OF_PHASE = 0.25
+_NOTABLE_MEAN = 0.25  # of the amplitude
 
 
 class Histories(NamedTuple):
@@ -114,6 +115,22 @@ def warn_of_model(settings: Fatigue, stress_range: Floats, out_of_phase: float) 
     )
 
 
+def warn_of_path(settings: Fatigue, stress: Floats) -> None:
+    """Warn of a mean or a turn that the settings underrate, given one point's stress."""
+    mean = tensors.extreme_principals((stress.max(axis=0) + stress.min(axis=0)) / 2)[1]
+    tensile = mean > _NOTABLE_MEAN * tensors.von_mises(main_range(stress)) / 2
+    if settings.has_curve and settings.model == "brown_miller" and tensile:
+        warn(
+            f"the hot spot has a tensile mean stress of {mean:.4g}, and brown_miller sees only the "
+            'strain, so its life may be too long. Use model = "fatemi_socie".'
+        )
+    if settings.criterion and non_proportionality(stress[None])[0] > _OUT_OF_PHASE:
+        warn(
+            f"the stress turns at the hot spot. In such tests the safety factor of "
+            f"{settings.criterion} was up to 41 % too high."
+        )
+
+
 def _mandel(name: str, values: ArrayLike) -> Floats:
     array = finite_array(name, values)
     if array.ndim not in (3, 4) or array.shape[-2:] != (3, 3) or len(array) < 2 or not array.size:
@@ -145,6 +162,7 @@ def lives_of(stress: Floats, strain: Floats, material: Material, settings: Fatig
         damage = along_main_axis(period, settings, energy)
     worst = stress[np.argmax(damage)]
     warn_of_model(settings, main_range(worst), non_proportionality(worst[None])[0])
+    warn_of_path(settings, worst)
     return settings.lives(damage)
 
 
@@ -174,5 +192,7 @@ def safety_factor_of(stress: ArrayLike, settings: Fatigue) -> float | Floats:
     """Return the safety factor for an infinite life, of a stress as in `life_of`. Rank-local."""
     if check_fatigue(settings).criterion is None:
         raise InputError("a safety factor needs criterion, fatigue_limit and torsion_limit.")
-    factors = safety_factors(_mandel("stress", stress), settings)
+    paths = _mandel("stress", stress)
+    factors = safety_factors(paths, settings)
+    warn_of_path(settings, paths[np.argmin(factors)])
     return factors if np.ndim(stress) == 4 else float(factors[0])

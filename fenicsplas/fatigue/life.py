@@ -12,7 +12,7 @@ from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.errors import InputError, warn
 from fenicsplas.fatigue.averaging import ball_average
 from fenicsplas.fatigue.damage import DamageSum, State
-from fenicsplas.fatigue.histories import warn_of_model
+from fenicsplas.fatigue.histories import warn_of_model, warn_of_path
 from fenicsplas.fatigue.rainflow import rainflow
 from fenicsplas.fatigue.settings import NEEDS_WEIBULL, Fatigue, check_fatigue
 from fenicsplas.results.cloud import Cloud, Point, Sites
@@ -178,6 +178,8 @@ def assess(summed: DamageSum, sites: Sites) -> tuple[Life[Floats], Point]:
                 f"the safety factor needs shakedown, and its point still flows by {flow:.2g} in "
                 "the last period. Give more cycles; if the flow stays, the life is finite."
             )
+    if state.stress is not None:
+        warn_of_path(settings, state.stress)
     if not settings.has_curve:
         return replace(found, **dict.fromkeys(("life", "surface", "shortest"))), worst  # type: ignore[arg-type]
     _warn_of_model(summed, cloud, worst, state)

@@ -13,6 +13,7 @@ from fenicsplas.fem.quadrature import Quadrature
 from fenicsplas.fem.surface_points import SurfacePoints
 from fenicsplas.fem.xdmf_pair import XdmfPair
 from fenicsplas.io.xdmf_index import KEYS, VOLUMES
+from fenicsplas.meshing.cells import row_hashes
 from fenicsplas.results.fields import describe
 from fenicsplas.results.response import Snapshot
 
@@ -100,14 +101,19 @@ class SurfaceWriter(_Writer):
     def __init__(self, surface: SurfacePoints, path: Path) -> None:
         comm, tiles, dim = surface.mesh.comm, surface.tiles(), surface.mesh.geometry.dim
         first = sum(comm.allgather(len(tiles))[: comm.rank])
-        corners = np.arange(tiles[..., 0].size).reshape(tiles.shape[:2]) + first * tiles.shape[1]
+        # dolfinx takes a time quadratic in the pieces that touch no other, so they share corners.
+        x = tiles[..., :dim].reshape(-1, dim)
+        grid = np.rint(x / (1e-12 * np.abs(x).max(initial=0) or 1)).astype(np.int64)
+        _, rows, numbers = np.unique(row_hashes(grid), return_index=True, return_inverse=True)
+        corners = numbers.reshape(tiles.shape[:2]) + sum(comm.allgather(len(rows))[: comm.rank])
         element = basix.ufl.element("Lagrange", surface.rule.tile_type, 1, shape=(dim,))
 
         def stay(*_: object) -> object:
             return graph.adjacencylist(np.full((len(tiles), 1), comm.rank, np.int32))._cpp_object
 
-        x = np.array(tiles[..., :dim]).reshape(-1, dim)
-        pieces = mesh.create_mesh(comm, corners, ufl.Mesh(element), x, partitioner=stay)
+        pieces = mesh.create_mesh(
+            comm, corners, ufl.Mesh(element), x[rows], stay, max_facet_to_cell_links=None
+        )
         self._order = pieces.topology.original_cell_index - first
         self._files = [XdmfPair(pieces, beside(path, "surface"))]
         self.add_constant(KEYS, surface.keys.astype(np.float64))

@@ -169,10 +169,24 @@ class Survey:
 
     def is_singular(self, rows: Ints) -> Mask:
         """Tell which of some of this rank's points lie on the slope of a singular peak."""
+        found, land, first = (
+            np.zeros(len(rows), dtype=bool),
+            self.landscape,
+            self._points.surface_rows,
+        )
         if not self.singular.any():
-            return np.zeros(len(rows), dtype=bool)
-        facets, near = self.facets_of(rows)
-        return self.singular[facets] & near
+            return found
+        # The nearest facet is slow to find from afar, so look only around the singular ones.
+        inside, doubtful = rows < first.start, np.ones(len(rows), dtype=bool)
+        x, reach = (
+            self._body.quadrature.coordinates[rows[inside]],
+            2.5 * land.sizes[self.singular].max(),
+        )
+        around = type(land.tree)(land.centres[self.singular])
+        doubtful[inside] = around.query(x, distance_upper_bound=reach)[0] < reach
+        facets, near = self.facets_of(rows[doubtful])
+        found[doubtful] = self.singular[facets] & near
+        return found
 
     def errors_of(self, points: Sequence[Point]) -> Floats:
         """Return the estimated relative error of the elastic stress at some points. Collective."""

@@ -7,7 +7,9 @@ from helpers import STEEL, SWT, bar, specimen
 import fenicsplas as fp
 from benchmarks import paths
 
-pytestmark = pytest.mark.filterwarnings("ignore:plasticity is not confined")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:plasticity is not confined", "ignore:.*tensile mean"
+)
 L, parallel = fp.Load, pytest.mark.parallel
 HANDBOOK, STRONG = fp.Material.from_ramberg_osgood(2e5, 0.3, 400, 0.15), fp.Material(2e5, 0.3, 5e3)
 MODELS = [

@@ -124,6 +124,19 @@ def test_torsion_meets_the_shear_curve_and_swt_warns_of_it():
         fp.life_of(*period, METAL, fp.Fatigue(**SWT))
 
 
+def test_what_a_model_underrates_gets_a_warning():
+    with pytest.warns(fp.FenicsplasWarning, match="tensile mean stress of 100"):
+        fp.life_of(
+            tube(100 + 200 * WAVE, 0 * WAVE),
+            tube(1e-3 * WAVE, 0 * WAVE),
+            METAL,
+            fp.Fatigue(model="brown_miller", **SWT),
+        )
+    fatigue = fp.Fatigue(criterion="dang_van", fatigue_limit=300, torsion_limit=180)
+    with pytest.warns(fp.FenicsplasWarning, match="too high"):
+        fp.safety_factor_of(tube(200 * WAVE, 100 * np.roll(WAVE, 10)), fatigue)
+
+
 def test_the_energy_of_an_elliptic_loop():
     stress, strain = tube(300 * WAVE, 0 * WAVE), tube(2e-3 * np.roll(WAVE, 5), 0 * WAVE)
     life = fp.life_of(stress, strain, METAL, fp.Fatigue(model="dissipation", w_f=900, d=-0.6))
