@@ -12,17 +12,21 @@ from fenicsplas.results.response import STATE, ElasticPoints
 
 
 def replay(
-    few: ElasticPoints, route: Route, increments: Iterable[tuple[float, Floats]], positions: Floats
+    few: ElasticPoints,
+    route: Route,
+    increments: Iterable[tuple[float, Floats]],
+    positions: Floats,
+    gradual: bool = False,
 ) -> dict[str, Floats]:
     """Return `Response.history`, with the strain correction interpolated within each increment.
-
-    It sets out at the rate of the increment before, since flow begins gradually.
 
     Args:
         few: The points.
         route: The load.
         increments: The position at which each ends, and the points' strain correction there.
         positions: Rising.
+        gradual: Whether it sets out at the rate of the increment before, as flow does, or is
+            linear. That matters in long increments.
     """
     count, f, materials = len(few.stress), route.load.factors_at(positions), few.materials
     directions = np.pad(few.directions, ((count - len(few.directions), 0), (0, 0), (0, 0)))
@@ -40,7 +44,7 @@ def replay(
         share = (distances[inside] - start) / (end - start or 1)
         earlier, rate = rate, (after - before) / (end - start or 1)
         onward = np.sum(earlier * rate, axis=1) / np.maximum(np.sum(rate**2, axis=1), 1e-300)
-        bent = share[:, None] * (1 - np.outer(1 - share, 1 - np.clip(onward, 0, 1)))
+        bent = share[:, None] * (1 - np.outer(1 - share, gradual * (1 - np.clip(onward, 0, 1))))
         strain[inside] = before + bent[..., None] * (after - before)
         for theirs, ours in zip(side.variables, state.variables, strict=True):
             theirs.reshape(len(f), *ours.shape)[inside] = ours

@@ -226,7 +226,7 @@ def test_a_life_under_a_preload_is_that_of_its_mean_stress(comm):
     life = fp.PlasticCorrector(elastic, strong, loads).fatigue(settings).shortest
     sigma_f, b, epsilon_f, c = (SWT[key] for key in ("sigma_f", "b", "epsilon_f", "c"))
     curve = sigma_f**2 / 2e5 * (2 * life) ** (2 * b) + sigma_f * epsilon_f * (2 * life) ** (b + c)
-    assert curve == pytest.approx(500 * 200 / 2e5)
+    assert curve == pytest.approx(500 * 200 / 2e5, 1e-4)  # the planes read their curve from a table
 
 
 @parallel

@@ -28,6 +28,7 @@ _POLISHED = 5e-3
 class EquilibratedResponse(IncrementalResponse):
     """Reduced-basis plasticity, with hardly more linear solves for a long history than a short."""
 
+    _long_increments = True
     _findings: dict[str, Any] | None = None
 
     @cached_property

@@ -48,6 +48,8 @@ class Stepping:
 class IncrementalResponse(MarchingResponse):
     """A global method. Every method is collective."""
 
+    _long_increments = False
+
     def __init__(
         self,
         stiffness: Stiffness,
@@ -153,7 +155,9 @@ class IncrementalResponse(MarchingResponse):
             self._reach(len(self.load) - 1)
         rows = np.searchsorted(self._recorded, points)
         increments = ((position, strains[rows]) for position, strains in self._strains)
-        return replay(self.points.at(points), self.route, increments, positions)
+        return replay(
+            self.points.at(points), self.route, increments, positions, self._long_increments
+        )
 
     def statistics(self) -> dict[str, Any]:
         """Count the linear solves beyond the elastic one."""
