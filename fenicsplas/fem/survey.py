@@ -112,6 +112,7 @@ class Survey:
         self.own = slice(first, first + len(surface.facets))
         self._body, self._surface, self._points = body, surface, points
         self._marked = np.empty((0, 3))
+        self._centres = body.quadrature.cell_means(body.quadrature.coordinates)
 
     def mark(self, positions: Floats) -> None:
         """Take the peaks at some positions as singular too."""
@@ -153,14 +154,14 @@ class Survey:
         )
 
     def facets_of(self, rows: Ints) -> tuple[Ints, Mask]:
-        """Return the facet nearest to some of this rank's points, and whether it is near."""
+        """Return the facet nearest to some of this rank's points, and if it is near. Rank-local."""
         first, land = self._points.surface_rows.start, self.landscape
         facets = self.own.start + (rows - first) // self._surface.per_group
         inside, near = rows < first, np.ones(len(rows), dtype=bool)
         if inside.any():
             rule = self._body.quadrature
             cells, of_point = np.unique(rows[inside] // rule.per_cell, return_inverse=True)
-            away, nearest = land.tree.query(self._cells[0][cells])
+            away, nearest = land.tree.query(self._centres[cells])
             facets[inside], near[inside] = (
                 nearest[of_point],
                 (away < 2 * land.sizes[nearest])[of_point],
@@ -227,7 +228,7 @@ class Survey:
         """Each own cell's centre, size and error in stress; and their share of the energy."""
         body, rule, inside = self._body, self._body.quadrature, self._points.inside_rows
         stress, volumes = self._points.stress[inside], rule.cell_volumes
-        errors, centres = cell_scatter(body, stress), rule.cell_means(rule.coordinates)
+        errors, centres = cell_scatter(body, stress), self._centres
         compliance = volumes / body.materials.constant("E")[:: rule.per_cell]
         squares = errors**2, rule.cell_means(tensors.contract(stress, stress))
         lost, energy = global_sum(body.comm, np.array(squares) @ compliance)
