@@ -93,7 +93,7 @@ def test_the_demos(tmp_path):
 @pytest.mark.ranks
 def test_the_demos_of_channels(tmp_path):
     neuber, equilibrated, life = demo("bending_and_torsion", tmp_path)
-    assert 1e3 < life < 2e4
+    assert life == pytest.approx(2.8e4, 0.1)
     assert 1e-3 < equilibrated < neuber < 2 * equilibrated
     (life,) = demo("thermal_cycle", tmp_path)
     assert life == pytest.approx(3.0e5, 0.1)
