@@ -74,8 +74,7 @@ def create_ksp(name: str, body: Body, matrix: PETSc.Mat, user: Mapping[str, Any]
 
 def _direct() -> dict[str, Any]:
     if PETSc.Sys.hasExternalPackage("mumps"):
-        room = {"mat_mumps_icntl_14": 100}  # in percent; on several ranks its estimate can be short
-        return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"} | room
+        return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
     return {"pc_type": "redundant"}
 
 

@@ -17,6 +17,7 @@ from fenicsplas.errors import InputError, SolveError
 from fenicsplas.fem import preconditioners
 from fenicsplas.fem.body import Body
 from fenicsplas.fem.dirichlet import held_dofs
+from fenicsplas.fem.garbage import clean_up_after
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.rigid import check_held
 
@@ -60,6 +61,7 @@ class Stiffness:
         self._options = {key.lstrip("-"): value for key, value in (petsc_options or {}).items()}
         self._candidates = preconditioners.candidates(body, self._options)
         self.iterations = 0
+        clean_up_after(self, self.comm)
 
     @property
     def bilinear_form(self) -> Ufl:
@@ -75,7 +77,6 @@ class Stiffness:
     @cached_property
     def matrix(self) -> PETSc.Mat:
         """Stored by blocks, which assembles and multiplies about twice as fast as by entries."""
-        PETSc.garbage_cleanup(self.comm)
         matrix = petsc.create_matrix(self.form, "baij")
         petsc.assemble_matrix(matrix, self.form, bcs=self._homogeneous())
         matrix.assemble()

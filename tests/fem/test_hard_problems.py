@@ -1,5 +1,8 @@
 """The tuned solver still converges, if need be by a sturdier preconditioner."""
 
+import contextlib
+import gc
+
 import numpy as np
 import pytest
 from helpers import assert_close, box
@@ -49,3 +52,26 @@ def test_a_preconditioner_that_stalls_gives_way(comm, degree, first):
     assert usual.stiffness.preconditioner == first != hard.stiffness.preconditioner
     corrector = fp.PlasticCorrector(hard, fp.Material(2e5, 0.4995, 1e3), fp.Load([1]))
     assert corrector.cloud.total(corrector.values("stress")[:, 0, 1]) == pytest.approx(3, 1e-5)
+
+
+def test_a_loop_over_meshes_keeps_no_communicators(comm):
+    """MPICH has 2,048. A solve on several ranks takes six, which its matrices hold."""
+    from mpi4py import MPI
+
+    def solve():
+        held = fp.Boundary(on={"x": 0}, displacement=[0, 0, 0])
+        pulled = fp.Boundary(on={"x": 1}, force=[1, 0, 0])
+        fp.solve_elastic(box(comm, (2, 2, 2), (1, 1, 1)), fp.Material(2e5, 0.3, 1), [held, pulled])
+        gc.collect()
+
+    def spare():
+        taken = []
+        with contextlib.suppress(MPI.Exception):
+            while len(taken) < 2100:
+                taken.append(MPI.COMM_SELF.Dup())
+        return len([one.Free() for one in taken])
+
+    solve(), solve()
+    before = spare()
+    solve(), solve()
+    assert spare() == before

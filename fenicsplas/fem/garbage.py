@@ -1,0 +1,36 @@
+"""Free the PETSc objects of earlier problems, on several ranks.
+
+There petsc4py only sets an unused object aside, on its communicator, until all ranks clean that
+up. Each mesh has a communicator of its own, and once the mesh is gone nobody would. A loop over
+meshes would keep every matrix, and exhaust MPI's communicators after about 300 solves.
+"""
+
+import gc
+import weakref
+from collections import defaultdict
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from fenicsplas._core.parallel import global_sum
+
+type _Entry = tuple[weakref.ref[object], PETSc.Comm]
+
+_WATCHED = defaultdict[tuple[int, ...], list[_Entry]](list)  # by the ranks that share them
+_COLLECT_EVERY = 16  # problems; those in a reference cycle wait for Python's collector
+
+
+def clean_up_after(owner: object, comm: MPI.Comm) -> None:
+    """Free what earlier owners on the same ranks have left, and watch this one. Collective."""
+    if comm.size == 1:
+        return
+    entries = _WATCHED[tuple(comm.allgather(MPI.COMM_WORLD.rank))]
+    if len(entries) % _COLLECT_EVERY == _COLLECT_EVERY - 1:
+        gc.collect()
+    alive = global_sum(comm, [reference() is not None for reference, _ in entries])
+    for (_, theirs), ranks in zip(entries, alive, strict=True):
+        PETSc.garbage_cleanup(theirs)
+        if not ranks:
+            theirs.destroy()
+    entries[:] = [entry for entry, ranks in zip(entries, alive, strict=True) if ranks]
+    entries.append((weakref.ref(owner), PETSc.Comm(comm).duplicate()))
