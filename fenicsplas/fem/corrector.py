@@ -22,12 +22,12 @@ from fenicsplas.fatigue.life import Life
 from fenicsplas.fatigue.settings import Fatigue, check_fatigue
 from fenicsplas.fem.conditions import nodes_of
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial
+from fenicsplas.fem.linear.stiffness import PetscOptions
 from fenicsplas.fem.nodal import extrapolated
 from fenicsplas.fem.output import FieldWriter, SurfaceWriter, displacement_at
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.problem import Displacements, Problem
 from fenicsplas.fem.quadrature import Ufl
-from fenicsplas.fem.stiffness import PetscOptions
 from fenicsplas.fem.surface import Surface
 from fenicsplas.fem.surveys import Surveys
 from fenicsplas.io.staging import staged

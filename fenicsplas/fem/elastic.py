@@ -14,10 +14,10 @@ from fenicsplas.fem.body import Body, MaterialChoice
 from fenicsplas.fem.conditions import supports
 from fenicsplas.fem.eigenstrain import Eigenstrain, eigenstrain_of, equivalent_forces
 from fenicsplas.fem.forces import Loads, loads_of
+from fenicsplas.fem.linear.stiffness import PetscOptions, Stiffness
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.place import Place
 from fenicsplas.fem.resultants import Resultant, reactions
-from fenicsplas.fem.stiffness import PetscOptions, Stiffness
 from fenicsplas.loading.boundary import Boundary, channels_of
 from fenicsplas.materials.material import Material
 

@@ -9,12 +9,12 @@ from fenicsplas._core.parallel import global_max, global_sum
 from fenicsplas.fem.conditions import supports
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, Record
 from fenicsplas.fem.forces import loads_of
+from fenicsplas.fem.linear.stiffness import PetscOptions
 from fenicsplas.fem.meshes import create_part
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.place import Place
 from fenicsplas.fem.problem import Problem
 from fenicsplas.fem.solve import solve_elastic
-from fenicsplas.fem.stiffness import PetscOptions
 from fenicsplas.loading.boundary import Boundary
 from fenicsplas.meshing.accuracy import Accuracy
 from fenicsplas.meshing.specimens import NotchedSpecimen, RoundSpecimen

@@ -19,8 +19,8 @@ from fenicsplas.fem.dirichlet import held_dofs
 from fenicsplas.fem.eigenstrain import Eigenstrain, restrained_stress, users_eigenstrain
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, by_tag
 from fenicsplas.fem.implied import ImpliedForces
+from fenicsplas.fem.linear.stiffness import PetscOptions, Stiffness
 from fenicsplas.fem.quadrature import Ufl
-from fenicsplas.fem.stiffness import PetscOptions, Stiffness
 from fenicsplas.fem.surface import Tractions, skin_of, unsustainable_shear
 from fenicsplas.fem.surface_points import SurfacePoints
 from fenicsplas.fem.survey import Survey

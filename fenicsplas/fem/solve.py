@@ -7,9 +7,9 @@ from dolfinx.mesh import Mesh, MeshTags
 from fenicsplas.errors import InputError
 from fenicsplas.fem.adaptive import refined
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, solve_on
+from fenicsplas.fem.linear.stiffness import PetscOptions
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.problem import Problem
-from fenicsplas.fem.stiffness import PetscOptions
 from fenicsplas.fem.survey import Survey
 from fenicsplas.loading.boundary import Boundary
 from fenicsplas.meshing.accuracy import Accuracy

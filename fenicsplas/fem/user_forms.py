@@ -15,8 +15,8 @@ from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import InputError
 from fenicsplas.fem.body import Body
 from fenicsplas.fem.eigenstrain import Eigenstrain, equivalent_forces
+from fenicsplas.fem.linear.stiffness import Stiffness
 from fenicsplas.fem.quadrature import Ufl
-from fenicsplas.fem.stiffness import Stiffness
 
 _MISMATCH = 0.02  # in the energy norm; another quadrature of curved cells stays far below
 

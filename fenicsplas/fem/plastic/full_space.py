@@ -10,8 +10,8 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.fem import kinematics
+from fenicsplas.fem.linear.stiffness import Stiffness
 from fenicsplas.fem.point_set import PointSet
-from fenicsplas.fem.stiffness import Stiffness
 from fenicsplas.materials import return_map
 from fenicsplas.materials.plastic_state import PlasticState
 from fenicsplas.materials.return_map import Flow, Laws

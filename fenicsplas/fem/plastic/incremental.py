@@ -12,11 +12,11 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError
 from fenicsplas.fem import kinematics
+from fenicsplas.fem.linear.stiffness import Stiffness
 from fenicsplas.fem.plastic.full_space import FullSpace
 from fenicsplas.fem.plastic.march import March, StuckError
 from fenicsplas.fem.plastic.newton import Equilibrium, Iterate
 from fenicsplas.fem.point_set import PointSet
-from fenicsplas.fem.stiffness import Stiffness
 from fenicsplas.loading.path import VIRGIN, LoadPath
 from fenicsplas.loading.route import Route
 from fenicsplas.materials.plastic_state import PlasticState

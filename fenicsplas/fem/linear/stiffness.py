@@ -14,10 +14,10 @@ from petsc4py import PETSc
 from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import InputError, SolveError
-from fenicsplas.fem import preconditioners
 from fenicsplas.fem.body import Body
 from fenicsplas.fem.dirichlet import held_dofs
-from fenicsplas.fem.garbage import clean_up_after
+from fenicsplas.fem.linear import preconditioners
+from fenicsplas.fem.linear.garbage import clean_up_after
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.rigid import check_held
 
