@@ -71,10 +71,10 @@ class ElasticSolution:
 
     def resultants(self) -> list[Resultant]:
         """Return the totals of each load and of each support, channel by channel. Collective."""
-        found, u = [], fem.Function(self.stiffness.body.space)
+        found = []
         for name, record in self.records.items():
-            u.x.array[:] = record.dofs
-            found += record.loads.resultants + reactions(self.places, u, record.loads.forces, name)
+            left = self.stiffness.internal_forces(record.dofs) - record.loads.forces
+            found += record.loads.resultants + reactions(self.places, left, name)
         return found
 
 
@@ -136,7 +136,7 @@ def _solved(
     if stored is not None and reused:
         owned[:] = stored["u"]
     else:
-        owned += stiffness.solve(stiffness.lifted(forces, bcs))
+        owned += stiffness.solve(stiffness.lifted(forces, owned))
         store.save({"u": owned})
     u.x.scatter_forward()
     return u, reused

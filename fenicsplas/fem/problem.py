@@ -268,6 +268,8 @@ class Problem:
     @cached_property
     def _fixed(self) -> Mask | None:
         """The dofs that supports and springs act on, if that is known."""
+        if self._solution and self._bcs is self._solution.bcs and self._springs is None:
+            return self._solution.stiffness.held
         with suppress(InputError):  # the local rules take any bcs, since they can do without
             if self._bcs is not None:
                 held = held_dofs(self.body, self._bcs)

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import ufl
-from dolfinx import fem, la
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import global_sum
@@ -54,14 +52,12 @@ def resultant(
     return Resultant(boundary.label, kind, boundary.channel, area, *lists)
 
 
-def reactions(
-    places: Sequence[Place], u: fem.Function, applied: Floats, channel: str | None
-) -> list[Resultant]:
-    """Return those of each support. A dof that two hold counts for the later. Collective."""
-    body, found = places[0].body, list[Resultant]()
-    inner = fem.assemble_vector(fem.form(ufl.action(body.stiffness_form(), u)))
-    inner.scatter_reverse(la.InsertMode.add)
-    left = (inner.array[: len(applied)] - applied).reshape(-1, body.dim)
+def reactions(places: Sequence[Place], unbalanced: Floats, channel: str | None) -> list[Resultant]:
+    """Share the forces that the loads leave among the supports. Collective.
+
+    A dof that two supports hold counts for the later.
+    """
+    left, found = unbalanced.reshape(-1, places[0].body.dim).copy(), list[Resultant]()
     for place in reversed([place for place in places if place.boundary.holds]):
         dofs = np.ix_(place.nodes[place.nodes < len(left)], held_axes(place))
         forces = np.zeros_like(left)

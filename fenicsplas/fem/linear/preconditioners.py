@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 from fenicsplas.errors import warn
 from fenicsplas.fem.body import Body
+from fenicsplas.fem.linear.matrix_free import MatrixFree
 
 # Numbers of dofs, by dimension, up to which a factorisation is the fastest, and is affordable.
 _DIRECT_IS_FAST = {2: 500_000, 3: 20_000}
@@ -26,6 +27,7 @@ _SMOOTHED = _SMOOTHER | {
 }
 # Plain aggregation needs half as many iterations again, and an eighth of the set-up time.
 _AGGREGATION = _SMOOTHED | {"pc_gamg_agg_nsmooths": 0}
+_QUICK_SET_UP = {"pc_gamg_aggressive_square_graph": False, "pc_gamg_esteig_ksp_max_it": 5}
 _prefixes = (f"fenicsplas{number}_" for number in itertools.count())
 
 
@@ -43,20 +45,37 @@ def candidates(body: Body, options: Mapping[str, Any]) -> list[str]:
 
 def create_ksp(name: str, body: Body, matrix: PETSc.Mat, user: Mapping[str, Any]) -> PETSc.KSP:
     """Set up conjugate gradients with one of the preconditioners of `candidates`. Collective."""
-    ksp = PETSc.KSP().create(body.comm)
-    ksp.setOptionsPrefix(next(_prefixes))
+    ksp = _new_ksp(body)
     by_entries = matrix.convert("aij", PETSc.Mat())
     by_entries.setOption(PETSc.Mat.Option.SPD, True)
     if name == "two-level":
         ksp.setOperators(matrix)
-        options = _two_levels(ksp.getPC(), body, by_entries)
+        options = _two_levels(ksp.getPC(), body, *_linear_level(body, by_entries))
     else:
         by_entries.setNearNullSpace(_rigid_modes(body.space))
         ksp.setOperators(matrix, by_entries)
         recipes = {"direct": _direct(), "aggregation": _AGGREGATION}
         options = (recipes | {"smoothed aggregation": _SMOOTHED}).get(name, {})
     by_entries.destroy()
-    options = ({} if "ksp_type" in user else _KRYLOV) | options | dict(user)
+    return _set_up(ksp, options, user)
+
+
+def matrix_free_ksp(body: Body, stiffness: MatrixFree) -> PETSc.KSP:
+    """Set up the first of `candidates` without a matrix, smoothing in single precision."""
+    ksp, single = _new_ksp(body), stiffness.operator(single=True)
+    ksp.setOperators(stiffness.operator(), single)
+    options = _two_levels(ksp.getPC(), body, *stiffness.coarse_space())
+    return _set_up(ksp, options | {"pc_use_amat": False, "mg_levels_ksp_max_it": body.degree}, {})
+
+
+def _new_ksp(body: Body) -> PETSc.KSP:
+    ksp = PETSc.KSP().create(body.comm)
+    ksp.setOptionsPrefix(next(_prefixes))
+    return ksp
+
+
+def _set_up(ksp: PETSc.KSP, ours: Mapping[str, Any], user: Mapping[str, Any]) -> PETSc.KSP:
+    options = ({} if "ksp_type" in user else _KRYLOV) | dict(ours) | dict(user)
     database = PETSc.Options(ksp.getOptionsPrefix())
     for key, value in options.items():
         database[key] = value
@@ -78,8 +97,8 @@ def _direct() -> dict[str, Any]:
     return {"pc_type": "redundant"}
 
 
-def _two_levels(pc: PETSc.PC, body: Body, matrix: PETSc.Mat) -> dict[str, Any]:
-    """Smooth on the body's own space, and correct on the linear elements inside it."""
+def _linear_level(body: Body, matrix: PETSc.Mat) -> tuple[PETSc.Mat, PETSc.Mat]:
+    """Return the prolongation from the linear elements inside a space, and their matrix."""
     element = basix.ufl.element("Lagrange", body.mesh.basix_cell(), 1, shape=(body.dim,))
     linear = fem.functionspace(body.mesh, element)
     prolongation = petsc.interpolation_matrix(linear, body.space)
@@ -89,12 +108,19 @@ def _two_levels(pc: PETSc.PC, body: Body, matrix: PETSc.Mat) -> dict[str, Any]:
     product.destroy()
     coarse.setOption(PETSc.Mat.Option.SPD, True)
     coarse.setNearNullSpace(_rigid_modes(linear))
+    return prolongation, coarse
+
+
+def _two_levels(
+    pc: PETSc.PC, body: Body, prolongation: PETSc.Mat, coarse: PETSc.Mat
+) -> dict[str, Any]:
+    """Smooth on the body's own space, and correct on a coarse one."""
     pc.setType("mg")
     pc.setMGLevels(2)
     pc.setMGInterpolation(1, prolongation)
     pc.getMGCoarseSolve().setOperators(coarse)
     small = coarse.getSize()[0] <= _DIRECT_IS_FAST[body.dim]
-    below = {"ksp_type": "preonly"} | (_direct() if small else _SMOOTHED)
+    below = {"ksp_type": "preonly"} | (_direct() if small else _SMOOTHED | _QUICK_SET_UP)
     return _SMOOTHER | {f"mg_coarse_{key}": value for key, value in below.items()}
 
 

@@ -1,4 +1,4 @@
-"""The elastic stiffness matrix with its preconditioner, built once for every solve."""
+"""The elastic stiffness with its preconditioner, built once for every solve."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import ufl
 from dolfinx import fem, la
 from dolfinx.fem import petsc
 from petsc4py import PETSc
@@ -16,8 +17,9 @@ from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import InputError, SolveError
 from fenicsplas.fem.body import Body
 from fenicsplas.fem.dirichlet import held_dofs
-from fenicsplas.fem.linear import preconditioners
+from fenicsplas.fem.linear import preconditioners, tetrahedra
 from fenicsplas.fem.linear.garbage import clean_up_after
+from fenicsplas.fem.linear.matrix_free import MatrixFree
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.rigid import check_held
 
@@ -30,7 +32,8 @@ _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()
 class Stiffness:
     """The stiffness of a body, with its Dirichlet dofs taken out. Every method is collective.
 
-    Vectors are arrays of the owned dofs, and are zero at the Dirichlet ones.
+    Vectors are arrays of the owned dofs, and are zero at the Dirichlet ones. Tetrahedra are
+    solved without a matrix, unless a user's options, springs or a fall-back need one.
 
     Args:
         body: The solid.
@@ -40,7 +43,8 @@ class Stiffness:
         sprung: The dofs that it acts on, which need no other support.
 
     Attributes:
-        fixed: The owned Dirichlet dofs.
+        held: The Dirichlet dofs, with shape (nodes with ghosts, dimension).
+        fixed: The owned ones among them.
         iterations: Those of the latest solve.
     """
 
@@ -54,12 +58,14 @@ class Stiffness:
     ) -> None:
         self.body, self.comm, self.bcs, self._extra = body, body.comm, list(bcs), extra
         self.size = body.owned_nodes * body.dim
-        held = held_dofs(body, self.bcs)
+        self.held = held = held_dofs(body, self.bcs)
         self.fixed = np.flatnonzero(held.ravel()[: self.size])
         supported = held if sprung is None else held | sprung
         check_held(body, np.flatnonzero(supported.ravel()[: self.size]))
         self._options = {key.lstrip("-"): value for key, value in (petsc_options or {}).items()}
         self._candidates = preconditioners.candidates(body, self._options)
+        plain = extra is None and not self._options and self._candidates[0] != "direct"
+        self._matrix_free = plain and tetrahedra.suits(body)
         self.iterations = 0
         clean_up_after(self, self.comm)
 
@@ -85,16 +91,20 @@ class Stiffness:
 
     def _homogeneous(self) -> list[fem.DirichletBC]:
         """Restate the conditions: dolfinx would ignore those made on a twin of the space."""
-        mask = np.zeros(self.size)
-        mask[self.fixed] = 1
-        dofs, dim = np.flatnonzero(self.body.with_ghosts(mask)).astype(np.int32), self.body.dim
+        dofs, dim = np.flatnonzero(self.held).astype(np.int32), self.body.dim
         return [
             fem.dirichletbc(np.float64(0), dofs[dofs % dim == axis], self.body.space.sub(axis))
             for axis in range(dim)
         ]
 
     @cached_property
+    def _cells(self) -> MatrixFree:
+        return MatrixFree(self.body, self.held)
+
+    @cached_property
     def _ksp(self) -> PETSc.KSP:
+        if self._matrix_free:
+            return preconditioners.matrix_free_ksp(self.body, self._cells)
         return preconditioners.create_ksp(
             self._candidates[0], self.body, self.matrix, self._options
         )
@@ -111,7 +121,28 @@ class Stiffness:
 
     def multiply(self, x: Floats) -> Floats:
         """Return the forces that hold a displacement."""
-        return self.apply(self.matrix.mult, x)
+        if not self._matrix_free:
+            return self.apply(self.matrix.mult, x)
+        forces = self._cells.forces(x)
+        forces[self.fixed] = 0
+        return forces
+
+    def internal_forces(self, u: Floats) -> Floats:
+        """Return those of a displacement that need not vanish at the supports, and there too."""
+        if self._matrix_free and "_cells" in vars(self):
+            return self._cells.forces(u[: self.size])
+        self._displacement.x.array[:] = self.body.with_ghosts(u[: self.size])
+        forces = fem.assemble_vector(self._action)
+        forces.scatter_reverse(la.InsertMode.add)
+        return np.array(forces.array[: self.size])
+
+    @cached_property
+    def _displacement(self) -> fem.Function:
+        return fem.Function(self.body.space)
+
+    @cached_property
+    def _action(self) -> fem.Form:
+        return fem.form(ufl.action(self.bilinear_form, self._displacement))
 
     def precondition(self, forces: Floats) -> Floats:
         """Return an approximate displacement under some forces."""
@@ -128,12 +159,10 @@ class Stiffness:
         y[self.fixed] = 0
         return y
 
-    def lifted(self, forces: Floats, bcs: Sequence[fem.DirichletBC]) -> Floats:
+    def lifted(self, forces: Floats, prescribed: Floats) -> Floats:
         """Return the forces, less those that some values of its Dirichlet dofs call for."""
-        vector = la.vector(self.body.space.dofmap.index_map, self.body.dim)
-        fem.apply_lifting(vector.array, [self.form], [list(bcs)])
-        vector.scatter_reverse(la.InsertMode.add)
-        total: Floats = forces + vector.array[: self.size]
+        inner = self._cells.forces if self._matrix_free else self.internal_forces
+        total = forces - inner(prescribed)
         total[self.fixed] = 0
         return total
 
@@ -155,7 +184,9 @@ class Stiffness:
                     "and that no two solids are joined at one node or edge alone."
                 )
             self._candidates.pop(0)
+            self._matrix_free = False
             self.__dict__.pop("_ksp").destroy()
+            self.__dict__.pop("_cells", None)
 
     def _attempt(self, forces: Floats, rtol: float) -> tuple[Floats, str | None]:
         ksp = self._ksp

@@ -1,0 +1,77 @@
+"""The stiffness of tetrahedra as PETSc operators that hold no matrix."""
+
+import numpy as np
+from dolfinx import la
+from petsc4py import PETSc
+
+from fenicsplas._core.aliases import Floats, Mask
+from fenicsplas.fem.body import Body
+from fenicsplas.fem.linear.coarse_spaces import CoarseSpace, coarse_space
+from fenicsplas.fem.linear.tetrahedra import tetrahedra_of
+
+
+class MatrixFree:
+    """A body's stiffness, with the identity at its Dirichlet dofs. Every method is collective.
+
+    Args:
+        body: Of tetrahedra.
+        held: The Dirichlet dofs, with shape (nodes with ghosts, 3).
+    """
+
+    def __init__(self, body: Body, held: Mask) -> None:
+        self._body, self._held, self._cells = body, held, tetrahedra_of(body)
+        self._size, self._fixed = 3 * body.owned_nodes, np.flatnonzero(held[: body.owned_nodes])
+        self._u, self._forces = (la.vector(body.space.dofmap.index_map, 3) for _ in range(2))
+
+    def forces(self, u: Floats) -> Floats:
+        """Return those that hold a displacement, supports or not, at the owned dofs."""
+        self._u.array[: self._size] = u
+        return np.array(self._product(single=False))
+
+    def _product(self, single: bool) -> Floats:
+        self._u.scatter_forward()
+        self._forces.array[:] = 0
+        rows = (vector.array.reshape(-1, 3) for vector in (self._u, self._forces))
+        self._cells.add_forces(*rows, single)  # type: ignore[call-arg, arg-type]
+        self._forces.scatter_reverse(la.InsertMode.add)
+        return np.asarray(self._forces.array[: self._size])
+
+    def multiply(self, x: Floats, out: Floats, single: bool) -> None:
+        """Apply it to the owned dofs."""
+        self._u.array[: self._size] = x
+        self._u.array[self._fixed] = 0
+        out[:] = self._product(single)
+        out[self._fixed] = x[self._fixed]
+
+    def diagonal(self) -> Floats:
+        """Return it at the owned dofs."""
+        self._forces.array[:] = self._cells.diagonal.ravel()
+        self._forces.scatter_reverse(la.InsertMode.add)
+        return np.where(self._held.ravel(), 1, self._forces.array)[: self._size]
+
+    def operator(self, single: bool = False) -> PETSc.Mat:
+        """Wrap it for PETSc. Single precision is for a preconditioner."""
+        sizes = ((self._size, PETSc.DECIDE),) * 2
+        matrix = PETSc.Mat().create(self._body.comm)
+        matrix.setSizes(sizes, 3)
+        matrix.setType("python")
+        matrix.setPythonContext(_Shell(self, single))
+        matrix.setUp()
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        return matrix
+
+    def coarse_space(self) -> CoarseSpace:
+        """Build the coarse level. That can be done once."""
+        corners, self._cells.corners = self._cells.corners, None
+        return coarse_space(self._body, corners, self._held)
+
+
+class _Shell:
+    def __init__(self, stiffness: MatrixFree, single: bool) -> None:
+        self._stiffness, self._single = stiffness, single
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self._stiffness.multiply(x.array_r, y.array_w, self._single)
+
+    def getDiagonal(self, _: PETSc.Mat, out: PETSc.Vec) -> None:
+        out.array_w[:] = self._stiffness.diagonal()
