@@ -20,8 +20,8 @@ RUN python3 -m venv /opt/venv \
 # Kernels for a generic processor stay valid on any host.
 ENV PATH=/opt/venv/bin:$PATH NUMBA_CPU_NAME=generic \
     XDG_CACHE_HOME=/opt/cache NUMBA_CACHE_DIR=/opt/cache/numba MPLCONFIGDIR=/opt/cache/matplotlib
-COPY docker/entrypoint.sh docker/compile_ahead.py /opt/
-RUN python /opt/compile_ahead.py && rm -rf /opt/cache/fenicsplas && chmod -R a+rwX /opt/cache \
+COPY docker/entrypoint.sh /opt/
+RUN python -m fenicsplas.app.compile_ahead all && rm -rf /opt/cache/fenicsplas && chmod -R a+rwX /opt/cache \
     && useradd --create-home --uid 1000 fenics && install -d -o fenics /work
 
 USER fenics

@@ -80,3 +80,8 @@ install_system_packages &
 system=$!
 install_python_packages
 wait $system
+if [ "$extra" != dev ]; then
+    echo "Compiling the usual forms and kernels"
+    .venv/bin/python -m compileall -q fenicsplas
+    .venv/bin/python -m fenicsplas.app.compile_ahead
+fi
