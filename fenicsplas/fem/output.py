@@ -6,9 +6,10 @@ from pathlib import Path
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import fem, graph, mesh
+from dolfinx import fem, mesh
 
 from fenicsplas._core.aliases import Floats
+from fenicsplas.fem.part import sending_to
 from fenicsplas.fem.quadrature import Quadrature
 from fenicsplas.fem.surface_points import SurfacePoints
 from fenicsplas.fem.xdmf_pair import XdmfPair
@@ -107,10 +108,7 @@ class SurfaceWriter(_Writer):
         _, rows, numbers = np.unique(row_hashes(grid), return_index=True, return_inverse=True)
         corners = numbers.reshape(tiles.shape[:2]) + sum(comm.allgather(len(rows))[: comm.rank])
         element = basix.ufl.element("Lagrange", surface.rule.tile_type, 1, shape=(dim,))
-
-        def stay(*_: object) -> object:
-            return graph.adjacencylist(np.full((len(tiles), 1), comm.rank, np.int32))._cpp_object
-
+        stay = sending_to(np.full(len(tiles), comm.rank))
         pieces = mesh.create_mesh(
             comm, corners, ufl.Mesh(element), x[rows], stay, max_facet_to_cell_links=None
         )

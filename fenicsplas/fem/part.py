@@ -15,6 +15,7 @@ from mpi4py import MPI
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import together
 from fenicsplas.errors import InputError, unknown
+from fenicsplas.meshing import partition
 from fenicsplas.meshing.arrays import Block, MeshArrays
 from fenicsplas.meshing.cells import KINDS
 from fenicsplas.meshing.mesher import Source
@@ -113,7 +114,10 @@ def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
     points, cells = np.empty((0, kind.dim)), np.empty((0, nodes), dtype=np.int64)
     if arrays is not None:
         points, cells = arrays.points, arrays.cells
-    domain = create_mesh(comm, kind_name, cells, points)
+    ranks = None
+    if 1 < comm.size <= partition.MOST_RANKS:
+        ranks = partition.ranks_of(points, cells[:, : kind.corners], comm.size)
+    domain = create_mesh(comm, kind_name, cells, points, ranks)
 
     def finder(name: str, dim: int) -> Finder:
         members = None if arrays is None else arrays.groups[name][dim]
@@ -160,13 +164,21 @@ def join_shares(points: Floats, blocks: Sequence[Block], comm: MPI.Comm) -> Part
     return Part(domain, groups)
 
 
-def create_mesh(comm: MPI.Comm, kind_name: str, cells: Ints, points: Floats) -> mesh.Mesh:
-    """Make a dolfinx mesh of cells in VTK's order. Collective."""
+def sending_to(ranks: Ints) -> Callable[..., object]:
+    """Return a dolfinx partitioner that sends each of this rank's cells to a given rank."""
+    return lambda *_: graph.adjacencylist(np.asarray(ranks, np.int32)[:, None])._cpp_object
+
+
+def create_mesh(
+    comm: MPI.Comm, kind_name: str, cells: Ints, points: Floats, ranks: Ints | None = None
+) -> mesh.Mesh:
+    """Make a dolfinx mesh of cells in VTK's order, perhaps with their ranks given. Collective."""
+    partitioner = None if ranks is None else sending_to(ranks)
     kind = KINDS[kind_name]
     element = basix.ufl.element("Lagrange", kind.shape, kind.order, shape=(kind.dim,))
     cells = cells[:, cell_perm_vtk(mesh.to_type(kind.shape), cells.shape[1])]
     try:
-        return mesh.create_mesh(comm, cells, ufl.Mesh(element), points[:, : kind.dim])
+        return mesh.create_mesh(comm, cells, ufl.Mesh(element), points[:, : kind.dim], partitioner)
     except RuntimeError as error:
         raise InputError(f"dolfinx cannot make a mesh of these cells: {error}") from error
 

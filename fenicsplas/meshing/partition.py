@@ -1,0 +1,47 @@
+"""Share a mesh among a few ranks by planes, so that each gets its part of the plastic work.
+
+That work lies at the notches and pores, and is not known before the elastic solve. But a mesh is
+finest there, so each plane halves both all cells and the smallest ones, as nearly as it can.
+"""
+
+import numpy as np
+
+from fenicsplas._core.aliases import Floats, Ints
+
+MOST_RANKS = 8
+"""Beyond these, a graph partitioner's shorter borders matter more."""
+_SAMPLE = 20_000
+_FINE = 0.25  # the share of the cells that count as small
+_PER_BORDER = 2.0  # the cost of cutting a share of the cells, over that of such an imbalance
+
+
+def ranks_of(points: Floats, corners: Ints, ranks: int) -> Ints:
+    """Return the rank of each cell, given its corners."""
+    centres = sum(points[column] for column in corners.T) / corners.shape[1]
+    found, pending = np.zeros(len(corners), np.int32), [(np.arange(len(corners)), 0, ranks)]
+    while pending:
+        cells, first, count = pending.pop()
+        if count == 1 or len(cells) < 2:
+            found[cells] = first
+            continue
+        lower, sample = count // 2, cells[:: len(cells) // _SAMPLE + 1]
+        height = centres[cells] @ _normal(points[corners[sample]], lower / count)
+        below = max(len(cells) * lower // count, 1)
+        order = np.argpartition(height, below)
+        pending += [(cells[np.sort(order[:below])], first, lower)]
+        pending += [(cells[np.sort(order[below:])], first + lower, count - lower)]
+    return found
+
+
+def _normal(cells: Floats, share: float) -> Floats:
+    """Return the normal of the best plane that has a share of some cells below it."""
+    dim, sizes = cells.shape[2], np.ptp(cells, axis=1).sum(axis=1)
+    fine, centres = sizes <= np.quantile(sizes, _FINE), cells.mean(axis=1)
+    axes = np.linalg.eigh(np.cov(centres.T))[1].T[::-1]
+    normals = np.vstack([axes, np.random.default_rng(0).normal(size=(40, dim))])
+    costs = []
+    for normal in normals:
+        level, above = np.quantile(centres @ normal, share), cells @ normal
+        cut = np.mean((above.min(axis=1) < level) & (above.max(axis=1) > level))
+        costs.append(abs(np.mean(centres[fine] @ normal < level) - share) + _PER_BORDER * cut)
+    return np.asarray(normals[np.argmin(costs)])
