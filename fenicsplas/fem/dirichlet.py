@@ -27,6 +27,11 @@ def held_dofs(body: Body, bcs: Sequence[fem.DirichletBC]) -> Mask:
         for bc in bcs:
             if not isinstance(bc, fem.DirichletBC):
                 raise InputError(f"bcs must be a list of DirichletBC, not of {type(bc).__name__}.")
+            if bc.function_space.dofmap.bs == body.dim and np.shares_memory(
+                bc.function_space.dofmap.map(), nodes
+            ):
+                held.ravel()[bc.dof_indices()[0]] = True
+                continue
             theirs, axes = _dofs_by_cell(body, bc)
             marked = np.zeros(theirs.max(initial=0) + 1, dtype=bool)
             marked[bc.dof_indices()[0]] = True

@@ -8,7 +8,6 @@ import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import graph, mesh
-from dolfinx.io import distribute_entity_data
 from dolfinx.io.utils import cell_perm_vtk
 from mpi4py import MPI
 
@@ -17,7 +16,7 @@ from fenicsplas._core.parallel import together
 from fenicsplas.errors import InputError, unknown
 from fenicsplas.meshing import partition
 from fenicsplas.meshing.arrays import Block, MeshArrays
-from fenicsplas.meshing.cells import KINDS
+from fenicsplas.meshing.cells import KINDS, row_hashes
 from fenicsplas.meshing.mesher import Source
 from fenicsplas.meshing.through_meshio import MAX_TAGS
 
@@ -201,10 +200,14 @@ def _cell_finder(domain: mesh.Mesh, members: Ints | None) -> Finder:
 
 def _local_entities(domain: mesh.Mesh, dim: int, corners: Ints | None) -> Ints:
     """Find entities by the numbers that their corners had before partitioning."""
-    domain.topology.create_connectivity(dim, domain.topology.dim)
-    if corners is None:
-        corners = np.empty((0, len(basix.topology(domain.basix_cell())[dim][0])), dtype=np.int64)
-    rows = np.unique(np.sort(corners), axis=0).astype(np.int64)
-    vertices, values = distribute_entity_data(domain, dim, rows, np.ones(len(rows), np.int32))
-    tags = mesh.meshtags_from_entities(domain, dim, graph.adjacencylist(vertices), values)
-    return np.array(tags.indices)
+    topology, geometry, cell = domain.topology, domain.geometry, basix.topology(domain.basix_cell())
+    topology.create_connectivity(dim, topology.dim)
+    topology.create_connectivity(topology.dim, dim)
+    rows = np.concatenate([one for one in domain.comm.allgather(corners) if one is not None])
+    original, of_cells = geometry.input_global_indices, geometry.dofmaps[0][:, : len(cell[0])]
+    marked = np.isin(original, rows)
+    near = np.flatnonzero(sum(marked[column].view(np.uint8) for column in of_cells.T) > dim)
+    theirs = original[of_cells[near]][:, cell[dim]].reshape(-1, len(cell[dim][0]))
+    entities = topology.connectivity(topology.dim, dim).array.reshape(-1, len(cell[dim]))[near]
+    found = np.isin(row_hashes(np.sort(theirs)), row_hashes(np.sort(rows)))
+    return np.unique(entities.ravel()[found])
