@@ -10,6 +10,7 @@ from typing import Any, cast
 
 import numba
 from numba.core import event
+from numba.core.registry import cpu_target
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _IMPORT = re.compile(r"^from (fenicsplas\S*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -49,6 +50,12 @@ def inline[F: Callable[..., Any]](function: F) -> F:
     which would cost more than its arithmetic.
     """
     return cast("F", numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+
+
+def start_numba() -> None:
+    """Load numba's own tables, which takes half a second before the first kernel."""
+    cpu_target.typing_context.refresh()
+    cpu_target.target_context.refresh()
 
 
 @contextmanager

@@ -28,11 +28,13 @@ class Worker:
 
     Attributes:
         stage: What the running call last passed to `report`.
+        meanwhile: Work for this process, to be done once during the next call.
     """
 
     def __init__(self) -> None:
         self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
         self.stage = ""
+        self.meanwhile: list[Callable[[], object]] = []
 
     def start(self, warm_up: str = "pass") -> tuple["subprocess.Popen[bytes]", socket.socket]:
         """Start it unless it runs. It executes the statement `warm_up` while the caller goes on."""
@@ -80,6 +82,8 @@ class Worker:
         (_, line), self.stage = self.start(), ""
         try:
             line.sendall(question, socket.MSG_NOSIGNAL)
+            while self.meanwhile:
+                self.meanwhile.pop()()
             while True:
                 while not select.select([line], [], [], _LOOK_EVERY)[0]:
                     watch()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -50,12 +51,22 @@ def run_case(
     with start(Path(case), changes, Path(output), comm, progress) as job:
         if comm.rank == 0 and job.case.geometry is not None and not is_meshed(job.case.geometry):
             worker.start("import gmsh, fenicsplas.meshing.mesher")
+            worker.meanwhile = [_load_ahead]
+        elif comm.rank > 0:
+            _load_ahead()
         # Only now, so that the renderer and the mesher load their libraries beside ours.
         from fenicsplas.app.analysis import analyse
 
         fields = job.fields("scalar", "tensor", "vector")
         network = _optional_stages(job)
         return analyse(job, subject_of(job, fields, network))
+
+
+def _load_ahead() -> None:
+    """Load what the later stages need, while Gmsh is at work."""
+    for name in ("scipy.spatial", "scipy.sparse.csgraph", "jinja2"):
+        importlib.import_module(name)
+    importlib.import_module("fenicsplas._core.jit").start_numba()
 
 
 def _optional_stages(job: Job) -> NeuralCorrector | None:
