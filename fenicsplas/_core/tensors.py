@@ -10,7 +10,16 @@ from fenicsplas._core.aliases import Floats
 SCALE = np.sqrt([1.0, 1.0, 1.0, 2.0, 2.0, 2.0])
 IDENTITY = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
 _ROW, _COLUMN = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]
-_COMPONENT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
+# A product with a small matrix is several times faster than numpy's slices of short rows.
+_TO_MATRIX = np.eye(6)[:, [0, 5, 4, 5, 1, 3, 4, 3, 2]] / SCALE[:, None]
+_DIFFERENCES = np.diag([1, 1, 1, *[3**0.5] * 3]) - np.pad(np.eye(3)[[1, 2, 0]], (0, 3))
+PRESSURE = np.outer(IDENTITY, IDENTITY) / 3
+"""Projects a tensor on its hydrostatic part."""
+
+
+def times(tensor: Floats, matrix: Floats) -> Floats:
+    """Multiply the last axis by a matrix."""
+    return (tensor.reshape(-1, len(matrix)) @ matrix).reshape(*tensor.shape[:-1], matrix.shape[1])
 
 
 def mean(tensor: Floats) -> Floats:
@@ -20,13 +29,14 @@ def mean(tensor: Floats) -> Floats:
 
 def add_to_diagonal(tensor: Floats, value: Floats) -> Floats:
     """Add a multiple of the identity in place, and return the tensor."""
-    tensor[..., :3] += value[..., None]
+    for i in range(3):
+        tensor[..., i] += value
     return tensor
 
 
 def deviator(tensor: Floats) -> Floats:
     """Return the part without trace."""
-    return add_to_diagonal(tensor.copy(), -mean(tensor))
+    return times(tensor, np.eye(6) - PRESSURE)
 
 
 def contract(first: Floats, second: Floats) -> Floats:
@@ -36,13 +46,13 @@ def contract(first: Floats, second: Floats) -> Floats:
 
 def von_mises(tensor: Floats) -> Floats:
     """Return the von Mises norm of a stress."""
-    part = deviator(tensor)
-    return np.sqrt(1.5 * contract(part, part))
+    part = times(tensor, _DIFFERENCES)
+    return np.sqrt(contract(part, part) / 2)
 
 
 def to_matrix(tensor: Floats) -> Floats:
     """Turn shape (..., 6) into (..., 3, 3)."""
-    return (tensor / SCALE).take(_COMPONENT, axis=-1)
+    return times(tensor, _TO_MATRIX).reshape(*tensor.shape[:-1], 3, 3)
 
 
 def from_matrix(matrix: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """Nodal values that reach the peak on the surface, and the surface stress recovered from them."""
 
+import math
+
 import basix
 import basix.ufl
 import numpy as np
@@ -7,6 +9,7 @@ from dolfinx import fem, la
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints, Mask
+from fenicsplas._core.jit import inline, kernel
 from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.fem.body import Body
 from fenicsplas.fem.point_set import extrapolation
@@ -109,15 +112,53 @@ def cell_scatter(body: Body, stress: Floats) -> Floats:
     """
     rule, cell = body.quadrature, body.mesh.basix_cell()
     corners = basix.geometry(cell)
-    by_cell = stress.reshape(rule.cells, rule.per_cell, 6)
-    own = extrapolation(cell, _strain_degree(body), rule.points, corners) @ by_cell
-    size = np.abs(by_cell).max(axis=(1, 2))
-    kind = 2.0 * body.materials.index[:: rule.per_cell] + (
-        size <= 1e-9 * global_max(body.comm, size)
+    by_cell = np.ascontiguousarray(stress).reshape(rule.cells, rule.per_cell, 6)
+    to_corners = np.ascontiguousarray(
+        extrapolation(cell, _strain_degree(body), rule.points, corners)
     )
-    kinds = np.broadcast_to(np.column_stack([kind, kind**2])[:, None], (*own.shape[:2], 2))
-    nodes = body.space.dofmap.list[: rule.cells, : len(corners)]
-    means = _means(body.space, nodes, np.concatenate([own, kinds], axis=2))[0]
-    alike = means[:, 7] - means[:, 6] ** 2 < 1e-6
-    own -= means[nodes, :6]
-    return np.sqrt(np.mean(tensors.contract(own, own) * alike[nodes], axis=1))
+    flat = by_cell.reshape(rule.cells, 6 * rule.per_cell)
+    size = tensors.contract(flat, flat)
+    rigid = size <= 1e-18 * global_max(body.comm, size)
+    kind = 2.0 * body.materials.index[:: rule.per_cell] + rigid
+    nodes, vector = body.space.dofmap.list, la.vector(body.space.dofmap.index_map, 9)
+    _sum_at_corners(by_cell, to_corners, kind, nodes, vector.array.reshape(-1, 9))
+    vector.scatter_reverse(la.InsertMode.add)
+    vector.scatter_forward()
+    return _scatter(by_cell, to_corners, nodes, vector.array.reshape(-1, 9))
+
+
+@inline
+def _at_corner(values: Floats, weights: Floats, component: int) -> float:
+    total = 0.0
+    for q in range(len(weights)):
+        total += weights[q] * values[q, component]
+    return total
+
+
+@kernel
+def _sum_at_corners(
+    by_cell: Floats, weights: Floats, kind: Floats, nodes: Ints, sums: Floats
+) -> None:
+    """Add up the stress, the kind of the cell, its square, and one."""
+    for cell in range(len(by_cell)):
+        for corner in range(len(weights)):
+            node = nodes[cell, corner]
+            for c in range(6):
+                sums[node, c] += _at_corner(by_cell[cell], weights[corner], c)
+            for c, value in enumerate((kind[cell], kind[cell] ** 2, 1.0)):
+                sums[node, 6 + c] += value
+
+
+@kernel
+def _scatter(by_cell: Floats, weights: Floats, nodes: Ints, sums: Floats) -> Floats:
+    squares = np.zeros(len(by_cell))
+    for cell in range(len(by_cell)):
+        for corner in range(len(weights)):
+            node = nodes[cell, corner]
+            share = 1 / sums[node, 8]
+            if share * sums[node, 7] - (share * sums[node, 6]) ** 2 < 1e-6:
+                for c in range(6):
+                    own = _at_corner(by_cell[cell], weights[corner], c)
+                    squares[cell] += (own - share * sums[node, c]) ** 2
+        squares[cell] = math.sqrt(squares[cell] / len(weights))
+    return squares

@@ -50,7 +50,7 @@ class Rebuilder:
             return scalars["p"]
         if name in ("plastic_strain", "back_stress"):
             ratio = scalars["e_p" if name == "plastic_strain" else "x"]
-            return (ratio / self._two_mu)[:, None] * tensors.deviator(points.stress)
+            return (ratio / self._two_mu)[:, None] * self._deviator
         if name == "von_mises":
             size = np.abs(scalars["s"]) * points.von_mises
             size[surface] = tensors.von_mises(self._on_surface(scalars))
@@ -61,7 +61,13 @@ class Rebuilder:
         stress[surface] = self._on_surface(scalars)
         if name == "stress":
             return stress
-        return points.materials.strain(stress) + self.field("plastic_strain", scalars)
+        strain = points.materials.strain(stress)
+        strain += self.field("plastic_strain", scalars)
+        return strain
+
+    @cached_property
+    def _deviator(self) -> Floats:
+        return tensors.deviator(self._points.stress)
 
     def _on_surface(self, scalars: Scalars) -> Floats:
         s, f = (scalars[name][self._surface, None] for name in "sf")

@@ -42,12 +42,18 @@ class Materials:
 
     def stress(self, strain: Floats) -> Floats:
         """Apply Hooke's law to elastic strains of shape (points, 6)."""
-        mu, bulk = self.constant("mu"), self.constant("bulk_modulus")
-        pressure = (3 * bulk - 2 * mu) * tensors.mean(strain)
-        return tensors.add_to_diagonal(2 * mu[:, None] * strain, pressure)
+        return self._isotropic(strain, 1)
 
     def strain(self, stress: Floats) -> Floats:
         """Invert Hooke's law."""
-        mu, bulk = self.constant("mu"), self.constant("bulk_modulus")
-        dilation = (1 / (3 * bulk) - 1 / (2 * mu)) * tensors.mean(stress)
-        return tensors.add_to_diagonal(stress / (2 * mu[:, None]), dilation)
+        return self._isotropic(stress, -1)
+
+    def _isotropic(self, tensor: Floats, power: int) -> Floats:
+        shear, bulk = (
+            (factor * np.array([getattr(one, name) for one in self.members])) ** power
+            for factor, name in ((2, "mu"), (3, "bulk_modulus"))
+        )
+        if len(self.members) == 1:
+            return tensors.times(tensor, shear * np.eye(6) + (bulk - shear) * tensors.PRESSURE)
+        pressure = (bulk - shear)[self.index] * tensors.mean(tensor)
+        return tensors.add_to_diagonal(shear[self.index, None] * tensor, pressure)

@@ -43,9 +43,16 @@ def ranked_pores(surface: PoreSurface) -> list[dict[str, float]]:
     graph = coo_array((np.ones(corners.size), links), shape=(len(numbers),) * 2)
     label = csgraph.connected_components(graph, directed=False)[1][corners[:, 0]]
     is_open = np.isin(pores.corners, outer.corners).any(axis=1)
-    nearest = KDTree(outer.x).query(pores.x)[1]
-    depth = np.abs(np.sum((outer.x[nearest] - pores.x) * outer.normals[nearest], axis=1))
-    rows = []
+    tree, rows = KDTree(outer.x, balanced_tree=False), []
+
+    def ligament(x: Floats) -> float:
+        # The nearest point is slow to find from afar, so a few of them bound the search.
+        bound = 1.03 * tree.query(x[:: len(x) // 16 + 1])[0].min()
+        away, nearest = tree.query(x, eps=0.02, distance_upper_bound=bound)
+        x, nearest = x[away < np.inf], nearest[away < np.inf]
+        depths = np.abs(np.sum((outer.x[nearest] - x) * outer.normals[nearest], axis=1))
+        return float(depths.min()) if bound else 0.0
+
     for own in np.split(np.argsort(label), np.cumsum(np.bincount(label))[:-1]):
         x, normals, areas = pores.x[own], pores.normals[own], pores.areas[own]
         centre = areas @ x / areas.sum()
@@ -55,7 +62,7 @@ def ranked_pores(surface: PoreSurface) -> list[dict[str, float]]:
             | {
                 "diameter": float(6 * volume / np.pi) ** (1 / 3),
                 "sqrt_area": float(areas @ np.abs(normals[:, 0]) / 2) ** 0.5,
-                "ligament": 0.0 if is_open[own].any() else float(depth[own].min()),
+                "ligament": 0.0 if is_open[own].any() else ligament(x),
                 "elastic_von_mises": float(pores.stress[own].max()),
                 "life": float(pores.life[own].min()),
             }
