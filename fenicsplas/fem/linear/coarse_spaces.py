@@ -40,7 +40,7 @@ def _vertices(body: Body, corners: bsr_array, held: Mask) -> CoarseSpace:
     vertices = np.flatnonzero(parents[:, 0] == parents[:, 1])
     own = vertices[vertices < owned]
     numbers = _global(body, np.searchsorted(own, np.arange(owned)), len(own))
-    weights = 0.5 * ~(held[:owned, :, None] | held[parents[:owned]].swapaxes(1, 2))
+    weights = np.where(held[:owned, :, None] | held[parents[:owned]].swapaxes(1, 2), 0.0, 0.5)
     columns = 3 * numbers[parents[:owned, None]] + np.arange(3)[:, None]
     prolongation = _prolongation(body, weights, columns, 3, len(own))
     kept = np.eye(3) * ~held[vertices, None]

@@ -31,8 +31,8 @@ class MatrixFree:
     def _product(self, single: bool) -> Floats:
         self._u.scatter_forward()
         self._forces.array[:] = 0
-        rows = (vector.array.reshape(-1, 3) for vector in (self._u, self._forces))
-        self._cells.add_forces(*rows, single)  # type: ignore[call-arg, arg-type]
+        u, forces = (vector.array.reshape(-1, 3) for vector in (self._u, self._forces))
+        self._cells.add_forces(u, forces, single)
         self._forces.scatter_reverse(la.InsertMode.add)
         return np.asarray(self._forces.array[: self._size])
 

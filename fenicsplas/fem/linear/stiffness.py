@@ -103,11 +103,11 @@ class Stiffness:
 
     @cached_property
     def _ksp(self) -> PETSc.KSP:
-        if self._matrix_free:
-            return preconditioners.matrix_free_ksp(self.body, self._cells)
-        return preconditioners.create_ksp(
-            self._candidates[0], self.body, self.matrix, self._options
-        )
+        with _petsc_errors():
+            if self._matrix_free:
+                return preconditioners.matrix_free_ksp(self.body, self._cells)
+            name = self._candidates[0]
+            return preconditioners.create_ksp(name, self.body, self.matrix, self._options)
 
     @property
     def preconditioner(self) -> str:
@@ -146,14 +146,14 @@ class Stiffness:
 
     def precondition(self, forces: Floats) -> Floats:
         """Return an approximate displacement under some forces."""
-        with _petsc_errors():
-            return self.apply(self._ksp.getPC().apply, forces)
+        return self.apply(self._ksp.getPC().apply, forces)
 
     def apply(self, operator: Callable[[PETSc.Vec, PETSc.Vec], None], x: Floats) -> Floats:
         """Call a PETSc operation, such as a solve, on an array."""
         y = np.zeros(self.size)
         vectors = self._wrap(x), self._wrap(y)
-        operator(*vectors)
+        with _petsc_errors():
+            operator(*vectors)
         for vector in vectors:
             vector.destroy()
         y[self.fixed] = 0
@@ -173,8 +173,7 @@ class Stiffness:
             SolveError: If none of them converges.
         """
         while True:
-            with _petsc_errors():
-                x, failure = self._attempt(forces, rtol)
+            x, failure = self._attempt(forces, rtol)
             if failure is None:
                 return x
             if len(self._candidates) == 1:
@@ -214,5 +213,7 @@ def _petsc_errors() -> Iterator[None]:
     try:
         yield
     except PETSc.Error as error:
+        if error.__cause__ is not None:  # raised in one of our operators, such as by Ctrl-C
+            raise error.__cause__ from None
         cause = str(error).splitlines()[-1].partition("] ")[2]
         raise InputError(f"PETSc failed: {cause}. Check the petsc_options.") from error

@@ -92,7 +92,8 @@ class _Quadratic(Tetrahedra):
         self._single = tuple(one.astype(np.float32) for one in self._double)
 
     def add_forces(self, u: Floats, out: Floats, single: bool) -> None:
-        _by_cells(self._nodes, *(self._single if single else self._double), u.ravel(), out.ravel())
+        table, inverse, lame = self._single if single else self._double
+        _by_cells(self._nodes, table, inverse, lame, u, out)
 
 
 @kernel
@@ -122,12 +123,12 @@ def _by_cells(nodes: Ints, table: Any, inverses: Any, lames: Any, u: Floats, out
     )
     for batch in range(len(nodes)):
         for lane in range(WIDTH):  # less its first node's, so that a rigid shift costs no digits
-            first = 3 * nodes[batch, 0, lane]
-            x, y, z = u[first], u[first + 1], u[first + 2]
-            for n in range(10):
-                dof = 3 * nodes[batch, n, lane]
-                values[n, 0, lane], values[n, 1, lane] = u[dof] - x, u[dof + 1] - y
-                values[n, 2, lane] = u[dof + 2] - z
+            first = nodes[batch, 0, lane]
+            x, y, z = u[first, 0], u[first, 1], u[first, 2]
+            for n in range(1, 10):
+                node = nodes[batch, n, lane]
+                moved = u[node, 0] - x, u[node, 1] - y, u[node, 2] - z
+                values[n, 0, lane], values[n, 1, lane], values[n, 2, lane] = moved
         lam, mu = lame[batch, 0], lame[batch, 1]
         for n in range(10):
             for i in range(3):
@@ -154,9 +155,10 @@ def _by_cells(nodes: Ints, table: Any, inverses: Any, lames: Any, u: Floats, out
                     forces[n, i] = forces[n, i] + a * N[n, 0] + b * N[n, 1] + c * N[n, 2]
         for n in range(10):
             for lane in range(WIDTH):
-                dof = 3 * nodes[batch, n, lane]
-                for i in range(3):
-                    out[dof + i] += sums[n, i, lane]
+                node = nodes[batch, n, lane]
+                x, y, z = out[node, 0], out[node, 1], out[node, 2]
+                x, y, z = x + sums[n, 0, lane], y + sums[n, 1, lane], z + sums[n, 2, lane]
+                out[node, 0], out[node, 1], out[node, 2] = x, y, z
 
 
 @kernel
@@ -182,11 +184,11 @@ def _corner_matrix(
     ends = np.zeros(count + 2, np.int32)
     for node in nodes.flat:
         ends[node + 2] += 1
-    for node in range(count):
-        ends[node + 2] += ends[node + 1]
+    for row in range(count):
+        ends[row + 2] += ends[row + 1]
     around = np.empty(nodes.size, np.int32)  # 4 cell + corner, node after node
-    for place, node in enumerate(nodes.flat):
-        around[ends[node + 1]] = place
+    for number, node in enumerate(nodes.flat):
+        around[ends[node + 1]] = number
         ends[node + 1] += 1
     starts, slot = np.zeros(count + 1, np.int32), np.full(count, -1, np.int32)
     for row in range(count):
