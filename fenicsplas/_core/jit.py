@@ -11,6 +11,7 @@ from typing import Any, cast
 import numba
 from numba.core import event
 from numba.core.registry import cpu_target
+from numba.extending import register_jitable
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _IMPORT = re.compile(r"^from (fenicsplas\S*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -49,7 +50,12 @@ def inline[F: Callable[..., Any]](function: F) -> F:
     It may not allocate arrays. That spares the reference counting of its array arguments,
     which would cost more than its arithmetic.
     """
-    return cast("F", numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    return cast("F", register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
+
+
+def helper[F: Callable[..., Any]](function: F) -> F:
+    """Mark a helper as `inline` does, but one that is too long to copy into each caller."""
+    return cast("F", register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 def start_numba() -> None:

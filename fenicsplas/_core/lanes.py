@@ -21,14 +21,14 @@ type Lanes = Any
 """A value of this type, or an array of them, within a kernel."""
 
 
-class _Type(types.Type):  # type: ignore[misc]
+class _Type(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"lanes({dtype})")
 
 
 @register_model(_Type)
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
+class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Type) -> None:
         number = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(number, WIDTH))
@@ -84,10 +84,10 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, kind: _Type) -> 
 def _define(function: Any, count: int, emit: Callable[..., Any], result: Any = None) -> None:
     """Let a function take lanes as any of its arguments. `result` maps their type to its own."""
 
-    class Template(AbstractTemplate):  # type: ignore[misc]
+    class Template(AbstractTemplate):
         def generic(self, arguments: Any, _: Any) -> Any:
             kinds = {one for one in arguments if not isinstance(one, types.Number)}
-            if len(arguments) != count or len(kinds) != 1 or not isinstance(*kinds, _Type):  # type: ignore[call-arg, arg-type]
+            if len(arguments) != count or len(kinds) != 1 or not isinstance(*kinds, _Type):  # type: ignore[call-arg]
                 return None
             kind = kinds.pop()
             return (kind if result is None else result(kind))(*arguments)

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas._core.jit import inline, kernel
+from fenicsplas._core.jit import helper, inline, kernel
 from fenicsplas.materials.hardening import advance, growth
 from fenicsplas.materials.overlay import accept_strain, try_strain
 
@@ -136,7 +136,7 @@ def _return_overlay(laws: Laws, old: Variables, point: int, s: Floats, flow: Flo
     return True
 
 
-@inline
+@helper
 def _return(laws: Laws, old: Variables, point: int, s: Floats, flow: Flow, k: int) -> bool:
     """Fill row k of `flow` from the trial deviator s, and tell whether the point flows."""
     xi, turn, m = flow.normal[k], flow.skew[k], laws.of_point[point]
@@ -164,7 +164,7 @@ def _return(laws: Laws, old: Variables, point: int, s: Floats, flow: Flow, k: in
     return True
 
 
-@inline
+@helper
 def _tangent(laws: Laws, flow: Flow, k: int, strain: Floats, out: Floats) -> None:
     """Apply the consistent tangent of the relaxation, made fit for conjugate gradients.
 
@@ -192,7 +192,7 @@ def _trace(a: Floats) -> float:
     return a[0] + a[1] + a[2]
 
 
-@inline
+@helper
 def _free_strain(
     laws: Laws, flow: Flow, k: int, point: int, flows: bool, residual: Floats, work: Floats
 ) -> None:

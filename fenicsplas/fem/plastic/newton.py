@@ -15,6 +15,8 @@ from fenicsplas.materials.return_map import Flow, Laws
 _ITERATIONS = 30
 _PATIENCE = 4  # iterations without the residual halving
 _LINE_SEARCHES = 8
+_RUNAWAY = 200  # times the elastic energy norm of the load step
+_NO_HARDENING = 1e-4  # of the elastic stiffness
 _LARGEST_FLOW = 2.0  # a plastic strain increment that only a mechanism can give
 
 
@@ -138,7 +140,7 @@ class Equilibrium:
         """Iterate to equilibrium, or return None if that fails. Collective."""
         current, norms = start, []
         for _ in range(_ITERATIONS):
-            if current.flow_norm == math.inf:
+            if current.flow_norm == math.inf or self._is_a_mechanism(current):
                 return None
             norms.append(self.space.norm(current.residual))
             target = tolerance * self.scale(current)
@@ -151,6 +153,20 @@ class Equilibrium:
             step = self.space.step(self.state.laws, current.flow, current.residual, rtol)
             current = self._search(current, step)
         return None
+
+    def _is_a_mechanism(self, iterate: Iterate) -> bool:
+        """Tell whether the part has lost all but 0.5 % of its stiffness, with no hardening left.
+
+        Beyond that only the locking of the cells carries more load, and its solves are slow.
+        """
+        space, flow, laws = self.space, iterate.flow, self.state.laws
+        whole, step = map(space.elastic_norm, (self.f, self.load_step))
+        if iterate.flow_norm <= _RUNAWAY * max(step, 1e-3 * whole):
+            return False
+        weights = space.weights[flow.points] * flow.dp**2
+        left = 1 - flow.along / (2 * laws.mu[laws.of_point[flow.points]])
+        hardening, total = global_sum(space.comm, [weights @ left, weights.sum()])
+        return bool(hardening < _NO_HARDENING * total)
 
     def _round_off(self, x: Floats) -> float:
         """Return the noise in the residual, which in a slender part can exceed the tolerance."""
