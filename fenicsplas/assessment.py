@@ -17,9 +17,10 @@ from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError, InputError
 from fenicsplas.fatigue import life as lives
 from fenicsplas.fatigue import slips
-from fenicsplas.fatigue.damage import DamageSum, damage_sum
+from fenicsplas.fatigue.damage import DamageSum
 from fenicsplas.fatigue.life import Life
 from fenicsplas.fatigue.load_factor import factor_for, life_under
+from fenicsplas.fatigue.long_sums import damage_sum
 from fenicsplas.fatigue.relaxation import MeanStress
 from fenicsplas.fatigue.sensitivity import life_factors
 from fenicsplas.fatigue.settings import Fatigue
@@ -120,9 +121,11 @@ class Assessment:
         slips.warn_of_stress(self.response, self.cloud, settings)
         return damage, MeanStress(self.response)
 
-    def _life(self, damage: DamageSum, mean: MeanStress) -> Life[Floats]:
+    def _life(
+        self, damage: DamageSum, mean: MeanStress, excluded: Mask | None = None
+    ) -> Life[Floats]:
         with self.response.timed("fatigue"):
-            life, worst = lives.assess(damage, self.sites)
+            life, worst = lives.assess(damage, self.sites, excluded)
             if damage.settings.model != "dissipation" and damage.settings.has_curve:
                 mean.warn_if_relaxing(self.cloud, worst, life.shortest)
         return life
@@ -136,6 +139,7 @@ class Assessment:
         added: Split[dict[str, Floats]],
         fatigue: Fatigue | None = None,
         probed: Sequence[Point] = (),
+        excluded: Mask | None = None,
     ) -> Written:
         """Write the result files, sum the damage and record the probes, in one pass.
 
@@ -147,6 +151,7 @@ class Assessment:
             added: More fields, which every step carries.
             fatigue: The life model, if a life is to be written too.
             probed: Points whose `history` will be asked for.
+            excluded: Points that do not count for the part's life.
 
         Raises:
             CollapseError: After closing the files as incomplete, with the last converged state.
@@ -159,7 +164,7 @@ class Assessment:
         try:
             sweep(response, [series, yielded, *(for_a_life or ())], progress, cycle, rows)
             response.over_period(cycle)
-            life = None if for_a_life is None else self._life(*for_a_life)
+            life = None if for_a_life is None else self._life(*for_a_life, excluded)
         except CollapseError:
             series.stop()
             raise

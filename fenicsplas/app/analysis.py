@@ -133,6 +133,7 @@ def _write(job: Job, subject: Subject, probed: list[Point], found: dict[str, Any
             (subject.added, {}),
             case.fatigue,
             probed,
+            subject.excluded,
         )
     except CollapseError as error:
         stopped = {"complete": False, "error": str(error), "last_converged_load": error.load_factor}

@@ -57,7 +57,10 @@ def correct_file(
         points = ElasticPoints.under(load, basis, materials)
         with about(path or case_path):
             checked_stress(points.von_mises, material.sigma_y, load)
-        response = local_response(points, load, case.solver.method, case.solver.memory)
+        solver = case.solver
+        response = local_response(
+            points, load, solver.method, solver.memory, None, solver.shortcuts
+        )
         if case.fatigue and case.fatigue.model != "dissipation" and not stresses.is_tensor:
             warn("life takes these von Mises values as uniaxial stresses, in tension when f > 0.")
         warn_if_widespread(cloud, response, case.solver.method)

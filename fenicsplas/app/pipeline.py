@@ -138,7 +138,7 @@ def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
         job.clock.say(f"Correcting by the {solver.method} method...")
         with job.clock("correction"):
             options = solver.model_dump(
-                include={"memory", "substeps", "tolerance", "max_imbalance"}
+                include={"memory", "substeps", "tolerance", "max_imbalance", "shortcuts"}
             )
             corrector = PlasticCorrector(
                 elastic,

@@ -159,6 +159,7 @@ class SolverTable(Spec):
     substeps: PositiveCount | None = None
     tolerance: Annotated[Positive, Field(lt=1)] | None = None
     max_imbalance: Annotated[Positive, Field(lt=1)] | None = None
+    shortcuts: bool = True
     petsc_options: dict[str, Any] = Field(default_factory=dict)
     cache: bool = True
 

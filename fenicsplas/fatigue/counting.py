@@ -1,5 +1,7 @@
 """Rainflow counting in a kernel, with the extremes of a second signal within each loop."""
 
+import math
+
 import numpy as np
 
 from fenicsplas._core.aliases import Floats
@@ -17,32 +19,38 @@ def count(x: Floats, other: Floats, closed: bool, stack: Floats, loops: Floats) 
         x: What is counted.
         other: The second signal.
         closed: Whether the end joins the start. If not, what stays open counts as half cycles.
-        stack: Room for a reversal at each step: its row, and the extremes of `other` since.
+        stack: Room for a reversal at each step: its row, the extremes of `other` since, and x.
         loops: Room for a loop at each step.
     """
     n, start, found, top = len(x), 0, 0, 0
     for i in range(n if closed else 0):
         start = i if x[i] > x[start] else start
-    stack[0, 0], stack[0, 1], stack[0, 2] = start, other[start], other[start]
-    last = start
+    # The top of the stack is kept in c, low and high; `level` is where its loop would close.
+    last, c, low, high, level = start, x[start], other[start], other[start], math.nan
+    stack[0, 0], stack[0, 3], before = start, c, c
     for step in range(1, n + closed):
         i = start + step - n if start + step >= n else start + step
-        if (x[i] - x[last]) * (x[last] - x[int(stack[top, 0])]) < 0:
-            top += 1
-            stack[top, 0], stack[top, 1], stack[top, 2] = last, other[last], other[last]
-        while top >= 2:
-            a, b, c = x[int(stack[top - 2, 0])], x[int(stack[top - 1, 0])], x[int(stack[top, 0])]
-            if abs(x[i] - c) < abs(b - c) or abs(a - b) < abs(b - c):
-                break
-            share = (b - x[last]) / (x[i] - x[last]) if x[i] != x[last] else 0.0
+        now = x[i]
+        if (now - before) * (before - c) < 0:
+            stack[top, 1], stack[top, 2], top = low, high, top + 1
+            stack[top, 0], stack[top, 3], c, low, high = (
+                last,
+                before,
+                before,
+                other[last],
+                other[last],
+            )
+            level = _closing(stack, top)
+        while abs(now - c) >= abs(level - c):
+            share = (level - before) / (now - before) if now != before else 0.0
             there = other[last] + share * (other[i] - other[last])
-            low = min(stack[top - 1, 1], stack[top, 1], there)
-            high = max(stack[top - 1, 2], stack[top, 2], there)
+            low, high = min(stack[top - 1, 1], low, there), max(stack[top - 1, 2], high, there)
             _put(loops, found, stack[top - 1, 0], stack[top, 0], 1.0, low, high)
             found, top = found + 1, top - 2
-            stack[top, 1], stack[top, 2] = min(stack[top, 1], low), max(stack[top, 2], high)
-        stack[top, 1], stack[top, 2] = min(stack[top, 1], other[i]), max(stack[top, 2], other[i])
-        last = i
+            low, high = min(stack[top, 1], low), max(stack[top, 2], high)
+            c, level = stack[top, 3], _closing(stack, top)
+        low, high, last, before = min(low, other[i]), max(high, other[i]), i, now
+    stack[top, 1], stack[top, 2] = low, high
     if closed:  # what is left is the largest loop
         low, high = min(stack[0, 1], stack[top, 1]), max(stack[0, 2], stack[top, 2])
         _put(loops, found, stack[0, 0], stack[top, 0], 1.0, low, high)
@@ -51,6 +59,15 @@ def count(x: Floats, other: Floats, closed: bool, stack: Floats, loops: Floats) 
         end = stack[k + 1, 0] if k < top else float(last)
         _put(loops, found + k, stack[k, 0], end, 0.5, stack[k, 1], stack[k, 2])
     return found + top + 1
+
+
+@inline
+def _closing(stack: Floats, top: int) -> float:
+    """Return the value at which the last two reversals close a loop, or NaN if they cannot."""
+    if top < 2:
+        return math.nan
+    a, b, c = stack[top - 2, 3], stack[top - 1, 3], stack[top, 3]
+    return b if abs(a - b) >= abs(b - c) else math.nan
 
 
 @inline
@@ -63,7 +80,7 @@ def _put(loops: Floats, k: int, a: float, b: float, cycles: float, low: float, h
 def loops_by_point(x: Floats, closed: bool) -> Floats:
     """Count each row of x. Return rows of point, first step, second step and cycles."""
     steps, total = x.shape[1], 0
-    stack, loops, out = np.empty((steps + 2, 3)), np.empty((steps + 2, 5)), np.empty((x.size, 4))
+    stack, loops, out = np.empty((steps + 2, 4)), np.empty((steps + 2, 5)), np.empty((x.size, 4))
     for point in range(len(x)):
         for k in range(count(x[point], x[point], closed, stack, loops)):
             out[total, 0] = point

@@ -26,7 +26,7 @@ from fenicsplas.results.response import Response, Snapshot
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-_WORTH_A_CLOSE_LOOK = 0.25  # of the largest damage that the quick search finds
+_CLOSER_LOOKS = {"medium": 0.005, "thorough": 0.25}  # from these shares of the largest damage on
 
 
 def check_cyclic(load: LoadPath, once: bool = False) -> None:
@@ -81,6 +81,10 @@ class DamageSum(ABC):
     def state(self, row: int) -> State:
         """Describe a point. Rank-local."""
 
+    def sharpened(self, comm: Comm, damage: Floats, reference: float) -> Floats:
+        """Return `total` again, made accurate down to well below a damage. Collective."""
+        return damage
+
     def fields(self) -> dict[str, Floats]:
         """Return the fields that come with the life, by name. Rank-local."""
         return {}
@@ -128,11 +132,16 @@ class _LoopByLoop(DamageSum):
         return by_energy(self._damage, self._area, self._energy(), self.settings)
 
     def state(self, row: int) -> State:
-        stress = self.response.points.stress[row]
-        principal, axes = np.linalg.eigh(tensors.to_matrix(stress))
-        tensile = np.outer(principal, self.response.load.factors[self.steps]).max(axis=1)
-        normal = axes[:, np.argmax(tensile * np.abs(principal))].tolist()
-        return State(stress, normal if self.settings.has_planes else None, 0.0)
+        f = self.response.load.factors[self.steps, 0]
+        return proportional_state(self.response.points.stress[row], f, self.settings)
+
+
+def proportional_state(stress: Floats, f: Floats, settings: Fatigue) -> State:
+    """Describe a point of some elastic stress under the values of one load factor."""
+    principal, axes = np.linalg.eigh(tensors.to_matrix(stress))
+    tensile = np.outer(principal, f).max(axis=1)
+    normal = axes[:, np.argmax(tensile * np.abs(principal))].tolist()
+    return State(stress, normal if settings.has_planes else None, 0.0)
 
 
 class _FromRecord(DamageSum):
@@ -151,13 +160,16 @@ class _FromRecord(DamageSum):
         settings, damage, energy = self.settings, np.zeros(len(self.curve.elastic)), self._energy()
         for rows, period in self._record.batches() if settings.has_curve else ():
             if settings.has_planes:
-                damage[rows] = histories.on_planes(period, settings, thorough=False)[0]
+                damage[rows] = histories.on_planes(period, settings, "quick")[0]
             else:
                 damage[rows] = histories.along_main_axis(period, settings, energy[rows])
-        if settings.has_curve and settings.has_planes:
-            chosen = np.flatnonzero(damage > _WORTH_A_CLOSE_LOOK * global_max(comm, damage))
+        for care, share in (
+            _CLOSER_LOOKS.items() if settings.has_curve and settings.has_planes else ()
+        ):
+            chosen = np.flatnonzero(damage > share * global_max(comm, damage))
             for rows, period in self._record.batches(chosen):
-                damage[rows] = np.maximum(damage[rows], histories.on_planes(period, settings)[0])
+                found = histories.on_planes(period, settings, care)[0]
+                damage[rows] = np.maximum(damage[rows], found)
         return damage
 
     def fields(self) -> dict[str, Floats]:
@@ -201,8 +213,8 @@ class _WithSafety(_LoopByLoop):
         return {"safety_factor": safety_factors(stress, self.settings)}
 
 
-def damage_sum(response: Response, settings: Fatigue) -> DamageSum:
-    """Start the quickest sum that suits a load and a model."""
+def exact_sum(response: Response, settings: Fatigue) -> DamageSum:
+    """Start a sum over every loop at every point."""
     if not isinstance(response.load, Load) or settings.model in ("fatemi_socie", "brown_miller"):
         return _FromRecord(response, settings)
     return (_WithSafety if settings.criterion else _LoopByLoop)(response, settings)

@@ -14,7 +14,7 @@ from fenicsplas.fatigue.counting import loops_by_point
 from fenicsplas.fatigue.endurance import safety_factors
 from fenicsplas.fatigue.loop_models import End, by_energy, loop_terms
 from fenicsplas.fatigue.plane_models import plane_model
-from fenicsplas.fatigue.plane_search import critical_planes, search_of
+from fenicsplas.fatigue.plane_search import plane_peaks, search_of
 from fenicsplas.fatigue.settings import Fatigue, check_fatigue
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material, law_of
@@ -46,15 +46,17 @@ class Histories(NamedTuple):
         return Histories(stress, strain, self.materials.at(rows), self.windows)
 
 
-def on_planes(period: Histories, settings: Fatigue, thorough: bool = True) -> tuple[Floats, Floats]:
+def on_planes(
+    period: Histories, settings: Fatigue, care: str = "thorough"
+) -> tuple[Floats, Floats]:
     """Return each point's damage on its critical plane, and the normal of that."""
     damage, normals = np.zeros(len(period.stress)), np.zeros((len(period.stress), 3))
     for material, rows in period.materials.groups():
         model = plane_model(settings, material)
         fields = period.stress[rows], period.strain[rows], period.windows, not settings.once
-        damage[rows], normals[rows] = critical_planes(
-            *fields, model, search_of(model.in_shear, thorough)
-        )
+        peaks, frames = plane_peaks(*fields, model, search_of(model.in_shear, care))
+        damage[rows] = peaks.max(axis=1)
+        normals[rows] = frames[np.arange(len(peaks)), peaks.argmax(axis=1), 0]
     return damage, normals
 
 
@@ -91,6 +93,15 @@ def _axes(paths: Floats) -> tuple[Floats, Floats]:
 def non_proportionality(stress: Floats) -> Floats:
     """Return the width of each deviator's path over its length: 0 on a line, and 1 on a circle."""
     moments = _axes(tensors.deviator(stress))[0]
+    return np.sqrt(np.maximum(moments[:, -2], 0) / np.maximum(moments[:, -1], 1e-300))
+
+
+def elastic_non_proportionality(basis: Floats, factors: Floats) -> Floats:
+    """Return about the same for elastic stresses, from one pass over the rows of the factors."""
+    reach = np.maximum(np.ptp(factors, axis=0), 1e-300)
+    moments, axes = (one[0] for one in _axes(factors[None] / reach))
+    parts = tensors.deviator(((axes * np.sqrt(np.abs(moments))).T * reach) @ basis)
+    moments = np.linalg.eigvalsh(parts @ parts.swapaxes(1, 2))
     return np.sqrt(np.maximum(moments[:, -2], 0) / np.maximum(moments[:, -1], 1e-300))
 
 

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from fenicsplas._core import tensors
-from fenicsplas._core.aliases import Floats
+from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.errors import InputError, warn
 from fenicsplas.fatigue.averaging import ball_average
@@ -15,6 +15,7 @@ from fenicsplas.fatigue.damage import DamageSum, State
 from fenicsplas.fatigue.histories import warn_of_model, warn_of_path
 from fenicsplas.fatigue.rainflow import rainflow
 from fenicsplas.fatigue.settings import NEEDS_WEIBULL, Fatigue, check_fatigue
+from fenicsplas.loading.path import reversals
 from fenicsplas.results.cloud import Cloud, Point, Sites
 
 _SHAKEN_DOWN = 4e-4  # delta_p at the plastic strain amplitude of the technical elastic limit
@@ -138,10 +139,24 @@ def check_settings(settings: Fatigue, sites: Sites) -> None:
         )
 
 
-def assess(summed: DamageSum, sites: Sites) -> tuple[Life[Floats], Point]:
+def total_without(summed: DamageSum, cloud: Cloud, excluded: Mask | None) -> Floats:
+    """Return the damage of all points, as accurate as the worst that is not excluded needs."""
+    damage = summed.total(cloud.comm)
+    if excluded is not None:
+        damage = summed.sharpened(cloud.comm, damage, global_max(cloud.comm, damage[~excluded]))
+    return damage
+
+
+def assess(
+    summed: DamageSum, sites: Sites, excluded: Mask | None = None
+) -> tuple[Life[Floats], Point]:
     """Turn a finished damage sum into lives, and find the critical point. Collective."""
     settings, cloud, load = summed.settings, sites.everywhere, summed.response.load
-    damage, others, lives = summed.total(cloud.comm), summed.fields(), settings.lives
+    damage, others, lives = total_without(summed, cloud, excluded), summed.fields(), settings.lives
+    averaged = _averaged_damage(summed, sites, damage)
+    if averaged is not None and summed.response.shortcuts:  # it reads points of far longer lives
+        damage = summed.sharpened(cloud.comm, damage, global_max(cloud.comm, averaged))
+        averaged = _averaged_damage(summed, sites, damage)
     safety = others.get("safety_factor")
     least_safe = None if safety is None else cloud.largest(-safety)
     worst = cloud.largest(damage) if settings.has_curve else least_safe
@@ -149,9 +164,8 @@ def assess(summed: DamageSum, sites: Sites) -> tuple[Life[Floats], Point]:
     _warn_if_unsettled(summed, sites, worst)
     state = _state_at(summed, cloud, worst)
     last = load.factors[load.period()[0] + 1 :].T
-    one_cycle = all(len(rainflow(f, repeating=True).cycles) <= 1 for f in last if load.names)
-    one_cycle &= (bool(load.names) or len(summed.steps) == 2) and not (load.passes or settings.once)
-    life, averaged = lives(damage), _averaged_damage(summed, sites, damage)
+    one_cycle = not (load.passes or settings.once) and all(map(_has_one_loop, last))
+    life = lives(damage)
     inside, surface = sites.split(life)
     smoothed = (None, None) if averaged is None else sites.split(lives(averaged))
     found = Life(
@@ -184,6 +198,10 @@ def assess(summed: DamageSum, sites: Sites) -> tuple[Life[Floats], Point]:
         return replace(found, **dict.fromkeys(("life", "surface", "shortest"))), worst  # type: ignore[arg-type]
     _warn_of_model(summed, cloud, worst, state)
     return found, worst
+
+
+def _has_one_loop(values: Floats) -> bool:
+    return len(reversals(values)) < 5 and len(rainflow(values, repeating=True).cycles) <= 1
 
 
 def _state_at(summed: DamageSum, cloud: Cloud, point: Point) -> State:

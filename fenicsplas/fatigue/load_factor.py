@@ -10,7 +10,8 @@ from fenicsplas._core.aliases import Mask
 from fenicsplas._core.parallel import global_max
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError, FenicsplasWarning, warn
-from fenicsplas.fatigue.damage import damage_sum
+from fenicsplas.fatigue.life import total_without
+from fenicsplas.fatigue.long_sums import damage_sum
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.results.cloud import Cloud
 from fenicsplas.results.response import Response
@@ -29,7 +30,7 @@ def life_under(
         try:
             summed = damage_sum(scaled, settings)
             sweep(scaled, [summed], Progress("", False))
-            damage = summed.total(cloud.comm)
+            damage = total_without(summed, cloud, excluded)
         except CollapseError:
             return 0.0
     worst = global_max(cloud.comm, damage if excluded is None else damage[~excluded])

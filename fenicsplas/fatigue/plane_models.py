@@ -1,7 +1,7 @@
 """The damage parameter and the life curve of each critical-plane model, as a table."""
 
-import math
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.materials.material import Material
 
 _LOG_REVERSALS = np.concatenate([np.arange(-12, 25, 0.1), np.arange(25, 93, 0.5)])
+_SHIFT = 52 - 10  # so that an octave of the parameter has 1,024 entries
 _USUAL_K = 0.6
 _LEAST_SHARE = 0.1  # of the shear strain, that compression on its plane may leave
 
@@ -23,25 +24,27 @@ class PlaneModel(NamedTuple):
 
     Attributes:
         in_shear: Whether the engineering shear strain is counted, or else the normal strain.
-        log_reversals: Rising. `curve` has an entry for each.
+        first_bin: The leading bits of the smallest parameter that does damage.
+        damage: 1 / N at that parameter, and at each following value of those bits.
     """
 
     in_shear: bool
     alone: float
     with_stress: float
     S: float
-    log_reversals: Floats
-    curve: Floats
+    first_bin: int
+    damage: Floats
 
 
+@lru_cache(maxsize=8)
 def plane_model(settings: Fatigue, material: Material) -> PlaneModel:
     """Tabulate the model of some settings."""
     x, nu = _LOG_REVERSALS, material.nu
     curve = curve_of(settings, np.array(material.E), np.array(nu)).parameter(2 * np.exp(-x))
     if settings.model == "swt":
-        return PlaneModel(False, 0.0, 1.0, 0.0, x, curve)
+        return PlaneModel(False, 0.0, 1.0, 0.0, *_table(curve))
     if settings.model == "brown_miller":
-        return PlaneModel(True, 1.0, 0.0, settings.S, x, curve)
+        return PlaneModel(True, 1.0, 0.0, settings.S, *_table(curve))
     k = _USUAL_K if settings.k is None else settings.k
     weight = k / (settings.yield_strength or float(material.cyclic_stress(0.002)))
     if settings.k is None and not any((settings.tau_f, settings.b0, settings.gamma_f, settings.c0)):
@@ -54,20 +57,26 @@ def plane_model(settings: Fatigue, material: Material) -> PlaneModel:
         )
         cosine = 2 * q / (1 + q + np.sqrt((1 + q) ** 2 + 8 * q**2))
         curve = shear * np.sqrt(1 - cosine**2) * (1 + q + q * cosine)
-    return PlaneModel(True, 1.0, weight, 0.0, x, curve)
+    return PlaneModel(True, 1.0, weight, 0.0, *_table(curve))
+
+
+def _table(curve: Floats) -> tuple[int, Floats]:
+    """Invert a curve that is given at `_LOG_REVERSALS`."""
+    first, last = np.maximum(curve[[-1, 0]], 1e-30 * curve[0]).view(np.int64) >> _SHIFT
+    values = (np.arange(first + 1, last + 2) << _SHIFT).view(np.float64)
+    reversals = np.interp(
+        np.log(values), np.log(np.maximum(curve[::-1], 1e-300)), _LOG_REVERSALS[::-1]
+    )
+    return int(first + 1), 2 * np.exp(-reversals)
 
 
 @inline
 def loop_damage(model: PlaneModel, amplitude: float, low: float, high: float) -> float:
     """Return 1 / N, given the extremes of the normal stress; for Brown-Miller, of the strain."""
     factor = max(model.alone + model.with_stress * high, _LEAST_SHARE * model.alone)
-    value, curve, x = amplitude * factor + model.S * (high - low), model.curve, model.log_reversals
-    short, long = 0, len(curve) - 1
-    if value < curve[long]:
+    bits: Any = np.float64(amplitude * factor + model.S * (high - low)).view(np.int64)
+    row, table = min((bits >> _SHIFT) - model.first_bin, len(model.damage) - 2), model.damage
+    if row < 0:
         return 0.0
-    while long - short > 1:
-        middle = (short + long) // 2
-        short, long = (middle, long) if value < curve[middle] else (short, middle)
-    a, b = value / curve[short], value / curve[long]
-    share = (1 - a) * (1 + b) / (2 * (b - a)) if a < 1 else 0.0  # nearly linear in the logarithm
-    return 2 * math.exp(-x[short] - share * (x[long] - x[short]))
+    share = (bits & ((1 << _SHIFT) - 1)) / (1 << _SHIFT)
+    return float(table[row] + share * (table[row + 1] - table[row]))

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fenicsplas._core.aliases import Floats
-from fenicsplas._core.jit import inline, kernel
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats, Singles
+from fenicsplas._core.jit import helper, inline, kernel
 from fenicsplas.fatigue.counting import CYCLES, FIRST, HIGH, LOW, SECOND, count
 from fenicsplas.fatigue.plane_models import PlaneModel, loop_damage
 
@@ -18,20 +19,36 @@ _ROOT_HALF = math.sqrt(0.5)
 
 
 class Search(NamedTuple):
-    """A coarse grid of frames; how many of its separate peaks to climb; the angles of the climb."""
+    """Where to look for the critical plane.
+
+    Attributes:
+        frames: A coarse grid, with shape (points or 1, frames, 3, 3).
+        peaks: How many of its separate peaks to climb.
+        spacing: Of the grid; twice the first angle of a climb. `finest` is the last.
+        in_pairs: Whether every second peak is the other plane of the same shear strain.
+    """
 
     frames: Floats
     peaks: int
     spacing: float
     finest: float
+    in_pairs: bool
+
+
+_CARE = {  # planes and turns for a shear, planes for a normal strain, peaks, the finest angle
+    "rough": (8, 2, 12, 2, 0.15),
+    "quick": (16, 3, 30, 2, 0.02),
+    "peaks": (20, 3, 40, 4, 0.1),
+    "medium": (30, 4, 60, 4, 0.025),
+    "thorough": (200, 12, 300, 16, 2e-3),
+}
 
 
 @cache
-def search_of(in_shear: bool, thorough: bool) -> Search:
+def search_of(in_shear: bool, care: str) -> Search:
     """Spread the normals evenly over a hemisphere, on a Fibonacci spiral."""
-    planes, turns = (
-        ((200, 12) if thorough else (16, 3)) if in_shear else (300 if thorough else 30, 1)
-    )
+    planes, turns, for_normal, peaks, finest = _CARE[care]
+    planes, turns = (planes, turns) if in_shear else (for_normal, 1)
     z, around = (np.arange(planes) + 0.5) / planes, np.arange(planes) * np.pi * (3 - np.sqrt(5))
     flat = np.column_stack([np.cos(around), np.sin(around), 0 * z])
     normal = np.sqrt(1 - z**2)[:, None] * flat + np.outer(z, [0, 0, 1])
@@ -40,9 +57,7 @@ def search_of(in_shear: bool, thorough: bool) -> Search:
     along = np.cos(angle) * level + np.sin(angle) * np.cross(normal, level)
     frames = np.stack([np.broadcast_to(normal, along.shape), along, np.cross(normal, along)], 2)
     spacing = math.sqrt(2 * math.pi / planes)
-    return Search(
-        frames.reshape(-1, 3, 3), *((10, spacing, 2e-3) if thorough else (1, spacing, 0.02))
-    )
+    return Search(frames.reshape(1, -1, 3, 3), peaks, spacing, finest, in_shear)
 
 
 class _Work(NamedTuple):
@@ -54,16 +69,16 @@ class _Work(NamedTuple):
 
 @inline
 def _project(history: Floats, a: Floats, b: Floats, factor: float, out: Floats) -> None:
-    """Fill `out` with a . tensor . b at each step, times a factor."""
+    """Fill `out` with a . tensor . b times a factor, from shape (6, steps)."""
     xx, yy, zz, root = a[0] * b[0], a[1] * b[1], a[2] * b[2], _ROOT_HALF
     yz, xz, xy = a[1] * b[2] + a[2] * b[1], a[0] * b[2] + a[2] * b[0], a[0] * b[1] + a[1] * b[0]
     for i in range(len(out)):
-        normal = xx * history[i, 0] + yy * history[i, 1] + zz * history[i, 2]
-        shear = yz * history[i, 3] + xz * history[i, 4] + xy * history[i, 5]
+        normal = xx * history[0, i] + yy * history[1, i] + zz * history[2, i]
+        shear = yz * history[3, i] + xz * history[4, i] + xy * history[5, i]
         out[i] = factor * (normal + root * shear)
 
 
-@kernel
+@helper
 def _damage_on(
     frame: Floats,
     stress: Floats,
@@ -75,6 +90,11 @@ def _damage_on(
 ) -> float:
     _project(strain, frame[0], frame[int(model.in_shear)], 1.0 + model.in_shear, work.counted)
     _project(strain if model.S else stress, frame[0], frame[0], 1.0, work.other)
+    return _miner(windows, closed, model, work)
+
+
+@helper
+def _miner(windows: Floats, closed: bool, model: PlaneModel, work: _Work) -> float:
     total, loops = 0.0, work.loops
     for w in range(len(windows)):
         rows = slice(int(windows[w, 0]), int(windows[w, 1]))
@@ -86,13 +106,48 @@ def _damage_on(
     return total
 
 
+def projections(frames: Floats, model: PlaneModel) -> Singles:
+    """Return the weights on stress and strain that give each plane's two signals.
+
+    From frames of shape (points, planes, 3, 3) they have the shape (points, 2 planes, 12).
+    """
+    normal, weights = frames[:, :, 0], np.zeros((*frames.shape[:2], 2, 2, 6), np.float32)
+    counted = tensors.symmetric_product(normal, frames[:, :, int(model.in_shear)])
+    weights[:, :, 0, 1] = (1 + model.in_shear) * counted
+    weights[:, :, 1, int(model.S != 0)] = tensors.symmetric_product(normal, normal)
+    return weights.reshape(len(frames), -1, 12)
+
+
+@kernel
+def damage_of_signals(signals: Singles, windows: Floats, closed: bool, model: PlaneModel) -> Floats:
+    """Return shape (points, planes), from `projections` of shape (points, steps, 2 planes)."""
+    points, n, planes = len(signals), signals.shape[1], signals.shape[2] // 2
+    work = _Work(np.empty(n), np.empty(n), np.empty((n + 2, 4)), np.empty((n + 2, 5)))
+    damage = np.empty((points, planes))
+    for point in range(points):
+        for plane in range(planes):
+            for i in range(n):
+                work.counted[i] = signals[point, i, 2 * plane]
+                work.other[i] = signals[point, i, 2 * plane + 1]
+            damage[point, plane] = _miner(windows, closed, model, work)
+    return damage
+
+
 @inline
 def _turn(frame: Floats, axis: int, angle: float, out: Floats) -> None:
-    i, j, cosine, sine = (axis + 1) % 3, (axis + 2) % 3, math.cos(angle), math.sin(angle)
+    """Turn a frame about the third row, or about the sum or the difference of the first two.
+
+    Those are the principal axes of its shear. Under a stress near that of a bar the damage has a
+    ridge around one of them, which other turns would have to climb in small steps.
+    """
+    x, y, z = (0.0, 0.0, 1.0) if axis == 0 else (_ROOT_HALF, _ROOT_HALF * (3 - 2 * axis), 0.0)
+    cosine, sine = math.cos(angle), math.sin(angle)
     for c in range(3):
-        out[axis, c] = frame[axis, c]
-        out[i, c] = cosine * frame[i, c] + sine * frame[j, c]
-        out[j, c] = cosine * frame[j, c] - sine * frame[i, c]
+        a, b, d = frame[0, c], frame[1, c], frame[2, c]
+        along = (1 - cosine) * (x * a + y * b + z * d)
+        out[0, c] = cosine * a + along * x + sine * (z * b - y * d)
+        out[1, c] = cosine * b + along * y + sine * (x * d - z * a)
+        out[2, c] = cosine * d + along * z + sine * (y * a - x * b)
 
 
 @inline
@@ -102,10 +157,10 @@ def _aligned(first: Floats, second: Floats, row: int, angle: float) -> bool:
 
 
 @kernel
-def critical_planes(
+def plane_peaks(
     stress: Floats, strain: Floats, windows: Floats, closed: bool, model: PlaneModel, search: Search
 ) -> tuple[Floats, Floats]:
-    """Return each point's largest damage, and the normal of that plane.
+    """Return the damage of each point's peaks, with shape (points, peaks), and their frames.
 
     Args:
         stress: Shape (points, steps, 6).
@@ -115,37 +170,49 @@ def critical_planes(
         model: The parameter and the curve.
         search: How closely to look.
     """
-    n, frames = stress.shape[1], search.frames
-    work = _Work(np.empty(n), np.empty(n), np.empty((n + 2, 3)), np.empty((n + 2, 5)))
-    damage, normals, coarse = (
-        np.zeros(len(stress)),
-        np.zeros((len(stress), 3)),
-        np.empty(len(frames)),
-    )
-    frame, tried = np.empty((3, 3)), np.empty((3, 3))
+    n, frames = stress.shape[1], search.frames[0]
+    work = _Work(np.empty(n), np.empty(n), np.empty((n + 2, 4)), np.empty((n + 2, 5)))
+    damage, coarse = np.zeros((len(stress), search.peaks)), np.empty(len(frames))
+    found_frames, angles = np.zeros((len(stress), search.peaks, 3, 3)), np.empty(3)
+    frame, tried, s, e = np.empty((3, 3)), np.empty((3, 3)), np.empty((6, n)), np.empty((6, n))
     for point in range(len(stress)):
-        s, e = stress[point], strain[point]
+        frames = search.frames[point % len(search.frames)]
+        for i in range(n):
+            for c in range(6):
+                s[c, i], e[c, i] = stress[point, i, c], strain[point, i, c]
         for k in range(len(frames)):
             coarse[k] = _damage_on(frames[k], s, e, windows, closed, model, work)
-        for _ in range(search.peaks):
+        for peak in range(search.peaks):
             top = np.argmax(coarse)
-            best, angle, near = coarse[top], search.spacing / 2, 1.5 * search.spacing
-            if not best > 0:
+            best, near = coarse[top], 1.5 * search.spacing
+            if search.in_pairs and peak % 2:
+                for c in range(3):
+                    frame[0, c], frame[1, c], frame[2, c] = frame[1, c], frame[0, c], -frame[2, c]
+                best = _damage_on(frame, s, e, windows, closed, model, work)
+            elif best > 0 or peak == 0:
+                _turn(frames[top], 0, 0.0, frame)
+            else:
                 break
-            _turn(frames[top], 0, 0.0, frame)
             for k in range(len(frames)):
                 alike = not model.in_shear or _aligned(frames[k], frame, 1, 2 * near)
                 coarse[k] *= not (alike and _aligned(frames[k], frame, 0, near))
-            while angle > search.finest:
-                before = best
-                for move in range(0 if model.in_shear else 2, 6):
-                    _turn(frame, move // 2, angle * (1 - 2 * (move % 2)), tried)
-                    found = _damage_on(tried, s, e, windows, closed, model, work)
-                    if found > best:
-                        best, frame, tried = found, tried, frame
-                angle /= 1 if best > 1.0001 * before else 2
-            if best > damage[point]:
-                damage[point] = best
-                for c in range(3):
-                    normals[point, c] = frame[0, c]
-    return damage, normals
+            angles[:] = search.spacing / 2
+            while max(abs(angles[0]), abs(angles[1]), abs(angles[2])) > search.finest:
+                for axis in range(3):
+                    before = best
+                    for _ in range(2 * (abs(angles[axis]) > search.finest)):
+                        _turn(frame, axis, angles[axis], tried)
+                        found = _damage_on(tried, s, e, windows, closed, model, work)
+                        if found > best:
+                            best, frame, tried = found, tried, frame
+                            break
+                        angles[axis] *= -1
+                    if best <= 1.0001 * before:
+                        angles[axis] /= 2
+                        continue
+                    for other in range(3):  # from here the others may lead upwards again
+                        size = max(abs(angles[other]), abs(angles[axis]) / 2)
+                        angles[other] = math.copysign(size, angles[other])
+            damage[point, peak] = best
+            _turn(frame, 0, 0.0, found_frames[point, peak])
+    return damage, found_frames

@@ -29,11 +29,9 @@ class Record:
 
     def __init__(self, response: Response, once: bool) -> None:
         load, self._response = response.load, response
-        self._positions = _positions(load, once)
+        self._positions = counted_positions(load, once)
         self.steps = self._positions[self._positions > VIRGIN]
-        spans = [(-np.inf, np.inf, 1.0), *load.extra_passes(counted_span(load, once)[0])]
-        self._windows = np.array(spans, dtype=np.float64)
-        self._windows[:, :2] = np.searchsorted(self._positions, self._windows[:, :2], side="right")
+        self._windows = windows_of(load, self._positions, once)
         shape = 2, len(self._positions), len(response.materials), 6
         size, free = 4 * int(np.prod(shape)), shutil.disk_usage(tempfile.gettempdir()).free
         if size > max(free, _IN_MEMORY):
@@ -65,7 +63,16 @@ class Record:
             yield rows[first : first + size], self.at(rows[first : first + size])
 
 
-def _positions(load: LoadPath, once: bool) -> Floats | Ints:
+def windows_of(load: LoadPath, positions: Floats | Ints, once: bool) -> Floats:
+    """Return `Histories.windows` for the counted positions."""
+    spans = [(-np.inf, np.inf, 1.0), *load.extra_passes(counted_span(load, once)[0])]
+    windows = np.array(spans, dtype=np.float64)
+    windows[:, :2] = np.searchsorted(positions, windows[:, :2], side="right")
+    return windows
+
+
+def counted_positions(load: LoadPath, once: bool) -> Floats | Ints:
+    """Return the ends of the loops of one load factor, and for channels all steps and more."""
     if isinstance(load, Load):
         return np.union1d(*loops_of(load, once)[:2])
     start, end = counted_span(load, once)

@@ -4,6 +4,7 @@ import numpy as np
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import warn
 from fenicsplas.loading.channels import reach_of
 from fenicsplas.loading.path import LoadPath
@@ -18,7 +19,8 @@ class MeanStress:
     """A `Listener` to the largest loop, at the start of the history and at its end.
 
     Attributes:
-        steps: The ends of those two loops; none if no mean stress can relax.
+        steps: The ends of those two loops; none if no mean stress can relax, or if the history is
+            long, so that the critical point alone is followed afterwards.
     """
 
     def __init__(self, response: Response) -> None:
@@ -26,19 +28,30 @@ class MeanStress:
         laws = map(law_of, response.materials.members)
         recall = any(not law.masing and law.rate[: law.back_stresses].any() for law in laws)
         self._ends = _extremes(response.load) if recall else np.empty(0, int)
-        self.steps = np.unique(self._ends)
+        self.steps = np.empty(0, int) if response.shortcuts else np.unique(self._ends)
 
     def take(self, snapshot: Snapshot) -> None:
         """Keep the stress along the elastic one, which is the uniaxial stress in a bar."""
+        self._stress[snapshot.step] = self._along(snapshot["stress"], slice(None))
+
+    def _along(self, stress: Floats, rows: Ints | slice) -> Floats:
         points = self._response.points
-        along = 1.5 * tensors.contract(snapshot["stress"], tensors.deviator(points.stress))
-        self._stress[snapshot.step] = along / np.maximum(points.von_mises, 1e-300)
+        along = 1.5 * tensors.contract(stress, tensors.deviator(points.stress[rows]))
+        return along / np.maximum(points.von_mises[rows], 1e-300)
+
+    def _at(self, cloud: Cloud, point: Point) -> list[float]:
+        if not self._response.shortcuts:
+            return [cloud.value_at(point, self._stress[step]) for step in self._ends]
+        rows = np.array([point.row][: cloud.comm.rank == point.rank], dtype=int)
+        steps, order = np.unique(self._ends, return_inverse=True)
+        stress = self._response.history(rows, steps.astype(float))["stress"]
+        return list(global_sum(cloud.comm, self._along(stress, rows).sum(axis=1))[order])
 
     def warn_if_relaxing(self, cloud: Cloud, point: Point, life: float) -> None:
         """Warn if the mean at a point has moved notably, or would within its life. Collective."""
         if not len(self._ends):
             return
-        a, b, c, d = (cloud.value_at(point, self._stress[step]) for step in self._ends)
+        a, b, c, d = self._at(cloud, point)
         early, late, amplitude = (a + b) / 2, (c + d) / 2, abs(c - d) / 2
         lost, periods = (early - late) * np.sign(early), len(self._response.load.cycle_ends)
         flows = cloud.value_at(point, self._response.over_period(None)["delta_p"]) > 0

@@ -7,7 +7,7 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import ALONE
 from fenicsplas._core.progress import Progress
-from fenicsplas.fatigue.damage import damage_sum
+from fenicsplas.fatigue.long_sums import damage_sum
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.local.rules import local_response
 from fenicsplas.results.response import Response

@@ -80,6 +80,7 @@ class PlasticCorrector:
             a UFL expression. A scalar acts in all three directions. With channels, by name.
         max_imbalance: The forces that `equilibrated` may leave out of balance, relative to the
             plastic flow. Less takes more linear solves.
+        shortcuts: False takes every point through every loop of a long history.
 
     Attributes:
         mesh: The mesh of `u`.
@@ -108,6 +109,7 @@ class PlasticCorrector:
         load_form: Ufl | Mapping[str, Ufl] | None = None,
         eigenstrain: Any = None,
         max_imbalance: float | None = None,
+        shortcuts: bool = True,
     ) -> None:
         check_choice("method", method, METHODS)
         self.load, self.method = path_of(load), method
@@ -128,13 +130,13 @@ class PlasticCorrector:
 
         self.response: Response
         if stiffness is None:
-            self.response = local_response(points, path, method, memory, kept)
+            self.response = local_response(points, path, method, memory, kept, shortcuts)
             warn_if_widespread(self.cloud, self.response, method)
         else:
             from fenicsplas.fem.plastic import methods
 
             stepping = methods.stepping_of(method, path, substeps, tolerance, max_imbalance)
-            self.response = methods.RESPONSES[method](
+            self.response = methods.response_of(method, path, shortcuts)(
                 stiffness, problem.surface, points, path, stepping, kept, Progress(method, visible)
             )
         self.assessment = Assessment(self.response, sites, visible, self._survey, self.load)

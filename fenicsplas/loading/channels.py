@@ -169,14 +169,18 @@ def independent(load: LoadPath) -> tuple[LoadPath, Floats]:
 def extremes(load: LoadPath) -> Floats:
     """Return rows of factors among which every convex function of them has its largest value."""
     rows = load.factors if load.preload is None else np.vstack([load.factors, load.preload])
-    rows = np.unique(rows, axis=0)
+    return np.unique(rows[hull_rows(rows, load)], axis=0)
+
+
+def hull_rows(rows: Floats, load: LoadPath) -> Ints:
+    """Return the numbers of some rows of its factors, among which are their hull's corners."""
     centred = (rows - rows.mean(axis=0)) / reach_of(load)
     spread, axes = np.linalg.eigh(centred.T @ centred)
     flat = centred @ axes[:, spread > 1e-14 * spread.max()]
-    if len(rows) <= 64 or flat.shape[1] > 5:
-        return rows
+    if len(rows) <= 64 or not 0 < flat.shape[1] <= 5:
+        return np.sort(np.unique(rows, axis=0, return_index=True)[1])
     if flat.shape[1] == 1:
-        return rows[[flat.argmin(), flat.argmax()]]
+        return np.unique([flat.argmin(), flat.argmax()])
     from scipy.spatial import ConvexHull
 
-    return rows[np.sort(ConvexHull(flat, qhull_options="QJ").vertices)]
+    return np.sort(ConvexHull(flat, qhull_options="QJ").vertices)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -41,12 +42,12 @@ class PointwiseResponse(Response):
 
     def under(self, load: Load) -> "PointwiseResponse":
         """Return the same method on the same points, under a multiple of its load."""
-        return PointwiseResponse(self.points, load, self.rule, self.memory)
+        return type(self)(self.points, load, self.rule, self.memory)
 
     @cached_property
-    def _textbook(self) -> "PointwiseResponse":
+    def _textbook(self) -> Self:
         """The same points under the rule that gives `fatigue_stress` and `fatigue_strain`."""
-        return PointwiseResponse(self.points, self.load, self.rule, self.memory, for_fatigue=True)
+        return type(self)(self.points, self.load, self.rule, self.memory, for_fatigue=True)
 
     def snapshots(
         self, steps: Ints, cycle: int | None = None, probed: Ints | None = None

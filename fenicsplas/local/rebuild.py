@@ -20,7 +20,7 @@ from functools import cached_property
 import numpy as np
 
 from fenicsplas._core import tensors
-from fenicsplas._core.aliases import Floats
+from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.materials import prescribed
 from fenicsplas.results.response import ElasticPoints
 
@@ -68,6 +68,17 @@ class Rebuilder:
     @cached_property
     def _deviator(self) -> Floats:
         return tensors.deviator(self._points.stress)
+
+    def terms(self, rows: Ints) -> Floats:
+        """Return a life's stress and strain per unit of s, f - s and e_p: (rows, 3, 12)."""
+        points, first = self._points, self._surface.start
+        kept = np.outer(self._shared_pressure[rows], tensors.IDENTITY)
+        kept[rows >= first] = self._kept_on_surface[rows[rows >= first] - first]
+        found, materials = np.zeros((len(rows), 3, 12)), points.materials.at(rows)
+        for term, stress in enumerate((points.stress[rows], kept)):
+            found[:, term, :6], found[:, term, 6:] = stress, materials.strain(stress)
+        found[:, 2, 6:] = tensors.deviator(points.stress[rows]) / self._two_mu[rows, None]
+        return found
 
     def _on_surface(self, scalars: Scalars) -> Floats:
         s, f = (scalars[name][self._surface, None] for name in "sf")

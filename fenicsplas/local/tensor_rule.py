@@ -8,6 +8,7 @@ material whose elastic moduli are beta times its own.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,15 +20,40 @@ from fenicsplas.loading.path import VIRGIN, LoadPath
 from fenicsplas.loading.route import Route
 from fenicsplas.local.correct import correct
 from fenicsplas.materials.assignment import Materials
-from fenicsplas.materials.plastic_state import PlasticState
+from fenicsplas.materials.plastic_state import Frozen, PlasticPoints, PlasticState
 from fenicsplas.materials.return_map import Flow
 from fenicsplas.results.envelope import amplitudes
+from fenicsplas.results.long_history import LongResponse
 from fenicsplas.results.marching import MarchingResponse, Reached
+from fenicsplas.results.passive import PassivePoints
 from fenicsplas.results.replay import replay
-from fenicsplas.results.response import ElasticPoints
+from fenicsplas.results.response import ElasticPoints, Response
 
 _LEVELS = 256  # beta is rounded to one of these, so that points share their constants
 _SUBSTEPS = 12
+
+
+def _may_flow(points: ElasticPoints, load: LoadPath) -> Ints:
+    return np.flatnonzero(load.peak * points.von_mises > points.materials.constant("sigma_y"))
+
+
+def _softened(points: ElasticPoints, load: LoadPath, rule: str) -> tuple[Materials, Floats]:
+    """Return the materials with their moduli times beta, and each point's beta."""
+    flowing, materials = _may_flow(points, load), points.materials
+    few, levels = points.at(flowing), np.full(len(materials), _LEVELS // 2)
+    amplitude = amplitudes(few.basis, extremes(load))
+    yields = amplitude > few.materials.constant("elastic_limit")
+    stress = np.where(yields, amplitude, load.peak * few.von_mises)
+    for material, rows in few.materials.groups():
+        state = correct(stress[rows], material, Load([1]), rule=rule, table=True)
+        beta = np.where(state.e_p > 1e-6, (1 - state.s) / np.maximum(state.e_p, 1e-6), 0.5)
+        levels[flowing[rows]] = np.clip(np.rint(_LEVELS * beta), 4, _LEVELS)
+    kinds, index = np.unique(materials.index * (_LEVELS + 1) + levels, return_inverse=True)
+    members = [materials.members[0]][: not len(kinds)]
+    for number, level in zip(*np.divmod(kinds, _LEVELS + 1), strict=True):
+        material = materials.members[number]
+        members.append(replace(material, E=material.E * level / _LEVELS))
+    return Materials(tuple(members), index.astype(np.int32)), levels / _LEVELS
 
 
 class TensorResponse(MarchingResponse):
@@ -36,31 +62,13 @@ class TensorResponse(MarchingResponse):
     def __init__(self, points: ElasticPoints, load: LoadPath, rule: str, keep: Ints) -> None:
         super().__init__(points, load, keep)
         self.rule, self._route = rule, Route(load, _SUBSTEPS)
-        self._rows = np.flatnonzero(
-            load.peak * points.von_mises > points.materials.constant("sigma_y")
-        )
-        self._soft = replace(points, materials=self._softened())
+        self._rows = _may_flow(points, load)
+        self._soft = replace(points, materials=_softened(points, load, rule)[0])
         self._state: PlasticState | None = None
 
     def under(self, load: LoadPath) -> "TensorResponse":
         """Return the same method on the same points, under a multiple of its load."""
         return TensorResponse(self.points, load, self.rule, np.empty(0, int))
-
-    def _softened(self) -> Materials:
-        few, levels = self.points.at(self._rows), np.full(len(self.materials), _LEVELS // 2)
-        amplitude = amplitudes(few.basis, extremes(self.load))
-        yields = amplitude > few.materials.constant("elastic_limit")
-        stress = np.where(yields, amplitude, self.load.peak * few.von_mises)
-        for material, rows in few.materials.groups():
-            state = correct(stress[rows], material, Load([1]), rule=self.rule, table=True)
-            beta = np.where(state.e_p > 1e-6, (1 - state.s) / np.maximum(state.e_p, 1e-6), 0.5)
-            levels[self._rows[rows]] = np.clip(np.rint(_LEVELS * beta), 4, _LEVELS)
-        kinds, index = np.unique(self.materials.index * (_LEVELS + 1) + levels, return_inverse=True)
-        members = [self.materials.members[0]][: not len(kinds)]
-        for number, level in zip(*np.divmod(kinds, _LEVELS + 1), strict=True):
-            material = self.materials.members[number]
-            members.append(replace(material, E=material.E * level / _LEVELS))
-        return Materials(tuple(members), index.astype(np.int32))
 
     def _ends(self) -> Iterator[float]:
         for branch in range(len(self._route.corners) - 1):
@@ -82,12 +90,7 @@ class TensorResponse(MarchingResponse):
             state.commit(self._trial(state, self._end))
             self._start, self._end = self._end, next(self._coming)
         frozen = state.after(self._trial(state, step))
-        reached = _Reached(step, self.load.factors_at(step), frozen, self._no_strain)
-        reached.materials = self.materials
-        return reached
-
-    def _no_strain(self) -> Floats:
-        return np.zeros_like(self.points.stress)
+        return _Reached(step, self, frozen)
 
     def _trial(self, state: PlasticState, position: float) -> Flow:
         flow = state.trial(
@@ -108,10 +111,35 @@ class TensorResponse(MarchingResponse):
         )
 
 
+class LongTensorResponse(LongResponse):
+    """The same under a long history."""
+
+    def __init__(self, points: ElasticPoints, load: LoadPath, rule: str, keep: Ints) -> None:
+        super().__init__(points, load, _SUBSTEPS, keep)
+        self.rule, (self._soft, beta) = rule, _softened(points, load, rule)
+        self.passive, self.drive = (
+            PassivePoints(points, beta),
+            self.track.factors.astype(np.float32),
+        )
+
+    def under(self, load: LoadPath) -> "LongTensorResponse":
+        """Return the same method on the same points, under a multiple of its load."""
+        return LongTensorResponse(self.points, load, self.rule, np.empty(0, int))
+
+    def _freeze(self, step: int, node: float, yielded: PlasticPoints) -> Reached:
+        beta = (self._soft.constant("E") / self.materials.constant("E"))[yielded.points, None]
+        yielded = yielded._replace(relaxation=beta * yielded.relaxation)
+        points = self.points
+        return _Reached(step, self, Frozen(points.basis, self._soft, points.directions, yielded))
+
+
 class _Reached(Reached):
     """Its elastic strain is that of the true materials."""
 
-    materials: Materials
+    def __init__(self, step: int, response: Response, state: Frozen) -> None:
+        no_strain = partial(np.zeros_like, response.points.stress)
+        super().__init__(step, response.load.factors_at(step), state, no_strain)
+        self.materials = response.materials
 
     def __getitem__(self, name: str) -> Floats:
         if name in ("strain", "fatigue_strain"):

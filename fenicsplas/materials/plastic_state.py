@@ -61,13 +61,15 @@ class PlasticState:
         if laws.fractions.any():
             masing = laws.fractions[laws.of_point] > 0
             back_stress[masing] = (state.X[:, 0] - state.relaxation)[masing]
-        kept = _Yielded(
+        kept = PlasticPoints(
             points, state.p, state.relaxation, back_stress, state.dissipation, state.work
         )
         return Frozen(self.basis, self.materials, self.laws.directions, kept)
 
 
-class _Yielded(NamedTuple):
+class PlasticPoints(NamedTuple):
+    """The rows of the points that have yielded, and their state."""
+
     points: Ints
     p: Floats
     relaxation: Floats
@@ -80,7 +82,7 @@ class Frozen:
     """A state that keeps only the points that have yielded."""
 
     def __init__(
-        self, basis: Floats, materials: Materials, directions: Floats, state: _Yielded
+        self, basis: Floats, materials: Materials, directions: Floats, state: PlasticPoints
     ) -> None:
         self._basis, self._materials = basis, materials
         self._directions, self._state = directions, state

@@ -24,9 +24,9 @@ class Yielded:
         self._materials, self._notable = response.materials, np.array(True)
         masing = any(one.hardening == "masing" for one in response.materials.members)
         self.steps: Ints = np.empty(0, dtype=int)
-        if masing and isinstance(response.load, Load):
+        if masing and isinstance(response.load, Load) and not response.shortcuts:
             self.steps = np.argmax(np.abs(response.load.values[: step + 1]), keepdims=True)
-        elif masing:  # with channels each point has a largest load of its own
+        elif masing:  # under channels each point has its own largest load, and a long march is slow
             self._notable = response.may_yield()
 
     def take(self, snapshot: Snapshot) -> None:

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from fenicsplas._core import tensors
-from fenicsplas._core.aliases import Floats, Ints, Mask
+from fenicsplas._core.aliases import Floats, Ints, Mask, Singles
 from fenicsplas.loading.channels import extremes
 from fenicsplas.loading.path import LoadPath
 from fenicsplas.materials import prescribed
@@ -28,6 +28,10 @@ STATE = (*PROBED, "fatigue_stress", "fatigue_strain")
 """The fields that every method supplies at a step."""
 TOTALS = ("delta_p", "dissipation", "plastic_work")
 """Those that it sums over a period."""
+
+type Sampler = Callable[[Ints, Singles | None], Singles]
+"""Maps rows to `fatigue_stress` and then `fatigue_strain`, with shape (rows, positions, 12). Given
+weights of shape (rows, sums, 12), it returns those sums of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,9 +141,11 @@ class Response(ABC):
     Attributes:
         last_converged: After a `CollapseError`, the last state that was reached, if any.
         timed: Gives the context in which a named stage runs, for whoever wants to time it.
+        shortcuts: Whether the history is long, and its damage may be summed through `sampler`.
     """
 
     last_converged: Snapshot | None = None
+    shortcuts = False
 
     def __init__(self, points: ElasticPoints, load: LoadPath) -> None:
         self.points, self.load = points, load
@@ -208,6 +214,14 @@ class Response(ABC):
             points: Rows of this rank's arrays, in rising order; there may be none.
             positions: Increasing steps, which may have a fraction.
         """
+
+    def sampler(self, positions: Floats, rough: bool = False) -> Sampler:
+        """With `shortcuts`, return a way to read any points at some positions. Rank-local.
+
+        The end of the history must have been reached. `rough` allows a state that has seen only
+        its largest loops.
+        """
+        raise NotImplementedError
 
     def statistics(self) -> dict[str, Any]:
         """Return what the method has to say about its own work, for the summary."""

@@ -25,6 +25,15 @@ _UNTRUSTED = 0.05
 _POLISHED = 5e-3
 
 
+def warn_of_imbalance(worst: float, limit: float = _UNTRUSTED) -> None:
+    """Warn if what was measured and left is too large to trust."""
+    if worst > limit:
+        warn(
+            f"the equilibrated method leaves {worst:.0%} of the plastic flow out "
+            "of balance. Lower max_imbalance, or check the result with the reference method."
+        )
+
+
 class EquilibratedResponse(IncrementalResponse):
     """Reduced-basis plasticity, with hardly more linear solves for a long history than a short."""
 
@@ -63,11 +72,7 @@ class EquilibratedResponse(IncrementalResponse):
         by_neuber = next(neuber.snapshots(np.array([last.step])))["p"]
         apart = errors(full.body.quadrature.cloud, by_neuber[full.inside], last["p"][full.inside])
         self._findings["neuber_difference"] = {"field": "p", "l2": apart.l2, "peak": apart.peak}
-        if control.worst > _UNTRUSTED:
-            warn(
-                f"the equilibrated method leaves {control.worst:.0%} of the plastic flow out "
-                "of balance. Lower max_imbalance, or check the result with the reference method."
-            )
+        warn_of_imbalance(control.worst)
 
     def statistics(self) -> dict[str, Any]:
         """Add the modes, the imbalance, and how far Neuber's rule lies from this result."""

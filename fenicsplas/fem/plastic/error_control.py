@@ -6,14 +6,15 @@ import math
 import numpy as np
 
 from fenicsplas._core import tensors
-from fenicsplas._core.aliases import Floats
+from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import global_max, global_sum
 from fenicsplas.fem.plastic.march import Refine
 from fenicsplas.fem.plastic.newton import Equilibrium, Iterate
 from fenicsplas.fem.plastic.reduced_space import ReducedSpace
 from fenicsplas.loading.route import Route
+from fenicsplas.materials.assignment import Materials
 
-_LOOSELY = 5e-2  # the relative tolerance of each linear solve
+LOOSELY = 5e-2  # the relative tolerance of each linear solve
 _MILD = 5  # times the tolerance: up to there the preconditioner's answer serves as a mode
 _MOST_MODES, _MOST_AT_ONCE = 250, 12
 _BOXES = 6  # from zero to a channel's peak; increments that end in one box are alike
@@ -99,32 +100,53 @@ class ErrorControl:
             self._waits[kind] = gap, gap
         elif size < _MILD * self._tolerance and not self._tries:
             self._mended, self._waits[kind] = space.add(response), (gap // 2, gap // 2)
-        elif not space.add(space.full.step(problem.state.laws, found.flow, forces, _LOOSELY)):
+        elif not space.add(space.full.step(problem.state.laws, found.flow, forces, LOOSELY)):
             self.worst = max(self.worst, size)
 
     def _imbalance(self, problem: Equilibrium, found: Iterate) -> tuple[Floats, Floats, float]:
-        """Return the nodal forces that the modes leave, about their elastic response, and its size.
-
-        In the energy norm that size is relative to the flow of about the last reversal, so that a
-        slow drift counts against a small loop. At single points it is relative to the yield stress.
-        """
+        """Measure against the flow of about the last reversal, so that a slow drift counts too."""
         full, state, flow = self.space.full, problem.state, found.flow
         yielded = state.variables.p[full.inside] > 0
         yielded[flow.points] = True
         points = np.flatnonzero(yielded)
         relaxation = state.variables.relaxation[points]
         relaxation[np.searchsorted(points, flow.points)] += flow.relaxation
-        forces = full.forces(points, relaxation, full.size)
-        forces -= full.multiply(self.space.lift(found.x))
-        response = full.stiffness.precondition(forces)
-
-        materials = state.materials.at(points)
-        two_mu, limit = 2 * materials.constant("mu"), materials.constant("elastic_limit")
+        two_mu = 2 * state.materials.at(points).constant("mu")
         density = tensors.contract(relaxation, relaxation) / two_mu
         extent = math.sqrt(global_sum(full.comm, full.weights[points] @ density))
         # Near collapse the flow grows without bound, so the elastic solution caps the scale.
         cap = max(map(full.elastic_norm, (problem.f, problem.load_step)))
         scale = min(max(self._flow / 2, _OF_THE_EXTENT * extent), cap)
-        local = two_mu * tensors.von_mises(full.strain(response, points)) / limit
-        overall = math.sqrt(abs(full.dot(response, forces))) / scale
-        return forces, response, max(overall, _POINTWISE * global_max(full.comm, local))
+        return imbalance(self.space, state.materials, points, relaxation, found.x, scale)
+
+
+def imbalance(
+    space: ReducedSpace,
+    materials: Materials,
+    points: Ints,
+    relaxation: Floats,
+    x: Floats,
+    scale: float,
+) -> tuple[Floats, Floats, float]:
+    """Return the nodal forces that the modes leave, about their elastic response, and its size.
+
+    In the energy norm that size is relative to a scale, and at single points to the yield stress.
+
+    Args:
+        space: The modes.
+        materials: Of all points.
+        points: The quadrature points that have yielded.
+        relaxation: Their plastic strain times 2 mu.
+        x: The amplitudes.
+        scale: An energy norm of plastic flow.
+    """
+    full, own = space.full, materials.at(points)
+    forces = full.forces(points, relaxation, full.size) - full.multiply(space.lift(x))
+    response = full.stiffness.precondition(forces)
+    stress = 2 * own.constant("mu") * tensors.von_mises(full.strain(response, points))
+    local = global_max(full.comm, stress / own.constant("elastic_limit"))
+    return (
+        forces,
+        response,
+        max(math.sqrt(abs(full.dot(response, forces))) / scale, _POINTWISE * local),
+    )

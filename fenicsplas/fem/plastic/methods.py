@@ -5,15 +5,22 @@ from dataclasses import replace
 from fenicsplas._core.checks import positive_number, whole_number
 from fenicsplas.fem.plastic.equilibrated import EquilibratedResponse
 from fenicsplas.fem.plastic.incremental import IncrementalResponse, ReferenceResponse, Stepping
+from fenicsplas.fem.plastic.long_equilibrated import LongEquilibratedResponse
 from fenicsplas.loading.path import LoadPath
+from fenicsplas.loading.track import is_long
 
-RESPONSES: dict[str, type[IncrementalResponse]] = {
-    "reference": ReferenceResponse,
-    "equilibrated": EquilibratedResponse,
-}
 _REFERENCE, _ONE_CHANNEL = Stepping(12, 1e-5, 0), Stepping(5, 1e-3, 0.01)
 # The return mapping is exact only on a proportional path, and any other has more to flow through.
 _SEVERAL_CHANNELS = Stepping(12, 1e-3, 0.015)
+
+
+def response_of(
+    method: str, load: LoadPath, shortcuts: bool
+) -> type[IncrementalResponse | LongEquilibratedResponse]:
+    """Return the class of a method."""
+    if method == "reference":
+        return ReferenceResponse
+    return LongEquilibratedResponse if shortcuts and is_long(load) else EquilibratedResponse
 
 
 def stepping_of(

@@ -22,6 +22,9 @@ class ReducedSpace:
 
     The modes are orthonormal in the elastic energy, so the elastic stiffness is the identity.
     Their strains are kept in single precision, since reading them is most of the work.
+
+    Attributes:
+        strains: Shape (modes, points, 6). It grows in place, so keep no view of it.
     """
 
     def __init__(self, full: FullSpace, points: ElasticPoints) -> None:
@@ -30,7 +33,7 @@ class ReducedSpace:
         self.inside, self.surface = full.inside, full.surface
         self._elastic = tensors.von_mises(points.basis.swapaxes(0, 1)).astype(np.float32)
         self._barely_elastic = (1 - 1e-5) * points.materials.constant("sigma_y").astype(np.float32)
-        self._modes, self._strains, self._von_mises = (
+        self._modes, self.strains, self._von_mises = (
             np.zeros((0, full.size)),
             np.zeros((0, len(self.weights), 6), dtype=np.float32),
             np.zeros((0, len(self.weights)), dtype=np.float32),
@@ -50,10 +53,10 @@ class ReducedSpace:
             squares += [shares[-1], shares[-1] - shares[:-1] @ shares[:-1]]
         if not squares[-1] > 1e-12 * squares[0]:
             return False
-        for array in self._modes, self._strains, self._von_mises:
+        for array in self._modes, self.strains, self._von_mises:
             array.resize((len(array) + 1, *array.shape[1:]), refcheck=False)  # without a copy
         self._modes[-1] = mode / math.sqrt(squares[-1])
-        self._strains[-1] = strain = full.strain(self._modes[-1], full.all_points)
+        self.strains[-1] = strain = full.strain(self._modes[-1], full.all_points)
         self._von_mises[-1] = self._points.von_mises_of(strain)
         return True
 
@@ -65,16 +68,20 @@ class ReducedSpace:
         """Return the energy norm of the elastic stress under some factors. Rank-local."""
         return self.full.elastic_norm(f)
 
+    def bound(self, x: Floats, rows: slice = slice(None)) -> Singles:
+        """Return a bound on the von Mises stress of a correction. Rank-local."""
+        return np.abs(x).astype(np.float32) @ self._von_mises[: len(x), rows]
+
     def candidates(self, state: PlasticState, f: Floats, x: Floats, rows: slice) -> Ints:
         """Leave out the virgin points that the triangle inequality shows to be elastic."""
-        bound = np.abs(x).astype(np.float32) @ self._von_mises[: len(x), rows]
+        bound = self.bound(x, rows)
         bound += np.dot(np.abs(f).astype(np.float32), self._elastic[:, rows])
         doubtful = (bound > self._barely_elastic[rows]) | (state.variables.p[rows] > 0)
         return rows.start + np.flatnonzero(doubtful)
 
     def strain(self, x: Floats, points: Ints) -> Floats:
         """Return the strain of a correction at some points."""
-        return _combine(self._strains, x, points)
+        return _combine(self.strains, x, points)
 
     def displacement(self, x: Floats) -> Floats:
         """Return the dofs of a correction, with shape (nodes with ghosts, dimension)."""
@@ -82,7 +89,7 @@ class ReducedSpace:
 
     def forces(self, points: Ints, stress: Floats, size: int) -> Floats:
         """Return the work of a stress on each of the first modes."""
-        return global_sum(self.comm, _project(self._strains, self.weights, points, stress, size))
+        return global_sum(self.comm, _project(self.strains, self.weights, points, stress, size))
 
     def multiply(self, x: Floats) -> Floats:
         """Apply the elastic stiffness."""
@@ -108,7 +115,7 @@ class ReducedSpace:
         """Return the stiffness that the flowing points take away."""
         loss = np.zeros((size, size))
         for first in range(0, len(flow.points), _AT_ONCE):
-            strains, lost = _softened(self._strains[:size], self.weights, laws, flow, first)
+            strains, lost = _softened(self.strains[:size], self.weights, laws, flow, first)
             loss += lost @ strains.T
         return global_sum(self.comm, loss)
 

@@ -1,0 +1,232 @@
+"""The shortcuts of long histories, against the exact sums and the reference method."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from helpers import STEEL, box
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fenicsplas as fp
+from benchmarks.histories import HANDBOOK, noise, reversals, specimen_under
+from fenicsplas.fatigue.rainflow import rainflow
+from fenicsplas.loading.track import gated
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:plasticity is not confined"),
+    pytest.mark.filterwarnings("ignore:the safety factor needs shakedown"),
+    pytest.mark.filterwarnings("ignore:the mean stress"),
+    pytest.mark.filterwarnings("ignore:.*(sees only|stress turns)"),
+]
+CURVE = {"sigma_f": 600, "b": -0.1, "epsilon_f": 0.3, "c": -0.5}
+MATERIALS = {"chaboche": STEEL, "handbook": HANDBOOK}
+SPECIMEN = fp.PorousSpecimen(pores=2, pore_radius=0.5, refinement=0.6)
+
+
+@cache
+def elastic(material, channels, alone=False):
+    from mpi4py import MPI
+
+    part = fp.create_part(SPECIMEN, MPI.COMM_SELF if alone else MPI.COMM_WORLD, order=1)
+    return fp.solve_elastic(part, MATERIALS[material], specimen_under(channels))
+
+
+def lives(material, load, method="neuber", shortcuts=True, alone=False, **settings):
+    """Return the life of all points, in the order of their keys, and the corrector."""
+    channels = len(load) if isinstance(load, dict) else 1
+    corrector = fp.PlasticCorrector(
+        elastic(material, channels, alone), MATERIALS[material], load, method, shortcuts=shortcuts
+    )
+    assert corrector.response.shortcuts == (shortcuts and method != "reference")
+    life, cloud = corrector.assessment.life(fp.Fatigue(**settings)), corrector.assessment.cloud
+    parts = cloud.comm.allgather((cloud.keys, np.append(life.life, life.surface)))
+    keys, values = map(np.concatenate, zip(*parts, strict=True))
+    return values[np.argsort(keys)], corrector
+
+
+def assert_lives(found, exact, shortest, within_100, beyond):
+    near, finite = exact < 100 * exact.min(), exact < 1e4 * exact.min()
+    assert 200 < near.sum() < 0.9 * len(near)
+    assert found.min() == pytest.approx(exact.min(), shortest)
+    np.testing.assert_allclose(found[near], exact[near], within_100)
+    assert np.abs(np.log(found / exact))[finite].max() < np.log(beyond)
+
+
+@given(st.integers(0, 1000), st.floats(0.05, 1))
+def test_the_gate_keeps_every_wider_loop(seed, radius):
+    values = np.append(0, noise(400, 1, seed)[:, 0])
+
+    def wide(x):
+        first, second, _ = rainflow(x, repeating=True)
+        ranges = np.sort(np.abs(x[first] - x[second]))
+        return ranges[ranges > 2 * radius].tolist()
+
+    twice = np.tile(values, 2)
+    kept = gated(twice[:, None], radius)
+    assert wide(twice[kept[kept >= len(values)]]) == wide(values)
+
+
+@pytest.mark.parametrize("material", MATERIALS)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        CURVE,
+        CURVE | {"model": "morrow", "once": True},
+        CURVE | {"model": "fatemi_socie"},
+        {"model": "dissipation", "w_f": 500, "d": -0.6, "energy": "loop_area"},
+    ],
+    ids=["swt", "morrow once", "fatemi_socie", "dissipation"],
+)
+def test_one_channel_by_neuber_has_the_exact_sum(material, settings):
+    load = fp.Load(0.2 + 1.3 * reversals(300)).repeat(2)
+    (found, quick), (exact, slow) = (
+        lives(material, load, shortcuts=on, **settings) for on in (True, False)
+    )
+    assert_lives(found, exact, 0.005, 0.02, 2)
+    for name in ("p", "delta_p", "stress"):
+        assert fp.compare(quick, slow, [name])[name].l2 < 0.015
+
+
+def test_a_duty_cycle_of_measured_events():
+    events = [(fp.Load(1.4 * reversals(60, 1)), 2), (fp.Load(0.3 + 0.8 * reversals(60, 2)), 5000)]
+    load = fp.Load.duty(events).repeat(2)
+    found, exact = (lives("handbook", load, shortcuts=on, **CURVE)[0] for on in (True, False))
+    assert_lives(found, exact, 0.005, 0.02, 2)
+
+
+def late(values):
+    """Make the largest load a single one, near the end."""
+    values = 0.7 * values
+    values[-7] = 1.15 * np.sign(values[-7])
+    return values
+
+
+@pytest.mark.parametrize("material", MATERIALS)
+@pytest.mark.parametrize("shape", ["stationary", "late, once", "with a mean"])
+def test_one_channel_by_equilibrated_agrees_with_the_reference(material, shape):
+    values = {"late, once": late, "with a mean": lambda x: 0.45 + 0.8 * x}.get(shape, np.array)
+    once = shape == "late, once"
+    load = fp.Load(1.1 * values(reversals(120))).repeat(2 - once)
+    (found, ours), (exact, reference) = (
+        lives(material, load, method, **CURVE, once=once)
+        for method in ("equilibrated", "reference")
+    )
+    assert_lives(found, exact, 0.05, 0.15, 2)
+    assert fp.compare(ours, reference, ["p"])["p"].l2 < 0.04
+    assert fp.compare(ours, reference, ["stress"], 77)["stress"].l2 < 0.05
+    assert ours.statistics["linear_solves"] < min(reference.statistics["linear_solves"], 25)
+    probe, truth = (one.probe([0, 2, 0]).stress for one in (ours, reference))
+    assert np.abs(probe - truth).max() < 0.03 * np.abs(truth).max()
+
+
+def three_channels(samples, level=1.6, shape=np.array):
+    columns = level * shape(noise(samples, 3)).T
+    return {
+        name: fp.Load(x).repeat(2)
+        for name, x in zip(("pull", "bend", "twist"), columns, strict=True)
+    }
+
+
+@pytest.mark.parametrize("model", ["fatemi_socie", "swt", "morrow"])
+def test_channels_by_neuber_have_the_exact_sum(model):
+    criterion = {"criterion": "crossland", "fatigue_limit": 150, "torsion_limit": 100}
+    load, settings = three_channels(200), CURVE | criterion | {"model": model}
+    (found, quick), (exact, slow) = (
+        lives("chaboche", load, shortcuts=on, **settings) for on in (True, False)
+    )
+    near = exact < 100 * exact.min()
+    assert np.quantile(np.abs(found / exact - 1)[near], 0.95) < 0.02
+    assert np.quantile(np.abs(found / exact - 1)[near], 0.99) < 0.1
+    assert_lives(found, exact, 0.01, 0.5, 10)
+    assert fp.compare(quick, slow, ["p"])["p"].l2 < 0.02
+    a, b = (one.fatigue(fp.Fatigue(**criterion)) for one in (quick, slow))
+    assert a.least_safety_factor == pytest.approx(b.least_safety_factor, 0.03)
+    apart = a.others["non_proportionality"][1] - b.others["non_proportionality"][1]
+    assert np.median(np.abs(apart)) < 0.03
+
+
+def test_ripples_that_do_the_damage_on_another_plane_are_not_lost():
+    """A few large bends, and a small torque so often that it matters more."""
+    time = np.arange(12_000)
+    load = {
+        "pull": fp.Load(0.1 * noise(len(time), 1)[:, 0]),
+        "bend": fp.Load(1.1 * np.sin(2 * np.pi * time / 3000)),
+        "twist": fp.Load(1.2 * (-1.0) ** time),
+    }
+    settings = fp.Fatigue(model="fatemi_socie", once=True, **CURVE)
+    corrector = fp.PlasticCorrector(elastic("chaboche", 3), STEEL, load)
+    life = corrector.assessment.life(settings)
+    rows = np.argsort(life.life)[[0, 10, 30, 100]]
+    rows.sort()
+    history = corrector.response.history(rows, time.astype(float))
+    from fenicsplas._core.tensors import to_matrix
+
+    exact = fp.life_of(to_matrix(history["stress"]), to_matrix(history["strain"]), STEEL, settings)
+    np.testing.assert_allclose(life.life[rows], exact, 0.03)
+
+
+@pytest.mark.parametrize(("material", "shape"), [("chaboche", late), ("handbook", np.array)])
+def test_channels_by_equilibrated_agree_with_the_reference(material, shape):
+    load, settings = three_channels(150, 1.6, shape), CURVE | {"model": "fatemi_socie"}
+    (found, ours), (exact, reference) = (
+        lives(material, load, method, **settings) for method in ("equilibrated", "reference")
+    )
+    assert found.min() == pytest.approx(exact.min(), 0.1)
+    assert np.quantile(np.abs(found / exact - 1)[exact < 100 * exact.min()], 0.9) < 0.1
+    assert fp.compare(ours, reference, ["p"])["p"].l2 < 0.05
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("method", ["neuber", "equilibrated"])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_any_number_of_ranks_agrees_with_one(method, channels):
+    load = fp.Load(reversals(300)).repeat(2) if channels == 1 else three_channels(200)
+    shared, alone = (
+        lives("chaboche", load, method, alone=one, **CURVE)[0] for one in (False, True)
+    )
+    assert_lives(shared, alone, 0.03, 0.02 if method == "neuber" else 0.2, 3)
+
+
+@pytest.mark.parallel
+def test_a_late_load_beyond_collapse_is_named(comm):
+    material, values = fp.Material(2e5, 0.3, 100), 50 * reversals(300)
+    values[280] = 120 * np.sign(values[280])
+    held = [fp.Boundary(on={axis: 0}, **{f"u{axis}": 0}) for axis in "xyz"]
+    bar = fp.solve_elastic(box(comm), material, [*held, fp.Boundary(on={"x": 1}, force=[1, 0, 0])])
+    with pytest.raises(fp.CollapseError, match="load of step 280: it is beyond collapse") as caught:
+        fp.PlasticCorrector(bar, material, fp.Load(values), "equilibrated").values("p")
+    assert abs(caught.value.load_factor) == pytest.approx(100, 0.01)
+
+
+def test_an_overload_that_yields_the_whole_section():
+    material, values = fp.Material(2e5, 0.3, 100, C=4000, D=0), 0.5 * reversals(300)
+    values[280] = 2 * np.sign(values[280])
+    ours, reference = (
+        fp.PlasticCorrector(elastic("chaboche", 1), material, fp.Load(values), method)
+        for method in ("equilibrated", "reference")
+    )
+    assert fp.compare(ours, reference, ["p"])["p"].l2 < 0.05
+
+
+@pytest.mark.parallel
+def test_a_long_history_that_never_yields_is_elastic():
+    load = fp.Load(0.1 * reversals(300))
+    ours, rule = (lives("chaboche", load, m, **CURVE)[0] for m in ("equilibrated", "neuber"))
+    np.testing.assert_allclose(ours, rule, 0.02)
+
+
+def test_the_life_by_the_critical_distance_and_without_a_group_is_summed_closely():
+    from fenicsplas.fatigue.life import total_without
+    from fenicsplas.fatigue.long_sums import damage_sum
+
+    load, settings = fp.Load(1.2 * reversals(300)).repeat(2), CURVE | {"critical_distance": 1.5}
+    (_, quick), (exact, slow) = (
+        lives("handbook", load, shortcuts=on, **CURVE) for on in (True, False)
+    )
+    a, b = (one.assessment.life(fp.Fatigue(**settings)) for one in (quick, slow))
+    assert a.shortest_averaged == pytest.approx(b.shortest_averaged, 0.01)
+    exact = np.append(b.life, b.surface)
+    excluded = exact < 1000 * exact.min()
+    damage = total_without(damage_sum(quick.response, a.settings), quick.assessment.cloud, excluded)
+    assert 1 / damage[~excluded].max() == pytest.approx(exact[~excluded].min(), 0.01)
