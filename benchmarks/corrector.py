@@ -3,18 +3,14 @@
 python -m benchmarks.corrector
 """
 
-import sys
-import tempfile
 import time
 import timeit
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 import fenicsplas as fp
-from benchmarks import pylife_peer
-from benchmarks.measure import Run, measured
+from benchmarks import histories, pylife_peer
 from benchmarks.stepwise import stepwise
 from benchmarks.tables import show
 
@@ -54,56 +50,33 @@ def against_peers() -> Iterator[list[object]]:
     seconds = timeit.timeit(lambda: surrogate.predict(stress), number=1)
     yield ["our Gaussian process, one quantity", "all", f"{seconds:.2f}", f"{seconds / ours:.0f}"]
 
-    history = pylife_peer.history_of_points(3 * stress[:20_000], LOAD.values[LOAD.select("peaks")])
-    seconds = (
-        timeit.timeit(
-            lambda: pylife_peer.detector(exact=False).process_hcm_first(history), number=1
-        )
-        * POINTS
-        / 20_000
-    )
-    yield [
-        "pyLife's fast path, on the turning points",
-        "20,000",
-        f"{seconds:.1f}",
-        f"{seconds / ours:.0f}",
-    ]
 
-
-def long_history(samples: int) -> Run:
-    """Read a measured-like history from text, and correct 100,000 points, in a new process."""
-    noise = np.random.default_rng(1).normal(size=samples + 7)
-    with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(
-            Path(folder, "load.csv"), 0.6 * np.convolve(noise, np.full(8, 1 / 8), "valid"), "%.5f"
-        )
-        return measured("-m", "benchmarks.corrector", Path(folder, "load.csv"))
-
-
-def main(longest: int = 1_000_000) -> None:
-    """Print the tables."""
-    show(
-        [f"{POINTS:,} points, 20 cycles, 1,000 steps", "Points timed", "Seconds", "Ratio"],
-        against_peers(),
-    )
-    runs = {samples: long_history(samples) for samples in (longest // 10, longest)}
-    first = float(runs[longest // 10].printed)
-    rows = [
-        [
-            f"{n:,}",
-            f"{float(r.printed):.1f}",
-            f"{float(r.printed) / first:.1f}",
-            f"{r.gigabytes:.2f}",
+def whole_job(points: int = 5000, reversals: int = 400) -> Iterator[list[object]]:
+    """Yield the seconds from a stress field and a history to a life at each point."""
+    stress, values = 3.5 * stresses(points), histories.reversals(reversals)
+    pylife_peer.our_lives(stress[:100], values)
+    times = []
+    for title, lives_of in (
+        ("fenicsplas", pylife_peer.our_lives),
+        ("pyLife", pylife_peer.their_lives),
+    ):
+        start = time.perf_counter()
+        lives = lives_of(stress, values)
+        times.append(time.perf_counter() - start)
+        yield [
+            f"{title}, {points:,} points, {reversals} reversals",
+            f"{times[-1]:.2f}",
+            f"{times[-1] / times[0]:.0f}",
+            f"{lives.min():,.0f}",
         ]
-        for n, r in runs.items()
-    ]
-    show(["Samples, on 100,000 points", "Seconds", "Ratio", "GB"], rows)
 
 
-if __name__ == "__main__" and len(sys.argv) == 1:
+def main() -> None:
+    """Print the tables."""
+    header = [f"{POINTS:,} points, 20 cycles, 1,000 steps", "Points timed", "Seconds", "Ratio"]
+    show(header, against_peers())
+    show(["A whole job", "Seconds", "Ratio", "Shortest life"], whole_job())
+
+
+if __name__ == "__main__":
     main()
-elif __name__ == "__main__":
-    fp.correct(stresses(10_000), STEEL, LOAD)
-    start = time.perf_counter()
-    fp.correct(stresses(100_000), STEEL, fp.Load.read(sys.argv[1]))
-    print(time.perf_counter() - start)

@@ -3,8 +3,10 @@
 python -m benchmarks.histories
 """
 
+import json
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -53,6 +55,21 @@ def boundaries(channels: int) -> list[dict[str, Any]]:
 def specimen_under(channels: int) -> list[fp.Boundary]:
     """Return the same for `solve_elastic`."""
     return [fp.Boundary(**table) for table in boundaries(channels)]
+
+
+def write_case(folder: Path, values: np.ndarray, handbook: bool) -> Path:
+    """Write the case of a history of shape (steps, channels), repeated once, and return it."""
+    channels = values.shape[1]
+    np.save(folder / "load.npy", values)
+    material = "E = 2e5, nu = 0.3, K = 400, n = 0.15" if handbook else 'name = "steel"'
+    lines = ['geometry = { specimen = "porous", pores = 12 }', f"material = {{ {material} }}"]
+    for table in boundaries(channels):
+        lines += ["[[boundary]]", *(f"{key} = {json.dumps(value)}" for key, value in table.items())]
+    for column, name in enumerate(CHANNELS[:channels]):
+        lines += ["[load]" if channels == 1 else f"[loads.{name}]", 'file = "load.npy"']
+        lines += [f"column = {column}", "repeat = 2"]
+    (folder / "case.toml").write_text("\n".join(lines))
+    return folder / "case.toml"
 
 
 def _rows(channels: int, material: fp.Material, name: str) -> Iterator[list[object]]:

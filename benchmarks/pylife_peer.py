@@ -11,10 +11,18 @@ from pylife.stress.rainflow.recorders import FKMNonlinearRecorder
 
 import fenicsplas as fp
 from benchmarks.tables import show
+from fenicsplas._core.parallel import ALONE
+from fenicsplas._core.progress import Progress
+from fenicsplas.fatigue.long_sums import damage_sum
 from fenicsplas.fatigue.rainflow import loops_of
+from fenicsplas.local.rules import local_response
+from fenicsplas.materials.assignment import Materials
+from fenicsplas.results.response import ElasticPoints
+from fenicsplas.results.sweep import sweep
 
 # A steel of the FKM guideline. With 3 mu for E, the uniaxial rule is our deviatoric one.
 THREE_MU, K, N = 206e3, 1184.47, 0.187
+CURVE = {"sigma_f": 900.0, "b": -0.09, "epsilon_f": 0.5, "c": -0.55}
 
 
 def random_block(count: int) -> np.ndarray:
@@ -51,6 +59,29 @@ def our_ranges(load: fp.Load) -> np.ndarray:
     material = fp.Material.from_ramberg_osgood(THREE_MU * 2.6 / 3, 0.3, K, N)
     state, (a, b, _) = fp.correct(1.0, material, load, "all"), loops_of(load)
     return np.abs([state.s[a] - state.s[b], (state.e[a] - state.e[b]) / THREE_MU]).T
+
+
+def our_lives(stress: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the repeats that uniaxial stresses last, as `fenicsplas correct` finds them."""
+    material = fp.Material.from_ramberg_osgood(THREE_MU, 0.3, K, N)
+    points = ElasticPoints(np.outer(stress, np.eye(6)[0]), Materials.uniform(material, len(stress)))
+    response = local_response(points, fp.Load(values).repeat(2), "neuber")
+    summed = damage_sum(response, fp.Fatigue(**CURVE))
+    sweep(response, [summed], Progress("", False))
+    return summed.settings.lives(summed.total(ALONE))
+
+
+def their_lives(stress: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the same from the loops of pyLife's fast path, with that model in NumPy."""
+    solver, history = detector(exact=False), history_of_points(stress, values)
+    loops = solver.process_hcm_first(history).process_hcm_second(history).recorder.collective
+    loops = loops[loops.run_index == 2]
+    reversals = np.geomspace(1e30, 1, 3000)
+    strength = CURVE["sigma_f"] * reversals ** CURVE["b"]
+    curve = strength * (strength / THREE_MU + CURVE["epsilon_f"] * reversals ** CURVE["c"])
+    parameter = np.maximum(loops.S_max * loops.epsilon_a, 1e-300)
+    damage = 2 / np.exp(np.interp(np.log(parameter), np.log(curve), np.log(reversals)))
+    return 1 / pd.Series(damage, loops.index).groupby(level=-1).sum().to_numpy()
 
 
 def main() -> None:

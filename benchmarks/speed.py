@@ -10,37 +10,43 @@ import tempfile
 import timeit
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 import fenicsplas as fp
-from benchmarks import calculix, corrector
+from benchmarks import calculix, corrector, histories
 from benchmarks.measure import measured
 from benchmarks.tables import show
 from fenicsplas.fem.grips import pull
 from fenicsplas.post.measures import errors
 
-# The porous specimen's refinement for linear cells, a tenth as many, and quadratic cells; then
-# the notched specimen's, and the samples of the long history.
-SIZES = {"quick": (1.7, 0.7, 1.0, 1.3, 100_000), "paper": (3.66, 1.68, 1.72, 2.4, 1_000_000)}
+# The porous specimen's refinement for linear cells, a tenth as many, and quadratic cells; the
+# notched specimen's; and the samples of three channels. One channel has a tenth as many reversals.
+SIZES = {"quick": (1.7, 0.7, 1.0, 1.3, 10_000), "paper": (3.66, 1.68, 1.72, 2.4, 100_000)}
 STAGES = ("mesh", "elastic", "correction", "fatigue", "output", "report")
 LIFE = "fatigue={sigma_f=600, b=-0.1, epsilon_f=0.3, c=-0.5}"
+METHODS = ("neuber", "equilibrated")
+type Rows = Iterator[list[object]]
 
 
 class Job:
     """One run of the porous demo, with every field, a life and the report."""
 
-    def __init__(self, refinement: float, degree: int, *changes: str, ranks: int = 1) -> None:
-        changes = (
-            f"geometry.refinement={refinement}",
-            f"solver.degree={degree}",
-            "solver.cache=false",
-            LIFE,
-            *changes,
-        )
+    def __init__(
+        self,
+        refinement: float,
+        degree: int,
+        *changes: str,
+        ranks: int = 1,
+        case: Path | None = None,
+    ) -> None:
+        mesh = f"geometry.refinement={refinement}", f"solver.degree={degree}"
+        changes = (*mesh, "solver.cache=false", LIFE, *changes)
         with tempfile.TemporaryDirectory() as folder:
             options = [word for change in changes for word in ("--set", change)]
-            run = measured(
-                "-m", "fenicsplas", "demo", "porous", "-o", folder, *options, ranks=ranks
-            )
+            command = ("demo", "porous") if case is None else ("run", case)
+            run = measured("-m", "fenicsplas", *command, "-o", folder, *options, ranks=ranks)
             self.summary = json.loads(Path(folder, "summary.json").read_text())
         self.seconds, self.gigabytes = self.summary["seconds"], run.gigabytes
         self.after_meshing = sum(self.seconds[stage] for stage in STAGES[1:])
@@ -49,47 +55,73 @@ class Job:
         """Return the breakdown, and all but the meshing over the stock solve."""
         stages = (f"{self.seconds[stage]:.1f}" for stage in STAGES)
         ratio = "" if stock is None else f"{self.after_meshing / stock:.2f}"
-        return [title, f"{self.summary['cells']:,}", *stages, ratio, f"{self.gigabytes:.2f}"]
+        return [title, *stages, ratio, f"{self.gigabytes:.2f}"]
 
 
-def whole_runs(
-    refinement: float, degree: int, ratios: list[list[object]]
-) -> Iterator[list[object]]:
+def _two_ranks(one: Job, two: Job, work: str) -> list[object]:
+    return [
+        f"Two ranks against one, {work}",
+        f"{one.after_meshing / two.after_meshing:.2f} times faster",
+    ]
+
+
+def _growth(work: str, few: Job, many: Job) -> list[object]:
+    time, memory = many.after_meshing / few.after_meshing, many.gigabytes / few.gigabytes
+    return [work, f"{time:.1f} times the time, {memory:.1f} times the memory"]
+
+
+def whole_runs(size: str, degree: int, ratios: list[list[object]]) -> Rows:
     """Yield the runs on one mesh, and note the ratios between them."""
-    kind = ("linear", "quadratic")[degree - 1]
-    Job(0.6, degree, "solver.method=equilibrated"), Job(0.6, degree)  # compiles
+    refinement, kind = SIZES[size][2 * degree - 2], ("linear", "quadratic")[degree - 1]
+    for method in METHODS:  # compiles
+        Job(1.4 / degree, degree, f"solver.method={method}")
     run = measured("-m", "benchmarks.stock", refinement, degree)
     stock = float(run.printed)
-    yield [f"stock, {kind}", "", "", f"{stock:.1f}", *[""] * 4, "1", f"{run.gigabytes:.2f}"]
-    jobs = {
-        "neuber": Job(refinement, degree),
-        "neuber, two ranks": Job(refinement, degree, ranks=2),
-    }
-    jobs["equilibrated"] = Job(refinement, degree, "solver.method=equilibrated")
-    yield from (job.row(title, stock) for title, job in jobs.items())
-    speed_up = jobs["neuber"].after_meshing / jobs["neuber, two ranks"].after_meshing
-    ratios.append([f"Two ranks against one, meshing aside, {kind}", f"{speed_up:.2f} times faster"])
-    if degree == 1:
-        yield from scaling(jobs["neuber"], refinement, ratios)
+    yield [f"stock, {kind}", "", f"{stock:.1f}", *[""] * 4, "1", f"{run.gigabytes:.2f}"]
+    for method in METHODS:
+        one, two = (Job(refinement, degree, f"solver.method={method}", ranks=n) for n in (1, 2))
+        yield one.row(f"{method}, {one.summary['cells']:,} cells, 20 cycles", stock)
+        ratios.append(_two_ranks(one, two, f"{method} on {kind} cells"))
+        if (method, degree) == ("neuber", 1):
+            small = Job(SIZES[size][1], 1)
+            cells = one.summary["cells"] / small.summary["cells"]
+            ratios.append(_growth(f"{cells:.1f} times the cells", small, one))
+            Job(refinement, 1, "solver.cache=true")
+            cached = Job(refinement, 1, "solver.cache=true", "material.Q=50")
+            yield cached.row("neuber, other hardening, cached", None)
+    if degree == 2:
+        with tempfile.TemporaryDirectory() as folder:
+            yield from long_runs(Path(folder), refinement, SIZES[size][4], stock, ratios)
 
 
-def scaling(job: Job, refinement: float, ratios: list[list[object]]) -> Iterator[list[object]]:
-    """Yield the runs with more cycles, fewer cells, and the cache."""
-    yield Job(refinement, 1, "load.cycles=200").row("neuber, 200 cycles", None)
-    small = Job(next(size[1] for size in SIZES.values() if size[0] == refinement), 1)
-    yield small.row("neuber, fewer cells", None)
-    cells = job.summary["cells"] / small.summary["cells"]
-    time, memory = job.seconds["total"] / small.seconds["total"], job.gigabytes / small.gigabytes
-    ratios.append(
-        [
-            f"{cells:.1f} times the cells",
-            f"{time:.1f} times the time, {memory:.1f} times the memory",
-        ]
-    )
-    Job(refinement, 1, "solver.cache=true")
-    yield Job(refinement, 1, "solver.cache=true", "material.Q=50").row(
-        "neuber, other hardening, cached", None
-    )
+def long_runs(
+    folder: Path, refinement: float, samples: int, stock: float, ratios: list[list[object]]
+) -> Rows:
+    """Yield the runs under measured-like histories, each of which is repeated once."""
+
+    def job(method: str, values: np.ndarray, handbook: bool = False, **options: Any) -> Job:
+        case, channels = histories.write_case(folder, values, handbook), values.shape[1]
+        changes = f"solver.method={method}", *["fatigue.model=fatemi_socie"] * (channels > 1)
+        return Job(options.pop("refinement", refinement), 2, *changes, case=case, **options)
+
+    one, three = histories.reversals(samples // 10)[:, None], histories.noise(samples, 3)
+    for method in METHODS:  # compiles
+        job(method, one[:300], refinement=0.5), job(method, three[:300], refinement=0.5)
+    for method in METHODS:
+        for name in ("Chaboche", "handbook"):
+            alone = job(method, one, name == "handbook")
+            yield alone.row(f"{method}, {len(one):,} reversals, {name}", stock)
+        ratios.append(
+            _two_ranks(alone, job(method, one, True, ranks=2), f"{method} on the reversals")
+        )
+    for method in METHODS:
+        many = job(method, three)
+        yield many.row(f"{method}, three channels of {samples:,} samples", stock)
+        if method == "neuber":
+            fewer = histories.noise(samples // 10, 3)
+            few = job(method, fewer)
+            ratios.append(_growth("Ten times the samples of three channels", few, many))
+            ratios.append(_two_ranks(few, job(method, fewer, ranks=2), "neuber on three channels"))
 
 
 def all_steps() -> list[object]:
@@ -152,15 +184,14 @@ def start_up() -> Iterator[list[object]]:
 
 def main(size: str = "quick") -> None:
     """Print the tables of docs/performance.md."""
-    linear, _, quadratic, notch, samples = SIZES[size]
     ratios: list[list[object]] = []
     with tempfile.TemporaryDirectory() as cache:
         os.environ["FENICSPLAS_CACHE"] = cache
-        for refinement, degree in ((linear, 1), (quadratic, 2)):
-            header = ["Seconds", "Cells", *STAGES, "Over stock", "Peak GB"]
-            show(header, whole_runs(refinement, degree, ratios))
-    show(["Work", "Ratio"], [*ratios, all_steps(), *start_up(), against_calculix(notch)])
-    corrector.main(samples)
+        for degree in (1, 2):
+            show(["Seconds", *STAGES, "Over stock", "Peak GB"], whole_runs(size, degree, ratios))
+    show(["Work", "Ratio"], ratios)
+    show(["Work", "Ratio"], [all_steps(), *start_up(), against_calculix(SIZES[size][3])])
+    corrector.main()
 
 
 if __name__ == "__main__":
