@@ -24,7 +24,7 @@ from fenicsplas.loading.track import gated, whitened
 from fenicsplas.results.response import Response, Sampler
 
 _GLANCED, _SEARCHED, _CLIMBED = 80, 160, 1500  # positions: for a rough sum, peaks, and their tops
-_WORTH_A_GLANCE = 1e-4  # of the largest rough damage
+_WORTH_A_GLANCE = 4e-4  # of the largest rough damage
 _ALIKE = 0.4  # of the largest stress that a combination of the channels gives
 _COUNTED = 2  # planes on which a point's loops are counted
 _ANOTHER_PLANE = 0.3  # of its sketch's damage: if those see less, the sketch's plane is one of them
@@ -83,7 +83,7 @@ class CountedPlanes(Screened):
         for own in self._by_sketch(rows) if self.settings.has_planes else ():
             read = self._excursions(rows[own], _GLANCED)
             for some in in_pieces(rows[own], _GLANCED):
-                seen = histories.on_planes(read(some), self.settings, "rough")[0]
+                seen = histories.on_planes(read(some), self.settings, "peaks")[0]
                 found[some] = np.maximum(found[some], seen)
         return found
 

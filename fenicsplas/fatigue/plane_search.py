@@ -16,6 +16,23 @@ from fenicsplas.fatigue.counting import CYCLES, FIRST, HIGH, LOW, SECOND, count
 from fenicsplas.fatigue.plane_models import PlaneModel, loop_damage
 
 _ROOT_HALF = math.sqrt(0.5)
+# Within a frame. The first three are the principal axes of its shear: under a stress near that of a
+# bar the damage has a ridge around one of them. A fine search needs more, to follow a cliff.
+_AXES = np.array(
+    [
+        [0, 0, 1],
+        [1, 1, 0],
+        [1, -1, 0],
+        [1, 0, 0],
+        [0, 1, 0],
+        [1, 0, 1],
+        [0, 1, 1.0],
+        [1, 0, -1],
+        [0, 1, -1],
+    ]
+)
+_AXES /= np.linalg.norm(_AXES, axis=1, keepdims=True)
+_FINE = 0.005
 
 
 class Search(NamedTuple):
@@ -40,7 +57,7 @@ _CARE = {  # planes and turns for a shear, planes for a normal strain, peaks, th
     "quick": (16, 3, 30, 2, 0.02),
     "peaks": (20, 3, 40, 4, 0.1),
     "medium": (30, 4, 60, 4, 0.025),
-    "thorough": (200, 12, 300, 16, 2e-3),
+    "thorough": (200, 12, 300, 20, 2e-3),
 }
 
 
@@ -135,12 +152,8 @@ def damage_of_signals(signals: Singles, windows: Floats, closed: bool, model: Pl
 
 @inline
 def _turn(frame: Floats, axis: int, angle: float, out: Floats) -> None:
-    """Turn a frame about the third row, or about the sum or the difference of the first two.
-
-    Those are the principal axes of its shear. Under a stress near that of a bar the damage has a
-    ridge around one of them, which other turns would have to climb in small steps.
-    """
-    x, y, z = (0.0, 0.0, 1.0) if axis == 0 else (_ROOT_HALF, _ROOT_HALF * (3 - 2 * axis), 0.0)
+    """Turn a frame about one of `_AXES`."""
+    x, y, z = _AXES[axis]
     cosine, sine = math.cos(angle), math.sin(angle)
     for c in range(3):
         a, b, d = frame[0, c], frame[1, c], frame[2, c]
@@ -148,6 +161,14 @@ def _turn(frame: Floats, axis: int, angle: float, out: Floats) -> None:
         out[0, c] = cosine * a + along * x + sine * (z * b - y * d)
         out[1, c] = cosine * b + along * y + sine * (x * d - z * a)
         out[2, c] = cosine * d + along * z + sine * (y * a - x * b)
+
+
+@inline
+def _largest(angles: Floats) -> float:
+    found = 0.0
+    for angle in angles:
+        found = max(found, abs(angle))
+    return found
 
 
 @inline
@@ -173,7 +194,10 @@ def plane_peaks(
     n, frames = stress.shape[1], search.frames[0]
     work = _Work(np.empty(n), np.empty(n), np.empty((n + 2, 4)), np.empty((n + 2, 5)))
     damage, coarse = np.zeros((len(stress), search.peaks)), np.empty(len(frames))
-    found_frames, angles = np.zeros((len(stress), search.peaks, 3, 3)), np.empty(3)
+    found_frames, angles = (
+        np.zeros((len(stress), search.peaks, 3, 3)),
+        np.empty(len(_AXES) if search.finest < _FINE else 3),
+    )
     frame, tried, s, e = np.empty((3, 3)), np.empty((3, 3)), np.empty((6, n)), np.empty((6, n))
     for point in range(len(stress)):
         frames = search.frames[point % len(search.frames)]
@@ -197,8 +221,8 @@ def plane_peaks(
                 alike = not model.in_shear or _aligned(frames[k], frame, 1, 2 * near)
                 coarse[k] *= not (alike and _aligned(frames[k], frame, 0, near))
             angles[:] = search.spacing / 2
-            while max(abs(angles[0]), abs(angles[1]), abs(angles[2])) > search.finest:
-                for axis in range(3):
+            while _largest(angles) > search.finest:
+                for axis in range(len(angles)):
                     before = best
                     for _ in range(2 * (abs(angles[axis]) > search.finest)):
                         _turn(frame, axis, angles[axis], tried)
@@ -210,7 +234,7 @@ def plane_peaks(
                     if best <= 1.0001 * before:
                         angles[axis] /= 2
                         continue
-                    for other in range(3):  # from here the others may lead upwards again
+                    for other in range(len(angles)):  # from here the others may lead upwards again
                         size = max(abs(angles[other]), abs(angles[axis]) / 2)
                         angles[other] = math.copysign(size, angles[other])
             damage[point, peak] = best

@@ -165,7 +165,7 @@ class Equilibrium:
             return False
         weights = space.weights[flow.points] * flow.dp**2
         left = 1 - flow.along / (2 * laws.mu[laws.of_point[flow.points]])
-        hardening, total = global_sum(space.comm, [weights @ left, weights.sum()])
+        hardening, total = global_sum(space.comm, np.array([weights @ left, weights.sum()]))
         return bool(hardening < _NO_HARDENING * total)
 
     def _round_off(self, x: Floats) -> float:
