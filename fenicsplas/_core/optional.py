@@ -2,7 +2,9 @@
 
 import importlib
 import os
+import signal
 import sys
+import threading
 from types import ModuleType
 
 from fenicsplas.errors import MissingPackageError
@@ -19,7 +21,9 @@ _EXTRAS = {
     "torch": "neural",
     "kmedoids": "neural",
     "safetensors": "neural",
-}
+} | dict.fromkeys(
+    ("ansys", "asammdf", "mapdl_archive", "nptdms", "nrrd", "pydicom", "rpc3"), "formats"
+)
 _GMSH_LIBRARIES = (
     "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxft2 libxinerama1 libgomp1"
 )
@@ -43,10 +47,18 @@ def require(module: str) -> ModuleType:
 
 
 def require_dolfinx() -> None:
-    """Import dolfinx, after mpi4py: the wheel finds the MPI library only in that order."""
+    """Import dolfinx, after mpi4py: the wheel finds the MPI library only in that order.
+
+    h5py comes first too, or a user's own import of it would fail later. PETSc would take SIGTERM
+    for a crash, so a handler that was set stays.
+    """
     require("mpi4py.MPI")
+    import_h5py()
+    handler = signal.getsignal(signal.SIGTERM)
     require("dolfinx")
     require("petsc4py.PETSc")
+    if callable(handler) and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, handler)
 
 
 def import_h5py() -> ModuleType:
