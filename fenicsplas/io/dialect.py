@@ -12,15 +12,25 @@ type Line = tuple[int, str]
 """A line's number in its file, and its text."""
 
 _FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))[dD]([+-]?\d+)|([+-]?\d*\.\d+)([+-]\d{3})")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
+_GROUPED = {  # by the decimal mark
+    mark: re.compile(
+        rf"[+-]?[1-9]\d{{0,2}}([{other}'\u2019 \u00a0\u202f])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?"
+    )
+    for mark, other in (".,", ",.")
+}
 _BLANKS = " "
 
 
 class Dialect(NamedTuple):
-    """A delimiter (a space stands for any run of blanks) and a decimal mark."""
+    """A delimiter (a space stands for any run of blanks) and a decimal mark.
+
+    With `grouped`, the other mark, an apostrophe or a space may stand between thousands.
+    """
 
     delimiter: str
     decimal: str
+    grouped: bool = False
 
     def split(self, line: str) -> list[str]:
         """Cut a line into cells, without the empty ones at its end."""
@@ -39,9 +49,12 @@ class Dialect(NamedTuple):
 
     def number(self, cell: str) -> float | None:
         """Read a cell as a number, or return None."""
+        cell = cell.replace("\N{MINUS SIGN}", "-")
+        if self.grouped and (found := _GROUPED[self.decimal].fullmatch(cell)):
+            cell = cell.replace(found[1], "")
         if "_" in cell or (self.decimal == "," and "." in cell):
             return None
-        cell = cell.replace(self.decimal, ".").replace("\N{MINUS SIGN}", "-")
+        cell = cell.replace(self.decimal, ".")
         try:
             return float(cell)
         except ValueError:
@@ -67,7 +80,8 @@ def detect(lines: Sequence[Line], delimiter: str | None, decimal: str | None) ->
         decimal: The decimal mark, if the user states it.
     """
     candidates = [
-        Dialect(separator, mark)
+        Dialect(separator, mark, grouped)
+        for grouped in (False, True)
         for separator in ([delimiter] if delimiter else [";", "\t", ",", "|", _BLANKS])
         for mark in ([decimal] if decimal else [".", ","])
     ]
@@ -75,10 +89,16 @@ def detect(lines: Sequence[Line], delimiter: str | None, decimal: str | None) ->
     best = [dialect for dialect in candidates if ranks[dialect] == max(ranks.values())]
     if not ranks[best[0]][0]:
         raise InputError("holds no rows of numbers.")
+    best = [dialect for dialect in best if not dialect.grouped] or best
     best = [dialect for dialect in best if _has_header(dialect, lines)] or best
     commas, lone = Dialect(",", "."), len(best[0].usual_shape(lines)[0]) == 1
     # Under a header with commas, a row that lacks a cell must not turn them into decimal marks.
-    if lone and best[0].decimal == "," and commas in ranks and ranks[commas][0]:
+    if (
+        lone
+        and (best[0].decimal == "," or best[0].grouped)
+        and commas in ranks
+        and ranks[commas][0]
+    ):
         best = (
             [commas]
             if _has_header(commas, lines) and len(commas.usual_shape(lines)[0]) > 1
@@ -90,7 +110,7 @@ def detect(lines: Sequence[Line], delimiter: str | None, decimal: str | None) ->
         for number, text in rows:
             if rival.decimal != best[0].decimal and _read(rival, text) != _read(best[0], text):
                 raise _ambiguous(number, text, "separate two columns")
-    if decimal is None and best[0].decimal == ",":
+    if decimal is None and not best[0].grouped:
         _check_thousands(best[0], rows)
     return best[0]
 
@@ -101,13 +121,20 @@ def _read(dialect: Dialect, line: str) -> list[float]:
 
 
 def _rank(dialect: Dialect, lines: Sequence[Line]) -> tuple[int, int]:
-    """Rank by the rows of one shape, then by the digits that end up inside numbers."""
-    shape, count = dialect.usual_shape(lines)
-    cells = (
-        cell for _, text in lines if dialect.shape(text) == shape for cell in dialect.split(text)
+    """Rank by the rows of one width, then by the digits that end up inside numbers.
+
+    A single bad cell thus changes nothing, whichever column it is in.
+    """
+    rows = [dialect.split(text) for _, text in lines]
+    numbers = [[cell for cell in cells if dialect.number(cell) is not None] for cells in rows]
+    widths = Counter(
+        len(cells) for cells, found in zip(rows[::-1], numbers[::-1], strict=True) if found
     )
-    numbers = "".join(cell for cell in cells if dialect.number(cell) is not None)
-    return count, sum(map(str.isdigit, numbers))
+    width, count = widths.most_common(1)[0] if widths else (0, 0)
+    kept = "".join(
+        c for cells, found in zip(rows, numbers, strict=True) if len(cells) == width for c in found
+    )
+    return count, sum(map(str.isdigit, kept))
 
 
 def _has_header(dialect: Dialect, lines: Sequence[Line]) -> bool:
@@ -119,13 +146,28 @@ def _has_header(dialect: Dialect, lines: Sequence[Line]) -> bool:
 
 
 def _check_thousands(dialect: Dialect, rows: Sequence[Line]) -> None:
-    with_comma = [(n, cell) for n, text in rows for cell in dialect.split(text) if "," in cell]
-    if with_comma and all(_THOUSANDS.fullmatch(cell) for _, cell in with_comma):
-        raise _ambiguous(*with_comma[0], "group thousands")
+    """Refuse a decimal mark that could group thousands wherever it stands."""
+    cells = [
+        (n, c) for n, text in rows for c in dialect.split(text) if dialect.number(c) is not None
+    ]
+    marked = [(n, cell) for n, cell in cells if dialect.decimal in cell]
+    if not marked or not all(_THOUSANDS.fullmatch(cell) for _, cell in marked):
+        return
+    # Points group thousands where semicolons separate, and leave 750 beside 1.500 without one.
+    columns = zip(*(dialect.split(text) for _, text in rows), strict=True)
+    mixed = any(
+        any("." in c for c in one) and any(re.fullmatch(r"[+-]?\d\d+", c) for c in one)
+        for one in columns
+    )
+    semicolons = dialect.delimiter == ";" and ";" in rows[0][1]
+    if dialect.decimal == "," or semicolons or (mixed and dialect.delimiter != ","):
+        raise _ambiguous(*marked[0], "group thousands", dialect.decimal)
 
 
-def _ambiguous(number: int, text: str, other_meaning: str) -> InputError:
+def _ambiguous(number: int, text: str, other_meaning: str, mark: str = ",") -> InputError:
+    name, other = ("comma", ".") if mark == "," else ("point", ",")
     return InputError(
-        f"line {number}: the comma in {text.strip()[:60]!r} could be a decimal mark or "
-        f'{other_meaning}. Set decimal = "," if it is a decimal mark, and decimal = "." if not.'
+        f"line {number}: the {name} in {text.strip()[:60]!r} could be a decimal mark or "
+        f'{other_meaning}. Set decimal = "{mark}" if it is a decimal mark, and decimal = "{other}" '
+        "if not."
     )

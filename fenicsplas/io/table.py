@@ -15,6 +15,8 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.checks import whole_number
 from fenicsplas.errors import InputError, check_choice, unknown
 from fenicsplas.io.dialect import Dialect, Line, detect
+from fenicsplas.io.formats import format_of
+from fenicsplas.io.loggers import tidied
 from fenicsplas.io.text import check_file, read_text
 
 _COMMENT = re.compile(r'\s*"?(#+|%+|!|//|\*\*)')
@@ -100,7 +102,12 @@ class Table:
 
 
 def read_table(
-    path: Path, *, decimal: str | None = None, skip: int = 0, sheet: str | None = None
+    path: Path,
+    *,
+    decimal: str | None = None,
+    skip: int = 0,
+    sheet: str | None = None,
+    blocks: bool = True,
 ) -> Table:
     """Read a table, whatever its encoding, delimiter, titles and comments.
 
@@ -109,39 +116,51 @@ def read_table(
         decimal: "." or ",", where the file alone does not settle it.
         skip: The number of lines to pass over at the top.
         sheet: The sheet of a workbook with several that hold something.
+        blocks: Whether rows go on after the header is repeated, as in a logger's file.
     """
     check_file(path)
+    kind = format_of(path)
+    if not ({"table"} & set(kind.holds) or kind.suffixes[0] in (".inp", ".rpt")):
+        raise InputError(f"{path}: is {kind.name}, and a table is needed here.")
     if decimal is not None:
         check_choice("decimal mark", decimal, (".", ","))
-    if path.suffix.lower() == ".npy":
+    if kind.suffixes[0] == ".npy":
         return _from_array(path)
-    if path.suffix.lower() in (".xlsx", ".xlsm"):
+    if kind.suffixes[0] == ".xlsx":
         lines, delimiter = _workbook_lines(path, sheet), "\t"
     else:
         lines, delimiter = read_text(path).split("\n"), None
     numbered = list(enumerate(lines, start=1))[whole_number("skip", skip, 0) :]
-    return parse_table(path, numbered, delimiter=delimiter, decimal=decimal)
+    return parse_table(path, numbered, delimiter=delimiter, decimal=decimal, blocks=blocks)
 
 
 def parse_table(
-    path: Path, lines: Sequence[Line], *, delimiter: str | None = None, decimal: str | None = None
+    path: Path,
+    lines: Sequence[Line],
+    *,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    blocks: bool = False,
 ) -> Table:
     """Make a table of numbered lines of text."""
     lines = [line for line in lines if not _EMPTY.fullmatch(line[1])]
     if lines and (stated := _SEPARATOR.fullmatch(lines[0][1])):
         lines, delimiter = lines[1:], stated[1]
-    rows = [line for line in lines if not _is_comment(line[1])]
-    sample = rows[:_SAMPLE] + rows[_SAMPLE :: 1 + len(rows) // _SAMPLE]
     try:
+        lines = tidied(lines)
+        rows = [line for line in lines if not _is_comment(line[1])]
+        sample = rows[:_SAMPLE] + rows[_SAMPLE :: 1 + len(rows) // _SAMPLE]
         dialect = detect(sample, delimiter, decimal)
         shape, _ = dialect.usual_shape(sample)
         start = _first_row(rows, dialect, shape)
         above = [text for number, text in lines[: 10 * _SAMPLE] if number < rows[start][0]]
         names = _header(above, dialect, len(shape))
-        values, texts = _numbers(rows[start:], dialect, len(names))
+        titles = {text for _, text in rows[:start] if blocks and not any(dialect.shape(text))}
+        rows = [row for row in rows[start:] if row[1] not in titles]
+        values, texts = _numbers(rows, dialect, len(names))
     except InputError as error:
         raise InputError(f"{path}{',' if str(error).startswith('line') else ':'} {error}") from None
-    return Table(path, names, values, np.array([number for number, _ in rows[start:]]), texts)
+    return Table(path, names, values, np.array([number for number, _ in rows]), texts)
 
 
 def _is_comment(line: str) -> bool:
@@ -151,6 +170,21 @@ def _is_comment(line: str) -> bool:
 
 def _first_row(rows: Sequence[Line], dialect: Dialect, shape: tuple[bool, ...]) -> int:
     """Find where the data start. What looks like a damaged row is never taken for a title."""
+    usual = next((i for i, (_, text) in enumerate(rows) if dialect.shape(text) == shape), 0)
+    above = [dialect.split(text) for _, text in rows[:usual]]
+    if above and len(above[-1]) == len(shape) and all(cells and cells[0] for cells in above):
+        # Above a whole header, lines that start with a word are titles, such as "Rate", 1200.
+        words = not any(dialect.shape(rows[usual - 1][1])) and not any(
+            map(_MISSING.fullmatch, above[-1])
+        )
+        if (
+            words
+            and shape[0]
+            and not any(
+                _STARTS_AS_NUMBER.match(cells[0]) or _MISSING.fullmatch(cells[0]) for cells in above
+            )
+        ):
+            return usual
     for index, (number, text) in enumerate(rows):
         found = dialect.shape(text)
         if found == shape:

@@ -1,4 +1,5 @@
 import contextlib
+import warnings
 
 import numpy as np
 import openpyxl
@@ -80,7 +81,7 @@ def test_pickles_are_refused(tmp_path):
 @given(damaged(b'sep=;\nTitle\n# note\ntime;"load [kN]"\n0;0,5\n1;-1,25E+01\n2;3\n3;4\n'))
 def test_a_damaged_table_gives_a_load_or_our_error(tmp_path, data):
     (tmp_path / "a.csv").write_bytes(data)
-    with contextlib.suppress(fp.InputError):
+    with contextlib.suppress(fp.InputError), warnings.catch_warnings(action="ignore"):
         assert np.isfinite(fp.Load.read(tmp_path / "a.csv").values).all()
 
 
@@ -91,3 +92,35 @@ def test_a_damaged_table_gives_a_load_or_our_error(tmp_path, data):
 def test_real_histories(samples, name, count, low):
     load = fp.Load.read(samples / "loads" / name)
     assert (len(load), load.values.min()) == (count, low)
+
+
+@pytest.mark.parametrize(
+    ("text", "decimal", "mark"),
+    [
+        ("Zeit;Kraft\n0;0\n1;1.500\n2;-1.250\n3;750\n", ",", "point"),
+        ('t,f\n0,0\n1,"1,500"\n2,"-1,250"\n3,750\n', ".", "comma"),
+    ],
+)
+def test_grouped_thousands_are_asked_about_and_then_read(tmp_path, text, decimal, mark):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(fp.InputError, match=f"line 3: the {mark}"):
+        fp.Load.read(tmp_path / "a.csv")
+    assert fp.Load.read(tmp_path / "a.csv", decimal=decimal).values.tolist() == [
+        0,
+        1500,
+        -1250,
+        750,
+    ]
+
+
+def test_a_bad_cell_matters_in_its_own_column_alone(tmp_path):
+    (tmp_path / "a.csv").write_text("t,force,gauge\n0,10.5,1.5\n1,-2.5,n/a\n2,3.5,2.5\n")
+    assert fp.Load.read(tmp_path / "a.csv", "force").values.tolist() == [10.5, -2.5, 3.5]
+    with pytest.raises(fp.InputError, match="line 3: column gauge holds 'n/a'"):
+        fp.Load.read(tmp_path / "a.csv", "gauge")
+
+
+def test_a_bare_block_spectrum_is_not_taken_for_a_history_in_silence(tmp_path):
+    (tmp_path / "a.txt").write_text("100 5000\n150 800\n200 50\n250 2\n")
+    with pytest.warns(fp.FenicsplasWarning, match="spectrum"):
+        fp.Load.read(tmp_path / "a.txt")
