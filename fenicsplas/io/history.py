@@ -5,17 +5,20 @@ import re
 import numpy as np
 
 from fenicsplas._core.aliases import Floats
-from fenicsplas.errors import InputError
+from fenicsplas.errors import InputError, warn
+from fenicsplas.io.loggers import seconds_of
 from fenicsplas.io.table import Table
 
-_TIME = r"t|(\w+[ _])?(time|zeit|temps|tiempo|tempo)(stamp|[ _]\w+)?|t_\w+"
+TIME = r"t|(\w+[ _])?(time|zeit|temps|tiempo|tempo)(stamp|[ _]\w+)?|t_\w+"
 _NEARLY_A_NUMBER = re.compile(r"\W*\d[\d.,' ]*\D{0,5}")
-_COUNTER = r"|n|i|no\.?|s|sec|seconds|index|step|sample|point"
+_COUNTER = r"|n|i|no\.?|s|sec|seconds|index|step|sample|point|record|scan"
 
 
 def history_of(table: Table, column: str | int | None) -> tuple[Floats, Floats | None]:
     """Return the values of a history, and its times if the table has them."""
     path = table.path
+    if column is None and len(table.lines) == 1 and len(table.names) > 2 and not any(table.names):
+        return np.concatenate([table.column(i) for i in range(len(table.names))]), None
     chosen = None if column is None else table.index(column)
     clocks = _clocks(table, chosen)
     if chosen is None:
@@ -35,9 +38,10 @@ def history_of(table: Table, column: str | int | None) -> tuple[Floats, Floats |
             )
         chosen = others[0]
     values = table.column(chosen)
-    if not clocks:
+    stamps = _stamps(table)
+    if not clocks and stamps is None:
         return values, None
-    times = table.column(clocks[0])
+    times = stamps if stamps is not None else table.column(clocks[0])
     stalled = np.flatnonzero(np.diff(times) <= 0)
     if stalled.size and times[stalled + 1].tolist() != times[stalled].tolist():
         row = np.flatnonzero(np.diff(times) < 0)[0] + 1
@@ -49,10 +53,27 @@ def history_of(table: Table, column: str | int | None) -> tuple[Floats, Floats |
     return values, None if stalled.size else times
 
 
+def _stamps(table: Table) -> Floats | None:
+    """Return the seconds of a column of dates and times, unless a numeric one has the time."""
+    named = table.matching(rf"{TIME}|date[ _/]?(time)?|datum")
+    if set(table.matching(TIME)) & set(table.numeric):
+        return None
+    texts = [table.texts[i] for i in named if i not in table.numeric]
+    for cells in texts:
+        if (seconds := seconds_of(cells)) is not None:
+            return seconds
+    if texts:
+        warn(
+            f"{table.path}: times such as {texts[0][0][:40]!r} are not read, so its rows count as "
+            "steps. Write them as 2024-03-01 10:00:00, or in seconds."
+        )
+    return None
+
+
 def _clocks(table: Table, load: int | None) -> list[int]:
     """Return the columns that count time or rows, time first."""
     free = [index for index in table.numeric if index != load]
-    named = [index for index in table.matching(_TIME) if index in free]
+    named = [index for index in table.matching(TIME) if index in free]
     first = table.numeric[:1] if len(table.numeric) > 1 else []
     counters = [
         index

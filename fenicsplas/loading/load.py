@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.checks import finite_array, finite_number, positive_number, whole_number
 from fenicsplas.errors import InputError, check_choice, warn
+from fenicsplas.io.formats import format_of
 from fenicsplas.io.history import history_of
+from fenicsplas.io.signals import signal_table
 from fenicsplas.io.spectrum import could_be_a_spectrum
 from fenicsplas.io.table import read_table
 from fenicsplas.loading.path import LoadPath, reversals
@@ -170,7 +172,7 @@ class Load(LoadPath):
         skip: int = 0,
         sheet: str | None = None,
     ) -> "Load":
-        """Read a history from a text table, an .xlsx or an .npy file.
+        """Read a history from a table, or from an RPC III, TDMS, MDF or MATLAB file.
 
         Args:
             path: The file.
@@ -181,7 +183,10 @@ class Load(LoadPath):
             skip: The number of lines to pass over at the top.
             sheet: The sheet of a workbook that has several.
         """
-        table = read_table(Path(path), decimal=decimal, skip=skip, sheet=sheet)
+        if "signals" in format_of(Path(path)).holds:
+            table, column = signal_table(Path(path), column), "load"
+        else:
+            table = read_table(Path(path), decimal=decimal, skip=skip, sheet=sheet)
         values, times = history_of(table, column)
         if column is None and could_be_a_spectrum(table):
             warn(
