@@ -1,30 +1,63 @@
-"""A tomography volume: a TIFF stack in one file or a folder, an .npy array, or raw bytes."""
+"""A tomography volume: a stack of slices, a file that states its layout, an array or raw bytes."""
 
 import logging
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fenicsplas.errors import FenicsplasError, InputError
+from fenicsplas.errors import FenicsplasError, InputError, about
+from fenicsplas.io import scans
+from fenicsplas.io.formats import suffix_of
+from fenicsplas.io.scans import Scan
 from fenicsplas.io.table import read_array
-from fenicsplas.io.text import check_file
+from fenicsplas.io.text import check_file, read_text
 
-TIFF, RAW = (".tif", ".tiff"), (".raw", ".vol")
 MAX_VOXELS = 2_000_000_000
+_SLICES = (".tif", ".tiff"), (".dcm", ".ima"), (".png", ".bmp", ".jpg", ".jpeg")
 
 
 def files_of(path: Path) -> list[Path]:
-    """Return a volume's file, or the slices in its folder, in the order of their numbers."""
+    """Return a volume's file with any data file, or a folder's slices by their numbers."""
     if not path.is_dir():
-        return [path]
-    files = [f for f in path.iterdir() if f.suffix.lower() in TIFF and not f.name.startswith(".")]
+        apart = path.suffix.lower() in (".mhd", ".nhdr") and path.is_file()
+        named = re.findall(
+            r"(?im)^(?:ElementDataFile *=|data ?file:) *(.*\S)", read_text(path) if apart else ""
+        )
+        return [path, *(path.parent / name for name in named if name != "LOCAL")]
+    shown = [f for f in path.iterdir() if f.is_file() and not f.name.startswith(".")]
+    kinds = ([f for f in shown if f.suffix.lower() in suffixes] for suffixes in _SLICES)
+    files = next(filter(None, kinds), None) or [f for f in shown if _is_dicom(f)]
     if not files:
-        raise InputError(f"{path}: holds no TIFF slices.")
+        raise InputError(f"{path}: holds no TIFF, DICOM or PNG slices.")
     return sorted(files, key=lambda f: re.sub(r"\d+", lambda n: n[0].zfill(20), f.name.lower()))
+
+
+def _is_dicom(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(132)[128:] == b"DICM" and path.name != "DICOMDIR"
+
+
+def _check_numbering(folder: Path, files: Sequence[Path]) -> None:
+    """Refuse slices whose names leave gaps, or belong to more than one stack."""
+    patterns = {re.sub(r"\d+", "#", f.stem.lower()) for f in files}
+    numbers = [re.findall(r"\d+", f.stem) for f in files]
+    if len(patterns) > 1 and any(numbers):
+        raise InputError(
+            f"{folder}: holds slices of several names: {', '.join(sorted(patterns)[:4])}. Keep one "
+            "stack in it."
+        )
+    for column in [c for c in zip(*numbers, strict=False) if len(set(c)) == len(files) > 2][-1:]:
+        gaps = np.diff([int(number) for number in column])
+        if np.ptp(gaps):
+            first = int(np.argmax(gaps != gaps.min()))
+            raise InputError(
+                f"{folder}: slices are missing between {files[first].name} and "
+                f"{files[first + 1].name}. Add them, or move those on one side out of the folder."
+            )
 
 
 def read_volume(
@@ -33,8 +66,8 @@ def read_volume(
     shape: Sequence[int] | None,
     dtype: str | None,
     room: float,
-) -> np.ndarray:
-    """Return the grey values, indexed by slice, row and column.
+) -> Scan:
+    """Return the grey values by slice, row and column, and any spacing that the file states.
 
     Args:
         path: The file or the folder.
@@ -43,16 +76,68 @@ def read_volume(
         dtype: For raw bytes, numpy's name of a voxel's type, such as "uint16" or ">u2".
         room: The voxels that memory allows. More are refused before they are read.
     """
-    if path.is_dir() or path.suffix.lower() in TIFF:
-        volume = _read_tiff(path, crop, room)
+    files = files_of(path)
+    kind = suffix_of(files[0]) if shape is None or path.is_dir() else path.suffix.lower()
+    if path.is_dir() and kind != ".dcm":
+        _check_numbering(path, files)
+    if kind in (".tif", ".tiff"):
+        volume, spacing = _read_tiff(path, crop, room)
+    elif path.is_dir() and kind != ".dcm":
+        volume, spacing = _read_images(path, files, crop, room), None
     else:
-        whole = read_array(path) if path.suffix.lower() == ".npy" else _map_raw(path, shape, dtype)
+        whole, spacing = _whole(path, kind, shape, dtype, room)
         volume = np.array(whole[_window(path, whole.shape, crop, room)])
     if volume.dtype.kind == "f" and not np.isfinite(volume).all():
         raise InputError(f"{path}: holds grey values that are not finite.")
     return volume.astype(
         np.uint8 if volume.dtype == bool else volume.dtype.newbyteorder("="), copy=False
-    )
+    ), spacing
+
+
+def _whole(
+    path: Path, kind: str, shape: Sequence[int] | None, dtype: str | None, room: float
+) -> Scan:
+    readers: dict[str, Callable[[], Scan]] = {
+        ".npy": lambda: (read_array(path), None),
+        ".mhd": lambda: scans.read_metaimage(path, room),
+        ".nrrd": lambda: scans.read_nrrd(path, room),
+        ".dcm": lambda: scans.read_dicom(files_of(path), room),
+    }
+    if kind not in readers:
+        return _map_raw(path, shape, dtype), None
+    check_file(files_of(path)[0])
+    try:
+        with about(path):
+            return readers[kind]()
+    except FenicsplasError:
+        raise
+    except Exception as error:  # each library has its own
+        raise InputError(
+            f"{path}: is not a readable {kind[1:].upper()} scan ({error!r:.200})."
+        ) from error
+
+
+def _read_images(
+    path: Path, files: Sequence[Path], crop: Sequence[Sequence[int]] | None, room: float
+) -> np.ndarray:
+    from skimage import io
+
+    def read(file: Path) -> np.ndarray:
+        try:
+            image = np.atleast_3d(io.imread(file))
+        except Exception as error:  # each codec has its own
+            raise InputError(f"{file}: is not a readable image ({error!r:.200}).") from error
+        if image.shape[2] > 2 and np.ptp(image[..., :3], axis=2).any():
+            raise InputError(f"{file}: slices must be grey.")
+        return image[..., 0]
+
+    size = read(files[0]).shape
+    window, slices = _window(path, (len(files), *size), crop, room), []
+    for file in files[window[0]]:
+        if (image := read(file)).shape != size:
+            raise InputError(f"{file}: slices must be grey and of one size, {size}.")
+        slices.append(np.array(image[window[1:]]))
+    return np.stack(slices)
 
 
 def _window(
@@ -92,7 +177,7 @@ def _map_raw(path: Path, shape: Sequence[int] | None, dtype: str | None) -> np.n
     return np.memmap(path, dtype, "r", shape=tuple(shape))
 
 
-def _read_tiff(path: Path, crop: Sequence[Sequence[int]] | None, room: float) -> np.ndarray:
+def _read_tiff(path: Path, crop: Sequence[Sequence[int]] | None, room: float) -> Scan:
     import tifffile
 
     files = files_of(path)
@@ -103,10 +188,12 @@ def _read_tiff(path: Path, crop: Sequence[Sequence[int]] | None, room: float) ->
     logger.addFilter(complaints.append)  # which returns None, so nothing is printed
     try:
         with tifffile.TiffFile(current) as first:
-            size, pages = first.pages[0].shape, len(first.pages)
+            size, pages, spacing = first.pages[0].shape, len(first.pages), scans.tiff_spacing(first)
+            if len(files) == 1:
+                _check_axes(path, first.series)
             if len(files) == 1 and pages == 1:  # one page may hold a whole volume
                 window = _window(path, first.series[0].shape, crop, room)
-                return np.asarray(first.asarray()[window])
+                return np.asarray(first.asarray()[window]), spacing
             window = _window(
                 path, (pages if len(files) == 1 else len(files), *size[:2]), crop, room
             )
@@ -123,10 +210,26 @@ def _read_tiff(path: Path, crop: Sequence[Sequence[int]] | None, room: float) ->
                 slices.append(np.array(np.atleast_3d(image)[*window[1:], 0]))
         if any(record.levelno >= logging.ERROR for record in complaints):
             raise ValueError(complaints[0].getMessage())
-        return np.stack(slices)
+        return np.stack(slices), spacing
     except FenicsplasError:
         raise
     except Exception as error:  # each codec has its own
         raise InputError(f"{current}: is not a readable TIFF file ({error}).") from error
     finally:
         logger.removeFilter(complaints.append)
+
+
+def _check_axes(path: Path, series: Sequence[Any]) -> None:
+    """Refuse a TIFF file whose pages are not the slices of one grey volume."""
+    sizes = dict(zip(series[0].axes, series[0].shape, strict=True))
+    stacked = [axis for axis, size in sizes.items() if axis not in "YXS" and size > 1]
+    several = len(series) > 1 and any(len(one.shape) > 2 and "S" not in one.axes for one in series)
+    if (
+        len(stacked) > 1
+        or several
+        or (series[0].axes == "YXS" and sizes["S"] <= 4 and len(series) == 1)
+    ):
+        raise InputError(
+            f"{path}: holds {len(series)} series with the axes {series[0].axes} {series[0].shape}, "
+            "which is not one stack of grey slices. Save one channel of one scan."
+        )

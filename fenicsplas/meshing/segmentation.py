@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import filters
 
-from fenicsplas._core.aliases import Ints, Mask
+from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas.errors import InputError
 
 BYTES_PER_VOXEL = 14
@@ -35,10 +35,7 @@ def find_pores(
     """
     if volume.min() == volume.max():
         raise InputError("holds one grey value alone, so metal cannot be told from pores.")
-    if threshold is None:
-        rough = filters.threshold_otsu(volume if volume.itemsize < 4 else volume.astype(np.float32))
-        # Otsu's level may sit at one end of an empty gap; the middle of its two classes does not.
-        threshold = (volume.mean(where=volume <= rough) + volume.mean(where=volume > rough)) / 2
+    threshold = _threshold(volume, bright_metal) if threshold is None else threshold
     void = (volume <= threshold) == bright_metal
     labels, count = ndimage.label(void)
     sizes = sum(
@@ -65,6 +62,44 @@ def find_pores(
         f"{len(pores)} pores. {np.count_nonzero(closed & ~kept)} more have fewer than {min_voxels} "
         "voxels."
     )
+
+
+def _threshold(volume: np.ndarray, bright_metal: bool) -> float:
+    """Return Otsu's level, unless pores are so few that it only splits the noise of the metal."""
+    rough = filters.threshold_otsu(volume if volume.itemsize < 4 else volume.astype(np.float32))
+    # Otsu's level may sit at one end of an empty gap; the middle of its two classes does not.
+    level = float(volume.mean(where=volume <= rough) + volume.mean(where=volume > rough)) / 2
+    sample = volume.ravel()[:: volume.size // 1_000_000 + 1].astype(np.float32)
+    metal = float(np.median(sample))
+    noise = 1.4826 * float(np.median(np.abs(sample - metal)))
+    if abs(level - metal) >= noise:
+        return level
+    edge = metal - 5 * noise * (1 if bright_metal else -1)
+    void = volume[volume < edge] if bright_metal else volume[volume > edge]
+    if not void.size:
+        return edge
+    return (metal + float(np.quantile(void, 0.25 if bright_metal else 0.75))) / 2
+
+
+def on_cubes(volume: np.ndarray, spacing: Floats, room: float) -> tuple[np.ndarray, list[str]]:
+    """Resample a volume to the spacing of its columns along all axes, with a note if it must."""
+    stretch = spacing / spacing[2]
+    if (
+        not (np.isfinite(stretch).all() and (stretch > 0).all())
+        or np.abs(stretch - 1).max() < 0.005
+    ):
+        return volume, []
+    shape = np.maximum(np.rint(stretch * volume.shape), 3)
+    listed = " x ".join(f"{one:.4g}" for one in spacing)
+    if shape.prod() > room or stretch.max() > 20:
+        raise InputError(
+            f"states voxels of {listed}, too many or too long to resample. Set crop, or give "
+            "voxel_size as three numbers."
+        )
+    cubes = ndimage.zoom(volume, shape / volume.shape, order=1, mode="nearest", grid_mode=True)
+    return cubes, [
+        f"The voxels measure {listed} by slice, row and column, and were resampled to cubes."
+    ]
 
 
 def synthetic_volume(seed: int) -> np.ndarray:

@@ -37,9 +37,10 @@ class TomographySpecimen(RoundSpecimen):
     for them. In a gauge of a given size, those that do not fit whole are left out.
 
     Attributes:
-        file: A TIFF stack (one file, or a folder of slices), an .npy array, or raw bytes.
+        file: A TIFF stack, a folder of slices, DICOM, MetaImage, NRRD, an .npy array or raw bytes.
         synthetic: Whether to make up a scan of irregular pores instead, from `seed`.
-        voxel_size: The edge of a voxel, in the case's unit of length.
+        voxel_size: The edge of a voxel along its row, in the case's unit of length. The other edges
+            follow the file's own spacing. Or all three: between slices, rows and columns.
         load_axis: The axis of the scan that is pulled: along its "columns", "rows" or "slices".
         crop: [first, past the last] of the slices, of the rows and of the columns.
         threshold: The grey value between metal and void; by default Otsu's.
@@ -57,7 +58,7 @@ class TomographySpecimen(RoundSpecimen):
     file: FilePath | None = None
     synthetic: bool = False
     seed: Count = 0
-    voxel_size: Positive
+    voxel_size: Positive | Triple[Positive]
     load_axis: Literal["columns", "rows", "slices"] = "columns"
     crop: Triple[Range] | None = None
     threshold: Number | None = None
@@ -80,14 +81,27 @@ class TomographySpecimen(RoundSpecimen):
         """Return the files that the mesh depends on."""
         return [] if self.file is None else files_of(self.file)
 
+    @property
+    def edge(self) -> float:
+        """Of the cubes that `volume` returns."""
+        return float(np.ravel(self.voxel_size)[-1])
+
     def volume(self) -> np.ndarray:
-        """Return the grey values, cropped."""
+        """Return the grey values, cropped and on cubes."""
+        return self.volume_with_notes()[0]
+
+    def volume_with_notes(self) -> tuple[np.ndarray, list[str]]:
+        """Return `volume`, and a note if it took resampling."""
         from fenicsplas.meshing import segmentation
 
-        if self.file is None:
-            return segmentation.synthetic_volume(self.seed)
         room = memory() / segmentation.BYTES_PER_VOXEL
-        return read_volume(self.file, self.crop, self.shape, self.dtype, room)
+        if self.file is None:
+            volume, spacing = segmentation.synthetic_volume(self.seed), None
+        else:
+            volume, spacing = read_volume(self.file, self.crop, self.shape, self.dtype, room)
+        spacing = np.array(self.voxel_size) if isinstance(self.voxel_size, list) else spacing
+        with about(self.file):
+            return (volume, []) if spacing is None else segmentation.on_cubes(volume, spacing, room)
 
     def pores_in(self, volume: np.ndarray) -> tuple[list["Pore"], str]:
         """Return the pores that are large enough, the largest first, and what was found."""
@@ -100,15 +114,20 @@ class TomographySpecimen(RoundSpecimen):
         """Return the pores around the origin, with x along the load, and notes on them."""
         from fenicsplas.meshing import pore_surfaces
 
-        pores, found = self.pores_in(self.volume())
+        volume, resampled = self.volume_with_notes()
+        pores, found = self.pores_in(volume)
         if not pores:
             raise InputError(f"{self.file}: has no closed pore. {found} Check threshold and metal.")
-        notes = [found] if self.file else ["The pores are synthetic: no scan was read.", found]
+        notes = (
+            [*resampled, found]
+            if self.file
+            else ["The pores are synthetic: no scan was read.", found]
+        )
         if self.max_pores is not None and len(pores) > self.max_pores:
             pores = pores[: self.max_pores]
             notes.append(f"Only the {self.max_pores} largest are kept.")
         check_count(len(pores))
-        wanted = self.fine_size and self.fine_size / self.voxel_size
+        wanted = self.fine_size and self.fine_size / self.edge
         sizes = pore_surfaces.spacings(pores, wanted, self.refinement)
         triangles = sum(
             14 * pore.voxels ** (2 / 3) / size**2 for pore, size in zip(pores, sizes, strict=True)
@@ -123,7 +142,7 @@ class TomographySpecimen(RoundSpecimen):
         axes = {"columns": [2, 1, 0], "rows": [1, 0, 2], "slices": [0, 2, 1]}[self.load_axis]
         x = np.concatenate([surface.points for surface in surfaces])
         middle = (x.min(axis=0) + x.max(axis=0)) / 2
-        return [surface.mapped(self.voxel_size, middle, axes) for surface in surfaces], notes
+        return [surface.mapped(self.edge, middle, axes) for surface in surfaces], notes
 
     def mesh_arrays(self, order: int | None, recipe: Recipe = FIRST) -> MeshArrays:
         """Mesh the specimen on this rank alone."""

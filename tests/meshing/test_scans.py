@@ -1,0 +1,99 @@
+"""Scans and pore lists as other programs save them."""
+
+import numpy as np
+import pytest
+import tifffile
+
+import fenicsplas as fp
+from fenicsplas.app import commands
+
+
+def ball(shape=(24, 26, 28), spacing=(1, 1, 1), radius=5):
+    x = (np.indices(shape).T - np.divide(shape, 2)) * spacing
+    return np.where(radius > np.linalg.norm(x, axis=-1).T, 40, 190).astype(np.uint8)
+
+
+def volume_of(path, **options):
+    return fp.TomographySpecimen(file=path, **{"voxel_size": 1} | options).volume()
+
+
+def write_slices(path, suffix):
+    from skimage.io import imsave
+
+    path.mkdir()
+    for number, image in enumerate(ball()):
+        imsave(path / f"s{number}{suffix}", image, check_contrast=False)
+
+
+def write_dicom(path):
+    from pydicom import Dataset, dataset, uid
+
+    path.mkdir()
+    for number, image in enumerate(ball()):
+        one = Dataset()
+        one.file_meta = dataset.FileMetaDataset()
+        one.SOPClassUID, one.SOPInstanceUID = uid.CTImageStorage, uid.generate_uid()
+        one.set_pixel_data(image, "MONOCHROME2", 8)
+        one.ImagePositionPatient, one.PixelSpacing = [0, 0, number], [1, 1]
+        one.ImageOrientationPatient = [1, 0, 0, 0, 1, 0]
+        one.save_as(path / f"{(7 * number) % 24:02}.dcm", enforce_file_format=True)
+
+
+def test_each_format_gives_the_same_voxels(tmp_path):
+    import nrrd
+
+    write_slices(tmp_path / "png", ".png")
+    write_dicom(tmp_path / "dicom")
+    nrrd.write(str(tmp_path / "a.nrrd"), ball(), index_order="C")
+    ball().tofile(tmp_path / "a.raw")
+    (tmp_path / "a.mhd").write_text(
+        "NDims = 3\nDimSize = 28 26 24\nElementType = MET_UCHAR\nElementDataFile = a.raw\n"
+    )
+    for name in ("png", "dicom", "a.nrrd", "a.mhd"):
+        np.testing.assert_array_equal(volume_of(tmp_path / name), ball())
+
+
+def test_info_takes_the_keys_as_run_does(tmp_path, capsys):
+    ball().tofile(tmp_path / "a.raw")
+    commands.info(tmp_path / "a.raw", None, ["geometry.shape=[24,26,28]", "geometry.dtype=uint8"])
+    assert f"{(ball() == 40).sum()} voxels" in capsys.readouterr().out
+
+
+def test_missing_slices_are_named(tmp_path):
+    write_slices(tmp_path / "a", ".tif")
+    (tmp_path / "a" / "s12.tif").unlink()
+    with pytest.raises(fp.InputError, match="missing between s11.tif and s13.tif"):
+        volume_of(tmp_path / "a")
+
+
+@pytest.mark.parametrize("stated", [True, False])
+def test_thick_slices_leave_a_sphere_round(tmp_path, stated):
+    grey = ball((16, 32, 32), (2, 1, 1), 8)
+    about = {"axes": "ZYX", "spacing": 0.02, "unit": "mm"}
+    options = {"imagej": True, "resolution": (100, 100), "metadata": about} if stated else {}
+    tifffile.imwrite(tmp_path / "a.tif", grey, **options)
+    size = 0.01 if stated else [0.02, 0.01, 0.01]
+    (surface,), _ = fp.TomographySpecimen(file=tmp_path / "a.tif", voxel_size=size).pore_surfaces()
+    assert surface.volume == pytest.approx(4 / 3 * np.pi * 0.08**3, 0.08)
+
+
+def test_a_small_pore_in_noise_is_found(tmp_path):
+    grey = ball((48, 48, 48), radius=2.8)
+    noisy = 80 + (grey - 40) / 1.5 + np.random.default_rng(0).normal(0, 8, grey.shape)
+    np.save(tmp_path / "a.npy", noisy.astype(np.uint8))
+    scan = fp.TomographySpecimen(file=tmp_path / "a.npy", voxel_size=1)
+    (pore,), _ = scan.pores_in(scan.volume())
+    assert pore.voxels == pytest.approx((grey == 40).sum(), abs=2)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [
+        ("Label\tVolume\tElli.Center.X\tElli.Center.Y\tElli.Center.Z", None),
+        ("Nr\tV\ta\tb\tc", {"volume": "V", "x": "a", "y": "b", "z": "c"}),
+    ],
+)
+def test_pore_lists_with_other_names(tmp_path, header, columns):
+    (tmp_path / "a.tsv").write_text(f"{header}\n1\t{4 / 3 * np.pi * 0.3**3}\t0.1\t0.2\t-0.1\n")
+    specimen = fp.PorousSpecimen(pores=tmp_path / "a.tsv", pore_columns=columns)
+    np.testing.assert_allclose(specimen.pore_list(), [[0.1, 0.2, -0.1, 0.3]])
