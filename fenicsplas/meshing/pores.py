@@ -1,5 +1,6 @@
 """Spherical pores, as rows of (x, y, z, radius): placed at random, or listed."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_array
-from fenicsplas.errors import InputError
+from fenicsplas.errors import InputError, check_choice
 from fenicsplas.io.table import read_table
 
 MAX_PORES = 10_000
@@ -70,26 +71,42 @@ def check_count(count: int) -> None:
         raise InputError(f"{count:,} pores cannot fit in one mesh: the limit is {MAX_PORES:,}.")
 
 
-def read_pores(path: Path, decimal: str | None = None) -> Floats:
-    """Read pores from a table: x, y, z and radius, diameter or volume, or four bare columns."""
-    table = read_table(path, decimal=decimal)
-    if not any(table.names) and len(table.names) == 4:
+_TO_RADIUS: dict[str, Callable[[Floats], Floats]] = {
+    "radius": lambda value: value,
+    "diameter": lambda value: value / 2,
+    "volume": lambda value: np.cbrt(value * 3 / (4 * np.pi)),
+}
+_CENTRE = (
+    r"(?:elli\.)?(?:cent(?:re|er|roid)(?:[ _]of[ _]mass)?|pos(?:ition)?"
+    r"|bary(?:cent(?:re|er))?)[ _.]?"
+)
+_NAMES = {axis: rf"(?:{_CENTRE})?{axis}([ _.]?(c|m|0|cent\w+))?" for axis in "xyz"} | {
+    "radius": r"(equivalent[ _])?(r|radius)",
+    "diameter": r"(equivalent[ _])?(d|diameter)",
+    "volume": r"v|vol|volume",
+}
+
+
+def read_pores(
+    path: Path, decimal: str | None = None, columns: Mapping[str, str | int] | None = None
+) -> Floats:
+    """Read pores from a table: x, y, z and radius, diameter or volume, or four bare columns.
+
+    `columns` names the column of any of those, where its header does not tell.
+    """
+    table, columns = read_table(path, decimal=decimal), columns or {}
+    for key in columns:
+        check_choice("key of pore_columns", key, _NAMES)
+    if not any(table.names) and len(table.names) == 4 and not columns:
         return np.column_stack([table.column(index) for index in range(4)])
-    centre = [
-        table.matching(rf"((cent(re|er|roid)|pos(ition)?)[ _.]?)?{axis}([ _.]?(c|0|cent\w+))?")
-        for axis in "xyz"
-    ]
-    to_radius = {
-        r"(equivalent[ _])?(r|radius)": lambda value: value,
-        r"(equivalent[ _])?(d|diameter)": lambda value: value / 2,
-        r"v|vol|volume": lambda value: np.cbrt(value * 3 / (4 * np.pi)),
-    }
-    for pattern, convert in to_radius.items():
-        columns = [*centre, table.matching(pattern)]
-        if all(len(found) == 1 for found in columns):
-            *position, size = (table.column(found[0]) for found in columns)
-            return np.column_stack([*position, convert(size)])
+    found = {key: table.matching(pattern) for key, pattern in _NAMES.items()}
+    found |= {key: [table.index(column)] for key, column in columns.items()}
+    for size in [key for key in _TO_RADIUS if key in columns] or _TO_RADIUS:
+        if all(len(found[key]) == 1 for key in (*"xyz", size)):
+            *position, values = (table.column(found[key][0]) for key in (*"xyz", size))
+            return np.column_stack([*position, _TO_RADIUS[size](values)])
     raise InputError(
         f"{path}: a pore list needs columns named x, y, z and one of radius, diameter or "
-        f"volume. It has: {', '.join(table.labels)}."
+        f"volume. It has: {', '.join(table.labels)}. Name them with pore_columns, as in "
+        '{ x = "NAME" }.'
     )

@@ -192,6 +192,7 @@ class PorousSpecimen(RoundSpecimen):
         pore_gap: The least metal around a random pore; by default 0.3 of `pore_radius`.
         seed: Of the positions and radii.
         decimal: The decimal mark of the table, where the file does not settle it.
+        pore_columns: Its column of any of x, y, z, radius, diameter and volume.
         fine_size: The cell size at the pores; by default 0.4 of each one's radius.
     """
 
@@ -202,6 +203,7 @@ class PorousSpecimen(RoundSpecimen):
     pore_gap: Positive | None = None
     seed: Count = 0
     decimal: Literal[".", ","] | None = None
+    pore_columns: dict[str, str | int] | None = None
 
     @field_validator("pores")
     @classmethod
@@ -227,7 +229,7 @@ class PorousSpecimen(RoundSpecimen):
             return spheres.random_pores(radii, self.diameter / 2, self.gauge_length, gap, self.seed)
         listed = self.pores
         if isinstance(listed, Path):
-            listed = spheres.read_pores(listed, self.decimal)
+            listed = spheres.read_pores(listed, self.decimal, self.pore_columns)
         pores = spheres.checked_pores(listed)
         off_axis, r = np.hypot(pores[:, 1], pores[:, 2]), self.diameter / 2
         outside = (np.abs(pores[:, 0]) > self.gauge_length / 2) | (off_axis - pores[:, 3] >= r)
