@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_array, whole_number
 from fenicsplas._core.jit import kernel
-from fenicsplas.errors import InputError, SolveError
+from fenicsplas.errors import InputError, SolveError, warn
 from fenicsplas.materials.hardening import growth
 from fenicsplas.materials.material import Material, law_of
 
 _STARTS = 12
 _MAX_TERMS = 8
+_STEEPEST = 1.45  # times the shear modulus: `Material` refuses faster softening from 1.5 on
 
 
 def uniaxial_stress(material: Material, strain: ArrayLike) -> Floats:
@@ -96,6 +97,7 @@ def fit_material(
     measured = np.concatenate(stresses)
     top, reach = np.abs(measured).max(), max(np.abs(strain).max() for strain in strains)
     modulus = E or float(np.median(list(map(elastic_slope, strains, stresses))))
+    strains = [zeroed(*pair, modulus) for pair in zip(strains, stresses, strict=True)]
     if reach < 1.1 * top / modulus:
         raise InputError("the records show no plastic strain, so there is no hardening to fit.")
 
@@ -104,7 +106,9 @@ def fit_material(
         sigma_y, rate = top * math.exp(x[1]), np.exp(x[2 : 2 + backs + voces])
         C, Q = np.split(x[2 + backs + voces :], [backs])
         slope = np.concatenate([modulus * np.exp(C), sigma_y * Q * rate[backs:]])
-        return E or modulus * math.exp(x[0]), sigma_y, slope, rate
+        young = E or modulus * math.exp(x[0])
+        softening = -slope[slope < 0].sum() / (_STEEPEST * young / (2 + 2 * nu))
+        return young, sigma_y, np.where(slope < 0, slope / max(softening, 1), slope), rate
 
     def misfit(x: Floats) -> Floats:
         return (
@@ -137,7 +141,21 @@ def fit_material(
     try:
         return Material(young, nu, sigma_y, *terms, fit_error=error)
     except InputError as refusal:
-        raise SolveError(f"the best fit is no material ({refusal}) Try fewer terms.") from refusal
+        raise SolveError(
+            f"the best fit is no material ({refusal}) Try fewer terms, or no Voce term."
+        ) from refusal
+
+
+def zeroed(strain: Floats, stress: Floats, E: float) -> Floats:
+    """Take an extensometer's offset out of a record that starts at a low stress."""
+    top, offset = np.abs(stress).max(), strain[0] - stress[0] / E
+    if abs(stress[0]) > 0.25 * top or abs(offset) < 0.03 * top / E:
+        return strain
+    warn(
+        f"a record starts with a strain of {strain[0]:.3g} at a stress of {stress[0]:.3g}. That is "
+        f"taken for an offset of the extensometer, and {offset:.3g} is subtracted."
+    )
+    return strain - offset
 
 
 def _checked(

@@ -1,6 +1,7 @@
 """Read a uniaxial test: which columns are strain and stress, and what unit the strain has."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import InputError, about, check_choice
 from fenicsplas.io.table import Table, read_table
-from fenicsplas.materials.fit import elastic_slope
+from fenicsplas.materials.fit import elastic_slope, zeroed
 
 STRAIN_UNITS = {"fraction": 1.0, "percent": 1e-2, "microstrain": 1e-6}
 _STRAIN = r".*(strain|dehnung|eps|\N{GREEK SMALL LETTER EPSILON}).*|e([_ ]\w+)?"
@@ -31,7 +32,10 @@ def read_record(
             raise InputError("needs a strain and a stress that vary. Set --strain and --stress.")
         unit = unit or _unit(table.names[columns[0]], strains, stresses)
     check_choice("strain unit", unit, STRAIN_UNITS)
-    return strains * STRAIN_UNITS[unit], stresses, unit
+    strains = strains * STRAIN_UNITS[unit]
+    with suppress(InputError):  # the fit says what is wrong with a record that has no slope
+        strains = zeroed(strains, stresses, elastic_slope(strains, stresses))
+    return strains, stresses, unit
 
 
 def _column(table: Table, given: str | None, pattern: str, what: str) -> int:

@@ -84,3 +84,17 @@ def test_worked_examples_of_the_fkm_guideline(row):
     assert material.fit_error < 0.005
     assert elastic * np.diff(state.s)[0] == pytest.approx(float(row["stress"]), 0.005)
     assert elastic * np.diff(state.e)[0] / three_mu == pytest.approx(float(row["strain"]), 0.005)
+
+
+def test_an_extensometer_that_was_not_zeroed():
+    with pytest.warns(fp.FenicsplasWarning, match="offset"):
+        found = fp.fit_material([(STRAIN + 0.001, STRESS)])
+    assert (found.sigma_y, found.E) == pytest.approx((KNOWN.sigma_y, KNOWN.E), 1e-3)
+
+
+def test_a_sharp_first_yield_gives_a_material_that_softens_within_bounds():
+    smooth = uniaxial_stress(fp.Material(2e5, 0.3, 250, C=9e4, D=400), STRAIN)
+    stress = np.where(np.arange(700) <= 100, np.minimum(2e5 * STRAIN, 480), smooth)
+    found = fp.fit_material([(STRAIN, stress)])
+    assert found.fit_error < 0.7 * np.sqrt(np.mean((stress - smooth) ** 2))
+    assert np.min(found.Q) < -100
