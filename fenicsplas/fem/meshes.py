@@ -57,7 +57,7 @@ def create_part(
     elif options or not isinstance(source, PartFile | Specimen):
         raise InputError("create_part takes a file with its options, or a specimen without any.")
     origin, part = Origin(source, order, cache), None
-    if isinstance(source, PartFile) and source.suffix in (".xdmf", ".xmf") and comm.size > 1:
+    if isinstance(source, PartFile) and comm.size > 1 and source.suffix == ".xdmf":
         part = _read_in_shares(source, comm, order)
     part = part or distribute(on_root(comm, lambda: arrays_of(origin)), comm)
     part.origin = origin
@@ -89,7 +89,7 @@ def _read_in_shares(source: PartFile, comm: MPI.Comm, order: int | None) -> Part
     """Let every rank read its share, or return None if rank 0 is to read it all."""
     with together(comm), about(source.file):
         source.check()
-        grids = read_grids(source.file)
+        grids = read_grids(source.file, source.mesh)
         kind = KINDS[grids[0].kind] if xdmf.can_be_shared(grids) else None
         if kind is None or (order or 2) < kind.order:
             return None

@@ -40,6 +40,8 @@ class Part:
     Attributes:
         mesh: The dolfinx mesh.
         notes: What a user should know about how the mesh was made.
+        middle_nodes: The positions of a group's nodes that are no corners, and on no edge of it.
+        model: That of a 2D mesh, if its file tells.
     """
 
     def __init__(
@@ -50,6 +52,8 @@ class Part:
     ) -> None:
         self.mesh, self.notes = domain, tuple(notes)
         self.origin: Origin | None = None
+        self.middle_nodes: dict[str, Floats] = {}
+        self.model: str | None = None
         self._finders = {
             name: {dim: cache(find) for dim, find in by_dim.items()}
             for name, by_dim in (groups or {}).items()
@@ -71,13 +75,23 @@ class Part:
         Raises:
             InputError: If there is no such group. The message lists the known ones.
         """
+        finders = self._finders[self.name_of(name)]
+        return {dim: finders[dim]() for dim in sorted(finders)}
+
+    def name_of(self, name: str) -> str:
+        """Return the group's own name that a user's stands for. Rank-local."""
         alike = [known for known in self._finders if known.lower() == name.lower()]
         if not alike and name.isdigit():  # a bare tag will do, if one array alone has it
             alike = [known for known in self._finders if known.endswith(f"_{name}")]
+        apart = [f"{kind}_{name}".lower() for kind in ("nset", "surface")]
+        if not alike and set(apart) <= {known.lower() for known in self._finders}:
+            raise InputError(
+                f"{name!r} names both a node set and a surface, which differ. Give nset_{name} or "
+                f"surface_{name}."
+            )
         if name not in alike and len(alike) != 1:
             raise unknown("group", name, self._finders)
-        finders = self._finders[name if name in alike else alike[0]]
-        return {dim: finders[dim]() for dim in sorted(finders)}
+        return name if name in alike else alike[0]
 
     def cell_tags(self, names: Sequence[str]) -> mesh.MeshTags:
         """Tag every cell with the position of its volume group in `names`. Collective."""
@@ -107,8 +121,15 @@ def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
     outline = None
     if arrays is not None:
         dims = {name: list(by_dim) for name, by_dim in arrays.groups.items()}
-        outline = arrays.kind, arrays.cells.shape[1], dims, arrays.notes
-    kind_name, nodes, dims_of, notes = comm.bcast(outline)
+        outline = (
+            arrays.kind,
+            arrays.cells.shape[1],
+            dims,
+            arrays.notes,
+            arrays.middle_nodes(),
+            arrays.model,
+        )
+    kind_name, nodes, dims_of, notes, middle_nodes, model = comm.bcast(outline)
     kind = KINDS[kind_name]
     points, cells = np.empty((0, kind.dim)), np.empty((0, nodes), dtype=np.int64)
     if arrays is not None:
@@ -125,7 +146,9 @@ def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
         return partial(_local_entities, domain, dim, members)
 
     groups = {name: {dim: finder(name, dim) for dim in dims} for name, dims in dims_of.items()}
-    return Part(domain, groups, notes)
+    part = Part(domain, groups, notes)
+    part.middle_nodes, part.model = middle_nodes, model
+    return part
 
 
 def gathered(domain: mesh.Mesh) -> MeshArrays | None:

@@ -23,6 +23,8 @@ class Place:
         boundary.check_dimension(body.dim)
         self.body, self.boundary = body, boundary
         self._groups = [part.group(name) for name in boundary.group_names]
+        found = (part.middle_nodes.get(part.name_of(name)) for name in boundary.group_names)
+        self._middle_nodes = [positions for positions in found if positions is not None]
 
     @property
     def is_volume(self) -> bool:
@@ -61,11 +63,31 @@ class Place:
             for dim in [dim for dim in group if dim < body.dim] or group:
                 body.mesh.topology.create_connectivity(dim, body.dim)
                 inside.array[fem.locate_dofs_topological(body.space, dim, group[dim])] = 1
+        for positions in self._middle_nodes:
+            inside.array[self.nodes_at(positions)[0]] = 1
         inside.scatter_reverse(la.InsertMode.add)
         inside.scatter_forward()
         if global_max(body.comm, inside.array) <= 0:
             raise InputError(f"no node lies on {self.boundary.label}. {self._extent()}")
         return np.flatnonzero(inside.array).astype(np.int32)
+
+    def nodes_at(self, positions: Floats) -> tuple[Ints, Ints]:
+        """Return the owned nodes at some positions, and the row of each. All must have one."""
+        from scipy.spatial import KDTree
+
+        body, slack = self.body, 1e-9 * np.linalg.norm(self._box[1] - self._box[0])
+        x = body.node_coordinates[: body.owned_nodes, : body.dim]
+        away, rows = KDTree(positions[:, : body.dim]).query(x, distance_upper_bound=slack)
+        nodes = np.flatnonzero(away < np.inf)
+        if (
+            global_sum(body.comm, len(nodes)) != len(positions)
+            or global_max(body.comm, np.bincount(rows[nodes])) > 1
+        ):
+            raise InputError(
+                f"the nodes of {self.boundary.label} are not those of the solve. Keep the mesh's "
+                "own degree, without tolerance, and let no other node coincide with them."
+            )
+        return nodes, rows[nodes]
 
     def _extent(self) -> str:
         spans = zip(AXES[: self.body.dim], *self._box, strict=False)
@@ -129,8 +151,21 @@ class Place:
             return (dim, entities), np.isin(np.arange(body.owned_nodes), entities).astype(float)
         shares = self.integrate(fem.Constant(body.mesh, np.ones(body.dim)), dim, entities)[:, 0]
         if global_sum(body.comm, shares.sum()) > 0:
+            if dim < body.dim and any(0 in group for group in self._groups):
+                self._warn_of_strays(dim, entities, load)
             return (dim, entities), shares
         return self.shares([lower for lower in dims if lower < dim], load)  # an axis has no area
+
+    def _warn_of_strays(self, dim: int, entities: Ints, load: str) -> None:
+        body, spanned = self.body, la.vector(self.body.space.dofmap.index_map)
+        spanned.array[fem.locate_dofs_topological(body.space, dim, entities)] = 1
+        spanned.scatter_reverse(la.InsertMode.add)
+        own = self.nodes[self.nodes < body.owned_nodes]
+        if count := int(global_sum(body.comm, np.sum(spanned.array[own] == 0))):
+            warn(
+                f"{load} is spread over the {'faces' if dim == 2 else 'edges'} that "
+                f"{self.boundary.label} spans. {count} of its nodes lie on none, and get no load."
+            )
 
     def integrate(self, vector: Ufl, dim: int, entities: Ints) -> Floats:
         """Return the nodal forces of a distributed load, with shape (owned nodes, dimension)."""

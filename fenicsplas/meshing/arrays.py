@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.errors import InputError
+from fenicsplas.errors import InputError, warn
 from fenicsplas.meshing.cells import KINDS
 
 
@@ -39,6 +39,7 @@ class MeshArrays:
         groups: For each name and dimension, the members: cell numbers in the mesh's own
             dimension, and below it one row of corner nodes per face, edge or node.
         notes: What a user should know about how the mesh was made.
+        model: That of a 2D mesh, if its file's type of element tells.
     """
 
     points: Floats
@@ -46,6 +47,7 @@ class MeshArrays:
     cells: Ints
     groups: dict[str, dict[int, Ints]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    model: str | None = None
 
     @property
     def dim(self) -> int:
@@ -60,7 +62,20 @@ class MeshArrays:
     def linear(self) -> "MeshArrays":
         """Return the mesh with its corner nodes alone."""
         kind = KINDS[self.kind]
+        for name in self.middle_nodes():
+            warn(f"the group {name!r} holds nodes in the middle of edges, which degree 1 lacks.")
         return replace(self, kind=kind.linear, cells=self.cells[:, : kind.corners]).compact()
+
+    def middle_nodes(self) -> dict[str, Floats]:
+        """Return the positions of each group's nodes that are no corners, where it has any."""
+        is_corner = np.zeros(len(self.points), dtype=bool)
+        is_corner[self.cells[:, : KINDS[self.kind].corners]] = True
+        nodes = {name: by_dim[0].ravel() for name, by_dim in self.groups.items() if 0 in by_dim}
+        return {
+            name: self.points[own[~is_corner[own]]]
+            for name, own in nodes.items()
+            if not is_corner[own].all()
+        }
 
     def compact(self) -> "MeshArrays":
         """Drop the nodes that no cell uses, and the members of groups that lie on them."""

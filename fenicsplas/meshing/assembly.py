@@ -1,6 +1,6 @@
 """Make one mesh, of one kind of cell that dolfinx takes, out of a file's blocks."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
@@ -10,18 +10,22 @@ from fenicsplas.meshing.arrays import Block, MeshArrays
 from fenicsplas.meshing.cells import KINDS, facets_of, row_hashes
 from fenicsplas.meshing.convert import complete, split_quadrilaterals
 from fenicsplas.meshing.node_sets import NodeSets
+from fenicsplas.meshing.simplices import needs_splitting, split
 from fenicsplas.meshing.tangles import most_tangled, straightened
 
 _DIMENSIONS = ("point", "curve", "surface")
 
 
-def assemble(points: Floats, blocks: Sequence[Block], foreign: bool = True) -> MeshArrays:
+def assemble(
+    points: Floats, blocks: Sequence[Block], foreign: bool = True, exact: Container[str] = ()
+) -> MeshArrays:
     """Let the highest dimension give the cells, and the others give groups.
 
     Args:
         points: Shape (nodes, 2 or 3).
         blocks: Cells of any dimension. Groups of "vertex" cells are node sets.
         foreign: Whether the mesh was made elsewhere, and has to be checked for folds.
+        exact: The node sets that stand for no edge whose middle node they lack.
     """
     blocks = [block for block in blocks if len(block.nodes)]
     dim = _checked_dimension(points, blocks)
@@ -29,9 +33,13 @@ def assemble(points: Floats, blocks: Sequence[Block], foreign: bool = True) -> M
     lower = [block for block in blocks if KINDS[block.kind].dim < dim]
     notes: tuple[str, ...] = ()
     kinds = sorted({block.kind for block in solid})
-    if len({KINDS[kind].order for kind in kinds}) > 1 or (dim == 3 and len(kinds) > 1):
-        raise InputError(f"mixes {' and '.join(kinds)} cells. Mesh with one kind.")
-    points, solid = complete(np.asarray(points, dtype=np.float64), solid)
+    if len({KINDS[kind].order for kind in kinds}) > 1:
+        raise InputError(f"mixes {' and '.join(kinds)} cells. Mesh with one order.")
+    points = np.asarray(points, dtype=np.float64)
+    if needs_splitting(solid):
+        points, solid, lower = split(points, solid, lower)
+        notes = (f"The {' and '.join(kinds)} cells were split into {solid[0].kind} cells.",)
+    points, solid = complete(points, solid)
     if len({block.kind for block in solid}) > 1:
         solid = [split_quadrilaterals(points, block) for block in solid]
         notes = ("The mesh mixes triangles and quadrilaterals, which were split into triangles.",)
@@ -57,7 +65,7 @@ def assemble(points: Floats, blocks: Sequence[Block], foreign: bool = True) -> M
             add(name, KINDS[block.kind].dim, block.nodes[rows, : KINDS[block.kind].corners])
     spanning = NodeSets(kind, cells, len(points))
     for name, parts in node_sets.items():
-        for entity_dim, found in spanning.entities(np.concatenate(parts)).items():
+        for entity_dim, found in spanning.entities(np.concatenate(parts), name in exact).items():
             add(name, entity_dim, found)
 
     corners = {0: 1, 1: 2, dim - 1: facets_of(kind, cells[:1]).shape[1]}
@@ -95,8 +103,8 @@ def _checked_dimension(points: Floats, blocks: Sequence[Block]) -> int:
     unsupported = sorted({block.kind for block in blocks} - set(KINDS))
     if unsupported:
         raise InputError(
-            f"holds unsupported cells: {', '.join(unsupported)}. Mesh with tetrahedra or "
-            "hexahedra (in 2D, triangles or quadrilaterals) of order 1 or 2."
+            f"holds unsupported cells: {', '.join(unsupported)}. Mesh with tetrahedra, "
+            "hexahedra, wedges or pyramids (in 2D, triangles or quadrilaterals) of order 1 or 2."
         )
     dim = max((KINDS[block.kind].dim for block in blocks), default=0)
     if dim < 2 or np.ndim(points) != 2 or points.shape[1] < dim:

@@ -1,6 +1,6 @@
 """The kinds of cell, by meshio's names and in VTK's node order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,12 @@ KINDS = {
     "hexahedron": CellKind("hexahedron", 3, 8, 1, "hexahedron"),
     "hexahedron20": CellKind("hexahedron", 3, 8, 2, "hexahedron"),
     "hexahedron27": CellKind("hexahedron", 3, 8, 2, "hexahedron"),
+    "wedge": CellKind("prism", 3, 6, 1, "wedge"),
+    "wedge15": CellKind("prism", 3, 6, 2, "wedge"),
+    "wedge18": CellKind("prism", 3, 6, 2, "wedge"),
+    "pyramid": CellKind("pyramid", 3, 5, 1, "pyramid"),
+    "pyramid13": CellKind("pyramid", 3, 5, 2, "pyramid"),
+    "pyramid14": CellKind("pyramid", 3, 5, 2, "pyramid"),
 }
 
 EDGES = {
@@ -42,6 +48,8 @@ EDGES = {
         *[(0, 1), (1, 2), (2, 3), (3, 0), (4, 5), (5, 6), (6, 7), (7, 4)],
         *[(0, 4), (1, 5), (2, 6), (3, 7)],
     ],
+    "wedge": [(0, 1), (1, 2), (2, 0), (3, 4), (4, 5), (5, 3), (0, 3), (1, 4), (2, 5)],
+    "pyramid": [(0, 1), (1, 2), (2, 3), (3, 0), (0, 4), (1, 4), (2, 4), (3, 4)],
 }
 """The corners of each edge, in the order of the nodes in their middles."""
 
@@ -96,6 +104,15 @@ def unshared(facets: Ints) -> Mask:
     alone = np.ones(len(facets), dtype=bool)
     alone[order[1:][twice]] = alone[order[:-1][twice]] = False
     return alone
+
+
+def outer_facets(blocks: Sequence[tuple[str, Ints]]) -> list[Ints]:
+    """Return the facets that some cells of any kinds do not share, by their number of corners."""
+    by_size: dict[int, list[Ints]] = {}
+    for kind, cells in blocks:
+        for facet in FACETS[KINDS[kind].linear]:
+            by_size.setdefault(len(facet), []).append(cells[:, facet])
+    return [facets[unshared(facets)] for facets in map(np.vstack, by_size.values())]
 
 
 def facets_of(kind: str, cells: Ints) -> Ints:

@@ -10,7 +10,7 @@ from fenicsplas.meshing.arrays import Block
 from fenicsplas.meshing.cells import EDGES, KINDS, row_hashes
 
 # The corners around each new node, in VTK's order of these nodes.
-_CENTRES: dict[str, list[tuple[int, ...]]] = {
+CENTRES: dict[str, list[tuple[int, ...]]] = {
     "quad8": [(0, 1, 2, 3)],
     "hexahedron20": [
         *[(0, 3, 7, 4), (1, 2, 6, 5), (0, 1, 5, 4), (3, 2, 6, 7), (0, 1, 2, 3), (4, 5, 6, 7)],
@@ -27,12 +27,14 @@ _HALVES = np.array(
 def complete(points: Floats, blocks: Sequence[Block]) -> tuple[Floats, list[Block]]:
     """Give 8-node quadrilaterals and 20-node hexahedra the nodes inside their faces and cells."""
     blocks = list(blocks)
-    for kind, centres in _CENTRES.items():
+    for kind, centres in CENTRES.items():
         chosen = [i for i, block in enumerate(blocks) if block.kind == kind]
         if not chosen:
             continue
         cells = np.concatenate([blocks[i].nodes for i in chosen])
-        positions = np.stack([_centre(points, kind, cells, corners) for corners in centres], axis=1)
+        positions = np.stack(
+            [centre_of(points, kind, cells, corners) for corners in centres], axis=1
+        )
         keys = np.column_stack([row_hashes(np.sort(cells[:, corners])) for corners in centres])
         _, first, new = np.unique(keys.ravel(), return_index=True, return_inverse=True)
         cells = np.hstack([cells, len(points) + new.reshape(len(cells), -1)])
@@ -43,7 +45,7 @@ def complete(points: Floats, blocks: Sequence[Block]) -> tuple[Floats, list[Bloc
     return points, blocks
 
 
-def _centre(points: Floats, kind: str, cells: Ints, corners: tuple[int, ...]) -> Floats:
+def centre_of(points: Floats, kind: str, cells: Ints, corners: tuple[int, ...]) -> Floats:
     """Evaluate the serendipity shape functions in the middle of a face or of the cell."""
     edges = enumerate(EDGES[KINDS[kind].linear], start=KINDS[kind].corners)
     middles = [node for node, edge in edges if set(edge) <= set(corners)]

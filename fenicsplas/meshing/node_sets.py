@@ -7,8 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from fenicsplas._core.aliases import Ints
-from fenicsplas.meshing.cells import EDGES, FACETS, KINDS, facets_of, unshared
+from fenicsplas._core.aliases import Ints, Mask
+from fenicsplas.meshing.cells import EDGES, FACETS, KINDS, facets_of, row_hashes, unshared
+from fenicsplas.meshing.convert import CENTRES
+
+_SERENDIPITY = {"quad9": "quad8", "hexahedron27": "hexahedron20"}
 
 
 class NodeSets:
@@ -21,8 +24,12 @@ class NodeSets:
     def _on_surface(self) -> np.ndarray:
         return unshared(facets_of(self._name, self._cells)).reshape(len(self._cells), -1)
 
-    def entities(self, nodes: Ints) -> dict[int, Ints]:
-        """Return the corners of the vertices, edges and outer facets that lie in a set."""
+    def entities(self, nodes: Ints, exact: bool = False) -> dict[int, Ints]:
+        """Return the corners of the vertices, edges and outer facets that lie in a set.
+
+        A node in the middle of an edge that is not among them counts as a vertex. A set of corners
+        alone stands for the middle nodes between them too, unless it is `exact`.
+        """
         kind, inside = self._kind, np.zeros(self._nodes, dtype=bool)
         inside[nodes] = True
         touched = np.flatnonzero(inside[self._cells].any(axis=1))
@@ -35,15 +42,37 @@ class NodeSets:
         has_edge = inside[cells[:, edge_table]].all(axis=2)
         has_facet = inside[cells[:, facet_table]].all(axis=2) & self._on_surface[touched]
         middles = inside[cells[:, kind.corners : kind.corners + len(edge_table)]]
-        if middles.any():
+        with_centres = exact and self._name in _SERENDIPITY
+        exact = bool(middles.any()) or (exact and kind.order == 2)
+        if exact:
             has_edge &= middles
             rim = [[set(edge) <= set(facet) for edge in edge_table] for facet in facet_table]
             has_facet &= (has_edge[:, None] | ~np.array(rim)).all(axis=2)
         facets = cells[:, facet_table][has_facet]
-        if not middles.any():
+        if not exact:
             # An edge between two nodes of a curved face may be a chord through the solid.
             chord = np.isin(cells[:, edge_table], facets).all(axis=2)
             has_edge &= ~chord | inside[corners].all(axis=1)[:, None]
-        found = {0: np.unique(corners[inside[corners]])[:, None], 1: cells[:, edge_table][has_edge]}
+        loose = (
+            cells[:, kind.corners :][:, : len(edge_table)][middles & ~has_edge]
+            if exact
+            else nodes[:0]
+        )
+        if with_centres:
+            loose = np.append(loose, self._centres(cells, inside, facets))
+        found = {
+            0: np.union1d(corners[inside[corners]], loose)[:, None],
+            1: cells[:, edge_table][has_edge],
+        }
         found[kind.dim - 1] = facets if kind.dim == 3 else np.vstack([found[1], facets])
         return {dim: members for dim, members in found.items() if len(members)}
+
+    def _centres(self, cells: Ints, inside: Mask, facets: Ints) -> Ints:
+        """Return the nodes amid the inner faces and the cells whose other nodes are all inside."""
+        kind, edges, found = self._kind, EDGES[self._kind.linear], []
+        first, outer = kind.corners + len(edges), row_hashes(np.sort(facets))
+        for node, corners in enumerate(CENTRES[_SERENDIPITY[self._name]], first):
+            rim = [n for n, edge in enumerate(edges, kind.corners) if set(edge) <= set(corners)]
+            whole = cells[inside[cells[:, [*corners, *rim]]].all(axis=1)]
+            found.append(whole[~np.isin(row_hashes(np.sort(whole[:, corners])), outer), node])
+        return np.concatenate(found)
