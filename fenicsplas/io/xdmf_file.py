@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fenicsplas._core.optional import import_h5py
-from fenicsplas.errors import FenicsplasError, InputError
+from fenicsplas.errors import FenicsplasError, InputError, check_choice
 from fenicsplas.io.text import check_file, read_text
 
 # By meshio's name: XDMF's name, its code in a mixed topology, and the number of nodes.
@@ -125,8 +125,8 @@ def reading() -> Iterator[None]:
         raise InputError(f"is not a readable XDMF file ({error!r:.200}).") from error
 
 
-def read_grids(path: Path) -> list[Grid]:
-    """Return the grids in their order, the mesh itself first."""
+def read_grids(path: Path, name: str | None = None) -> list[Grid]:
+    """Return the grids of one mesh in their order, the mesh itself first."""
     grids: list[Grid] = []
     with reading():
         root = ET.fromstring(read_text(path).lstrip())
@@ -139,13 +139,14 @@ def read_grids(path: Path) -> list[Grid]:
                 return Array(parent.findall("DataItem")[0], path.parent)
 
             topology, geometry, time = (grid.find(tag) for tag in ("Topology", "Geometry", "Time"))
+            base = _included(grid, grids)
             if topology is None or topology.find("DataItem") is None:
-                kind, cells = grids[0].kind, grids[0].topology
+                kind, cells = base[0].kind, base[0].topology
             else:
                 stated = (topology.get("TopologyType") or topology.attrib["Type"]).lower()
                 kind, cells = _BY_NAME.get(stated, stated), array(topology)
             own_points = geometry is not None and geometry.find("DataItem") is not None
-            points = array(geometry) if own_points and geometry is not None else grids[0].geometry
+            points = array(geometry) if own_points and geometry is not None else base[0].geometry
             attributes = {
                 found.attrib["Name"]: (array(found), found.get("Center", "Node"))
                 for found in grid.findall("Attribute")
@@ -154,7 +155,35 @@ def read_grids(path: Path) -> list[Grid]:
             grids.append(Grid(grid.get("Name", ""), kind, cells, points, attributes, moment))
     if not grids:
         raise InputError("holds no grid.")
-    return grids
+    with reading():
+        return _of_one_mesh(grids, name)
+
+
+def _included(grid: ET.Element, earlier: list[Grid]) -> list[Grid]:
+    """Return the grid that an XInclude names, if it does, and then the others."""
+    pointers = " ".join(one.get("xpointer", "") for one in grid)
+    return [one for one in earlier if f"'{one.name}'" in pointers.replace('"', "'")] + earlier
+
+
+def _of_one_mesh(grids: list[Grid], name: str | None) -> list[Grid]:
+    """A mesh is a grid with nodes of its own, unless it repeats the first at a later time."""
+
+    def nodes(grid: Grid) -> str | None:
+        return grid.geometry.element.text
+
+    meshes: dict[str | None, Grid] = {}
+    for grid in grids:
+        if not meshes or grid.time is None:
+            meshes.setdefault(nodes(grid), grid)
+    names = [grid.name for grid in meshes.values()]
+    if name is None and len(meshes) > 1:
+        raise InputError(
+            f'holds the meshes {", ".join(names)}. For a run choose one with mesh = "NAME"; save '
+            "results with one mesh."
+        )
+    check_choice("mesh", name or names[0], names)
+    chosen = list(meshes)[names.index(name or names[0])]
+    return [grid for grid in grids if nodes(grid) == chosen or nodes(grid) not in meshes]
 
 
 def _listed_times(root: ET.Element) -> dict[ET.Element, float]:

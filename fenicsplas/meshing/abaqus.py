@@ -1,203 +1,40 @@
-"""The mesh of an Abaqus or CalculiX input file: parts, instances, sets and surfaces."""
+"""The mesh of an Abaqus or CalculiX input file, with its sets and surfaces as groups."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError, warn
-from fenicsplas.io.keywords import Card, read_cards
-from fenicsplas.io.xdmf_file import NODES
+from fenicsplas.io.keywords import read_cards
+from fenicsplas.meshing.abaqus_model import OF_THE_ASSEMBLY, Model, Scope
 from fenicsplas.meshing.arrays import Block, MeshArrays, row_finder
 from fenicsplas.meshing.assembly import assemble
-from fenicsplas.meshing.cells import FACETS, KINDS, LINEAR_KIND, facets_of, unshared
+from fenicsplas.meshing.cells import FACETS, KINDS, LINEAR_KIND, outer_facets
 
-_SOLIDS = {4: "tetra", 10: "tetra10", 8: "hexahedron", 20: "hexahedron20"}
-_PLANES = {3: "triangle", 6: "triangle6", 4: "quad", 8: "quad8"}
-_TYPES = (
-    (r"D?C3D(\d+)", _SOLIDS),
-    (r"(?:CPS|CPEG?|CAX|DC2D|DCAX|M3D|SFM3D|R3D|S)(\d)", _PLANES),
-    (r"STRI(3|6)", _PLANES),
-    (r"T[23]D(2|3)", {2: "line", 3: "line3"}),
-    (r"B[23](1)", {1: "line"}),
-)
-_NOT_SOLID = r"(B[23]|SPRING|DASHPOT|MASS|ROTARYI|CONN|DCOUP|GAP|RB[23])"
-_NOT_READ = {"tie", "equation", "mpc", "coupling", "kinematiccoupling", "rigidbody", "contactpair"}
-_OF_THE_ASSEMBLY = "^"  # starts the key of an assembly's set, since a part's may have its name
-_GENERATORS = {"ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy"}
-
-
-@dataclass(eq=False)
-class _Scope:
-    """A part, or the model outside all parts. Set names are folded to upper case."""
-
-    numbers: list[Ints] = field(default_factory=list)
-    points: list[Floats] = field(default_factory=list)
-    elements: list[tuple[str, Ints]] = field(default_factory=list)
-    sets: dict[tuple[str, str], list[Ints]] = field(default_factory=dict)
-
-    def members(self, kind: str, entry: str, card: Card) -> Ints:
-        if re.fullmatch(r"[0-9]{1,18}", entry):
-            return np.array([int(entry)])
-        if (kind, entry.upper()) not in self.sets:
-            raise card.error(f"refers to the {kind} {entry!r}, which is not defined")
-        return np.concatenate(self.sets[kind, entry.upper()])
-
-
-class _Model:
-    """Follows the cards of a file. Each instance gets a scope of its own."""
-
-    def __init__(self) -> None:
-        self.scope = self.top = _Scope()
-        self.parts: dict[str, _Scope] = {}
-        self.instances: dict[str, _Scope] = {}
-        self.shown: dict[str, str] = {}
-        self.left_out: set[str] = set()
-        self._placing: Card | None = None
-
-    def follow(self, card: Card) -> None:
-        if card.keyword in _GENERATORS or (card.keyword == "system" and card.lines):
-            raise card.error("is not supported. Export the mesh with all its nodes and elements")
-        if card.keyword in _NOT_READ:
-            self.left_out.add(f"*{card.keyword.upper()}")
-        action = getattr(self, f"_on_{card.keyword}", None)
-        if action is not None:
-            action(card)
-
-    def _on_part(self, card: Card) -> None:
-        self.scope = self.parts[card.option("name").upper()] = _Scope()
-
-    def _on_endpart(self, card: Card) -> None:
-        self.scope = self.top
-
-    def _on_instance(self, card: Card) -> None:
-        part = self.parts.get(card.option("part").upper())
-        if part is None:
-            raise card.error("places a part that is not defined")
-        sets = {key: list(members) for key, members in part.sets.items()}
-        copy = _Scope([*part.numbers], [*part.points], [*part.elements], sets)
-        self.scope = self.instances[self._key(card, "name")] = copy
-        self._placing = card
-
-    def _on_endinstance(self, card: Card) -> None:
-        if self._placing is not None:
-            self.scope.points = [_placed(points, self._placing) for points in self.scope.points]
-        self.scope, self._placing = self.top, None
-
-    def _key(self, card: Card, option: str) -> str:
-        name = card.option(option)
-        outside = self.scope is self.top and self.instances and card.keyword != "instance"
-        key = (_OF_THE_ASSEMBLY if outside else "") + name.upper()
-        if "internal" not in card.options or not name.startswith("_"):
-            self.shown.setdefault(key, name)
-        return key
-
-    def _add(self, scope: _Scope, kind: str, key: str, members: Ints) -> None:
-        scope.sets.setdefault((kind, key), []).append(members)
-
-    def _on_node(self, card: Card) -> None:
-        if card.options.get("system", "R").upper() != "R":
-            raise card.error("needs rectangular coordinates")
-        rows = card.table(4)
-        self.scope.numbers.append(card.whole(rows[:, 0]))
-        self.scope.points.append(rows[:, 1:])
-        if "nset" in card.options:
-            self._add(self.scope, "nset", self._key(card, "nset"), self.scope.numbers[-1])
-
-    def _on_element(self, card: Card) -> None:
-        name = card.option("type").upper()
-        kinds = [table.get(int(m[1])) for form, table in _TYPES if (m := re.match(form, name))]
-        if kinds and kinds[0] is not None:
-            nodes = NODES[kinds[0]]
-            rows = card.integers()
-            if len(rows) % (nodes + 1):
-                raise card.error(f"needs {nodes} nodes for each {name} element")
-            self.scope.elements.append((kinds[0], rows.reshape(-1, nodes + 1)))
-            numbers = rows[:: nodes + 1]
-        elif re.match(_NOT_SOLID, name):
-            numbers = card.whole(card.table(1)[:, 0])
-            self.left_out.add(f"{name} elements")
-        else:
-            raise card.error(
-                f"holds unsupported cells: {name}. Mesh with tetrahedra or hexahedra (in 2D, "
-                "triangles or quadrilaterals) of order 1 or 2"
-            )
-        if "elset" in card.options:
-            self._add(self.scope, "elset", self._key(card, "elset"), numbers)
-
-    def _owner(self, entry: str, card: Card) -> tuple[_Scope, str]:
-        """Resolve a name that may start with that of an instance."""
-        instance, _, rest = entry.partition(".")
-        if rest and instance.upper() in self.instances:
-            return self.instances[instance.upper()], rest
-        if "instance" not in card.options:
-            return self.scope, entry
-        if card.option("instance").upper() not in self.instances:
-            raise card.error("refers to an instance that is not defined")
-        return self.instances[card.option("instance").upper()], entry
-
-    def _lookup(self, kind: str, entry: str, card: Card) -> Iterator[tuple[_Scope, Ints]]:
-        scope, name = self._owner(entry, card)
-        key = (_OF_THE_ASSEMBLY + name).upper()
-        holders = [s for s in (self.top, *self.instances.values()) if (kind, key) in s.sets]
-        if scope is self.top and holders:
-            yield from ((holder, holder.members(kind, key, card)) for holder in holders)
-        else:
-            own = (kind, name.upper()) in scope.sets or scope not in holders
-            yield scope, scope.members(kind, name if own else key, card)
-
-    def _on_nset(self, card: Card) -> None:
-        kind, key = card.keyword, self._key(card, card.keyword)
-        scope = self._owner("", card)[0]
-        if kind == "nset" and "elset" in card.options:
-            for holder, members in self._lookup("elset", card.option("elset"), card):
-                for _, rows in holder.elements:
-                    self._add(holder, kind, key, rows[np.isin(rows[:, 0], members), 1:].ravel())
-        elif "generate" in card.options:
-            self._add(scope, kind, key, card.ranges())
-        elif card.only_integers():
-            self._add(scope, kind, key, card.integers())
-        else:
-            for entry in (entry for line in card.cells() for entry in line if entry):
-                for holder, members in list(self._lookup(kind, entry, card)):
-                    self._add(holder, kind, key, members)
-
-    _on_elset = _on_nset
-
-    def _on_surface(self, card: Card) -> None:
-        key, by_nodes = self._key(card, "name"), card.options.get("type", "").upper() == "NODE"
-        if card.options.get("type", "ELEMENT").upper() not in ("ELEMENT", "NODE"):
-            return  # an analytical rigid surface
-        for entry, side, *_ in ([*line, ""] for line in card.cells()):
-            for holder, members in list(self._lookup("nset" if by_nodes else "elset", entry, card)):
-                self._add(holder, "nset" if by_nodes else f"side {side.upper()}", key, members)
-
-
-def _placed(points: Floats, card: Card) -> Floats:
-    """Translate an instance, then turn it about the axis through two points."""
-    from scipy.spatial.transform import Rotation
-
-    rows = card.table(7)
-    points = points + (rows[0, :3] if len(rows) else 0)
-    if len(rows) < 2 or not rows[1, 6]:
-        return points
-    start, axis, angle = rows[1, :3], rows[1, 3:6] - rows[1, :3], rows[1, 6]
-    if not np.linalg.norm(axis) > 0:
-        raise card.error("turns about an axis of no length")
-    turn = Rotation.from_rotvec(angle * axis / np.linalg.norm(axis), degrees=True)
-    return np.asarray(start + turn.apply(points - start))
+_MODELS = {"CPS": "plane_stress", "CPE": "plane_strain", "CAX": "axisymmetric"}
 
 
 def read_inp(path: Path) -> MeshArrays:
     """Read nodes, solid elements, sets and surfaces. Materials, steps and ties are not read."""
-    model = _Model()
+    model = Model()
     for card in read_cards(path):
         model.follow(card)
-    scopes = {"": model.top} | (model.instances or model.parts)
-    scopes = {name: scope for name, scope in scopes.items() if scope.elements}
+    return mesh_of_model(path, model)
+
+
+def plane_model(model: Model) -> str | None:
+    """Return what the types of the elements say of a 2D mesh, if they agree."""
+    found = {_MODELS.get(name[:3]) for name in model.types if name.startswith("C")}
+    return found.pop() if len(found) == 1 else None
+
+
+def mesh_of_model(path: Path, model: Model, more: Sequence[Block] = ()) -> MeshArrays:
+    """Lay the instances out one after the other. `more` are exact groups on those nodes."""
+    scopes = model.scopes
     points: list[Floats] = [np.empty((0, 3))]
     blocks: list[Block] = []
     for instance, scope in scopes.items():
@@ -205,11 +42,12 @@ def read_inp(path: Path) -> MeshArrays:
         several = len(scopes) > 1 and bool(instance)
         names = {}
         for key, name in model.shown.items():
-            shadowed = _OF_THE_ASSEMBLY + key in model.shown
+            shadowed = OF_THE_ASSEMBLY + key in model.shown
             names[key] = [name] * (not shadowed) + [f"{title}.{name}"] * (several or shadowed)
         blocks += _blocks(scope, sum(map(len, points)), names, [title] * several)
         points += scope.points
-    arrays = assemble(np.concatenate(points), blocks)
+    exact = {name for block in more for name in block.groups}
+    arrays = assemble(np.concatenate(points), [*_kept_apart(blocks), *more], exact=exact)
     kinds = {kind for scope in scopes.values() for kind, _ in scope.elements}
     thin = [f"{kind} elements" for kind in kinds if KINDS[kind].dim < arrays.dim]
     if model.left_out or thin:
@@ -217,11 +55,45 @@ def read_inp(path: Path) -> MeshArrays:
             f"{path.name} has {', '.join(sorted([*model.left_out, *thin]))}, which carry no load "
             "here. Solids are joined by shared nodes alone."
         )
-    return arrays
+    return replace(arrays, model=plane_model(model))
+
+
+def _kept_apart(blocks: list[Block]) -> list[Block]:
+    """Rename a node set and a surface of one name to nset_NAME and surface_NAME, if they differ."""
+    nodes: dict[tuple[str, str], list[Ints]] = {}
+    corners: list[Ints] = [np.empty(0, dtype=np.int64)]
+    for block in blocks:
+        if block.numbers is not None:
+            corners.append(block.nodes[:, : KINDS[block.kind].corners].ravel())
+            continue
+        for name, rows in block.groups.items():
+            nodes.setdefault((name, _word(block)), []).append(block.nodes[rows].ravel())
+    clashing = set()
+    for name in [name for name, word in nodes if word == "nset" and (name, "surface") in nodes]:
+        own, spanned = (
+            np.unique(np.concatenate(nodes[name, word])) for word in ("nset", "surface")
+        )
+        if not np.array_equal(np.intersect1d(own, np.concatenate(corners)), spanned):
+            clashing.add(name)
+    return [
+        replace(
+            b,
+            groups={
+                f"{_word(b)}_{n}" if n in clashing else n: rows for n, rows in b.groups.items()
+            },
+        )
+        if b.numbers is None
+        else b
+        for b in blocks
+    ]
+
+
+def _word(block: Block) -> str:
+    return "nset" if block.kind == "vertex" else "surface"
 
 
 def _blocks(
-    scope: _Scope, offset: int, names: dict[str, list[str]], whole: list[str]
+    scope: Scope, offset: int, names: dict[str, list[str]], whole: list[str]
 ) -> Iterator[Block]:
     """Yield a scope's elements, sides and node sets, with nodes counted from `offset`."""
     numbers = np.concatenate([np.empty(0, dtype=np.int64), *scope.numbers])
@@ -231,6 +103,7 @@ def _blocks(
         for (kind, key), parts in scope.sets.items()
         for name in names.get(key, [])
     ]
+    free: dict[str, list[tuple[str, Ints]]] = {}
     for cell_kind, rows in scope.elements:
         nodes, kind = offset + row_of(rows[:, 1:]), KINDS[cell_kind]
         if cell_kind == "line3":
@@ -241,24 +114,29 @@ def _blocks(
             side = set_kind.removeprefix("side ")
             if inside.size and side in ("elset", "SPOS", "SNEG"):
                 groups[name] = inside
+            elif inside.size and kind.dim > 1 and not side:
+                free.setdefault(name, []).append((cell_kind, nodes[inside]))
             elif inside.size and kind.dim > 1:
-                yield _side(nodes[inside], cell_kind, side, name)
+                yield faces_block(side_of(nodes[inside], cell_kind, side, name), name)
         yield Block(cell_kind, nodes, groups, rows[:, 0])
+    for name, cells in free.items():
+        yield from (faces_block(facets, name) for facets in outer_facets(cells))
     for set_kind, name, members in sets:
         if set_kind == "nset":
             found = offset + row_of(np.intersect1d(members, numbers))
             yield Block("vertex", found[:, None], {name: np.arange(len(found))})
 
 
-def _side(nodes: Ints, cell_kind: str, side: str, name: str) -> Block:
-    """Return one side of some elements; with no side named, those that they do not share."""
+def side_of(nodes: Ints, cell_kind: str, side: str, name: str) -> Ints:
+    """Return the corners of one side of some elements, such as S2."""
     kind = KINDS[cell_kind]
     table = FACETS[kind.linear]
-    if not side:
-        facets = facets_of(cell_kind, nodes)
-        facets = facets[unshared(facets)]
-    elif re.fullmatch(f"[SE][1-{len(table)}]", side):
-        facets = nodes[:, table[int(side[1]) - 1]]
-    else:
+    if not re.fullmatch(f"[SEP][1-{len(table)}]", side):
         raise InputError(f"the surface {name!r} names the side {side}, which a {kind.shape} lacks.")
-    return Block(LINEAR_KIND[kind.dim - 1, facets.shape[1]], facets, {name: np.arange(len(facets))})
+    return nodes[:, table[int(side[1]) - 1]]
+
+
+def faces_block(corners: Ints, name: str) -> Block:
+    """Return a group of faces, or in 2D of edges."""
+    kind = LINEAR_KIND[min(corners.shape[1] - 1, 2), corners.shape[1]]
+    return Block(kind, corners, {name: np.arange(len(corners))})

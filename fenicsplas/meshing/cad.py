@@ -1,4 +1,4 @@
-"""STEP and BREP files, meshed by Gmsh with finer cells where the surface curves."""
+"""STEP, IGES, BREP and STL files, meshed by Gmsh with finer cells where the surface curves."""
 
 import re
 from dataclasses import replace
@@ -8,14 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from fenicsplas.errors import InputError
+from fenicsplas.io.formats import suffix_of
 from fenicsplas.io.text import check_file, read_text
 from fenicsplas.meshing.arrays import MeshArrays
+from fenicsplas.meshing.cells import facets_of, row_hashes
 from fenicsplas.meshing.gmsh_files import alone
 from fenicsplas.meshing.gmsh_model import Gmsh, Recipe, generate, gmsh_model, set_options
 
 UNITS = {"mm": "MM", "cm": "CM", "m": "M", "um": "UM", "in": "INCH"}
 _PREFIXES = {"": "metres", "MILLI": "millimetres", "CENTI": "centimetres", "MICRO": "micrometres"}
 _CELLS_PER_CIRCLE = 16
+_SHARP = 40  # degrees between two facets of an STL file, from which on they meet in an edge
 
 
 class Sizing(NamedTuple):
@@ -51,32 +54,84 @@ def mesh_cad(
 def _load(gmsh: Gmsh, path: Path, unit: str | None) -> str:
     """Import the shapes and name them, and return a sentence on the unit of length."""
     check_file(path)
-    text = None
-    if path.suffix.lower() == ".brep":
+    text, suffix = None, suffix_of(path)
+    if suffix in (".brep", ".stl"):
+        kind = "a BREP" if suffix == ".brep" else "an STL"
         if unit is not None:
-            raise InputError("a BREP file has no unit, so unit cannot convert it. Use scale.")
-        note = "A BREP file states no length unit. Lengths are as they stand in it."
+            raise InputError(f"{kind} file has no unit, so unit cannot convert it. Use scale.")
+        note = f"A{kind[1:]} file states no length unit. Lengths are as they stand in it."
+    elif suffix == ".iges":
+        note = f"Lengths here are in {unit or 'mm'}."
     else:
         text = read_text(path).lstrip()
         if not text.startswith("ISO-10303-21") or "END-ISO-10303-21" not in text[-1000:]:
             raise InputError("is not a whole STEP file: ISO-10303-21 must open and close it.")
         note = f"The file's length unit: {_stated_unit(text)}. Lengths here are in {unit or 'mm'}."
-    earlier = gmsh.option.getString("Geometry.OCCTargetUnit")
-    gmsh.option.setString("Geometry.OCCTargetUnit", UNITS[unit or "mm"])
-    try:
-        with alone(path, text) as copy:
-            shapes = gmsh.model.occ.importShapes(str(copy))
-    finally:
-        gmsh.option.setString("Geometry.OCCTargetUnit", earlier)
-    if len(shapes) > 1:
-        gmsh.model.occ.fragment(shapes, [])
-    gmsh.model.occ.synchronize()
+    with alone(path, text) as copy:
+        if suffix == ".stl":
+            _wrap(gmsh, copy)
+            note += " Its facets are the shape, so coarse ones raise false peaks on curved faces."
+        else:
+            _import(gmsh, copy, unit)
     dim = gmsh.model.getDimension()
     names = {3: "solid", 2: "face"} if dim == 3 else {2: "face", 1: "edge"}
     for entity_dim, name in names.items():
         for _, tag in gmsh.model.getEntities(entity_dim):
             gmsh.model.addPhysicalGroup(entity_dim, [tag], name=f"{name}_{tag}")
     return note
+
+
+def _import(gmsh: Gmsh, path: Path, unit: str | None) -> None:
+    earlier = gmsh.option.getString("Geometry.OCCTargetUnit")
+    if path.suffix == ".iges":  # OpenCASCADE has no unit to set until a reader has run
+        gmsh.model.occ.remove(gmsh.model.occ.importShapes(str(path)), recursive=True)
+    gmsh.option.setString("Geometry.OCCTargetUnit", UNITS[unit or "mm"])
+    try:
+        shapes = gmsh.model.occ.importShapes(str(path))
+    finally:
+        gmsh.option.setString("Geometry.OCCTargetUnit", earlier)
+    if path.suffix == ".iges" and len(shapes) > 1 and not gmsh.model.occ.getEntities(3):
+        box = np.array([gmsh.model.occ.getBoundingBox(*shape) for shape in shapes]).reshape(-1, 3)
+        gmsh.model.occ.healShapes(tolerance=1e-5 * np.ptp(box, axis=0).max())  # sews loose faces
+        shapes = gmsh.model.occ.getEntities(3) or gmsh.model.occ.getEntities(2)
+    if len(shapes) > 1:
+        gmsh.model.occ.fragment(shapes, [])
+    gmsh.model.occ.synchronize()
+
+
+def _wrap(gmsh: Gmsh, path: Path) -> None:
+    """Make a solid of closed triangles. The largest shell is its outside, and others are pores."""
+    from scipy.sparse import coo_array, csgraph
+
+    model = gmsh.model
+    gmsh.merge(str(path))
+    model.mesh.removeDuplicateNodes()
+    corners = model.mesh.getElementsByType(2)[1].astype(np.int64).reshape(-1, 3)
+    edges = np.sort(facets_of("triangle", corners))
+    if not len(edges) or (np.unique(row_hashes(edges), return_counts=True)[1] != 2).any():
+        raise InputError(
+            "is no closed surface: some edges do not have two triangles. Mend it, or export STEP."
+        )
+    model.mesh.classifySurfaces(np.radians(_SHARP), True, True, np.radians(_SHARP))
+    model.mesh.createGeometry()
+    count = int(edges.max()) + 1
+    shell = csgraph.connected_components(
+        coo_array((np.ones(len(edges)), edges.T), (count, count)), False
+    )[1]
+    shells: dict[int, list[int]] = {}
+    for _, face in model.getEntities(2):
+        shells.setdefault(shell[int(model.mesh.getElementsByType(2, face)[1][0])], []).append(face)
+    boxes = [
+        np.reshape([model.getBoundingBox(2, face) for face in own], (-1, 3))
+        for own in shells.values()
+    ]
+    lower, upper = (np.array([end(box, axis=0) for box in boxes]) for end in (np.min, np.max))
+    outer = int(np.argmax(np.prod(upper - lower, axis=1)))
+    if (lower < lower[outer]).any() or (upper > upper[outer]).any():
+        raise InputError("holds several separate bodies. Export one, or all of them as STEP.")
+    loops = [model.geo.addSurfaceLoop(faces) for faces in shells.values()]
+    model.geo.addVolume([loops.pop(outer), *loops])
+    model.geo.synchronize()
 
 
 def _stated_unit(text: str) -> str:

@@ -1,34 +1,39 @@
 """A part that comes from a file: a mesh, a geometry script, or CAD."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from fenicsplas._core.spec import FilePath, Number, Positive, PositiveCount
 from fenicsplas.errors import InputError, about
+from fenicsplas.io.formats import format_of, suffix_of, suffixes_that_hold
 from fenicsplas.io.text import check_file
-from fenicsplas.meshing import cad
+from fenicsplas.meshing import cad, solver_decks
 from fenicsplas.meshing.abaqus import read_inp
 from fenicsplas.meshing.accuracy import Accuracy
 from fenicsplas.meshing.arrays import MeshArrays
+from fenicsplas.meshing.exodus import read_exodus
 from fenicsplas.meshing.gmsh_files import mesh_geo, read_msh, scripts_and_shapes
 from fenicsplas.meshing.gmsh_model import FIRST, Recipe
 from fenicsplas.meshing.limits import check_cells
+from fenicsplas.meshing.med import read_med
 from fenicsplas.meshing.through_meshio import read_other
 from fenicsplas.meshing.xdmf import read_xdmf
 
-MESH_READERS = {
+MESH_READERS: dict[str, Callable[..., MeshArrays]] = {
     ".msh": read_msh,
     ".inp": read_inp,
     ".xdmf": read_xdmf,
-    ".xmf": read_xdmf,
-    ".med": read_other,
-    ".vtk": read_other,
-    ".vtu": read_other,
-}
-CAD_FILES = (".step", ".stp", ".brep")
+    ".med": read_med,
+    ".bdf": solver_decks.read_nastran,
+    ".cdb": solver_decks.read_archive,
+    ".unv": solver_decks.read_universal,
+    ".exo": read_exodus,
+} | dict.fromkeys((".vtk", ".vtu", ".pvtu", ".vtm"), read_other)
+CAD_FILES = (".step", ".iges", ".brep", ".stl")
 _FOR_ANY_FILE = {"file", "model", "scale", *Accuracy.model_fields}
-_KEYS = {".geo": {"mesh_size", "parameters"}} | {
+_KEYS = {".geo": {"mesh_size", "parameters"}, ".med": {"mesh"}, ".xdmf": {"mesh"}} | {
     suffix: {"mesh_size", "fine_size", "cells_per_circle", "unit"} for suffix in CAD_FILES
 }
 
@@ -37,8 +42,7 @@ class PartFile(Accuracy):
     """A file, and how to mesh it if it is not a mesh yet.
 
     Attributes:
-        file: A mesh (.msh, .inp, .med, .xdmf, .vtk, .vtu), a Gmsh script (.geo), or CAD
-            (.step, .stp, .brep).
+        file: A mesh, a Gmsh script (.geo), or CAD (STEP, IGES, BREP, STL).
         model: For a 2D mesh: "plane_strain", "plane_stress" or "axisymmetric".
         scale: Multiplies the coordinates, after meshing.
         parameters: Values for the names in a script's DefineConstant.
@@ -46,6 +50,7 @@ class PartFile(Accuracy):
         fine_size: For CAD, the smallest cell size; by default 1/20 of `mesh_size`.
         cells_per_circle: For CAD, how finely curved faces are meshed; by default 16.
         unit: The unit to convert a STEP file to; by default "mm".
+        mesh: The name of one, in a MED or XDMF file that holds several.
     """
 
     file: FilePath
@@ -56,18 +61,21 @@ class PartFile(Accuracy):
     fine_size: Positive | None = None
     cells_per_circle: PositiveCount | None = None
     unit: Literal["mm", "cm", "m", "um", "in"] | None = None
+    mesh: str | None = None
 
     @property
     def suffix(self) -> str:
-        """The kind of file."""
-        return self.file.suffix.lower()
+        """The usual one of its format."""
+        return suffix_of(self.file)
 
     def check(self) -> None:
         """Refuse a file of an unknown kind, and options that do nothing for its kind."""
         check_file(self.file)
-        if self.suffix not in (*MESH_READERS, *_KEYS):
-            known = ", ".join([*MESH_READERS, *_KEYS])
-            raise InputError(f"{self.file}: this kind of file cannot be read. Known: {known}.")
+        if self.suffix not in (known := suffixes_that_hold("mesh", "shape")):
+            raise InputError(
+                f"{self.file}: is {format_of(self.file).name}, and holds no mesh or geometry that "
+                f"can be read. Known: {', '.join(known)}."
+            )
         given = {key for key, value in self if value is not None} - _FOR_ANY_FILE
         for key in sorted(given - _KEYS.get(self.suffix, set())):
             raise InputError(
@@ -81,6 +89,9 @@ class PartFile(Accuracy):
         with about(self.file):
             return scripts_and_shapes(self.file) if self.suffix == ".geo" else [self.file]
 
+    def _read(self) -> MeshArrays:
+        return MESH_READERS[self.suffix](self.file, *[self.mesh] * (self.mesh is not None))
+
     def mesh_arrays(self, order: int | None, recipe: Recipe = FIRST) -> MeshArrays:
         """Read or make the mesh on this rank alone. A mesh that is read keeps its own order."""
         self.check()
@@ -88,7 +99,7 @@ class PartFile(Accuracy):
             recipe = recipe._replace(sizes=recipe.sizes.scaled(1 / self.scale))
         with about(self.file):
             if self.suffix in MESH_READERS:
-                arrays = MESH_READERS[self.suffix](self.file)
+                arrays = self._read()
                 degree = order or arrays.order
                 check_cells(len(arrays.cells), arrays.dim, degree, "holds", "Use a coarser mesh")
             elif self.suffix == ".geo":

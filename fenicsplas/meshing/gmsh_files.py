@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from fenicsplas.errors import InputError, unknown
+from fenicsplas.io.formats import suffix_of
 from fenicsplas.io.text import check_file, read_text
 from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.gmsh_model import Gmsh, Recipe, extract, generate, gmsh_model
@@ -79,7 +80,7 @@ def scripts_and_shapes(path: Path) -> list[Path]:
 def alone(path: Path, text: str | None = None) -> Iterator[Path]:
     """Give a copy of a file in an empty folder: Gmsh runs any NAME.opt script beside it."""
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, path.stem + path.suffix.lower())
+        copy = Path(folder, path.stem + suffix_of(path))
         if text is None:
             shutil.copyfile(path, copy)
         else:

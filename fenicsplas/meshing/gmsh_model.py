@@ -34,12 +34,20 @@ _KINDS = {
     5: "hexahedron",
     17: "hexahedron20",
     12: "hexahedron27",
+    6: "wedge",
+    18: "wedge15",
+    13: "wedge15",  # its nodes inside the faces are left out
+    7: "pyramid",
+    19: "pyramid13",
+    14: "pyramid13",
 }
 _HEXAHEDRON = [*range(8), 8, 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15, 22, 23, 21, 24, 20, 25, 26]
 _TO_VTK = {
     "tetra10": [*range(8), 9, 8],
     "hexahedron20": _HEXAHEDRON[:20],
     "hexahedron27": _HEXAHEDRON,
+    "wedge15": [*range(7), 9, 7, 12, 14, 13, 8, 10, 11],
+    "pyramid13": [*range(6), 8, 10, 6, 7, 9, 11, 12],
 }
 _OPTIONS = {
     "General.Terminal": 0,

@@ -1,4 +1,4 @@
-"""MED, VTK and VTU files, through meshio, with the groups that it leaves as tags."""
+"""Files that go through meshio, with the groups that it leaves as tags."""
 
 import contextlib
 import io
@@ -14,21 +14,23 @@ import numpy as np
 from fenicsplas._core.aliases import Ints
 from fenicsplas._core.optional import import_h5py
 from fenicsplas.errors import InputError
+from fenicsplas.io.formats import suffix_of
 from fenicsplas.io.text import check_file
 from fenicsplas.meshing.arrays import Block, MeshArrays
 from fenicsplas.meshing.assembly import assemble
+from fenicsplas.meshing.vtk_files import needs_vtk, read_with_vtk
 
 MAX_TAGS = 256
 """An array of whole numbers with more values than this numbers cells, and makes no groups."""
 
 
-def read_with_meshio(path: Path) -> Any:
+def read_with_meshio(path: Path, kind: str | None = None) -> Any:
     """Return meshio's mesh of a file, or one error."""
     check_file(path)
     import_h5py()
     import meshio
 
-    kind = {".xmf": "xdmf", ".rmed": "med"}.get(path.suffix.lower(), path.suffix.lower()[1:])
+    kind = kind or suffix_of(path)[1:]
     try:
         # meshio.read would print a reader's error and exit.
         with (
@@ -61,9 +63,18 @@ def groups_of_tags(name: str, values: Ints) -> dict[str, Ints]:
 
 
 def read_other(path: Path) -> MeshArrays:
-    """Read a mesh with its groups."""
-    mesh = read_with_meshio(path)
-    is_med = path.suffix.lower().endswith("med")
+    """Read a mesh with its groups. Pieces are joined where their nodes coincide."""
+    if not needs_vtk(path):
+        return assemble_tagged(read_with_meshio(path), is_med=False)
+    mesh = read_with_vtk(path)[0][1]
+    _, first, twin = np.unique(mesh.points + 0.0, axis=0, return_index=True, return_inverse=True)
+    for cells in mesh.cells:
+        cells.data = first[twin.ravel()][cells.data]
+    return assemble_tagged(mesh, is_med=False)
+
+
+def assemble_tagged(mesh: Any, is_med: bool) -> MeshArrays:
+    """Turn meshio's mesh into ours."""
     blocks = []
     for index, cells in enumerate(mesh.cells):
         groups: dict[str, Ints] = {}

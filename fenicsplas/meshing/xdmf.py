@@ -13,9 +13,9 @@ from fenicsplas.meshing.cells import KINDS
 from fenicsplas.meshing.through_meshio import groups_of_tags, is_tag_array, read_other
 
 
-def read_xdmf(path: Path) -> MeshArrays:
-    """Read the whole mesh."""
-    grids = read_grids(path)
+def read_xdmf(path: Path, name: str | None = None) -> MeshArrays:
+    """Read the whole mesh, or the one of some name."""
+    grids = read_grids(path, name)
     if grids[0].kind == "mixed":
         return read_other(path)
     return assemble(*read_share(grids, 0, 1))
@@ -64,6 +64,5 @@ def can_be_shared(grids: list[Grid]) -> bool:
     """Tell whether dolfinx takes the cells as they are, so that no rank needs them all."""
     with reading():
         kind, in_rows = grids[0].kind, all(len(grid.topology.shape) == 2 for grid in grids)
-    return (
-        kind in KINDS and KINDS[kind].dim > 1 and kind not in ("quad8", "hexahedron20") and in_rows
-    )
+    taken = kind in KINDS and KINDS[kind].dim > 1 and KINDS[kind].linear not in ("wedge", "pyramid")
+    return taken and kind not in ("quad8", "hexahedron20") and in_rows

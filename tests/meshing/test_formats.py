@@ -4,56 +4,15 @@ import numpy as np
 import pytest
 from helpers import STEEL, damaged
 from hypothesis import given, settings
+from made_meshes import CUBE, export
 
 import fenicsplas as fp
 from fenicsplas._core.optional import import_h5py
 from fenicsplas._core.parallel import on_root
 from fenicsplas.meshing.files import PartFile
-from fenicsplas.meshing.gmsh_model import gmsh_model, set_options
 
 B = fp.Boundary
-CUBE = """*HEADING
-a cube
-*NODE, NSET=NALL
-10, 0, 0, 0
-20, 1., 0, 0
-30, 1, 1, 0
-40, 0, 1, 0
-50, 0, 0, 1
-60, 1, 0, 1
-70, 1, 1, 1
-80, 0, 1, 1.0D0
-99, 5, 5, 5
-*Element, type=C3D8R, elset=Cube
-7, 10, 20, 30, 40,
-50, 60, 70, 80
-*NSET, NSET=Left
-10, 40, 50, 80
-*NSET, NSET=Bottom, GENERATE
-10, 40, 10
-*SURFACE, NAME=Right
-Cube, S4
-"""
 ELASTIC = fp.Material(1e5, 0, 1e4)
-
-
-def export(path, order=1, hexahedra=False, **options):
-    """Let Gmsh write a bar of two volumes."""
-    with gmsh_model() as gmsh:
-        occ = gmsh.model.occ
-        occ.fragment([(3, occ.addBox(x, 0, 0, 1, 1, 1)) for x in (0, 1)], [])
-        occ.synchronize()
-        for name, x in (("left", 0), ("right", 2)):
-            faces = gmsh.model.getEntitiesInBoundingBox(x - 0.1, -1, -1, x + 0.1, 2, 2, 2)
-            gmsh.model.addPhysicalGroup(2, [faces[0][1]], name=name)
-        for name, volumes in (("a", [1]), ("b", [2]), ("all", [1, 2])):
-            gmsh.model.addPhysicalGroup(3, volumes, name=name)
-        set_options(gmsh, {"Mesh.MeshSizeMax": 0.5} | {f"Mesh.{k}": v for k, v in options.items()})
-        if hexahedra:
-            gmsh.model.mesh.setTransfiniteAutomatic()
-        gmsh.model.mesh.generate(3)
-        gmsh.model.mesh.setOrder(order)
-        gmsh.write(str(path))
 
 
 def bending_energy(part, left=None, right=None):
@@ -206,7 +165,7 @@ TETRAHEDRA += "*ELEMENT,TYPE=C3D4\n8,1,2,3,4\n9,1,3,2,5\n"
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("a.inp", CUBE.replace("C3D8R", "C3D6"), "unsupported cells: C3D6"),
+        ("a.inp", CUBE.replace("C3D8R", "COH3D8"), "unsupported cells: COH3D8"),
         ("a.inp", CUBE.replace("\n70, 1, 1, 1", ""), "node 70 is used, but never defined"),
         ("a.inp", TETRAHEDRA, "cell 8, at .* is tangled"),
         ("a.msh", "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 2", "cut short"),
@@ -217,7 +176,9 @@ TETRAHEDRA += "*ELEMENT,TYPE=C3D4\n8,1,2,3,4\n9,1,3,2,5\n"
         ("a.xdmf", "<Xdmf>", "not a readable XDMF"),
         ("a.med", "text", "not a readable MED"),
         ("a.step", "ISO-10303-21;\nHEADER;", "not a whole STEP"),
-        ("a.stl", "solid", "cannot be read. Known: .msh"),
+        ("a.stl", "solid", "no closed surface"),
+        ("a.txt", "1 2 3", "holds no mesh or geometry that can be read. Known: .msh"),
+        ("a.txt", "*KEYWORD\n*NODE\n", "an LS-DYNA deck.*Export the mesh"),
     ],
 )
 def test_bad_files_are_named(tmp_path, name, text, cause):
