@@ -1,5 +1,6 @@
 """The case file: read it, apply changes from the command line, and check it."""
 
+import json
 import os
 import re
 import tomllib
@@ -21,6 +22,7 @@ from fenicsplas.app.sections import (
 )
 from fenicsplas.errors import InputError, about, check_choice
 from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.io.formats import format_of, suffix_of, suffixes_that_hold
 from fenicsplas.io.text import read_text
 from fenicsplas.loading.boundary import Boundary, channels_of, check_channels
 from fenicsplas.loading.channels import path_of
@@ -59,12 +61,18 @@ class Case(Spec):
     @field_validator("geometry")
     @classmethod
     def _file_or_specimen(cls, table: Any, info: ValidationInfo) -> Any:
+        if isinstance(table, PartFile):
+            return table
         if not isinstance(table, Mapping):
             raise InputError("must be a table with file or specimen.")
         kind = table.get("specimen", "tomography" if "voxel_size" in table else None)
         if kind is not None:
             check_choice("specimen", kind, _SPECIMENS)
-        elif str(table.get("file", "")).lower().endswith((".tif", ".tiff", ".npy", ".raw", "/")):
+        elif (
+            str(table.get("file", ""))
+            .lower()
+            .endswith((".tiff", ".npy", "/", *suffixes_that_hold("scan")))
+        ):
             raise InputError("a tomography volume needs voxel_size.")
         elif "file" not in table:
             for key in table:
@@ -139,22 +147,33 @@ class Case(Spec):
 
     def filled_in(self) -> dict[str, Any]:
         """Return the case as plain data, with its defaults and the constants of its materials."""
-        tables = self.model_dump(mode="json", exclude_none=True)
+        tables = self.model_dump(mode="json", exclude_none=True, fallback=repr)
         material = self.build_material()
         if isinstance(material, Material):
             return tables | {"material": material.constants()}
         return tables | {"materials": {name: one.constants() for name, one in material.items()}}
 
 
-def read_case(path: Path, changes: Sequence[str] = ()) -> Case:
+def read_case(path: Path, changes: Sequence[str] = (), with_deck: bool = False) -> Case:
     """Read a case file.
 
     Args:
         path: The file. Paths in it are relative to its folder.
         changes: Each as KEY=VALUE, such as "geometry.seed=3" or "boundary.1.ux=0.05". A path
             among them is relative to the working folder, if a file is there.
+        with_deck: Whether the file may be a deck, or leave tables to the deck of its [geometry].
     """
-    text = read_text(path)
+    is_deck = with_deck and path.suffix.lower() != ".toml" and suffix_of(path) == ".inp"
+    if not is_deck and path.suffix.lower() != ".toml" and "table" not in format_of(path).holds:
+        raise InputError(
+            f"{path}: is {format_of(path).name}, and a case file is needed here. fenicsplas init "
+            f"writes one."
+        )
+    text = (
+        f"geometry.file = {json.dumps(path.name, ensure_ascii=False)}"
+        if is_deck
+        else read_text(path)
+    )
     with about(path):
         try:
             tables = tomllib.loads(text)
@@ -165,10 +184,23 @@ def read_case(path: Path, changes: Sequence[str] = ()) -> Case:
             raise InputError(f"has the format {version}, which needs a newer fenicsplas.")
         for change in changes:
             apply_change(tables, change)
+        if with_deck and (deck := _deck_of(tables, path.parent)):
+            from fenicsplas.external.deck import complete_case
+
+            tables = complete_case(deck, tables)
         try:
             return Case.model_validate(tables, context={"folder": path.parent})
         except ValidationError as error:
             raise InputError(describe(error)) from None
+
+
+def _deck_of(tables: dict[str, Any], folder: Path) -> Path | None:
+    geometry = tables.get("geometry")
+    file = geometry.get("file") if isinstance(geometry, Mapping) else None
+    if not isinstance(file, str):
+        return None
+    path = folder / Path(file.replace("\\", "/")).expanduser()
+    return path if path.is_file() and suffix_of(path) == ".inp" else None
 
 
 def _hint(text: str, error: str) -> str:

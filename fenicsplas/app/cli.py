@@ -94,7 +94,8 @@ def init(
     name: Annotated[
         str,
         Argument(
-            help="A demo's name gives its case. Any other gives NAME.toml, a commented start."
+            help="A demo's name gives its case, and an .inp deck one that adds a life to it. Any "
+            "other gives NAME.toml, a commented start."
         ),
     ] = "case",
     output: Annotated[

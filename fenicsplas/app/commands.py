@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -58,12 +60,23 @@ def run(case: Path, output: Path | None, changes: Sequence[str], comm: Comm) -> 
 
 
 def init(name: str, output: Path | None) -> None:
-    """Copy a shipped case, and never over a file that exists."""
-    target = output or Path(name if name.endswith(".toml") else f"{name}.toml")
+    """Write a shipped case or one for a deck, and never over a file that exists."""
+    deck = Path(name) if name.lower().endswith(".inp") else None
+    target = output or (
+        deck.with_suffix(".toml") if deck else Path(name.removesuffix(".toml") + ".toml")
+    )
     if target.exists():
         raise InputError(f"{target}: exists already. Choose another name, or remove it.")
+    if deck is None:
+        text = (shipped(name) if name in DEMOS else _CASES / "start.toml").read_text(
+            encoding="utf-8"
+        )
+    else:
+        from fenicsplas.external.deck import short_case
+
+        text = short_case(deck, Path(os.path.relpath(deck, target.parent)).as_posix())
     with replacing(target) as staged:
-        staged.write_bytes((shipped(name) if name in DEMOS else _CASES / "start.toml").read_bytes())
+        staged.write_text(text, encoding="utf-8")
     print(f"Wrote {target}. Edit it, then: fenicsplas run {target}")
 
 
@@ -106,7 +119,8 @@ def info(file: Path, picture: Path | None, changes: Sequence[str]) -> None:
     from fenicsplas.app.case import parse_change
     from fenicsplas.app.info import describe_file
 
-    print("\n".join(describe_file(file, dict(map(parse_change, changes)), picture)))
+    options = {re.sub(r"^(geometry|load)\.", "", k): v for k, v in map(parse_change, changes)}
+    print("\n".join(describe_file(file, options, picture)))
 
 
 def _holds_lives(table: Table) -> bool:

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -33,19 +34,31 @@ class MeshField:
     In each cell it is the polynomial through the cell's nodes, or the nearest to them.
     """
 
-    def __init__(self, source: FieldFile, tensor: bool, dim: int) -> None:
+    def __init__(self, path: Path, content: Content, center: str, values: Floats, dim: int) -> None:
+        self._path, self._dim = path, dim
+        with about(path):
+            self._blocks = _blocks(content, center, values, dim)
+
+    @classmethod
+    def read(cls, source: FieldFile, tensor: bool, dim: int) -> "MeshField":
+        """Read a stress, or else a temperature."""
         if source.file is None:
             raise InputError("a field needs file.")
-        self._path, self._dim = source.file, dim
-        if tensor:
-            found = read_stresses(source.file, **source.model_dump(exclude={"file"}))
-            content, center, values = found.content, found.center, found.mandel
-        else:
-            content, center, values = read_array(source.file, source.field, source.step)
-        with about(source.file):
-            if tensor and not found.is_tensor:
-                raise InputError("holds von Mises values, and an initial stress needs a tensor.")
-            self._blocks = _blocks(content, center, values, dim)
+        if not tensor:
+            return cls(source.file, *read_array(source.file, source.field, source.step), dim)
+        found = read_stresses(source.file, **source.model_dump(exclude={"file"}))
+        if not found.is_tensor:
+            raise InputError(
+                f"{source.file}: holds von Mises values, and an initial stress needs a tensor."
+            )
+        return cls(source.file, found.content, found.center, found.mandel, dim)
+
+    def __call__(self, x: Floats) -> Floats:
+        """Return a scalar at positions of shape (3, n), as a user's function does."""
+        return self.at(x.T)[:, 0]
+
+    def __repr__(self) -> str:
+        return f"the field of {self._path.name}"
 
     def at(self, positions: Floats) -> Floats:
         """Return the values, with a row for each position."""

@@ -52,7 +52,7 @@ def _field(given: Any, tensor: bool, dim: int) -> _Field:
     if isinstance(given, FieldFile):
         from fenicsplas.external.sampling import MeshField
 
-        return MeshField(given, tensor, dim).at
+        return MeshField.read(given, tensor, dim).at
 
     def at(x: Floats) -> Floats:
         values = finite_array("each value", given(x.T) if callable(given) else given)

@@ -10,6 +10,7 @@ from dolfinx.mesh import MeshTags
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.cache import Cache, fingerprint
+from fenicsplas.errors import warn
 from fenicsplas.fem.body import Body, MaterialChoice
 from fenicsplas.fem.conditions import supports
 from fenicsplas.fem.eigenstrain import Eigenstrain, eigenstrain_of, equivalent_forces
@@ -91,6 +92,8 @@ def solve_on(
     """Solve on a mesh as it is. The arguments are those of `solve_elastic`. Collective."""
     space = fem.functionspace(part.mesh, ("Lagrange", degree, (part.mesh.topology.dim,)))
     body = Body(space, *by_tag(part, material, cell_tags), model)
+    if part.model not in (None, model):
+        warn(f"the file's elements are for {part.model}, and the model is {model}.")
     places = [Place(part, body, boundary) for boundary in boundaries]
     names: Sequence[str | None] = [*channels_of(boundaries)] or [None]
     bcs = {name: supports(places, name) for name in names}

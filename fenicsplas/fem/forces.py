@@ -15,6 +15,7 @@ from fenicsplas.fem.place import Place
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.resultants import Resultant, resultant, totals
 from fenicsplas.fem.surface_points import SurfacePoints
+from fenicsplas.loading.boundary import NodalForces
 
 type Traction = Callable[[Floats, Floats], Floats]
 """From positions and normals, each of shape (points, 3)."""
@@ -86,6 +87,14 @@ def loads_of(body: Body, places: Sequence[Place]) -> Loads:
 
 def _applied(place: Place) -> Iterator[Applied]:
     boundary, dim = place.boundary, place.body.dim
+    if isinstance(boundary, NodalForces):
+        (nodes, rows), forces = (
+            place.nodes_at(boundary.positions),
+            np.zeros((place.body.owned_nodes, dim)),
+        )
+        forces[nodes] = boundary.forces[rows, :dim]
+        yield Applied("force", forces, 0, nodes, np.linalg.norm(forces, axis=1))
+        return
     spread_over = {
         "traction": [dim - 1],
         "body_force": [dim],

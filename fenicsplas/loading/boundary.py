@@ -183,6 +183,13 @@ class Boundary(Spec):
             raise InputError(f"the mesh is 2D, so {self.label} can only be turned about z.")
 
 
+class NodalForces(Boundary):
+    """A deck's forces, each at its own node of the group `on`. `force` is their total."""
+
+    positions: Any
+    forces: Any
+
+
 def channels_of(boundaries: Sequence[Boundary]) -> list[str]:
     """Name the channels in the order of their first use; none if no condition has one."""
     names = list(dict.fromkeys(one.channel for one in boundaries if one.channel is not None))
