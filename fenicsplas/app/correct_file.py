@@ -35,7 +35,7 @@ def correct_file(
     path: Path | None, case_path: Path, folder: Path, changes: Sequence[str], **choice: Any
 ) -> dict[str, Any]:
     """Correct the stresses that `read_stresses` chooses, and return the summary. Rank-local."""
-    with start(case_path, changes, folder, ALONE, progress=True) as job:
+    with start(case_path, changes, folder, ALONE, progress=True, with_deck=False) as job:
         case, material = job.case, job.material
         with about(case_path):
             if case.solver.method not in RULES:
@@ -50,7 +50,13 @@ def correct_file(
         with job.clock("mesh"):
             each = _read(job, path, folder, choice)
             stresses = each[0]
-            cloud = geometry.cloud_of(stresses)
+            model = getattr(case.geometry, "model", None)
+            cloud = geometry.cloud_of(stresses, revolved=model == "axisymmetric")
+        if case.sets("fatigue.reference_volume") and geometry.is_plane(stresses) and model is None:
+            warn(
+                "the mesh is plane, so the weakest link takes its area for the volume. For a solid "
+                'of revolution, give [geometry] a file and model = "axisymmetric".'
+            )
         materials = Materials.uniform(material, len(stresses.mandel))
         load, mixing = independent(job.load)
         basis = np.einsum("kpc,kj->pjc", [one.mandel for one in each], mixing, order="C")

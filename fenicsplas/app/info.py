@@ -1,6 +1,7 @@
 """`fenicsplas info`: what a file holds, and the names to use in a case file."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -13,35 +14,42 @@ from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.summary import position_text
 from fenicsplas.errors import InputError, check_choice
 from fenicsplas.external import choice
+from fenicsplas.external.deck import describe_deck
 from fenicsplas.external.listings import steps_of
+from fenicsplas.io.formats import format_of, suffix_of
 from fenicsplas.io.history import history_of
+from fenicsplas.io.keywords import read_cards
+from fenicsplas.io.signals import read_signals
 from fenicsplas.io.spectrum import could_be_a_spectrum, spectrum_of
 from fenicsplas.io.table import read_array, read_table
 from fenicsplas.io.text import check_file
-from fenicsplas.io.volume import RAW, TIFF
 from fenicsplas.loading.load import Load
 from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.cells import KINDS, CellView, row_hashes
-from fenicsplas.meshing.files import CAD_FILES, MESH_READERS, PartFile
+from fenicsplas.meshing.files import MESH_READERS, PartFile
 from fenicsplas.meshing.mesher import mesh_of
 from fenicsplas.meshing.tomography import TomographySpecimen
 
 _ENTITIES = {2: ("nodes", "edges", "cells"), 3: ("nodes", "edges", "faces", "cells")}
-_RESULTS = (".frd", ".vtk", ".vtu", ".xdmf", ".xmf")
 
 
 def describe_file(path: Path, options: dict[str, Any], picture: Path | None) -> list[str]:
     """Return the lines that describe a file, and draw a mesh's groups on request."""
-    suffix = path.suffix.lower()
-    is_part = suffix in (*MESH_READERS, *CAD_FILES, ".geo")
+    if not path.is_dir():
+        check_file(path)
+    kind = format_of(path)
+    suffix, is_part = kind.suffixes[0], bool({"mesh", "shape"} & set(kind.holds))
+    if suffix == ".inp" and {card.keyword for card in read_cards(path)} == {"amplitude"}:
+        return list(_table(path, options))
     if picture is not None and not is_part:
         raise InputError(f"{path}: only a mesh or a geometry has groups to draw.")
-    if path.is_dir() or suffix in TIFF + RAW or (suffix == ".npy" and read_array(path).ndim == 3):
+    if path.is_dir() or "scan" in kind.holds or (suffix == ".npy" and read_array(path).ndim == 3):
         return list(_volume(path, options))
-    check_file(path)
+    if "signals" in kind.holds:
+        return list(_signals(path))
     if not is_part:
-        return list(_results(path) if suffix in (".frd", ".rpt") else _table(path, options))
-    fields = list(_results(path)) if suffix in _RESULTS else []
+        return list(_results(path) if "results" in kind.holds else _table(path, options))
+    fields = list(_results(path)) if "results" in kind.holds and "mesh" not in options else []
     try:
         arrays = mesh_of(PartFile(file=path, **options), None if suffix in MESH_READERS else 1)
     except InputError as error:
@@ -50,7 +58,7 @@ def describe_file(path: Path, options: dict[str, Any], picture: Path | None) -> 
         return [*fields, f"For run it is of no use: {error}"]
     if picture is not None:
         _draw(arrays, picture)
-    return [*_part(path, arrays), *fields[1:]]
+    return [*_part(path, arrays), *fields[1:], *(describe_deck(path) if suffix == ".inp" else ())]
 
 
 def _span(x: Floats) -> str:
@@ -79,11 +87,13 @@ def _named(arrays: MeshArrays) -> list[str]:
 
 
 def _part(path: Path, arrays: MeshArrays) -> Iterator[str]:
-    made = "" if path.suffix.lower() in MESH_READERS else "when meshed, "
+    made = "" if suffix_of(path) in MESH_READERS else "when meshed, "
     yield f"{path}: {made}{len(arrays.cells):,} {arrays.kind} cells on {len(arrays.points):,} nodes"
     yield f"Extent: {_span(arrays.points)}"
     yield from arrays.notes
-    if arrays.dim == 2:
+    if arrays.model is not None:
+        yield f'Its elements are for model = "{arrays.model}".'
+    elif arrays.dim == 2:
         yield (
             'It is 2D, so [geometry] needs model = "plane_strain", "plane_stress" or '
             '"axisymmetric".'
@@ -120,7 +130,7 @@ def _results(path: Path, decimal: str | None = None) -> Iterator[str]:
     content = choice.read_content(path, decimal)
     steps = [(step, choice.fields_of(step)) for step in content.steps if step.arrays]
     if not steps:
-        if path.suffix.lower() == ".frd":
+        if suffix_of(path) == ".frd":
             yield f"{path}: holds no results. Ask CalculiX for S under *EL FILE."
         return
     counts: dict[str, int] = {}
@@ -130,17 +140,30 @@ def _results(path: Path, decimal: str | None = None) -> Iterator[str]:
     yield f"{path}: " + (
         f"{listed} cells on {len(content.points):,} nodes" if counts else "a table of results"
     )
+    holding = Counter(name for _, fields in steps for name in fields)
+    seen = Counter[str]()
     for step, fields in steps[:20]:
+        seen.update(fields.keys())
         yield (
             f"Fields{f' of {step.title}' if step.title else ''}, for fenicsplas correct --field "
             "NAME:"
         )
         for name, array in fields.items():
             mark = "  <- a stress" if name in choice.candidates(fields) else ""
+            mark += f", at --step {seen[name] - 1}" if mark and holding[name] > 1 else ""
             shape = ", ".join(array.components) or f"{array.width} component(s)"
             yield f"  {name:<24} per {array.center.lower()}: {shape}{mark}"
     if len(steps) > 1:
-        yield f"It has {len(steps)} steps. Choose one with --step."
+        yield f"It has {len(steps)} steps. Choose one with --step, counted from 0; -1 is the last."
+
+
+def _signals(path: Path) -> Iterator[str]:
+    signals = read_signals(path)
+    yield f'{path}: {len(signals)} channel(s), for column = "NAME" or a number:'
+    for index, (name, values, times, _) in enumerate(signals):
+        span = "" if times is None else f", over {np.ptp(times):.6g} s"
+        reach = f"{values.min():.6g} to {values.max():.6g}"
+        yield f"  {index}  {name:<24} {len(values):,} samples{span}: {reach}"
 
 
 def _table(path: Path, options: dict[str, Any]) -> Iterator[str]:
@@ -181,7 +204,8 @@ def _table(path: Path, options: dict[str, Any]) -> Iterator[str]:
 def _volume(path: Path, options: dict[str, Any]) -> Iterator[str]:
     options = {"voxel_size": 1.0} | options
     scan = TomographySpecimen(file=path, **options)
-    volume = scan.volume()
+    volume, resampled = scan.volume_with_notes()
+    yield from resampled
     yield (
         f"{path}: {volume.shape[0]} slices of {volume.shape[1]} rows and {volume.shape[2]} "
         f"columns, {volume.dtype}, from {volume.min():g} to {volume.max():g}"

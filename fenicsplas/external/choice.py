@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,28 +14,38 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError, about, unknown, warn
+from fenicsplas.external import binary_results, printouts
 from fenicsplas.external.content import Array, Content, Step
 from fenicsplas.external.frd import read_frd
 from fenicsplas.external.grids import read_vtk, read_xdmf
 from fenicsplas.external.listings import read_stress_table
+from fenicsplas.io.formats import format_of
+from fenicsplas.io.text import check_file
 
 _READERS = {
     ".frd": read_frd,
-    ".vtk": read_vtk,
-    ".vtu": read_vtk,
     ".xdmf": read_xdmf,
-    ".xmf": read_xdmf,
-}
+    ".med": binary_results.read_med,
+    ".rst": binary_results.read_rst,
+    ".vmap": binary_results.read_vmap,
+    ".lis": printouts.read_ansys_listing,
+    ".ccx": printouts.read_calculix_listing,
+} | dict.fromkeys((".vtk", ".vtu", ".pvtu", ".vtm", ".pvd"), read_vtk)
 _MANDEL = ("xx", "yy", "zz", "yz", "xz", "xy")
-_UNIT = re.compile(r"\s*[(\[].*")
+_UNIT = re.compile(r"([ _]component)?\s*([(\[].*)?$", re.IGNORECASE)
 _COMPONENT = re.compile(r"(.*?)[ _.:-]*([xyz]{2}|[123]{2}|[xyz]|(?<=:)[0-8])", re.IGNORECASE)
+_NORMAL_STEMS = ("sigma", "sig", "s", "o", "normal stress", "\N{GREEK SMALL LETTER SIGMA}")
+_SHEAR_STEMS = ("tau", "t", "shear stress", "\N{GREEK SMALL LETTER TAU}")
 _STRESS = re.compile(
-    r"stress|sig|tau|spannung|cauchy|\N{GREEK SMALL LETTER SIGMA}|^s([\W_]|$)|^$", re.IGNORECASE
+    r"stress|sig|sief|tau|spannung|cauchy|\N{GREEK SMALL LETTER SIGMA}|^s([\W_]|$)|^$",
+    re.IGNORECASE,
 )
 _STRAIN = re.compile(r"strain|eps|^[lpein]?e([\W_]|$)", re.IGNORECASE)
 _PLAIN = re.compile(r"\d+|(elastic[ _])?(stress|sigma|s)|values?", re.IGNORECASE)
 _TEMPERATURE = re.compile(r"temp|^n?t\d*$", re.IGNORECASE)
-_PLASTIC = re.compile(r"plastic.?strain|^(pe|peeq|pemag|eppl|epeq|eqps)([\W_]|$)", re.IGNORECASE)
+_PLASTIC = re.compile(
+    r"plastic.?strain|strain.plastic|^(pe|peeq|pemag|eppl|epeq|eqps)([\W_]|$)|epsp_", re.IGNORECASE
+)
 _MISES = re.compile(r"mises|seqv|equivalent.stress|(^|[\W_])s?vm($|[\W_])", re.IGNORECASE)
 
 
@@ -61,7 +72,11 @@ class Stresses:
 def read_content(path: Path, decimal: str | None = None) -> Content:
     """Read a result file of any kind. One of an unknown kind is tried as a table."""
     with about(path):
-        reader = _READERS.get(path.suffix.lower())
+        check_file(path)
+        kind = format_of(path)
+        if not {"results", "table"} & set(kind.holds):
+            raise InputError(f"is {kind.name}, which holds no stresses.")
+        reader = _READERS.get(kind.suffixes[0])
         return reader(path) if reader else read_stress_table(path, decimal)
 
 
@@ -81,8 +96,8 @@ def fields_of(step: Step) -> dict[str, Array]:
         found = _COMPONENT.fullmatch(_UNIT.sub("", array.name)) if array.width == 1 else None
         if found is not None:
             groups.setdefault((found[1], array.center), []).append(array)
-    for shear in [key for key in groups if key[0].lower() in ("tau", "t")]:
-        for normal in [key for key in groups if key[0].lower() in ("sigma", "sig", "s")][:1]:
+    for shear in [key for key in groups if key[0].lower() in _SHEAR_STEMS]:
+        for normal in [key for key in groups if key[0].lower() in _NORMAL_STEMS][:1]:
             groups[normal] += groups.pop(shear)
     arrays = list(step.arrays)
     for (stem, center), members in groups.items():
@@ -109,7 +124,7 @@ def candidates(fields: dict[str, Array]) -> list[str]:
         for name, array in fields.items()
         if (
             array.width in (4, 6, 9)
-            or (array.components and all(map(_axes, array.components)) and _STRESS.search(name))
+            or (sum(map(bool, map(_axes, array.components))) > 2 and _STRESS.search(name))
         )
         and not _STRAIN.search(name)
     ]
@@ -204,8 +219,11 @@ def read_stresses(
 
 def plastic_field(step: Step) -> str | None:
     """Name a field that shows plastic strain, if a step has one."""
-    named = {name: array for name, array in fields_of(step).items() if _PLASTIC.search(name)}
-    return next((name for name, array in named.items() if np.any(array.read())), None)
+    for name, array in fields_of(step).items():
+        with suppress(InputError):  # a field that is not asked for stops nothing
+            if _PLASTIC.search(name) and np.nan_to_num(array.read()).any():
+                return name
+    return None
 
 
 def stresses_in(
@@ -238,15 +256,21 @@ def _as_mandel(name: str, array: Array, values: Floats, given: str | None) -> tu
         mandel[:, 0] = values[:, 0]
         return mandel, "as von Mises values"
     stated = re.split(r"[\s,]+", given.strip()) if given else array.components
+    if given and len(stated) == 6 < array.width != 9:
+        stated = [*stated, *[""] * (array.width - len(stated))]  # they name the first columns
+    tensorial = [i for i, one in enumerate(stated) if _axes(one)]
+    if len(stated) == array.width > len(tensorial) > 2:  # such as Mises, beside the tensor
+        stated, values = [stated[i] for i in tensorial], values[:, tensorial]
     axes = list(map(_axes, stated if all(map(_axes, stated)) or given else ())) or _unnamed(
         name, array, values
     )
+    if len(axes) == 9 and not values[:, 4:].any() and values[:, 1:4].any():
+        axes, values = ["xx", "xy", "xy", "yy"], values[:, :4]  # dolfinx pads a plane tensor so
     plane = {"xx", "yy", "xy"}
-    if len(axes) != array.width or set(axes) not in (plane, {*plane, "zz"}, set(_MANDEL)):
+    if len(axes) != values.shape[1] or set(axes) not in (plane, {*plane, "zz"}, set(_MANDEL)):
         raise InputError(
             f"{name} has {array.width} components ({', '.join(stated) or 'unnamed'}), which make "
-            "no "
-            "stress tensor. Name them with --components, as in xx,yy,zz,xy,yz,xz."
+            "no stress tensor. Name them with --components, as in xx,yy,zz,xy,yz,xz."
         )
     for column, axis in enumerate(_MANDEL):
         copies = values[:, [found == axis for found in axes]]

@@ -1,11 +1,12 @@
 """What a result file of any format holds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,18 @@ class Content:
     def only(self, step: int) -> "Content":
         """Return it with one of its steps."""
         return Content([self.steps[step]], self.points, self.blocks)
+
+
+def no_scale(step: Step, what: str) -> Step:
+    """Return a step that can be listed, and whose values are refused."""
+
+    def refuse() -> Floats:
+        raise InputError(
+            f"{step.title or 'this result'} is {what}, whose stresses have no physical scale. Give "
+            "the result of a static step."
+        )
+
+    return replace(step, arrays=[replace(array, read=refuse) for array in step.arrays])
 
 
 def stored(name: str, center: str, values: np.ndarray, components: tuple[str, ...] = ()) -> Array:

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.errors import FenicsplasError, InputError
-from fenicsplas.external.content import Content, Step, stored
+from fenicsplas.errors import FenicsplasError, InputError, warn
+from fenicsplas.external.content import Content, Step, no_scale, stored
 from fenicsplas.io.text import check_file, read_text
 from fenicsplas.meshing.arrays import row_finder
 
@@ -87,7 +87,10 @@ class _Reader:
 
 
 def read_frd(path: Path) -> Content:
-    """Read the mesh and every nodal result. Nodes without a stress are left out."""
+    """Read the mesh and every nodal result.
+
+    Nodes that never have a stress are left out. A step that has it at fewer is a table of those.
+    """
     check_file(path)
     data = path.read_bytes()
     if not data.lstrip(b" ").startswith((b"1C", b"1U", b"2C")):
@@ -97,18 +100,28 @@ def read_frd(path: Path) -> Content:
     except FenicsplasError:
         raise
     except (ValueError, LookupError, TypeError, OverflowError) as error:
-        raise InputError(f"is not a readable CalculiX result file ({error!r:.200}).") from error
+        raise InputError(
+            f"is cut short, or is not a readable CalculiX result file ({error!r:.200})."
+        ) from error
 
 
 def _content(reader: _Reader) -> Content:
     numbers: Ints = np.empty(0, dtype=np.int64)
     points, elements = np.empty((0, 3)), []
     results: dict[str, list[tuple[str, tuple[str, ...], Ints, Floats]]] = {}
+    modes: dict[str, str] = {}
     while (line := reader.file.readline()).strip() != b"9999":
-        if not line:
-            raise InputError(
-                "is cut short, or is no CalculiX result file: it lacks the closing 9999."
+        if not line.strip() and not reader.file.read(1):
+            if not results:
+                raise InputError(
+                    "is cut short, or is no CalculiX result file: it lacks the closing 9999."
+                )
+            warn(
+                "the .frd file lacks its closing 9999, so the run may not have finished. Its "
+                "blocks are whole."
             )
+            break
+        reader.file.seek(-(not line.strip()), io.SEEK_CUR)
         key = line[:6].strip()
         count, form = (
             (int(line[24:36]), int(line[73:75].strip() or 0))
@@ -122,29 +135,44 @@ def _content(reader: _Reader) -> Content:
         elif key == b"100C":
             name, components = reader.components()
             title = f"set {line[58:63].decode().strip()} at time {float(line[12:24]):g}"
+            if line[56:58].strip() == b"2" or re.search(rb"MODAL|BUCKL", line[63:73]):
+                what = "a buckling mode" if b"BUCKL" in line else "a mode shape"
+                title = title.replace("at time", "at the eigenvalue or frequency")
+                modes[title] = what
             results.setdefault(title, []).append(
                 (name, components, *reader.numbered_rows(count, len(components), form))
             )
 
-    for name, _, covered, _ in (block for blocks in results.values() for block in blocks):
-        if name == "STRESS":
-            kept = np.isin(numbers, covered)
-            numbers, points = numbers[kept], points[kept]
+    stressed = [block[2] for blocks in results.values() for block in blocks if block[0] == "STRESS"]
+    if stressed:
+        kept = np.isin(numbers, np.concatenate(stressed))
+        numbers, points = numbers[kept], points[kept]
     row_of, blocks, element_numbers = row_finder(numbers, "node"), [], [numbers[:0]]
     for code in dict.fromkeys(kind for _, kind, _ in elements):
-        own = [(number, nodes) for number, kind, nodes in elements if kind == code]
-        nodes = np.array([nodes for _, nodes in own])[:, _KINDS[code][1]]
+        alike = [(number, nodes) for number, kind, nodes in elements if kind == code]
+        nodes = np.array([nodes for _, nodes in alike])[:, _KINDS[code][1]]
         whole = np.isin(nodes, numbers).all(axis=1)
         blocks += [(_KINDS[code][0], row_of(nodes[whole]))] if whole.any() else []
-        element_numbers.append(np.array([number for number, _ in own])[whole])
+        element_numbers.append(np.array([number for number, _ in alike])[whole])
     center = "Node" if blocks else "Row"
     labels = {center: {"node_id": numbers}, "Cell": {"element_id": np.concatenate(element_numbers)}}
     steps = []
     for title, found in results.items():
+        own = next(
+            (np.isin(numbers, b[2]) for b in found if b[0] == "STRESS"), np.ones(len(numbers), bool)
+        )
         arrays = [
-            stored(name, center, values[row_finder(covered, "node")(numbers)], components)
+            stored(
+                name,
+                center if own.all() else "Row",
+                values[row_finder(covered, "node")(numbers[own])],
+                components,
+            )
             for name, components, covered, values in found
-            if np.isin(numbers, covered).all()
+            if np.isin(numbers[own], covered).all()
         ]
-        steps.append(Step(title, arrays, labels, points))
+        step = Step(
+            title, arrays, labels if own.all() else {"Row": {"node_id": numbers[own]}}, points[own]
+        )
+        steps.append(no_scale(step, modes[title]) if title in modes else step)
     return Content(steps, points, blocks)

@@ -31,8 +31,17 @@ def _sizes(points: Floats, kind: str, corners: Ints) -> tuple[int, Floats]:
     return 3, np.abs(np.sum(sum(fans), axis=1)) / 6
 
 
-def cloud_of(stresses: Stresses) -> Cloud:
-    """Return the points that carry the stress. A node gets an equal share of each of its cells."""
+def is_plane(stresses: Stresses) -> bool:
+    """Tell whether the weights of `cloud_of` are areas."""
+    kinds = {_corners(*block)[0] for block in stresses.content.blocks} & set(FACETS)
+    return stresses.center != "Row" and bool(kinds) and kinds <= {"triangle", "quad"}
+
+
+def cloud_of(stresses: Stresses, revolved: bool = False) -> Cloud:
+    """Return the points that carry the stress. A node gets an equal share of each of its cells.
+
+    `revolved` turns a plane mesh about the y axis.
+    """
     keys, points, blocks = (
         np.arange(len(stresses.mandel)),
         stresses.content.points,
@@ -43,6 +52,9 @@ def cloud_of(stresses: Stresses) -> Cloud:
     measured = [_sizes(points, *_corners(*block)) for block in blocks]
     top = max(dim for dim, _ in measured)
     sizes = [size * (dim == top) for dim, size in measured]
+    if revolved and top == 2:
+        radii = (np.abs(points[_corners(*block)[1], 0]).mean(axis=1) for block in blocks)
+        sizes = [2 * np.pi * radius * size for radius, size in zip(radii, sizes, strict=True)]
     if stresses.center == "Cell":
         positions = np.vstack([points[_corners(*block)[1]].mean(axis=1) for block in blocks])
         weights = np.concatenate(sizes)

@@ -1,9 +1,11 @@
 """Results on a mesh, from VTK, VTU and XDMF files."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
@@ -13,13 +15,25 @@ from fenicsplas.errors import InputError
 from fenicsplas.external.content import Array, Content, Step, stored
 from fenicsplas.io import xdmf_file
 from fenicsplas.meshing.through_meshio import read_with_meshio
+from fenicsplas.meshing.vtk_files import needs_vtk, read_with_vtk
 
 _TENSOR6 = ("xx", "xy", "xz", "yy", "yz", "zz")
 
 
 def read_vtk(path: Path) -> Content:
-    """Read the point and cell data of a file that meshio reads."""
-    mesh, names = read_with_meshio(path), _component_names(path)
+    """Read the point and cell data of all pieces, at each time."""
+    if needs_vtk(path):
+        meshes = [(t, mesh, mesh.component_names) for t, mesh in read_with_vtk(path)]
+    else:
+        meshes = [(None, read_with_meshio(path), _component_names(path))]
+    mesh = meshes[0][1]
+    if any(other.points.shape != mesh.points.shape for _, other, _ in meshes):
+        raise InputError("has another mesh at each time. Give the file of one time.")
+    blocks = [(block.type, np.asarray(block.data)) for block in mesh.cells]
+    return _checked(Content([_step(*one) for one in meshes], _in_3d(mesh.points), blocks))
+
+
+def _step(time: float | None, mesh: Any, names: dict[str, tuple[str, ...]]) -> Step:
     data = {("Node", name): values for name, values in mesh.point_data.items()}
     data |= {("Cell", name): np.concatenate(blocks) for name, blocks in mesh.cell_data.items()}
     arrays, labels = [], dict[str, dict[str, Ints]]()
@@ -27,8 +41,7 @@ def read_vtk(path: Path) -> Content:
         arrays.append(stored(unquote(name), center, values, names.get(name, ())))
         if _numbers_things(name, values):
             labels.setdefault(center, {})[unquote(name)] = values.ravel().astype(np.int64)
-    blocks = [(block.type, np.asarray(block.data)) for block in mesh.cells]
-    return _checked(Content([Step("", arrays, labels)], _in_3d(mesh.points), blocks))
+    return Step("" if time is None else f"time {time:g}", arrays, labels)
 
 
 def _numbers_things(name: str, values: np.ndarray) -> bool:
@@ -75,9 +88,9 @@ def read_xdmf(path: Path) -> Content:
                 arrays = steps.setdefault(grid.time, Step(title, [], labels)).arrays
                 arrays.append(array if by_meshio else replace(array, order=_TENSOR6))
                 if array.width == 1 and name not in labels.get(center, {}):
-                    values = source.read()
-                    if _numbers_things(name, values):
-                        labels.setdefault(center, {})[name] = values.ravel().astype(np.int64)
+                    with suppress(InputError), xdmf_file.reading():  # it may not be asked for
+                        if _numbers_things(name, values := source.read()):
+                            labels.setdefault(center, {})[name] = values.ravel().astype(np.int64)
         return _checked(Content(list(steps.values()), _in_3d(mesh.geometry.read()), blocks))
 
 

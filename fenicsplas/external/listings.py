@@ -11,6 +11,7 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError
 from fenicsplas.external.content import Array, Content, Step
+from fenicsplas.io.formats import suffix_of
 from fenicsplas.io.table import Table, parse_table, read_table
 from fenicsplas.io.text import read_text
 
@@ -30,12 +31,12 @@ def read_stress_table(path: Path, decimal: str | None) -> Content:
     """Read a table, with a step for each value of its step or frame column."""
     sections = list(_report_sections(path)) if path.suffix.lower() == ".rpt" else []
     if not sections:
-        return Content(list(steps_of(read_table(path, decimal=decimal))))
+        return Content(list(steps_of(read_table(path, decimal=decimal, blocks=False))))
     merged: dict[tuple[str, tuple[str, ...]], list[Table]] = {}
     for title, table in sections:
         merged.setdefault((title, tuple(table.names)), []).append(table)
     return Content(
-        [_step(title, _by_location(_stacked(tables))) for (title, _), tables in merged.items()]
+        [step_of(title, _by_location(_stacked(tables))) for (title, _), tables in merged.items()]
     )
 
 
@@ -57,16 +58,17 @@ def steps_of(table: Table) -> Iterator[Step]:
     for row, key in enumerate(zip(*cells, strict=True)):
         rows.setdefault(key, []).append(row)
     if len(rows) <= 1:
-        yield _step("", table)
+        yield step_of("", table)
         return
     for key, own in rows.items():
         title = ", ".join(
             f"{table.names[i]} {value}" for i, value in zip(columns, key, strict=True)
         )
-        yield _step(title, replace(table, values=table.values[own], lines=table.lines[own]))
+        yield step_of(title, replace(table, values=table.values[own], lines=table.lines[own]))
 
 
-def _step(title: str, table: Table) -> Step:
+def step_of(title: str, table: Table) -> Step:
+    """Sort a table's columns into labels, positions and arrays."""
     labels: dict[str, Ints] = {}
     used = set(table.matching(_STEPS))
     for name, pattern in (_LABELS | {"location": "location"}).items():
@@ -86,15 +88,16 @@ def _step(title: str, table: Table) -> Step:
         zeros = np.zeros(len(table.lines))
         positions = np.column_stack([table.column(axis[0]) if axis else zeros for axis in axes])
         used.update(index for axis in axes for index in axis)
-    if table.path.suffix.lower() == ".npy" and len(table.names) > 1:
-        arrays = [
-            Array(
-                "stress", "Row", len(table.names), partial(_columns, table, range(len(table.names)))
-            )
-        ]
-    else:
-        free = [index for index in table.numeric if index not in used]
-        arrays = [Array(table.labels[i], "Row", 1, partial(_columns, table, [i])) for i in free]
+    bare, count = not any(table.names), len(table.names)
+    first = table.values[:, 0]
+    if bare and count == 7 and not (first % 1).any() and first.min() >= 0:
+        labels["id"] = first.astype(np.int64)
+        used.add(0)
+    free = [index for index in table.numeric if index not in used]
+    arrays = [Array(table.labels[i], "Row", 1, partial(_columns, table, [i])) for i in free]
+    if bare and (count - len(labels) in (6, 9) or (suffix_of(table.path) == ".npy" and count > 1)):
+        columns = range(len(labels), count)
+        arrays.append(Array("stress", "Row", len(columns), partial(_columns, table, columns)))
     return Step(title, arrays, {"Row": labels | {"line": table.lines}}, positions)
 
 

@@ -10,6 +10,7 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import InputError, about
 from fenicsplas.external.choice import Stresses, fields_of, plastic_field, read_content, stresses_in
+from fenicsplas.io.formats import suffix_of
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material
 
@@ -59,7 +60,7 @@ def read_steps(
         raise InputError("some steps hold a strain, and some do not.")
     strain = np.stack(strains, axis=1)
     shear = choice["shear"] or (
-        "tensor" if paths[0].suffix.lower() == ".frd" else _shear(strain, hooke)
+        "tensor" if suffix_of(paths[0]) in (".frd", ".ccx") else _shear(strain, hooke)
     )
     strain[..., 3:] /= 2 if shear == "engineering" else 1
     return stresses[0], stress, strain, [*notes, f"Read the strain {name}, with {shear} shear."]
