@@ -15,7 +15,7 @@ from fenicsplas._core.parallel import from_root
 from fenicsplas.app.case import Case, read_case
 from fenicsplas.app.stopwatch import Stopwatch
 from fenicsplas.errors import FenicsplasWarning, about
-from fenicsplas.io.staging import Staging, staged
+from fenicsplas.io.staging import Staging, in_use, staged
 from fenicsplas.loading.path import LoadPath
 from fenicsplas.materials.material import Material
 from fenicsplas.plot.renderer import Renderer
@@ -64,13 +64,18 @@ class Job:
 
 @contextmanager
 def start(
-    path: Path, changes: Sequence[str], folder: Path, comm: Comm, progress: bool
+    path: Path,
+    changes: Sequence[str],
+    folder: Path,
+    comm: Comm,
+    progress: bool,
+    with_deck: bool = True,
 ) -> Iterator[Job]:
     """Check all that can be checked early, and give the job. Collective."""
     clock = Stopwatch(progress and comm.rank == 0)
 
     def read() -> tuple[Case, LoadPath, Ints]:
-        case = read_case(path, changes)
+        case = read_case(path, changes, with_deck)
         with about(path):
             load = case.build_load()
             if case.fatigue is not None:
@@ -82,14 +87,15 @@ def start(
                 load.period(case.output.cycle)
                 return case, load, checked_steps(load, case.output.steps)
 
-    case, load, steps = from_root(comm, read)
     with ExitStack() as stack:
+        caught = stack.enter_context(own_warnings())
+        case, load, steps = from_root(comm, read)
         if clock.announce:
             stack.enter_context(heartbeat(clock.stage))
         staging = stack.enter_context(staged(folder, comm))
+        stack.enter_context(in_use(folder, comm))
         draws = case.output.pictures and comm.rank == 0
         renderer = stack.enter_context(Renderer()) if draws else None
-        caught = stack.enter_context(own_warnings())
         from fenicsplas._core.jit import announcing  # numba loads while the renderer starts
         from fenicsplas.fatigue.slips import warn_of_material
 

@@ -23,8 +23,7 @@ def prepare() -> None:
         os.environ.setdefault("OMP_NUM_THREADS", "1")
     if rank > 0:
         sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
-    if size == 1:  # leaving by an exception removes the staging folder
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    signal.signal(signal.SIGTERM, _interrupt)
     usual = warnings.showwarning
 
     def show(message: Any, category: type[Warning], *place: Any) -> None:
@@ -34,6 +33,11 @@ def prepare() -> None:
             usual(message, category, *place)
 
     warnings.showwarning = show  # type: ignore[assignment]
+
+
+def _interrupt(number: int, _: object) -> None:
+    """Leave as after Ctrl-C, which removes the staging folder."""
+    raise KeyboardInterrupt(number)
 
 
 def on_all_ranks(work: Callable[[Any], None]) -> None:
@@ -73,8 +77,8 @@ def _guarded(work: Callable[[], object]) -> None:
     except (FenicsplasError, OSError, MemoryError) as error:
         text = f"there is not enough memory. {error}" if isinstance(error, MemoryError) else error
         _leave(f"Error: {text}", 2 if isinstance(error, InputError | OSError) else 1)
-    except KeyboardInterrupt:
-        _leave("Interrupted.", 130)
+    except KeyboardInterrupt as interrupt:
+        _leave("Interrupted.", 128 + (signal.SIGTERM if interrupt.args else signal.SIGINT))
     except Exception:
         _leave(f"{traceback.format_exc()}This is a fault in fenicsplas. Please report it.", 1)
 

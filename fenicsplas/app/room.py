@@ -11,6 +11,8 @@ from fenicsplas.results.fields import describe
 
 _COLUMNS = {"scalar": 1, "vector": 3, "tensor": 9}
 _PER_DATASET = 2500  # bytes of HDF5 and XML around each field of each step
+_WRITTEN_ONCE = 12  # numbers a row: the mesh, and the fields that belong to no step
+_BYTES_PER_SECOND, _SECONDS_PER_DATASET = 1e8, 4e-3
 _NOTABLE = 1e9
 
 
@@ -21,12 +23,14 @@ def check_room(job: Job, fields: Sequence[str], sites: Sites, cells: int) -> Non
     rows = float(global_sum(job.comm, surface + raw)) + cells * (sites.surface is not None)
     varying = [field for field in map(describe, fields) if field.when == "step"]
     size = len(job.steps) * sum(8 * rows * _COLUMNS[f.shape] + _PER_DATASET for f in varying)
+    size += 8 * rows * _WRITTEN_ONCE
     free = from_root(job.comm, lambda: shutil.disk_usage(job.staging.path).free)
-    what = f"{len(job.steps):,} steps take about {size / 1e9:,.1f} GB"
+    what = f"{len(job.steps):,} steps take about {size / 1e9:,.3g} GB"
     if size > free:
         raise InputError(
-            f"{what}, and the disk of {job.staging.folder} has {free / 1e9:,.1f} GB free. Write "
+            f"{what}, and the disk of {job.staging.folder} has {free / 1e9:,.3g} GB free. Write "
             "fewer steps or fields."
         )
-    if size > _NOTABLE:
-        job.clock.say(f"Writing: {what}.")
+    minutes = (size / _BYTES_PER_SECOND + len(job.steps) * len(varying) * _SECONDS_PER_DATASET) / 60
+    if size > _NOTABLE or minutes > 1:
+        job.clock.say(f"Writing: {what}, and roughly {max(minutes, 1):,.0f} min.")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import fcntl
 import os
 import re
 import shutil
 import socket
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -92,6 +93,28 @@ def staged(folder: Path, comm: Comm = ALONE) -> Iterator[Staging]:
             for parent in new:
                 with suppress(OSError):
                     parent.rmdir()
+
+
+@contextmanager
+def in_use(folder: Path, comm: Comm) -> Iterator[None]:
+    """Hold a folder, and refuse one that another run holds. The hold ends with the process."""
+    with ExitStack() as stack:
+
+        def hold() -> None:
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    f"{folder}: another run is writing into this folder. Wait for it, or choose "
+                    "another."
+                ) from None
+            except OSError:  # some network file systems have no locks
+                return
+
+        on_root(comm, hold)
+        yield
 
 
 @contextmanager

@@ -1,0 +1,44 @@
+"""A run that is ended, crowded out or too large leaves one message, and nothing else."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from helpers import SMALL_CASE, cli, python, run
+
+import fenicsplas as fp
+
+
+def test_a_second_run_is_refused_and_sigterm_is_like_ctrl_c(tmp_path):
+    (tmp_path / "case.toml").write_text(SMALL_CASE + "[output]\npictures = false\n")
+    slow = ["--method", "reference", "--set", "load.cycles=5000"]
+    command = [sys.executable, "-u", "-m", "fenicsplas", "run", "case.toml", "-o", "out", *slow]
+    with subprocess.Popen(
+        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as first:
+        try:
+            assert any("Correcting" in line for line in first.stdout)
+            second = cli("run", "case.toml", "-o", "out", cwd=tmp_path, code=2)
+            assert "another run is writing" in second.stderr
+        finally:
+            first.terminate()
+        printed = first.stdout.read()
+    assert (first.returncode, printed.splitlines()[-1]) == (143, "Interrupted.")
+    assert "PETSC ERROR" not in printed
+    assert os.listdir(tmp_path) == ["case.toml"]
+
+
+def test_an_output_that_the_disk_cannot_hold_is_refused(tmp_path, monkeypatch):
+    usage = shutil.disk_usage(tmp_path)._replace(free=10**7)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    with pytest.raises(fp.InputError, match=r"steps take about .* GB.*0.01 GB free"):
+        run(tmp_path, SMALL_CASE, "load.cycles=100", "output.steps=all")
+
+
+def test_h5py_works_after_a_run(tmp_path):
+    (tmp_path / "case.toml").write_text(SMALL_CASE + "[output]\npictures = false\n")
+    script = "import fenicsplas as fp; fp.run_case('case.toml', 'out'); import h5py;"
+    script += "print(len(h5py.File('out/results.h5')))"
+    assert int(python("-c", script, cwd=tmp_path).stdout.split()[-1]) > 0
