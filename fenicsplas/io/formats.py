@@ -4,6 +4,7 @@ A file is known by its content where that has a mark, and else by its suffix. Ea
 usual suffix, which the readers' own tables are keyed on.
 """
 
+import codecs
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -40,7 +41,7 @@ def _unread(name: str, suffixes: str, advice: str, mark: bytes = b"") -> Format:
 
 _AS_STEP, _AS_MESH = "Export it as STEP", "Export the mesh as an Abaqus .inp or a Nastran .bdf"
 _AS_TABLE = "Export the stresses as a table, with columns such as SXX and SXY, or as .vtu"
-_START = rb"\A(\xef\xbb\xbf)?\s*"
+_START = rb"\A\s*"
 FORMATS = (
     _format("a Gmsh mesh", ".msh", "mesh", _START + rb"\$(MeshFormat|Comments)"),
     _format("an Ansys archive", ".cdb", "mesh", rb"(?im)^NBLOCK,"),
@@ -137,6 +138,10 @@ def format_of(path: Path) -> Format:
             head = file.read(_HEAD)
     except OSError:  # its reader says why
         return named or TABLE
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        head = head.decode("utf-16", "replace").encode()
+    if b"\0" not in head:
+        head = head.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     marked = [one for one in FORMATS if one.mark and re.search(one.mark, head)]
     if suffix in _OFTEN_TEXT and not marked and b"\0" not in head:
         return TABLE

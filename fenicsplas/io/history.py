@@ -6,7 +6,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import InputError, warn
-from fenicsplas.io.loggers import seconds_of
+from fenicsplas.io.loggers import is_a_stamp, seconds_of
 from fenicsplas.io.table import Table
 
 TIME = r"t|(\w+[ _])?(time|zeit|temps|tiempo|tempo)(stamp|[ _]\w+)?|t_\w+"
@@ -62,6 +62,12 @@ def _stamps(table: Table) -> Floats | None:
     for cells in texts:
         if (seconds := seconds_of(cells)) is not None:
             return seconds
+        odd = [row for row, cell in enumerate(cells) if not is_a_stamp(cell)]
+        if 0 < 2 * len(odd) < len(cells):
+            raise InputError(
+                f"{table.path}, line {table.lines[odd[0]]}: {cells[odd[0]][:40]!r} is not a time, "
+                "as those of the other rows are. Mend the line, or start it with #."
+            )
     if texts:
         warn(
             f"{table.path}: times such as {texts[0][0][:40]!r} are not read, so its rows count as "

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
 
 import numpy as np
 
@@ -11,8 +13,9 @@ from fenicsplas.io.dialect import Line
 
 _BLOCK_TITLE = re.compile(r"\s*(Data Acquisition|Data Header|Cyclic Acquisition)\b.*Time:")
 _STAMP = re.compile(
-    r"(?:(\d{4}-\d\d-\d\d)[T ])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(Z|[+-]\d\d:?\d\d)?"
+    r"(?:(\d+[-/.]\d+[-/.]\d+)[T ]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(Z|[+-]\d\d:?\d\d)?"
 )
+_DATES = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y")  # those that can be read in one way alone
 
 
 def tidied(lines: Sequence[Line]) -> list[Line]:
@@ -53,26 +56,29 @@ def _amplitude(lines: Sequence[Line]) -> list[Line]:
     return rows
 
 
+def is_a_stamp(text: str) -> bool:
+    """Tell whether a cell holds a time of day, with or without a date."""
+    return bool(_STAMP.fullmatch(text))
+
+
 def seconds_of(stamps: Sequence[str]) -> Floats | None:
-    """Return the time since the first of some ISO stamps or times of day; None for other text."""
-    seconds = np.empty(len(stamps))
-    first = _STAMP.fullmatch(stamps[0])
-    for row, stamp in enumerate(stamps):
-        found = _STAMP.fullmatch(stamp)
-        if (
-            first is None
-            or found is None
-            or found[5] != first[5]
-            or (not found[1]) != (not first[1])
-        ):
-            return None
-        try:
-            days = (
-                (np.datetime64(found[1]) - np.datetime64(first[1])).astype(int) if found[1] else 0
-            )
-        except ValueError:
-            return None
-        minutes = 1440 * days + 60 * int(found[2]) + int(found[3])
-        seconds[row] = 60 * minutes + float(found[4].replace(",", "."))
-    midnights = np.append(0, np.cumsum(np.diff(seconds) < -80_000)) * (not (first and first[1]))
+    """Return the time since the first stamp, or None if they cannot all be read in one way."""
+    found = [one for one in map(_STAMP.fullmatch, stamps) if one]
+    if len(found) < len(stamps) or len({one[5] for one in found}) > 1:
+        return None
+    dates = {one[1] for one in found}
+    days = {date: _day(date) if len(dates) > 1 else 0 for date in dates}
+    if None in days.values():
+        return None
+    first = days[found[0][1]] or 0
+    minutes = [1440 * ((days[x[1]] or 0) - first) + 60 * int(x[2]) + int(x[3]) for x in found]
+    seconds = 60 * np.array(minutes) + [float(one[4].replace(",", ".")) for one in found]
+    midnights = np.append(0, np.cumsum(np.diff(seconds) < -80_000)) * (dates == {None})
     return np.round(seconds - seconds[0] + 86_400 * midnights, 9)
+
+
+def _day(date: str | None) -> int | None:
+    for form in _DATES:
+        with suppress(ValueError):
+            return datetime.strptime(date or "", form).toordinal()
+    return None

@@ -21,6 +21,7 @@ from fenicsplas.io.text import check_file, read_text
 
 _COMMENT = re.compile(r'\s*"?(#+|%+|!|//|\*\*)')
 _EMPTY = re.compile(r'[\s,;|"]*')
+_DIGITS = re.compile(r"\d+")
 _SEPARATOR = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r'[\s"]*[+-]?[.,]?\d')
 _UNIT = re.compile(r"\s*[(\[].*|\s+/\s*\S+|\s+in\s+\S+")
@@ -185,11 +186,12 @@ def _first_row(rows: Sequence[Line], dialect: Dialect, shape: tuple[bool, ...]) 
             )
         ):
             return usual
+    stamp = "" if shape[0] else _DIGITS.sub("0", dialect.split(rows[usual][1])[0])
     for index, (number, text) in enumerate(rows):
-        found = dialect.shape(text)
-        if found == shape:
+        found, cells = dialect.shape(text), dialect.split(text)
+        if found == shape or (stamp[:1] == "0" and cells and _DIGITS.sub("0", cells[0]) == stamp):
             return index
-        cells, full = dialect.split(text), len(found) == len(shape)
+        full = len(found) == len(shape)
         # A header has no numbers, so under one a row with some is data.
         headed = index > 0 and dialect.shape(rows[index - 1][1]) == (False,) * len(shape)
         missing = full and any(map(_MISSING.fullmatch, cells))

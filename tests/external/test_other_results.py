@@ -137,7 +137,7 @@ def test_an_ansys_listing_of_several_pages(tmp_path):
         for n, row in zip(IDS, columns(ORDER), strict=True)
     ]
     foot = "\n MINIMUM VALUES\n NODE   3   3   3   3   3   3\n VALUE  1.0 1.0 1.0 1.0 1.0 1.0\n"
-    (tmp_path / "a.txt").write_text("".join([head, *rows[:2], head, *rows[2:], foot]))
+    (tmp_path / "a.txt").write_text("".join([head, *rows[:2], head, *rows[2:], foot]), "utf-16")
     assert_close(read(tmp_path / "a.txt"), MANDEL, 1e-9)
 
 

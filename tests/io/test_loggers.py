@@ -18,6 +18,8 @@ def rows(form, which=slice(None)):
 MTS = "\nData Acquisition\t\tTime:\t2.2\tSec\nTime\tForce\nSec\tkN\n"
 TEXTS = {
     "stamps.csv": "Timestamp,Force\n" + rows("2025-01-31T08:00:{t:05.2f},{v}"),
+    "dots.csv": "Zeit;Kraft\n" + rows("31.01.2025 08:00:{t:05.2f};{v}"),
+    "slashes.csv": "Time,Force\n" + rows("01/02/2025 08:00:{t:05.2f},{v}"),
     "campbell.dat": '"TOA5","Rig","CR1000","7","Std","CPU:a","9","Fast"\n'
     '"TIMESTAMP","RECORD","Force"\n"TS","RN","kN"\n"","","Smp"\n'
     + rows('"2025-01-31 08:00:{t:05.2f}",{n:.0f},{v}'),
@@ -42,6 +44,16 @@ def test_times_that_are_not_read_are_reported(tmp_path):
     (tmp_path / "a.csv").write_text("Time,Force\n" + rows("day {n:.0f} at noon,{v}"))
     with pytest.warns(fp.FenicsplasWarning, match="rows count as steps"):
         assert fp.Load.read(tmp_path / "a.csv").values.tolist() == VALUES.tolist()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "line"),
+    [(",0.5\n", ",\n", 2), (",0.5\n", ",ca. 1\n", 2), ("-0.75\n", "1\nTotal,3\n", 6)],
+)
+def test_a_bad_row_among_stamps_is_named(tmp_path, old, new, line):
+    (tmp_path / "a.csv").write_text(TEXTS["stamps.csv"].replace(old, new))
+    with pytest.raises(fp.InputError, match=f"line {line}"):
+        fp.Load.read(tmp_path / "a.csv")
 
 
 def test_one_row(tmp_path):
