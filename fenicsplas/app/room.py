@@ -25,12 +25,16 @@ def check_room(job: Job, fields: Sequence[str], sites: Sites, cells: int) -> Non
     size = len(job.steps) * sum(8 * rows * _COLUMNS[f.shape] + _PER_DATASET for f in varying)
     size += 8 * rows * _WRITTEN_ONCE
     free = from_root(job.comm, lambda: shutil.disk_usage(job.staging.path).free)
-    what = f"{len(job.steps):,} steps take about {size / 1e9:,.3g} GB"
+    what = f"{len(job.steps):,} steps take about {_gigabytes(size)}"
     if size > free:
         raise InputError(
-            f"{what}, and the disk of {job.staging.folder} has {free / 1e9:,.3g} GB free. Write "
+            f"{what}, and the disk of {job.staging.folder} has {_gigabytes(free)} free. Write "
             "fewer steps or fields."
         )
     minutes = (size / _BYTES_PER_SECOND + len(job.steps) * len(varying) * _SECONDS_PER_DATASET) / 60
     if size > _NOTABLE or minutes > 1:
         job.clock.say(f"Writing: {what}, and roughly {max(minutes, 1):,.0f} min.")
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e9:.2g} GB"

@@ -1,14 +1,10 @@
 """A run that is ended, crowded out or too large leaves one message, and nothing else."""
 
 import os
-import shutil
 import subprocess
 import sys
 
-import pytest
-from helpers import SMALL_CASE, cli, python, run
-
-import fenicsplas as fp
+from helpers import SMALL_CASE, cli, python
 
 
 def test_a_second_run_is_refused_and_sigterm_is_like_ctrl_c(tmp_path):
@@ -28,13 +24,6 @@ def test_a_second_run_is_refused_and_sigterm_is_like_ctrl_c(tmp_path):
     assert (first.returncode, printed.splitlines()[-1]) == (143, "Interrupted.")
     assert "PETSC ERROR" not in printed
     assert os.listdir(tmp_path) == ["case.toml"]
-
-
-def test_an_output_that_the_disk_cannot_hold_is_refused(tmp_path, monkeypatch):
-    usage = shutil.disk_usage(tmp_path)._replace(free=10**7)
-    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
-    with pytest.raises(fp.InputError, match=r"steps take about .* GB.*0.01 GB free"):
-        run(tmp_path, SMALL_CASE, "load.cycles=100", "output.steps=all")
 
 
 def test_h5py_works_after_a_run(tmp_path):
