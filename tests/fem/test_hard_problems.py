@@ -75,3 +75,15 @@ def test_a_loop_over_meshes_keeps_no_communicators(comm):
     before = spare()
     solve(), solve()
     assert spare() == before
+
+
+@pytest.mark.parallel
+def test_a_factorisation_that_lacks_room_gets_more(monkeypatch):
+    """On two ranks, 20 % is too little for this part."""
+    from benchmarks.known_parts import PARTS
+
+    roomy = PARTS["Spherical cavity"].solved(order=2)
+    monkeypatch.setattr("fenicsplas.fem.linear.preconditioners._MUMPS_ROOM", (20, 400))
+    tight = PARTS["Spherical cavity"].solved(order=2)
+    assert tight.stiffness.preconditioner == "direct"
+    assert tight.u.x.petsc_vec.norm() == pytest.approx(roomy.u.x.petsc_vec.norm(), 1e-8)

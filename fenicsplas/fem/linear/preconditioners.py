@@ -28,6 +28,8 @@ _SMOOTHED = _SMOOTHER | {
 # Plain aggregation needs half as many iterations again, and an eighth of the set-up time.
 _AGGREGATION = _SMOOTHED | {"pc_gamg_agg_nsmooths": 0}
 _QUICK_SET_UP = {"pc_gamg_aggressive_square_graph": False, "pc_gamg_esteig_ksp_max_it": 5}
+# Percentages beyond MUMPS' own estimate, to try in turn. Its default of 20 can fail on two ranks.
+_MUMPS_ROOM, _NO_ROOM = (100, 400, 1600), (-8, -9, -14, -15, -17, -20)
 _prefixes = (f"fenicsplas{number}_" for number in itertools.count())
 
 
@@ -45,6 +47,22 @@ def candidates(body: Body, options: Mapping[str, Any]) -> list[str]:
 
 def create_ksp(name: str, body: Body, matrix: PETSc.Mat, user: Mapping[str, Any]) -> PETSc.KSP:
     """Set up conjugate gradients with one of the preconditioners of `candidates`. Collective."""
+    for room in _MUMPS_ROOM:
+        ksp = _assembled_ksp(name, body, matrix, user, room)
+        if room == _MUMPS_ROOM[-1] or not (name == "direct" and _lacks_room(ksp.getPC())):
+            break
+        ksp.destroy()
+    return ksp
+
+
+def _lacks_room(pc: PETSc.PC) -> bool:
+    """Tell, alike on all ranks, whether MUMPS has underestimated its working space."""
+    return pc.getFactorSolverType() == "mumps" and pc.getFactorMatrix().getMumpsInfog(1) in _NO_ROOM
+
+
+def _assembled_ksp(
+    name: str, body: Body, matrix: PETSc.Mat, user: Mapping[str, Any], room: int
+) -> PETSc.KSP:
     ksp = _new_ksp(body)
     by_entries = matrix.convert("aij", PETSc.Mat())
     by_entries.setOption(PETSc.Mat.Option.SPD, True)
@@ -54,7 +72,7 @@ def create_ksp(name: str, body: Body, matrix: PETSc.Mat, user: Mapping[str, Any]
     else:
         by_entries.setNearNullSpace(_rigid_modes(body.space))
         ksp.setOperators(matrix, by_entries)
-        recipes = {"direct": _direct(), "aggregation": _AGGREGATION}
+        recipes = {"direct": _direct(room), "aggregation": _AGGREGATION}
         options = (recipes | {"smoothed aggregation": _SMOOTHED}).get(name, {})
     by_entries.destroy()
     return _set_up(ksp, options, user)
@@ -91,9 +109,10 @@ def _set_up(ksp: PETSc.KSP, ours: Mapping[str, Any], user: Mapping[str, Any]) ->
     return ksp
 
 
-def _direct() -> dict[str, Any]:
+def _direct(room: int) -> dict[str, Any]:
     if PETSc.Sys.hasExternalPackage("mumps"):
-        return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+        options = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+        return options | {"mat_mumps_icntl_14": room}
     return {"pc_type": "redundant"}
 
 
@@ -120,7 +139,9 @@ def _two_levels(
     pc.setMGInterpolation(1, prolongation)
     pc.getMGCoarseSolve().setOperators(coarse)
     small = coarse.getSize()[0] <= _DIRECT_IS_FAST[body.dim]
-    below = {"ksp_type": "preonly"} | (_direct() if small else _SMOOTHED | _QUICK_SET_UP)
+    below = {"ksp_type": "preonly"} | (
+        _direct(_MUMPS_ROOM[1]) if small else _SMOOTHED | _QUICK_SET_UP
+    )
     return _SMOOTHER | {f"mg_coarse_{key}": value for key, value in below.items()}
 
 
