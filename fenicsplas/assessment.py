@@ -45,12 +45,14 @@ class Written(NamedTuple):
         yielded: The points that have yielded by then.
         life: If one was asked for.
         added: The fields that were written beside the method's own, the lives included.
+        damage: The sum behind the life.
     """
 
     last: Snapshot
     yielded: Mask
     life: Life[Floats] | None
     added: Split[dict[str, Floats]]
+    damage: DamageSum | None
 
 
 class Assessment:
@@ -171,7 +173,7 @@ class Assessment:
         inside, surface = ({}, {}) if life is None else life.fields()
         added = added[0] | inside, added[1] | surface
         last = series.finish(cycle, added)
-        return Written(last, yielded.at(last), life, added)
+        return Written(last, yielded.at(last), life, added, for_a_life and for_a_life[0])
 
     def nominal_stress(self, given: float | None) -> float:
         """Return what stress concentrations refer to; by default the mean elastic stress."""
@@ -219,7 +221,8 @@ class Assessment:
 
     def drawn_history(self, point: Point) -> tuple[probes.History, int]:
         """Return the last branches finely enough to draw, and the row of the last period."""
-        return probes.drawn_history(self.response, self.cloud, point)
+        steps, first = probes.drawn_positions(load := self.response.load)
+        return probes.history(self.response, self.cloud, point, load, steps), first
 
     def proportional_share(self, steps: Steps, limit: float) -> Floats:
         """Return the share of points whose `xi_rel` is below a limit, at steps in rising order."""

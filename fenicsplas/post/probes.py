@@ -43,11 +43,22 @@ class History:
     fatigue_strain: Floats
 
     def loop(self) -> tuple[Floats, Floats]:
-        """Return the normal strain and stress along the axis of the largest principal stress."""
-        worst = self.fatigue_stress[np.argmax(self.von_mises)]
-        principal, axes = np.linalg.eigh(worst)
-        n = axes[:, np.argmax(np.abs(principal))]
+        """Return the normal strain and stress along the axis that cycles most in tension."""
+        n = main_axis(self.fatigue_stress, self.fatigue_strain)
         return self.fatigue_strain @ n @ n, self.fatigue_stress @ n @ n
+
+
+def main_axis(stress: Floats, strain: Floats) -> Floats:
+    """Return the principal axis of the largest strain range that Smith, Watson and Topper choose.
+
+    Without any tension, that is the axis of the largest range. Both have the shape (steps, 3, 3).
+    """
+    strain = np.concatenate([0 * strain[:1], strain])
+    end = strain[np.argmax(np.sum((strain - strain.mean(axis=0)) ** 2, axis=(1, 2)))]
+    ranges, axes = np.linalg.eigh(end - strain[np.argmax(np.sum((strain - end) ** 2, axis=(1, 2)))])
+    tension = np.einsum("tij,ik,jk->tk", stress, axes, axes).max(axis=0)
+    n = axes[:, np.argmax(np.abs(ranges) * np.maximum(tension, 0.02 * np.abs(stress).max()))]
+    return np.asarray(n * np.sign(n[np.argmax(np.abs(n))]))
 
 
 def nearest(sites: Sites, position: Sequence[float]) -> Point:
@@ -109,12 +120,10 @@ def history(
     return History(point.position, steps, load.named(load.factors_at(steps)), **fields)
 
 
-def drawn_history(response: Response, cloud: Cloud, point: Point) -> tuple[History, int]:
+def drawn_positions(load: LoadPath) -> tuple[Floats, int]:
     """Return the last branches finely enough to draw, and the row where the last period starts."""
-    load = response.load
     corners = np.union1d(0, load.select("peaks"))[-_DRAWN_BRANCHES - 1 :]
     fine = np.linspace(corners[:-1], corners[1:], _POINTS_PER_BRANCH + 1)
     start = load.period()[0]
     steps = np.union1d(np.append(fine, corners), max(start, corners[0]))
-    first = 0 if start == VIRGIN else int(np.searchsorted(steps, start))
-    return history(response, cloud, point, load, steps), first
+    return steps, 0 if start == VIRGIN else int(np.searchsorted(steps, start))
