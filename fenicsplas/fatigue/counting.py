@@ -88,3 +88,10 @@ def loops_by_point(x: Floats, closed: bool) -> Floats:
                 out[total, 1 + column] = loops[k, column]
             total += 1
     return out[:total]
+
+
+@kernel
+def loops_with_extremes(x: Floats, other: Floats, closed: bool) -> Floats:
+    """Return the loops of one signal, as `count` fills them."""
+    stack, loops = np.empty((len(x) + 2, 4)), np.empty((len(x) + 2, 5))
+    return loops[: count(x, other, closed, stack, loops)]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fenicsplas._core.aliases import Floats
-from fenicsplas._core.jit import inline
+from fenicsplas._core.jit import inline, kernel
 from fenicsplas.fatigue.curve import curve_of
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.materials.material import Material
@@ -80,3 +80,12 @@ def loop_damage(model: PlaneModel, amplitude: float, low: float, high: float) ->
         return 0.0
     share = (bits & ((1 << _SHIFT) - 1)) / (1 << _SHIFT)
     return float(table[row] + share * (table[row + 1] - table[row]))
+
+
+@kernel
+def damage_of_loops(model: PlaneModel, amplitude: Floats, low: Floats, high: Floats) -> Floats:
+    """Return `loop_damage` for each of some loops."""
+    damage = np.empty(len(amplitude))
+    for k in range(len(damage)):
+        damage[k] = loop_damage(model, amplitude[k], low[k], high[k])
+    return damage

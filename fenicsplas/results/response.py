@@ -215,6 +215,10 @@ class Response(ABC):
             positions: Increasing steps, which may have a fraction.
         """
 
+    def has_history(self, point: int) -> bool:
+        """Tell whether `history` can give a point's without solving again. Rank-local."""
+        return True
+
     def sampler(self, positions: Floats, rough: bool = False) -> Sampler:
         """With `shortcuts`, return a way to read any points at some positions. Rank-local.
 

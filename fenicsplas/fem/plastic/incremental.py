@@ -146,6 +146,10 @@ class IncrementalResponse(MarchingResponse):
             load.named(load.factors_at(converged)),
         )
 
+    def has_history(self, point: int) -> bool:
+        """Tell whether the march has recorded a point."""
+        return point in self._recorded
+
     def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
         """Replay some points, with the strain correction that the march recorded."""
         self._watched = np.union1d(self._watched, points)
