@@ -12,6 +12,8 @@ from fenicsplas.plot.scene import Piece, Scene
 from fenicsplas.results.fields import describe
 
 _SIZE = (760, 430)
+_GREY = (0.83, 0.83, 0.83, 1)
+_BAR = 62  # pixels
 _VTK_TYPES = {"triangle": 5, "quad": 9, "tetra": 10, "hexahedron": 12, "wedge": 13, "pyramid": 14}
 _SHOWN_LIVES = 1e4  # the span of the colours, from the shortest life up
 
@@ -29,7 +31,7 @@ def plotter() -> Any:
 def _grid(piece: Piece) -> Any:
     grid = require("pyvista").UnstructuredGrid({_VTK_TYPES[piece.kind]: piece.cells}, piece.points)
     for name, values in piece.fields.items():
-        grid.cell_data[name] = values
+        (grid.point_data if piece.at_nodes else grid.cell_data)[name] = values
     return grid
 
 
@@ -67,17 +69,28 @@ def _shoot(scene: Scene, tilt: tuple[float, float], x: np.ndarray) -> bytes:
     ]
     window.camera.parallel_scale = half
     window.reset_camera_clipping_range()
-    window.render()
     buffer = io.BytesIO()
-    require("PIL.Image").fromarray(window.screenshot()).save(buffer, "png")
+    require("PIL.Image").fromarray(_above_its_bar(window)).save(buffer, "png")
     for title in list(window.scalar_bars.keys()):
         window.remove_scalar_bar(title, render=False)
     window.clear_actors()
     return buffer.getvalue()
 
 
+def _above_its_bar(window: Any) -> np.ndarray:
+    """Return the window's pixels, with nothing but the colour bar in the strip that holds that."""
+    window.render()
+    pixels = np.array(window.screenshot())
+    if bars := list(window.scalar_bars.values()):
+        for actor in window.actors.values():
+            actor.SetVisibility(actor in bars)
+        window.render()
+        pixels[-_BAR:] = window.screenshot()[-_BAR:]
+    return pixels
+
+
 def part(scene: Scene, name: str, close_up: bool = False) -> bytes:
-    """Return a PNG of one field, grey where it is zero; perhaps of the scene's centre alone."""
+    """Return a PNG of one field, grey where it is harmless; perhaps of the scene's centre alone."""
     surfaces = _visible(scene)
     values = np.concatenate([piece.fields[name] for piece in scene.surface + scene.cut])
     low, high = float(values.min()), float(values.max())
@@ -87,15 +100,11 @@ def part(scene: Scene, name: str, close_up: bool = False) -> bytes:
     )
     bar = {"title": " ", "color": "black", "fmt": "%.3g", "label_font_size": 15, "vertical": False}
     bar |= {"position_x": 0.15, "position_y": 0.02, "width": 0.7, "height": 0.12}
+    scale = require("matplotlib").colormaps["turbo"](np.linspace(0.08, 1, 256))
+    scale[0] = _GREY
+    cmap = require("matplotlib.colors").ListedColormap(scale[::-1] if life else scale)
+    colours = {"cmap": cmap, "clim": limits, "log_scale": life}
     for surface in surfaces:
-        own = surface.cell_data[name]
-        surface.cell_data[name] = np.where(np.abs(own) <= 1e-9 * high * (not life), np.nan, own)
-        colours = {
-            "cmap": "turbo_r" if life else "turbo",
-            "clim": limits,
-            "log_scale": life,
-            "nan_color": "lightgrey",
-        }
         plotter().add_mesh(
             surface, scalars=name, scalar_bar_args=bar, ambient=0.3, render=False, **colours
         )
@@ -107,9 +116,10 @@ def part(scene: Scene, name: str, close_up: bool = False) -> bytes:
         if outline.n_cells:
             plotter().add_mesh(outline, color="black", line_width=1.5, render=False)
     x = np.vstack([surface.points for surface in surfaces])
+    tilt = (0.3, 0.3) if np.ptp(x[:, scene.axis]) else (0, 0)
     if close_up:
         x = scene.centre + 0.12 * np.ptp(x, axis=0).max() * np.vstack([np.eye(3), -np.eye(3)])
-    return _shoot(scene, (0.3, 0.3) if scene.cut else (0, 0), x)
+    return _shoot(scene, tilt, x)
 
 
 def groups(scene: Scene, places: Sequence[tuple[str, np.ndarray]]) -> bytes:

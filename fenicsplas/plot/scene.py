@@ -17,12 +17,13 @@ if TYPE_CHECKING:
 
 
 class Piece(NamedTuple):
-    """Linear cells of one kind on their own nodes, with a value per cell for each field."""
+    """Linear cells of one kind on their own nodes, with a value per cell or node for each field."""
 
     kind: str
     points: Floats
     cells: Ints
     fields: dict[str, Floats]
+    at_nodes: bool = False
 
 
 class Scene(NamedTuple):
