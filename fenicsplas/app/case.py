@@ -20,6 +20,7 @@ from fenicsplas.app.sections import (
     SolverTable,
     SurrogateTable,
 )
+from fenicsplas.app.units import Units
 from fenicsplas.errors import InputError, about, check_choice
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.io.formats import format_of, suffix_of, suffixes_that_hold
@@ -45,6 +46,7 @@ class Case(Spec):
     """A whole case. `geometry` is a `PartFile` or a specimen, and `correct` does without it."""
 
     format: PositiveCount = FORMAT
+    units: Units | None = None
     geometry: Any = None
     material: MaterialTable | None = None
     materials: dict[str, MaterialTable] | None = None
@@ -117,6 +119,26 @@ class Case(Spec):
                 channels = ", ".join(self.loads)
                 raise InputError(f"[{stage}] takes one load factor, not the channels {channels}.")
         return self
+
+    @model_validator(mode="after")
+    def _estimates_are_in_megapascals(self) -> Self:
+        tables = [self.material, *(self.materials or {}).values(), self.fatigue]
+        for key in ("tensile_strength", "roughness"):
+            if (
+                self.units
+                and self.units.stress != "MPa"
+                and any(getattr(t, key, None) for t in tables)
+            ):
+                raise InputError(f"{key} works in MPa only, and units has {self.units.stress}.")
+        return self
+
+    @property
+    def cad_unit(self) -> str | None:
+        """The unit of length of a part whose file states one, unless it is scaled."""
+        part = self.geometry
+        if isinstance(part, PartFile) and part.scale == 1 and part.suffix in (".step", ".iges"):
+            return part.unit or "mm"
+        return None
 
     def build_load(self) -> LoadPath:
         """Return the load, or the joined channels, reading their files."""
