@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fenicsplas._core.aliases import Ints
 from fenicsplas._core.log import heartbeat
 from fenicsplas._core.parallel import from_root
+from fenicsplas.app import provenance
 from fenicsplas.app.case import Case, read_case
 from fenicsplas.app.stopwatch import Stopwatch
 from fenicsplas.errors import FenicsplasWarning, about
@@ -34,6 +35,8 @@ class Job:
         steps: Those to write.
         renderer: On rank 0, if pictures are wanted.
         caught: The warnings so far.
+        typed: The date, and the case as it was typed.
+        files: All inputs.
     """
 
     path: Path
@@ -46,6 +49,8 @@ class Job:
     clock: Stopwatch
     renderer: Renderer | None
     caught: list[warnings.WarningMessage]
+    typed: dict[str, Any]
+    files: list[Path]
 
     def fields(self, *shapes: str) -> list[str]:
         """Return the fields to write, given the shapes of field that the input allows."""
@@ -103,7 +108,13 @@ def start(
         material = case.build_material()
         for one in [material] if isinstance(material, Material) else material.values():
             warn_of_material(one)
-        yield Job(path, case, material, load, steps, comm, staging, clock, renderer, caught)
+            if case.units is not None:
+                case.units.warn_of(one, case.cad_unit)
+        typed = from_root(comm, lambda: provenance.typed(path, changes))
+        files = [path, *provenance.named_files(case)]
+        yield Job(
+            path, case, material, load, steps, comm, staging, clock, renderer, caught, typed, files
+        )
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from typing import Any
 import fenicsplas
 from fenicsplas._core.parallel import from_root, on_root
 from fenicsplas.app.job import Job
+from fenicsplas.app.provenance import checksums
 from fenicsplas.io.xdmf_index import FORMAT, INCOMPLETE
 
 _PACKAGES = ("numpy", "numba", "scipy", "dolfinx", "petsc4py", "mpi4py", "gmsh", "sklearn", "torch")
@@ -43,11 +44,16 @@ def publish(
         "fenicsplas": fenicsplas.__version__,
         "python": platform.python_version(),
     } | versions
-    final = found | {"warnings": job.warnings(), "versions": versions}
+    final: dict[str, Any] = found | {"warnings": job.warnings(), "versions": versions}
     final = from_root(
         job.comm, lambda: {"case": job.case.filled_in()} | final | {"seconds": job.clock.seconds()}
     )
+    final["inputs"] = from_root(job.comm, lambda: job.typed | {"files": checksums(job.files)})
     final["case"] = final.pop("case")
+    if job.case.material is not None:  # beside the constants that were fitted to them
+        final["case"]["material"] |= job.case.material.model_dump(
+            include={"K", "n"}, exclude_none=True
+        )
 
     def write() -> None:
         if add_files is not None:
@@ -73,7 +79,7 @@ def _at(position: list[float] | None) -> str:
     return f" at {position_text(position)}" if position else ""
 
 
-def _plasticity(summary: dict[str, Any]) -> list[str]:
+def plasticity_lines(summary: dict[str, Any]) -> list[str]:
     """Word the peak, which is most often on the surface, and the yielded share."""
     places = [summary, *([summary["surface"]] if "surface" in summary else [])]
     name = "p" if any(place["yielded_share"] for place in places) else "elastic_von_mises"
@@ -91,7 +97,7 @@ def _plasticity(summary: dict[str, Any]) -> list[str]:
     ]
 
 
-def _mesh(summary: dict[str, Any]) -> list[str]:
+def mesh_lines(summary: dict[str, Any]) -> list[str]:
     """Word the mesh's error at the first hot spot that converges, and its effect on the life."""
     if "mesh_error" not in summary:
         return []
@@ -146,7 +152,7 @@ def fatigue_lines(summary: dict[str, Any]) -> list[str]:
 
 def verdict(summary: dict[str, Any]) -> list[str]:
     """Say in a few sentences what a run found."""
-    lines = _plasticity(summary) + fatigue_lines(summary) + _mesh(summary)
+    lines = plasticity_lines(summary) + fatigue_lines(summary) + mesh_lines(summary)
     apart = summary.get("neuber_difference", {})
     if apart.get("l2"):
         lines.append(

@@ -1,6 +1,7 @@
 """The cards of an Abaqus or CalculiX input file: a keyword line, then lines of data."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -121,3 +122,10 @@ def _lines(path: Path, opened: list[Path]) -> Iterator[tuple[str, int, str]]:
             if len(opened) > _MAX_INCLUDES or opened.count(opened[-1]) > 50:
                 raise card.error("includes files without end")
             yield from _lines(opened[-1], opened)
+
+
+def files_of_deck(path: Path) -> list[Path]:
+    """Return a file, and those that it includes."""
+    opened = [path]
+    deque(_lines(path, opened), maxlen=0)
+    return opened
