@@ -16,7 +16,7 @@ missing_packages() {
         libXcursor.so.1:libxcursor1 libXfixes.so.3:libxfixes3 libXft.so.2:libxft2
         libXinerama.so.1:libxinerama1 libgomp.so.1:libgomp1 libEGL.so.1:libegl1
     )
-    [ "$extra" != dev ] || needs+=(ccx:calculix-ccx)
+    [ "$extra" != dev ] || needs+=(ccx:calculix-ccx chromium:chromium chromedriver:chromium-driver)
     for need in "${needs[@]}"; do
         grep -qF "${need%:*} (" <<<"$libraries" || command -v "${need%:*}" >/dev/null || echo "${need#*:}"
     done

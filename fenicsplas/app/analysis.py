@@ -20,7 +20,6 @@ from fenicsplas.fatigue.life import Life, check_settings
 from fenicsplas.fatigue.slips import warn_of_stress
 from fenicsplas.io.xdmf_index import INCOMPLETE
 from fenicsplas.loading.load import check_load
-from fenicsplas.meshing.cells import CellView
 from fenicsplas.post import hot_spots
 from fenicsplas.post.mesh_verdict import warn_of_mesh
 from fenicsplas.results.cloud import Cloud, Point
@@ -37,7 +36,7 @@ class Subject:
         fields: Those to write.
         open_writers: Starts the result files, in the staging folder.
         facts: Entries of the summary that describe the input.
-        view: Gives the cells for pictures, if there are any.
+        model: The mesh for pictures, if there is one.
         added: Fields that earlier stages have computed, at the quadrature points.
         labels: The input's own numbers of each point, such as its node.
         excluded: The points to leave out of the ranking.
@@ -48,7 +47,7 @@ class Subject:
     fields: list[str]
     open_writers: Callable[[], Sequence[Writer]]
     facts: dict[str, Any]
-    view: Callable[[], CellView] | None = None
+    model: report.Model | None = None
     nominal_stress: float | None = None
     added: dict[str, Floats] = field(default_factory=dict)
     labels: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -76,7 +75,7 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
         with job.clock("surrogate"), about(job.path), about("surrogate"):
             found["surrogate"] = _surrogate(job, response, added)
     with job.clock("output"):
-        last, yielded, life, (inside, outside) = _write(job, subject, probed, found)
+        last, yielded, life, (inside, outside), damage = _write(job, subject, probed, found)
         for name in reversed(names(shape="scalar", usual=True)):
             values = sites.split(response.read(name, last, case.output.cycle))
             inside, outside = {name: values[0]} | inside, {name: values[1]} | outside
@@ -92,11 +91,12 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
         lives = None if life is None else np.append(*life.ranking)
         if life is not None and life.settings.has_curve and subject.pores is not None:
             found["pores"] = _write_pores(job, subject.pores(life.surface))
-        worst = _tabulate(job, subject, probed, lives, found)
+        spots = _tabulate(job, subject, probed, lives, found)
     with job.clock("report"):
-        pictures = report.draw(job, subject.view, assessment, inside, worst)
+        findings = report.Findings(assessment, (inside, outside), spots, damage)
+        drawn = report.draw(job, subject.model, findings)
     found |= response.statistics()
-    return summary.publish(job, found, lambda final: report.write(job, final, pictures))
+    return summary.publish(job, found, lambda final: report.write(job, final, drawn))
 
 
 def _write_pores(job: Job, rows: list[dict[str, float]]) -> list[dict[str, float]]:
@@ -145,8 +145,8 @@ def _write(job: Job, subject: Subject, probed: list[Point], found: dict[str, Any
 
 def _tabulate(
     job: Job, subject: Subject, probed: list[Point], life: Floats | None, found: dict[str, Any]
-) -> Point:
-    """Write the hot spots and the probes, add the former to `found`, and return the first."""
+) -> list[Point]:
+    """Write the hot spots and the probes. Add the former to `found`, and return their points."""
     output, assessment = job.case.output, subject.assessment
     nominal = assessment.nominal_stress(output.nominal_stress or subject.nominal_stress)
     fatigue = job.case.fatigue
@@ -155,7 +155,8 @@ def _tabulate(
             output.hot_spots, life, output.separation, nominal, subject.excluded, fatigue
         )
     rows, first = [spot.as_row() | _labels(subject, point) for point, spot in spots], spots[0][1]
-    found |= {"nominal_stress": nominal, "hot_spots": rows}
+    known = bool(output.nominal_stress or subject.nominal_stress)
+    found |= {"nominal_stress": nominal, "nominal_stress_known": known, "hot_spots": rows}
     if first.mesh_error is not None:
         found["mesh_error"] |= {"estimate": first.mesh_error, "singular": first.singular}
         warn_of_mesh([spot for _, spot in spots], fatigue is not None and bool(fatigue.distance))
@@ -170,7 +171,7 @@ def _tabulate(
             found["notes"] += [f"In the excluded groups ({groups}) the life is {left_out:,.4g}."]
     histories = [assessment.history(point) for point in probed]
     on_root(job.comm, lambda: csv_files.write_tables(job.staging.path, rows, histories, job.load))
-    return spots[0][0]
+    return [point for point, _ in spots]
 
 
 def _surrogate(job: Job, response: Response, added: dict[str, Floats]) -> dict[str, float]:

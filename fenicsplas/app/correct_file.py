@@ -10,6 +10,7 @@ import numpy as np
 from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.analysis import Subject, analyse
 from fenicsplas.app.job import Job, start
+from fenicsplas.app.report import Model
 from fenicsplas.assessment import Assessment
 from fenicsplas.errors import InputError, about, warn
 from fenicsplas.external import geometry, writers
@@ -86,7 +87,7 @@ def correct_file(
             fields,
             lambda: [writer(job.staging.path, stresses, cloud)],
             facts,
-            None if is_table else partial(geometry.view_of, stresses),
+            None if is_table else Model(partial(geometry.view_of, stresses)),
             labels=stresses.step.labels.get(stresses.center, {}),
         )
         return analyse(job, subject)
@@ -105,6 +106,7 @@ def _read(job: Job, path: Path | None, folder: Path, choice: dict[str, Any]) -> 
             raise InputError(f"give the file of the elastic stresses{where}.")
         if file.resolve() in ((folder / f"results.{kind}").resolve() for kind in ("xdmf", "csv")):
             raise InputError(f"{file}: the results would replace this file. Choose another folder.")
+        job.files.append(file)
         found.append(read_stresses(file, **choice | own, dashes="" if name else "--"))
         with about(file):
             plastic = plastic_field(found[-1].step)

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fenicsplas._core.aliases import Floats
 from fenicsplas._core.optional import require
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.app.job import Job, start
@@ -21,9 +22,11 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
     from fenicsplas.app.analysis import Subject
+    from fenicsplas.fem.corrector import PlasticCorrector
     from fenicsplas.fem.elastic import ElasticSolution
     from fenicsplas.learn.neural import NeuralCorrector
 
+_MOST_MARKS = 12
 _ONE_TEMPERATURE = "The temperature only expands the metal: no constant depends on it."
 
 
@@ -127,6 +130,7 @@ def _elastic(job: Job) -> ElasticSolution:
 def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> Subject:
     """Mesh, solve elastically, and set the method up. Collective."""
     from fenicsplas.app.analysis import Subject
+    from fenicsplas.app.report import Model
     from fenicsplas.fem.corrector import PlasticCorrector
     from fenicsplas.fem.pore_ranking import pore_rows
 
@@ -180,7 +184,25 @@ def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
     path, raw = job.staging.path / "results.xdmf", job.case.output.points
     writers = partial(corrector.open_writers, path, fields, raw, surface=True)
     excluded = corrector.points_of(job.case.output.exclude)
-    assessment, view, nominal = corrector.assessment, quadrature.cell_view, elastic.nominal_stress
+    assessment, nominal = corrector.assessment, elastic.nominal_stress
+    tiles = partial(_tiles, corrector) if body.dim == 3 else None
+    model = Model(quadrature.cell_view, tiles, partial(_marks, elastic))
     porous = "pores" in elastic.part.names and body.dim == 3
     pores = partial(pore_rows, corrector, elastic.part) if porous else None
-    return Subject(assessment, fields, writers, facts, view, nominal, added, {}, excluded, pores)
+    return Subject(assessment, fields, writers, facts, model, nominal, added, {}, excluded, pores)
+
+
+def _tiles(corrector: PlasticCorrector) -> Floats:
+    """Return the corners of the surface points' pieces, in order around."""
+    tiles = corrector.surface.points.tiles()
+    return tiles[:, [0, 1, 3, 2]] if tiles.shape[1] == 4 else tiles
+
+
+def _marks(elastic: ElasticSolution) -> list[tuple[str, Floats]]:
+    """Name each support and load that has a place, with its nodes' positions. Collective."""
+    found = []
+    for place in [place for place in elastic.places if place.boundary.on is not None][:_MOST_MARKS]:
+        boundary = place.boundary
+        name = ", ".join(boundary.given) + (f" ({boundary.channel})" if boundary.channel else "")
+        found.append((name, place.body.node_coordinates[place.nodes]))
+    return found

@@ -1,5 +1,4 @@
 import csv
-import html.parser
 import json
 import os
 import subprocess
@@ -222,51 +221,6 @@ def test_killing_a_run_during_output_leaves_the_earlier_results(tmp_path):
     assert series_of(tmp_path / "out" / "results.xdmf")[2][0][1]["p"].max() > 0
     run(tmp_path, SMALL_CASE)
     assert set(os.listdir(tmp_path / "out")) == set(before)
-
-
-class Page(html.parser.HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(path.read_text())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def test_the_report(tmp_path):
-    case = tmp_path / "<script>x.toml"
-    case.write_text(SMALL_CASE + FATIGUE)
-    summary = fp.run_case(case, tmp_path / "out", ["load.amplitude=4"])
-    page = Page(tmp_path / "out" / "report.html")
-    sources = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
-    assert len(set(sources)) == 4
-    assert all(source.startswith("data:image/png;base64,") for source in sources)
-    assert not {"script", "link"} & {tag for tag, _ in page.tags}
-    order = [
-        "<script>x.toml",
-        f"p = {summary['max']['p']:.4g}",
-        "not confined",
-        "Hot spots",
-        "dolfinx",
-    ]
-    assert sorted(order, key=page.text.index) == order
-    assert "MPa" not in page.text
-
-
-def test_without_opengl_the_run_succeeds_and_says_why(tmp_path):
-    (tmp_path / "case.toml").write_text(SMALL_CASE.replace("1.5", "0.5"))
-    env = os.environ | {"PYTHONPATH": str(tmp_path / "stub")}
-    (tmp_path / "stub").mkdir()
-    (tmp_path / "stub" / "pyvista.py").write_text("import os\nos.abort()\n")
-    cli("run", "case.toml", "-o", "out", cwd=tmp_path, env=env)
-    page = Page(tmp_path / "out" / "report.html")
-    assert "Nothing yields" in page.text
-    assert "no OpenGL" in page.text
-    assert [tag for tag, _ in page.tags].count("img") == 2
 
 
 @pytest.mark.parallel

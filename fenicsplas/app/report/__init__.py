@@ -1,0 +1,6 @@
+"""report.html: one self-contained page, which an engineer can sign."""
+
+from fenicsplas.app.report.drawing import Findings, Model, draw
+from fenicsplas.app.report.page import write
+
+__all__ = ["Findings", "Model", "draw", "write"]

@@ -1,0 +1,130 @@
+// The 3D view of the surface: a choice of field, a cut, pores, and hot spots to fly to.
+"use strict";
+(function (skin) {
+  if (!skin) return;
+  const byId = (id) => document.getElementById(id);
+  const view = byId("view");
+  const probe = document.createElement("canvas");
+  if (!probe.getContext("webgl")) {
+    byId("live").textContent = "This browser has no WebGL, so only the still pictures are shown.";
+    return;
+  }
+  const unpack = (text, Kind) => new Kind(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
+  const points = unpack(skin.points, Float32Array);
+  const triangles = unpack(skin.triangles, Uint32Array);
+  const inPores = unpack(skin.in_pores, Uint8Array);
+  const AXES = [0, 1, 2];
+  const coordinates = AXES.map((a) => Array.from(inPores, (_, n) => skin.origin[a] + points[3 * n + a]));
+  const sizes = AXES.map((a) => coordinates[a].reduce((x, y) => Math.max(x, y)) - skin.origin[a]);
+  const longest = Math.max(...sizes);
+  const flat = sizes[2] === 0;
+  const spans = sizes.map((size) => Math.max(size, 0.02 * longest) + 0.04 * longest);
+  const middle = AXES.map((a) => skin.origin[a] + sizes[a] / 2);
+  const SCALE = 2 / longest; // from lengths to those of plotly's camera
+  const TURBO = ["#d4d4d4", "#4662d7", "#36aaf9", "#1ae4b6", "#72fe5e", "#c7ef34", "#faba39", "#f66b19", "#cb2a04", "#7a0403"];
+  const xyz = ([x, y, z]) => ({ x, y, z });
+
+  // Return nodes and triangles behind a plane. Triangles that cross it are cut on it.
+  function behind(values, pores, axis, level) {
+    const columns = [...coordinates, values].map((column) => Array.from(column));
+    const height = (n) => (axis < 0 ? -1 : columns[axis][n] - level);
+    const corners = [[], [], []];
+    for (let t = 0; t < triangles.length; t += 3) {
+      if (inPores[triangles[t]] !== pores) continue;
+      const kept = [];
+      for (const side of AXES) {
+        const a = triangles[t + side], b = triangles[t + ((side + 1) % 3)];
+        if (height(a) <= 0) kept.push(a);
+        if ((height(a) <= 0) === (height(b) <= 0)) continue;
+        const share = height(a) / (height(a) - height(b));
+        kept.push(columns[0].length);
+        for (const column of columns) column.push(column[a] + share * (column[b] - column[a]));
+      }
+      for (let n = 2; n < kept.length; n++) [0, n - 1, n].forEach((k, c) => corners[c].push(kept[k]));
+    }
+    const [x, y, z, intensity] = columns, [i, j, k] = corners;
+    return { x, y, z, intensity, i, j, k };
+  }
+
+  // A life is drawn by its logarithm, over four decades from the shortest.
+  function colouring(field) {
+    const values = unpack(field.values, Float32Array);
+    const colours = field.is_life ? [...TURBO].reverse() : TURBO;
+    const colorscale = colours.map((colour, n) => [n / (colours.length - 1), colour]);
+    const name = field.name.includes("von_mises") ? inUnit(field.name, "stress") : field.name;
+    const colorbar = { title: { text: name, side: "right" }, thickness: 14, len: 0.85, exponentformat: "power" };
+    if (!field.is_life) return [values, { colorscale, colorbar, cmin: 0, cmax: field.limits[1] || 1 }];
+    const cmin = Math.log10(field.limits[0]);
+    const cmax = Math.min(Math.max(Math.log10(field.limits[1]), cmin + 1), cmin + (field.name === "life" ? 4 : 1));
+    colorbar.tickvals = [0, 1, 2, 3, 4].map((n) => cmin + (n * (cmax - cmin)) / 4);
+    colorbar.ticktext = colorbar.tickvals.map((v, n) => (n === 4 ? "≥ " : "") + Number((10 ** v).toPrecision(3)).toExponential());
+    return [values.map(Math.log10), { colorscale, colorbar, cmin, cmax }];
+  }
+
+  function traces() {
+    const [values, colours] = colouring(skin.fields[byId("field").selectedIndex]);
+    const axis = byId("cut-axis").selectedIndex - 1;
+    const level = axis < 0 ? 0 : skin.origin[axis] + sizes[axis] * byId("cut-level").value;
+    const lighting = { ambient: 0.75, diffuse: 0.35, specular: 0, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
+    const shell = (pores) => ({
+      type: "mesh3d", ...behind(values, pores, axis, level), ...colours, lighting, flatshading: true,
+      showscale: !pores, hoverinfo: "x+y+z", opacity: !pores && byId("see-through").checked ? 0.15 : 1,
+    });
+    return inPores.includes(1) ? [shell(0), shell(1)] : [shell(0)];
+  }
+
+  const thinnest = sizes.lastIndexOf(Math.min(...sizes));
+  const distance = () => 1.7 * Math.max(1, (1.7 * view.clientHeight) / view.clientWidth);
+  const home = () => ({
+    center: xyz([0, 0, 0]),
+    eye: xyz(AXES.map((a) => distance() * (a === thinnest ? 1.1 : flat ? 0 : 0.45))),
+    up: xyz(thinnest === 1 ? [0, 0, 1] : [0, 1, 0]),
+  });
+  const layout = { margin: { l: 0, r: 0, t: 0, b: 0 }, font: { size: 11 } };
+  layout.scene = { camera: home(), dragmode: "orbit", aspectmode: "manual", aspectratio: xyz(spans.map((s) => s * SCALE)) };
+  AXES.forEach((a) => {
+    layout.scene[`${"xyz"[a]}axis`] = {
+      title: { text: inUnit("xyz"[a], "length") }, visible: sizes[a] > 0, showspikes: false, nticks: 2 + Math.round(6 * sizes[a] / longest),
+      range: [middle[a] - spans[a] / 2, middle[a] + spans[a] / 2],
+    };
+  });
+  layout.scene.annotations = data.positions.map((position, n) => ({
+    ...xyz(position), text: `${n + 1}`, bgcolor: "#212529", font: { color: "#fff" }, borderpad: 3,
+    arrowwidth: 1, ax: 36 * Math.sin(1.3 * n - 0.6), ay: -36 * Math.cos(1.3 * n - 0.6), captureevents: true,
+  }));
+
+  let flight = 0;
+  function flyTo(n) {
+    document.querySelectorAll("[data-spot]").forEach((b) => b.setAttribute("aria-pressed", +b.dataset.spot === n));
+    let to = home();
+    if (n >= 0) {
+      const centre = AXES.map((a) => (data.positions[n][a] - middle[a]) * SCALE);
+      const back = AXES.map((a) => to.eye["xyz"[a]] / distance());
+      const out = (!flat && data.spots[n]?.outward) || back;
+      const side = out !== back && byId("see-through").checked ? -1 : 1; // a pore is seen from the metal
+      const look = AXES.map((a) => side * out[a] + 0.35 * back[a]);
+      to = { ...to, center: xyz(centre), eye: xyz(AXES.map((a) => centre[a] + (0.7 * look[a]) / Math.hypot(...look))) };
+    }
+    const from = structuredClone(view.layout.scene.camera), start = performance.now(), own = ++flight;
+    (function step() {
+      const t = Math.min((performance.now() - start) / 500, 1);
+      const between = (key) => xyz([..."xyz"].map((c) => from[key][c] + t * (to[key][c] - from[key][c])));
+      const camera = { eye: between("eye"), center: between("center"), up: between("up") };
+      Plotly.relayout(view, { "scene.camera": camera }).then(() => t < 1 && own === flight && requestAnimationFrame(step));
+    })();
+  }
+
+  for (const field of skin.fields) byId("field").add(new Option(field.caption, field.name));
+  byId("see-through").checked = inPores.includes(1);
+  const config = { responsive: true, displayModeBar: false };
+  Plotly.newPlot(view, traces(), layout, config).then(() => {
+    view.on("plotly_clickannotation", (event) => flyTo(event.index));
+    view.dataset.ready = "yes";
+  });
+  for (const id of ["field", "cut-axis", "cut-level", "see-through"]) {
+    byId(id).addEventListener("change", () => Plotly.react(view, traces(), view.layout, config));
+  }
+  for (const button of document.querySelectorAll("[data-spot]")) {
+    button.addEventListener("click", () => flyTo(+button.dataset.spot));
+  }
+})(data.skin);
