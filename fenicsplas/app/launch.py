@@ -3,11 +3,13 @@
 import os
 import signal
 import sys
+import threading
 import time
 import traceback
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from types import FrameType
 from typing import Any
 
 from fenicsplas._core.ranks import launched_as
@@ -24,6 +26,8 @@ def prepare() -> None:
     if rank > 0:
         sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
     signal.signal(signal.SIGTERM, _interrupt)
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
     usual = warnings.showwarning
 
     def show(message: Any, category: type[Warning], *place: Any) -> None:
@@ -35,9 +39,15 @@ def prepare() -> None:
     warnings.showwarning = show  # type: ignore[assignment]
 
 
-def _interrupt(number: int, _: object) -> None:
-    """Leave as after Ctrl-C, which removes the staging folder."""
-    raise KeyboardInterrupt(number)
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    """Unwind as after Ctrl-C, which removes the staging folder.
+
+    numba calls back into Python to build a kernel's result, and crashes if that raises. A signal
+    that is handled there is sent again a moment later.
+    """
+    if frame is None or frame.f_globals.get("__name__") != "numba.core.serialize":
+        raise KeyboardInterrupt(number)
+    threading.Timer(0.002, os.kill, (os.getpid(), number)).start()
 
 
 def on_all_ranks(work: Callable[[Any], None]) -> None:
@@ -78,7 +88,7 @@ def _guarded(work: Callable[[], object]) -> None:
         text = f"there is not enough memory. {error}" if isinstance(error, MemoryError) else error
         _leave(f"Error: {text}", 2 if isinstance(error, InputError | OSError) else 1)
     except KeyboardInterrupt as interrupt:
-        _leave("Interrupted.", 128 + (signal.SIGTERM if interrupt.args else signal.SIGINT))
+        _leave("Interrupted.", 128 + (interrupt.args[0] if interrupt.args else signal.SIGINT))
     except Exception:
         _leave(f"{traceback.format_exc()}This is a fault in fenicsplas. Please report it.", 1)
 

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import pytest
 from helpers import SMALL_CASE, cli, python
 
 
@@ -31,3 +32,26 @@ def test_h5py_works_after_a_run(tmp_path):
     script = "import fenicsplas as fp; fp.run_case('case.toml', 'out'); import h5py;"
     script += "print(len(h5py.File('out/results.h5')))"
     assert int(python("-c", script, cwd=tmp_path).stdout.split()[-1]) > 0
+
+
+IN_A_KERNEL = """
+import collections, ctypes, signal, sys, time, numba, numpy as np
+from fenicsplas.app import launch
+
+Pair, send = collections.namedtuple("Pair", "a b"), getattr(ctypes.CDLL(None), "raise")
+send.argtypes = [ctypes.c_int]
+
+@numba.njit
+def kernel(number):
+    send(number)
+    return Pair(np.zeros(1), np.ones(1))
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+launch.prepare()
+launch.on_one_rank(lambda: (kernel(int(sys.argv[1])), time.sleep(60)))
+"""
+
+
+@pytest.mark.parametrize("number", [2, 15])
+def test_a_signal_during_a_kernel_does_not_crash_it(number):
+    assert python("-c", IN_A_KERNEL, number, code=128 + number).stderr == "Interrupted.\n"
