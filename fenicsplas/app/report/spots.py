@@ -95,8 +95,9 @@ def _damage_at(
 def _listed(loops: Breakdown) -> list[dict[str, float | None]]:
     """Return the worst loops with their shares of the damage, and then all others as one."""
     share, names = loops.damage / (loops.damage.sum() or 1), Breakdown._fields[:4]
+    columns = {name: getattr(loops, name) for name in names} | {"share": share}
     rows: list[dict[str, float | None]] = [
-        {name: float(getattr(loops, name)[n]) for name in names} | {"share": float(share[n])}
+        {name: float(values[n]) for name, values in columns.items()}
         for n in range(min(len(share), _LISTED_LOOPS))
     ]
     if len(share) > _LISTED_LOOPS:
