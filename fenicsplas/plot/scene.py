@@ -40,13 +40,18 @@ class Scene(NamedTuple):
     axis: int
 
 
+def thinnest_axis(size: Floats) -> int:
+    """Return the axis along which a box is thinnest; of nearly equal ones, the last."""
+    return int(np.flatnonzero(size <= 1.05 * size.min())[-1])
+
+
 def cut_open(
     comm: Comm, view: CellView, fields: Mapping[str, Floats], centre: list[float] | None
 ) -> Scene | None:
     """Cut across the part's thinnest axis through a point. Rank 0 gets the scene. Collective."""
     lower, upper = bounding_box(comm, view.points)
     size, through = upper - lower, (lower + upper) / 2 if centre is None else np.array(centre)
-    axis = int(np.flatnonzero(size <= 1.05 * size.min())[-1])
+    axis = thinnest_axis(size)
     by_cell = {
         name: describe(name).averaged(view.to_cells, values) for name, values in fields.items()
     }

@@ -10,7 +10,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas.meshing.cells import FACETS, CellView, row_hashes, unshared
-from fenicsplas.plot.scene import Piece, Scene
+from fenicsplas.plot.scene import Piece, Scene, thinnest_axis
 from fenicsplas.results.fields import describe
 
 if TYPE_CHECKING:
@@ -42,8 +42,7 @@ class Skin(NamedTuple):
 
     def as_scene(self) -> Scene:
         """Return it uncut, for a still picture."""
-        size = np.ptp(self.points, axis=0)
-        axis = int(np.flatnonzero(size <= 1.05 * size.min())[-1])
+        axis = thinnest_axis(np.ptp(self.points, axis=0))
         piece = Piece("triangle", self.points, self.triangles, self.fields, at_nodes=True)
         return Scene([piece], [], self.points.mean(axis=0), axis)
 
