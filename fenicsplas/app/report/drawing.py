@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fenicsplas._core.aliases import Floats
-from fenicsplas._core.parallel import global_max
+from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.app.job import Job
 from fenicsplas.app.report.spots import details_of
 from fenicsplas.assessment import Assessment, Split
@@ -99,7 +99,7 @@ def _draw_part(job: Job, model: Model, findings: Findings, drawn: Drawn) -> None
         source, patches = inside, patches_of(view, {name: inside[name] for name in names})
     else:
         source, patches = surface, [Patches(model.tiles(), {n: surface[n] for n in names})]
-    drawn.limits = {n: (-global_max(comm, -source[n]), global_max(comm, source[n])) for n in names}
+    drawn.limits = {n: (global_min(comm, source[n]), global_max(comm, source[n])) for n in names}
     drawn.skin = skin_of(comm, patches, np.array([one.position for one in findings.hot_spots]))
     main, centre = names[0], findings.hot_spots[0].position
     cut = scene.cut_open(comm, view, {main: inside[main]}, centre)
