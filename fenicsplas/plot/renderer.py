@@ -12,7 +12,7 @@ from fenicsplas._core.worker import CrashError, Worker
 from fenicsplas.errors import InputError
 
 _PATIENCE = 120.0  # seconds for one picture
-_NEEDS = {"part": "pyvista", "groups": "pyvista", "load": "matplotlib", "loop": "matplotlib"}
+_NEEDS = {"part": "pyvista", "groups": "pyvista", "load": "matplotlib"}
 _NO_OPENGL = (
     "pyvista found no OpenGL to render with (on Debian: apt-get install libegl1 libgl1-mesa-dri)"
 )
