@@ -15,7 +15,7 @@ ARG PIP_CERT
 COPY pyproject.toml README.md COPYING COPYING.LESSER /opt/source/
 COPY fenicsplas /opt/source/fenicsplas
 RUN python3 -m venv /opt/venv \
-    && /opt/venv/bin/pip install --no-cache-dir "/opt/source[fenics,plot,gp${TORCH:+,neural}]"
+    && /opt/venv/bin/pip install --no-cache-dir "/opt/source[fenics,plot,gp,formats${TORCH:+,neural}]"
 
 # Kernels for a generic processor stay valid on any host.
 ENV PATH=/opt/venv/bin:$PATH NUMBA_CPU_NAME=generic \

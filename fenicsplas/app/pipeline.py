@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fenicsplas.app.analysis import Subject
     from fenicsplas.fem.corrector import PlasticCorrector
     from fenicsplas.fem.elastic import ElasticSolution
+    from fenicsplas.fem.place import Place
     from fenicsplas.learn.neural import NeuralCorrector
 
 _MOST_MARKS = 12
@@ -186,7 +187,8 @@ def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
     excluded = corrector.points_of(job.case.output.exclude)
     assessment, nominal = corrector.assessment, elastic.nominal_stress
     tiles = partial(_tiles, corrector) if body.dim == 3 else None
-    model = Model(quadrature.cell_view, tiles, partial(_marks, elastic))
+    # Nothing here may keep `elastic` alive: its preconditioner is a quarter of a run's memory.
+    model = Model(quadrature.cell_view, tiles, partial(_marks, elastic.places))
     porous = "pores" in elastic.part.names and body.dim == 3
     pores = partial(pore_rows, corrector, elastic.part) if porous else None
     return Subject(assessment, fields, writers, facts, model, nominal, added, {}, excluded, pores)
@@ -198,10 +200,10 @@ def _tiles(corrector: PlasticCorrector) -> Floats:
     return tiles[:, [0, 1, 3, 2]] if tiles.shape[1] == 4 else tiles
 
 
-def _marks(elastic: ElasticSolution) -> list[tuple[str, Floats]]:
+def _marks(places: Sequence[Place]) -> list[tuple[str, Floats]]:
     """Name each support and load that has a place, with its nodes' positions. Collective."""
     found = []
-    for place in [place for place in elastic.places if place.boundary.on is not None][:_MOST_MARKS]:
+    for place in [place for place in places if place.boundary.on is not None][:_MOST_MARKS]:
         boundary = place.boundary
         name = ", ".join(boundary.given) + (f" ({boundary.channel})" if boundary.channel else "")
         found.append((name, place.body.node_coordinates[place.nodes]))
