@@ -22,6 +22,7 @@ from fenicsplas.app.pipeline import run_case, subject_of
 from fenicsplas.errors import CollapseError, InputError, about
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.io.staging import replacing
+from fenicsplas.post.hot_spots import COUNT
 from fenicsplas.post.mesh_verdict import warn_of_mesh
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ def life_curve(
             rows.append({"load_factor": factor, "life": life})
         with suppress(CollapseError):  # for the doubts about the case as it stands
             lives = np.append(*assessment.life(settings).ranking)
-            spots = assessment.hot_spots(2, lives, excluded=subject.excluded, fatigue=settings)
+            spots = assessment.hot_spots(COUNT, lives, excluded=subject.excluded, fatigue=settings)
             warn_of_mesh([spot for _, spot in spots], averaged=False)
         on_root(comm, lambda: write_rows(job.staging.path / "curve.csv", rows))
         job.staging.publish()

@@ -12,7 +12,9 @@ import fenicsplas
 from fenicsplas._core.parallel import from_root, on_root
 from fenicsplas.app.job import Job
 from fenicsplas.app.provenance import checksums
+from fenicsplas.app.verdict import verdict_of
 from fenicsplas.io.xdmf_index import FORMAT, INCOMPLETE
+from fenicsplas.post.mesh_verdict import governing
 
 _PACKAGES = ("numpy", "numba", "scipy", "dolfinx", "petsc4py", "mpi4py", "gmsh", "sklearn", "torch")
 _MOST_RESULTANTS = 6
@@ -98,14 +100,15 @@ def plasticity_lines(summary: dict[str, Any]) -> list[str]:
 
 
 def mesh_lines(summary: dict[str, Any]) -> list[str]:
-    """Word the mesh's error at the first hot spot that converges, and its effect on the life."""
+    """Word the mesh's error at the governing hot spot, and its effect on the life."""
     if "mesh_error" not in summary:
         return []
     count, spots = summary["mesh_error"]["refinements"], summary["hot_spots"]
     lines = ["The first hot spot is singular: its stress grows as the mesh is refined."]
     lines = lines if spots[0]["singular"] else []
-    for rank, spot in [(n, spot) for n, spot in enumerate(spots, 1) if not spot["singular"]][:1]:
-        line = f"The mesh's error at hot spot {rank} is about {100 * spot['mesh_error']:.1f} %"
+    if (index := governing(spots)) is not None:
+        spot = spots[index]
+        line = f"The mesh's error at hot spot {index + 1} is about {100 * spot['mesh_error']:.1f} %"
         line += f", after {count} refinement(s)" if count else ""
         if spot.get("life_low") and spot["life"] < summary["fatigue"]["runout"]:
             line += f", so its life of {spot['life']:,.3g} may be {spot['life_low']:,.3g}"
@@ -150,9 +153,11 @@ def fatigue_lines(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
-def verdict(summary: dict[str, Any]) -> list[str]:
-    """Say in a few sentences what a run found."""
-    lines = plasticity_lines(summary) + fatigue_lines(summary) + mesh_lines(summary)
+def _findings(summary: dict[str, Any]) -> list[str]:
+    """Say in a few sentences what a run found, with any verdict first."""
+    verdict = verdict_of(summary)
+    lines = [f"{verdict.word}. {verdict.reason}"] * (verdict.grade != "open")
+    lines += plasticity_lines(summary) + fatigue_lines(summary) + mesh_lines(summary)
     apart = summary.get("neuber_difference", {})
     if apart.get("l2"):
         lines.append(
@@ -208,7 +213,7 @@ def closing_lines(summary: dict[str, Any], folder: Path) -> str:
     return "\n".join(
         [
             f"{summary['method']} on {' and '.join(counts)}, {summary['ranks']} rank(s)",
-            *(f"  {line}" for line in verdict(summary) + _resultants(summary) + summary["notes"]),
+            *(f"  {line}" for line in _findings(summary) + _resultants(summary) + summary["notes"]),
             f"  Seconds: {times}",
             f"  Results are in {folder}. Open {folder / 'report.html'} first.",
         ]

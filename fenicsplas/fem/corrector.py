@@ -37,7 +37,7 @@ from fenicsplas.loading.load import Load
 from fenicsplas.loading.path import LoadPath, Steps
 from fenicsplas.local.correct import checked_stress
 from fenicsplas.local.rules import local_response
-from fenicsplas.post.hot_spots import HotSpot
+from fenicsplas.post.hot_spots import COUNT, HotSpot
 from fenicsplas.post.mesh_verdict import warn_of_mesh
 from fenicsplas.post.probes import History
 from fenicsplas.post.yielding import warn_if_widespread
@@ -203,7 +203,7 @@ class PlasticCorrector:
         """
         found: Any = self.assessment.life(settings)
         everywhere = np.append(*found.ranking)
-        spots = self.assessment.hot_spots(2, everywhere, fatigue=settings)
+        spots = self.assessment.hot_spots(COUNT, everywhere, fatigue=settings)
         warn_of_mesh([spot for _, spot in spots], settings.distance is not None)
         inside, surface = found.fields()
         functions = {name: self.quadrature.function(inside[name], name) for name in inside}

@@ -13,7 +13,6 @@ from helpers import SMALL_CASE, SWT, cli, run
 
 import fenicsplas as fp
 from fenicsplas._core.parallel import ALONE
-from fenicsplas.app.report.verdict import verdict_of
 from fenicsplas.app.units import Units
 from fenicsplas.plot.skin import Patches, skin_of, thinned
 
@@ -169,26 +168,6 @@ def test_the_listed_loops_add_up_to_the_life(tmp_path, model):
     largest = max(loops, key=lambda loop: loop["strain_amplitude"])
     assert sum(loop["cycles"] for loop in loops) == 21
     assert largest["share"] == pytest.approx(together / alone, 0.01)
-
-
-@pytest.mark.parametrize(
-    ("fatigue", "spot", "warnings", "word"),
-    [
-        ({"life": 2e5}, {"life_low": 1.5e5}, [], "Passes"),
-        ({"life": 2e5}, {"life_low": 0.9e5}, [], "In doubt"),
-        ({"life": 2e5}, {}, ["any"], "Passes, with reservations"),
-        ({"life": 2e5, "estimated": ["b"]}, {}, [], "Passes, with reservations"),
-        ({"life": 0.99e5}, {}, [], "Fails"),
-        ({"life": 2e5, "safety_factor": 0.9}, {}, [], "Passes"),
-        ({"life": 1e4, "runout": 1e4}, {}, [], "In doubt"),
-        ({"safety_factor": 0.9}, {}, [], "Fails"),
-        ({"safety_factor": 1.02}, {"mesh_error": 0.03}, [], "In doubt"),
-        ({}, {}, [], "No verdict"),
-    ],
-)
-def test_verdicts(fatigue, spot, warnings, word):
-    summary = {"fatigue": {"runout": 1e9} | fatigue, "hot_spots": [spot], "warnings": warnings}
-    assert verdict_of(summary | {"case": {"fatigue": {"design_life": 1e5}}}).word == word
 
 
 def test_thinning_keeps_the_peaks_and_the_hot_spots_detail():

@@ -12,7 +12,7 @@ import numpy as np
 from fenicsplas.app import summary as lines
 from fenicsplas.app.job import Job
 from fenicsplas.app.report.drawing import Drawn
-from fenicsplas.app.report.verdict import trust_in, verdict_of
+from fenicsplas.app.verdict import trust_in, verdict_of
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.materials.material import Material
 from fenicsplas.results.fields import describe

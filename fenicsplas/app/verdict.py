@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from fenicsplas.results.response import RULES
+
 _OF_THE_METHOD = {
     "neuber": "Neuber's rule has no residual to check. It needs confined plasticity.",
     "glinka": "Glinka's rule has no residual to check, and tends to too long a life.",
@@ -18,31 +20,53 @@ class Verdict(NamedTuple):
 
 
 def verdict_of(summary: dict[str, Any]) -> Verdict:
-    """Hold the shortest life at a point against `design_life`, and a safety factor against 1."""
+    """Hold the shortest life at a point against `design_life`, or a safety factor against 1."""
     found, asked = summary.get("fatigue", {}), summary["case"].get("fatigue", {})
-    design, spot = asked.get("design_life"), summary["hot_spots"][0]
+    design, spots = asked.get("design_life"), summary["hot_spots"]
     life, safety = found.get("life"), found.get("safety_factor")
     if design is not None and life is not None:
-        if life < min(design, found["runout"]):
-            return Verdict("fail", "Fails", f"The life is {life / design:.3g} of the design life.")
         if life < design:
-            return Verdict("doubt", "In doubt", "The design life lies beyond the runout.")
-        if (spot.get("life_low") or life) < design:
-            return Verdict("doubt", "In doubt", "It passes by less than the error of the mesh.")
+            return Verdict("fail", "Fails", f"The life is {life / design:.3g} of the design life.")
+        margins = [(spot.get("life_low") or life) / design for spot in spots]
         least = "at least " * (life >= found["runout"])
         reason = f"The life is {least}{life / design:,.3g} times the design life."
     elif safety is not None:
         if safety < 1:
             return Verdict("fail", "Fails", "The safety factor for an infinite life is below 1.")
-        if safety < 1 + (spot.get("mesh_error") or 0):
-            return Verdict("doubt", "In doubt", "It passes by less than the error of the mesh.")
+        margins = [
+            (spot.get("safety_factor") or safety) / (1 + (spot.get("mesh_error") or 0))
+            for spot in spots
+        ]
         reason = "The safety factor for an infinite life is 1 or more."
     else:
         wanted = "design_life in [fatigue]" if found else "[fatigue] with a design_life"
         return Verdict("open", "No verdict", f"Set {wanted} for a pass or a fail.")
-    if summary["warnings"] or found.get("estimated") or spot.get("singular"):
-        return Verdict("doubt", "Passes, with reservations", f"{reason} See how far to trust it.")
+    if min(margins) < 1:
+        rank = 1 + margins.index(min(margins))
+        return Verdict("doubt", "In doubt", f"Hot spot {rank} passes by less than its mesh error.")
+    if reservations := _reservations(summary):
+        return Verdict(
+            "doubt", "Passes, with reservations", f"{reason} But {'; and '.join(reservations)}."
+        )
     return Verdict("pass", "Passes", reason)
+
+
+def _reservations(summary: dict[str, Any]) -> list[str]:
+    found, method = summary["fatigue"], summary["method"]
+    applies = {
+        "the run gave warnings": summary["warnings"],
+        "some constants are estimates": found.get("estimated"),
+        "the first hot spot is singular": summary["hot_spots"][0].get("singular"),
+        "the safety factor for an infinite life is below 1": found.get("safety_factor", 1) < 1,
+        f"the metal yields, and {method} can then give too long a life": (
+            method in RULES and _yields(summary)
+        ),
+    }
+    return [reservation for reservation, holds in applies.items() if holds]
+
+
+def _yields(summary: dict[str, Any]) -> bool:
+    return any(place["yielded_share"] for place in (summary, summary.get("surface", summary)))
 
 
 def trust_in(summary: dict[str, Any], mesh: list[str]) -> list[tuple[str, str]]:
@@ -52,7 +76,7 @@ def trust_in(summary: dict[str, Any], mesh: list[str]) -> list[tuple[str, str]]:
         method = (
             f"The global solves leave {summary['imbalance']:.2%} of the plastic stress unbalanced."
         )
-    if not any(place["yielded_share"] for place in (summary, summary.get("surface", summary))):
+    if not _yields(summary):
         method = "Nothing yields, so the elastic solution stands."
     estimated = summary.get("fatigue", {}).get("estimated")
     constants = "As you gave them."
