@@ -120,7 +120,7 @@ def _blocks(
                 yield faces_block(side_of(nodes[inside], cell_kind, side, name), name)
         yield Block(cell_kind, nodes, groups, rows[:, 0])
     for name, cells in free.items():
-        yield from (faces_block(facets, name) for facets in outer_facets(cells))
+        yield from (faces_block(facets, name) for facets, _ in outer_facets(cells))
     for set_kind, name, members in sets:
         if set_kind == "nset":
             found = offset + row_of(np.intersect1d(members, numbers))

@@ -106,13 +106,24 @@ def unshared(facets: Ints) -> Mask:
     return alone
 
 
-def outer_facets(blocks: Sequence[tuple[str, Ints]]) -> list[Ints]:
-    """Return the facets that some cells of any kinds do not share, by their number of corners."""
-    by_size: dict[int, list[Ints]] = {}
+def outer_facets(blocks: Sequence[tuple[str, Ints]]) -> list[tuple[Ints, Ints]]:
+    """Find the facets that some cells of any kinds do not share.
+
+    Returns:
+        For each number of corners: the facets, and their cells counted through all blocks.
+    """
+    by_size: dict[int, list[tuple[Ints, Ints]]] = {}
+    first = 0
     for kind, cells in blocks:
-        for facet in FACETS[KINDS[kind].linear]:
-            by_size.setdefault(len(facet), []).append(cells[:, facet])
-    return [facets[unshared(facets)] for facets in map(np.vstack, by_size.values())]
+        owners, first = first + np.arange(len(cells)), first + len(cells)
+        for facet in FACETS.get(KINDS[kind].linear, ()):
+            by_size.setdefault(len(facet), []).append((cells[:, facet], owners))
+    found = []
+    for parts in by_size.values():
+        corners, owners = map(np.concatenate, zip(*parts, strict=True))
+        outer = unshared(corners)
+        found.append((corners[outer], owners[outer]))
+    return found
 
 
 def facets_of(kind: str, cells: Ints) -> Ints:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.parallel import bounding_box
-from fenicsplas.meshing.cells import FACETS, CellView, unshared
+from fenicsplas.meshing.cells import KINDS, LINEAR_KIND, CellView, outer_facets
 from fenicsplas.results.fields import describe
 
 if TYPE_CHECKING:
@@ -45,6 +45,29 @@ def thinnest_axis(size: Floats) -> int:
     return int(np.flatnonzero(size <= 1.05 * size.min())[-1])
 
 
+def visible_faces(view: CellView, kept: Mask | None = None) -> list[tuple[Ints, Ints]]:
+    """Return the plane cells, and the outer facets of the solid cells that are kept.
+
+    Each entry holds corners, and the numbers of the cells that they belong to.
+    """
+    faces, solids, numbers = [], [], []
+    for kind, cells, own in _numbered(view):
+        if KINDS[kind].dim == 2:
+            faces.append((cells, own))
+        elif KINDS[kind].dim == 3:
+            rows = slice(None) if kept is None else kept[own]
+            solids.append((kind, cells[rows]))
+            numbers.append(own[rows])
+    return faces + [(corners, np.concatenate(numbers)[n]) for corners, n in outer_facets(solids)]
+
+
+def _numbered(view: CellView) -> Iterator[tuple[str, Ints, Ints]]:
+    first = 0
+    for kind, cells in view.blocks:
+        yield kind, cells, first + np.arange(len(cells))
+        first += len(cells)
+
+
 def cut_open(
     comm: Comm, view: CellView, fields: Mapping[str, Floats], centre: list[float] | None
 ) -> Scene | None:
@@ -55,30 +78,24 @@ def cut_open(
     by_cell = {
         name: describe(name).averaged(view.to_cells, values) for name, values in fields.items()
     }
-    surface, cut, first = [], [], 0
 
     def piece(kind: str, corners: Ints, owners: Ints) -> Piece:
         used, cells = np.unique(corners, return_inverse=True)
         values = {name: field[owners] for name, field in by_cell.items()}
         return Piece(kind, view.points[used], cells.reshape(corners.shape), values)
 
-    facets: dict[int, list[tuple[Ints, Ints]]] = {}
-    for kind, cells in view.blocks:
-        owners, first = first + np.arange(len(cells)), first + len(cells)
-        if kind in ("triangle", "quad"):
-            surface.append(piece(kind, cells, owners))
-        elif kind in FACETS:
+    cut, kept = [], np.ones(sum(len(cells) for _, cells in view.blocks), dtype=bool)
+    for kind, cells, own in _numbered(view):
+        if KINDS[kind].dim == 3 and centre is not None:
             behind = view.points[cells, axis] <= through[axis]
-            met = behind.any(axis=1) & ~behind.all(axis=1)
-            cut.append(piece(kind, cells[met], owners[met]))
-            kept = behind.any(axis=1) if centre is not None else np.ones(len(cells), dtype=bool)
-            for facet in FACETS[kind]:
-                facets.setdefault(len(facet), []).append((cells[kept][:, facet], owners[kept]))
-    for count, parts in facets.items():
-        corners, owners = map(np.concatenate, zip(*parts, strict=True))
-        outer = unshared(corners)
-        surface.append(piece("triangle" if count == 3 else "quad", corners[outer], owners[outer]))
-    gathered = comm.gather((surface, cut if centre is not None else []))
+            kept[own] = behind.any(axis=1)
+            met = kept[own] & ~behind.all(axis=1)
+            cut.append(piece(kind, cells[met], own[met]))
+    surface = [
+        piece(LINEAR_KIND[2, corners.shape[1]], corners, owners)
+        for corners, owners in visible_faces(view, kept)
+    ]
+    gathered = comm.gather((surface, cut))
     if gathered is None:
         return None
     surface, cut = ([p for rank in gathered for p in rank[i] if len(p.cells)] for i in range(2))

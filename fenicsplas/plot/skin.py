@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
-from fenicsplas.meshing.cells import FACETS, CellView, row_hashes, unshared
-from fenicsplas.plot.scene import Piece, Scene, thinnest_axis
+from fenicsplas.meshing.cells import CellView, row_hashes
+from fenicsplas.plot.scene import Piece, Scene, thinnest_axis, visible_faces
 from fenicsplas.results.fields import describe
 
 if TYPE_CHECKING:
@@ -50,20 +50,10 @@ class Skin(NamedTuple):
 def patches_of(view: CellView, fields: Mapping[str, Floats]) -> list[Patches]:
     """Return plane cells, or the outer facets of solid ones on one rank, with their cell means."""
     means = {name: describe(name).averaged(view.to_cells, one) for name, one in fields.items()}
-    faces: dict[int, list[tuple[Ints, Ints]]] = {}
-    found, first = [], 0
-    for kind, cells in view.blocks:
-        owners, first = first + np.arange(len(cells)), first + len(cells)
-        if kind in ("triangle", "quad"):
-            found.append((cells, owners))
-        else:
-            for facet in FACETS.get(kind, ()):
-                faces.setdefault(len(facet), []).append((cells[:, facet], owners))
-    for parts in faces.values():
-        corners, owners = map(np.concatenate, zip(*parts, strict=True))
-        outer = unshared(corners)
-        found.append((corners[outer], owners[outer]))
-    return [Patches(view.points[c], {n: v[rows] for n, v in means.items()}) for c, rows in found]
+    return [
+        Patches(view.points[corners], {name: one[cells] for name, one in means.items()})
+        for corners, cells in visible_faces(view)
+    ]
 
 
 def skin_of(comm: Comm, patches: Sequence[Patches], hot_spots: Floats) -> Skin | None:

@@ -199,7 +199,7 @@ class Deck:
         for faces in (
             [side_of(nodes, kind, side, entry) for kind, nodes in cells]
             if side
-            else outer_facets(cells)
+            else [facets for facets, _ in outer_facets(cells)]
         ):
             yield from (("pressure", tuple(face)) for face in faces.tolist())
 
