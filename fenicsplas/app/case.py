@@ -185,15 +185,15 @@ def read_case(path: Path, changes: Sequence[str] = (), with_deck: bool = False) 
             among them is relative to the working folder, if a file is there.
         with_deck: Whether the file may be a deck, or leave tables to the deck of its [geometry].
     """
-    is_deck = with_deck and path.suffix.lower() != ".toml" and suffix_of(path) == ".inp"
-    if not is_deck and path.suffix.lower() != ".toml" and "table" not in format_of(path).holds:
+    as_deck = with_deck and is_deck(path)
+    if not as_deck and path.suffix.lower() != ".toml" and "table" not in format_of(path).holds:
         raise InputError(
             f"{path}: is {format_of(path).name}, and a case file is needed here. fenicsplas init "
             f"writes one."
         )
     text = (
         f"geometry.file = {json.dumps(path.name, ensure_ascii=False)}"
-        if is_deck
+        if as_deck
         else read_text(path)
     )
     with about(path):
@@ -216,13 +216,18 @@ def read_case(path: Path, changes: Sequence[str] = (), with_deck: bool = False) 
             raise InputError(describe(error)) from None
 
 
+def is_deck(path: Path) -> bool:
+    """Tell whether a file is an Abaqus or CalculiX deck."""
+    return path.suffix.lower() != ".toml" and suffix_of(path) == ".inp"
+
+
 def _deck_of(tables: dict[str, Any], folder: Path) -> Path | None:
     geometry = tables.get("geometry")
     file = geometry.get("file") if isinstance(geometry, Mapping) else None
     if not isinstance(file, str):
         return None
     path = folder / Path(file.replace("\\", "/")).expanduser()
-    return path if path.is_file() and suffix_of(path) == ".inp" else None
+    return path if path.is_file() and is_deck(path) else None
 
 
 def _hint(text: str, error: str) -> str:

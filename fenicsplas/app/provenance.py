@@ -6,8 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from fenicsplas.app.case import Case
-from fenicsplas.io.formats import suffix_of
+from fenicsplas.app.case import Case, is_deck
 from fenicsplas.io.keywords import files_of_deck
 from fenicsplas.io.text import read_text
 from fenicsplas.io.volume import files_of
@@ -18,7 +17,7 @@ _LONGEST_CASE = 50_000  # characters; a listed history can make it far longer
 
 def typed(path: Path, changes: Sequence[str]) -> dict[str, Any]:
     """Return the date, the text of a case, and the changes from the command line. Rank-local."""
-    text = "" if path.suffix.lower() != ".toml" and suffix_of(path) == ".inp" else read_text(path)
+    text = "" if is_deck(path) else read_text(path)
     return {
         "date": datetime.now().astimezone().isoformat(" ", "seconds"),
         "text": text[:_LONGEST_CASE] + "\n# ..." * (len(text) > _LONGEST_CASE),
