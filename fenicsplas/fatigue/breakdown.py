@@ -47,7 +47,7 @@ class Breakdown(NamedTuple):
 
 def plane_of(normal: Floats, strain: Floats, settings: Fatigue) -> Plane:
     """Return a critical plane. A shear model counts along the main axis of the shear on it."""
-    if settings.model not in ("fatemi_socie", "brown_miller"):
+    if not settings.counts_shear:
         return Plane(normal, normal)
     across = np.linalg.svd(normal[None])[2][1:]
     shear = tensors.to_matrix(strain) @ normal @ across.T

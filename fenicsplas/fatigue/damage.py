@@ -215,6 +215,6 @@ class _WithSafety(_LoopByLoop):
 
 def exact_sum(response: Response, settings: Fatigue) -> DamageSum:
     """Start a sum over every loop at every point."""
-    if not isinstance(response.load, Load) or settings.model in ("fatemi_socie", "brown_miller"):
+    if not isinstance(response.load, Load) or settings.counts_shear:
         return _FromRecord(response, settings)
     return (_WithSafety if settings.criterion else _LoopByLoop)(response, settings)

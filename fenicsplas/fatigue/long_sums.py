@@ -26,7 +26,7 @@ def damage_sum(response: Response, settings: Fatigue) -> DamageSum:
     load = response.load
     if not response.shortcuts or (load.passes and settings.model == "dissipation"):
         return exact_sum(response, settings)
-    if isinstance(load, Load) and settings.model not in ("fatemi_socie", "brown_miller"):
+    if isinstance(load, Load) and not settings.counts_shear:
         few = len(loops_of(load, settings.once).cycles) <= _FEW_LOOPS
         return (exact_sum if few else _WeightedLoops)(response, settings)
     few = len(counted_positions(load, settings.once)) <= _FEW_POSITIONS

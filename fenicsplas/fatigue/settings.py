@@ -127,6 +127,11 @@ class Fatigue(Spec):
         return self.model not in ("morrow", "dissipation")
 
     @property
+    def counts_shear(self) -> bool:
+        """Whether the model counts the shear strain on its plane, and not the normal strain."""
+        return self.model in ("fatemi_socie", "brown_miller")
+
+    @property
     def finish(self) -> float:
         """The factor of the surface's state on the fatigue strength."""
         if self.roughness and self.family and self.tensile_strength:
