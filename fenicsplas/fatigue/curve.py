@@ -30,6 +30,12 @@ class Curve(NamedTuple):
         return self.elastic * half**-self.first + self.plastic * half**-self.second
 
 
+def strain_life(settings: Fatigue, E: Floats) -> Curve:
+    """Return the Coffin-Manson-Basquin curve, whose parameter is a bar's strain amplitude."""
+    sigma_f, b, epsilon_f, c = settings.axial_curve
+    return Curve(sigma_f / E, b, epsilon_f, c)
+
+
 def curve_of(settings: Fatigue, E: Floats, nu: Floats) -> Curve:
     """Return the model's curve without mean stress, for the elastic constants of each point."""
     sigma_f, b, epsilon_f, c = settings.axial_curve
@@ -43,7 +49,7 @@ def curve_of(settings: Fatigue, E: Floats, nu: Floats) -> Curve:
     if settings.model == "swt":
         return Curve(sigma_f**2 / E, 2 * b, sigma_f * epsilon_f, b + c)
     if settings.model == "morrow":
-        return Curve(sigma_f / E, b, epsilon_f, c)
+        return strain_life(settings, E)
     return Curve(0 * E, -1.0, settings.w_f or 0.0, settings.d or 0.0)
 
 

@@ -13,6 +13,7 @@ from fenicsplas.app import summary as lines
 from fenicsplas.app.job import Job
 from fenicsplas.app.report.drawing import Drawn
 from fenicsplas.app.verdict import trust_in, verdict_of
+from fenicsplas.fatigue.curve import strain_life
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.materials.material import Material
 from fenicsplas.results.fields import describe
@@ -109,8 +110,8 @@ def _curves(material: Material, reach: float) -> dict[str, list[list[float]]]:
 def _strain_life(settings: Fatigue | None, material: Material) -> list[list[float]] | None:
     if settings is None or not settings.has_curve or settings.model == "dissipation":
         return None
-    (sigma_f, b, epsilon_f, c), cycles = settings.axial_curve, np.geomspace(1, 1e8, 33)
-    strain = sigma_f / material.E * (2 * cycles) ** b + epsilon_f * (2 * cycles) ** c
+    cycles = np.geomspace(1, 1e8, 33)
+    strain = strain_life(settings, np.array(material.E)).parameter(1 / cycles)
     return [cycles.tolist(), strain.tolist()]
 
 
