@@ -7,7 +7,7 @@ import numpy as np
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.materials import overlay, prescribed, return_map
+from fenicsplas.materials import increment, overlay, prescribed
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import law_of
 from fenicsplas.materials.return_map import Flow, Laws, Variables
@@ -35,11 +35,11 @@ class PlasticState:
     def trial(self, f: Floats | float, points: Ints, strain: Floats) -> Flow:
         """Return the flow of some points under a correction of their strain; change nothing."""
         factors = np.array(f, dtype=np.float64, ndmin=1)
-        return return_map.trial(self.laws, self.variables, self.basis, factors, points, strain)
+        return increment.trial(self.laws, self.variables, self.basis, factors, points, strain)
 
     def commit(self, flow: Flow) -> None:
         """Accept a trial."""
-        return_map.commit(self.laws, self.variables, flow)
+        increment.commit(self.laws, self.variables, flow)
 
     def relaxed(self) -> tuple[Ints, Floats]:
         """Return the points that have yielded, and their plastic strain times 2 mu."""
@@ -56,7 +56,7 @@ class PlasticState:
         laws = self.laws._replace(of_point=self.laws.of_point[points])
         for flow in flows:
             rows = np.searchsorted(points, flow.points)
-            return_map.commit(laws, state, flow._replace(points=rows))
+            increment.commit(laws, state, flow._replace(points=rows))
         back_stress = state.X[:, : laws.C.shape[1]].sum(axis=1)
         if laws.fractions.any():
             masing = laws.fractions[laws.of_point] > 0

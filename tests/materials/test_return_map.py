@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from fenicsplas._core import tensors
-from fenicsplas.materials import prescribed, return_map
+from fenicsplas.materials import increment, prescribed
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.plastic_state import PlasticState
 
@@ -36,7 +36,7 @@ def test_the_solvers_tangent_is_its_symmetric_part():
     state.commit(state.trial(0, ONE, first))
     flow = state.trial(0, ONE, second)
     units = np.eye(6)[:, None]
-    used = np.vstack([return_map.softened(state.laws, flow, unit) for unit in units])
+    used = np.vstack([increment.softened(state.laws, flow, unit) for unit in units])
     exact = (
         np.vstack(
             [state.trial(0, ONE, second + 1e-9 * u).relaxation - flow.relaxation for u in units]
@@ -115,4 +115,4 @@ def test_the_tangent_in_plane_stress(material):
     strain, change = (one.strain(prescribed.released(one.stress(e), one, zz)) for e in raw)
     flow, ahead = (state.trial(0, ONE, strain + h * change) for h in (0, 1e-5))
     wanted = (ahead.relaxation - flow.relaxation) / 1e-5
-    assert_close(return_map.softened(state.laws, flow, change), wanted, 1e-3)
+    assert_close(increment.softened(state.laws, flow, change), wanted, 1e-3)

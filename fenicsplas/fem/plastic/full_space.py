@@ -12,7 +12,7 @@ from fenicsplas._core.parallel import global_sum
 from fenicsplas.fem import kinematics
 from fenicsplas.fem.linear.stiffness import Stiffness
 from fenicsplas.fem.point_set import PointSet
-from fenicsplas.materials import return_map
+from fenicsplas.materials import increment
 from fenicsplas.materials.plastic_state import PlasticState
 from fenicsplas.materials.return_map import Flow, Laws
 from fenicsplas.results.response import ElasticPoints
@@ -87,7 +87,7 @@ class FullSpace:
         """
 
         def tangent(x: Floats) -> Floats:
-            relaxation = return_map.softened(laws, flow, self.strain(x, flow.points))
+            relaxation = increment.softened(laws, flow, self.strain(x, flow.points))
             return self.multiply(x) - self.forces(flow.points, relaxation, self.size)
 
         sizes = (self.size, PETSc.DECIDE)

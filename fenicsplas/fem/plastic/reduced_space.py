@@ -9,8 +9,9 @@ from fenicsplas._core.aliases import Floats, Ints, Singles
 from fenicsplas._core.jit import kernel
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.fem.plastic.full_space import FullSpace
+from fenicsplas.materials.increment import soften
 from fenicsplas.materials.plastic_state import PlasticState
-from fenicsplas.materials.return_map import Flow, Laws, soften
+from fenicsplas.materials.return_map import Flow, Laws
 from fenicsplas.results.response import ElasticPoints
 
 _STREAMS = 12  # modes that are read side by side
