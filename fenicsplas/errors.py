@@ -8,11 +8,29 @@ from typing import Any
 
 
 class FenicsplasError(Exception):
-    """Base of every error whose message is written for the user."""
+    """The base of every error whose message is written for the user.
+
+    A collective call raises it on all ranks, so a script can catch it without a deadlock.
+
+    Example:
+        >>> try:
+        ...     fp.Load.read("missing.csv")
+        ... except fp.FenicsplasError as error:
+        ...     print(error)
+        missing.csv: no such file.
+    """
 
 
 class InputError(FenicsplasError, ValueError):
-    """A file, a key or an argument cannot be used. The command line exits with 2."""
+    """A file, a key or an argument cannot be used. The command line exits with 2.
+
+    Example:
+        >>> try:
+        ...     fp.Material(E=200, nu=0.3, sigma_y=250)
+        ... except fp.InputError as error:
+        ...     print(error)
+        sigma_y = 250 is not below E = 200. Give both in one unit.
+    """
 
 
 class MissingPackageError(InputError, ImportError):
@@ -20,14 +38,40 @@ class MissingPackageError(InputError, ImportError):
 
 
 class SolveError(FenicsplasError, RuntimeError):
-    """A solve failed. The command line exits with 1."""
+    """A solve did not converge. The command line exits with 1.
+
+    Example:
+        >>> pulled = [fp.Boundary(on="left", displacement=[0, 0, 0]), fp.Boundary(on="right", ux=1)]
+        >>> too_few = {"pc_type": "jacobi", "ksp_max_it": 2}
+        >>> try:
+        ...     fp.solve_elastic(elastic.part, steel, pulled, petsc_options=too_few)
+        ... except fp.SolveError:
+        ...     print("not converged")
+        not converged
+    """
 
 
 class CollapseError(SolveError):
-    """No equilibrium exists, or none was found, beyond some load.
+    """The load is beyond plastic collapse: no equilibrium was found.
 
-    Attributes:
-        load_factor: The last one at which the solve converged; with channels, one for each name.
+    Args:
+        message: The text of the error.
+        load_factor: The last load factor at which the solve converged; with channels, one for each
+            name. It is kept as an attribute.
+
+    Example:
+        A cube of a perfectly plastic metal carries no more than its yield stress.
+
+        >>> from dolfinx.mesh import create_unit_cube
+        >>> metal = fp.Material(E=200e3, nu=0.3, sigma_y=100)
+        >>> rollers = [fp.Boundary(on={axis: 0}, **{f"u{axis}": 0}) for axis in "xyz"]
+        >>> pull = fp.Boundary(on={"x": 1}, traction=[100, 0, 0])
+        >>> cube = fp.solve_elastic(create_unit_cube(comm, 1, 1, 1), metal, [*rollers, pull])
+        >>> try:
+        ...     fp.PlasticCorrector(cube, metal, fp.Load([1.2]), "reference").values("p")
+        ... except fp.CollapseError as error:
+        ...     print(f"{error.load_factor:.2f}")
+        1.00
     """
 
     def __init__(self, message: str, load_factor: Any = 0.0) -> None:
@@ -40,7 +84,19 @@ class CollapseError(SolveError):
 
 
 class FenicsplasWarning(UserWarning):
-    """A result was computed, but there is a reason to doubt it."""
+    """A result was computed, but there is a reason to doubt it.
+
+    Example:
+        To stop a script at the first doubt, turn these warnings into errors.
+
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=fp.FenicsplasWarning):
+        ...     try:
+        ...         fp.PlasticCorrector(elastic, steel, fp.Load([4]), "neuber")
+        ...     except fp.FenicsplasWarning:
+        ...         print("too much yields for Neuber's rule")
+        too much yields for Neuber's rule
+    """
 
 
 def warn(message: str) -> None:

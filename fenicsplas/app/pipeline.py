@@ -39,17 +39,32 @@ def run_case(
     comm: Comm | None = None,
     progress: bool = True,
 ) -> dict[str, Any]:
-    """Do what `fenicsplas run` does. Collective.
+    """Run a case file or a deck, as `fenicsplas run` does. Collective.
 
     Args:
         case: The case file.
         output: The folder for the results.
-        changes: As for --set, such as "geometry.seed=3".
-        comm: The ranks; by default all.
+        changes: Changes to the case, as for --set, such as "geometry.seed=3".
+        comm: The MPI communicator; by default all ranks.
         progress: Whether rank 0 says what it is doing.
 
     Returns:
         The content of summary.json. Warnings are listed there, and not issued.
+
+    Raises:
+        InputError: If the case or one of its files cannot be used.
+        SolveError: If a solve does not converge.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("bar.toml").write_text('''
+        ... geometry = { specimen = "notched" }
+        ... material = { name = "steel" }
+        ... load = { peak = 1.5 }
+        ... ''')
+        >>> summary = fp.run_case("bar.toml", "out", ["output.pictures=false"], progress=False)
+        >>> print(f"{summary['surface']['max']['p']:.2e}")
+        4.32e-04
     """
     comm = comm or require("mpi4py.MPI").COMM_WORLD
     with start(Path(case), changes, Path(output), comm, progress) as job:

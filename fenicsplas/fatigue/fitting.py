@@ -48,13 +48,25 @@ def power_laws(tests: Tests, modulus: float) -> tuple[float, float, float, float
 
 
 def fit_life(strain: ArrayLike, stress: ArrayLike, cycles: ArrayLike, E: float) -> Fatigue:
-    """Fit `sigma_f`, `b`, `epsilon_f` and `c` to fully reversed axial tests. Leave run-outs out.
+    """Fit the strain-life curve to fully reversed axial tests. Leave run-outs out.
 
     Args:
         strain: The total strain amplitude of each test.
-        stress: Its stress amplitude at half its life.
-        cycles: To failure.
+        stress: The stress amplitude of each test, at half its life.
+        cycles: The cycles to failure of each test.
         E: Young's modulus.
+
+    Returns:
+        Settings that hold the fitted `sigma_f`, `b`, `epsilon_f` and `c`.
+
+    Raises:
+        InputError: If fewer than two amplitudes have a measurable plastic strain, or the lives do
+            not fall as the amplitudes rise.
+
+    Example:
+        >>> fitted = fp.fit_life([0.0088, 0.0036, 0.0019], [421, 334, 266], [1e3, 1e4, 1e5], 200e3)
+        >>> print(f"sigma_f = {fitted.sigma_f:.0f}, b = {fitted.b:.3f}")
+        sigma_f = 898, b = -0.100
     """
     given = {"strain": strain, "stress": stress, "cycles": cycles}
     tests = Tests(*(finite_array(name, values).ravel() for name, values in given.items()))

@@ -180,16 +180,28 @@ def lives_of(stress: Floats, strain: Floats, material: Material, settings: Fatig
 def life_of(
     stress: ArrayLike, strain: ArrayLike, material: Material, settings: Fatigue
 ) -> float | Floats:
-    """Return how often a history can be repeated. Nothing is corrected for plasticity. Rank-local.
+    """Return how often a history of stress and strain can be repeated. Rank-local.
+
+    The history is taken as it is: nothing is corrected for plasticity.
 
     Args:
         stress: One period, whose end joins its start: shape (steps, 3, 3) or (steps, points, 3, 3).
-        strain: The total strain without any thermal part, as a tensor: half the engineering shear.
+        strain: The total strain without any thermal part, in the same shape. It is a tensor, so its
+            shear components are half the engineering ones.
         material: Gives E and nu, and the default `yield_strength`.
         settings: The life model.
 
     Returns:
-        A number, or one for each point.
+        The life in periods: a number, or an array with one entry for each point.
+
+    Raises:
+        InputError: If the shapes differ, a tensor is not symmetric, or a value is not finite.
+
+    Example:
+        >>> strain = np.diag([0.0036, -0.0015, -0.0015])
+        >>> stress = np.diag([334.0, 0, 0])
+        >>> print(f"{fp.life_of([stress, -stress], [strain, -strain], steel, swt):.3g}")
+        1.13e+04
     """
     law_of(material)
     check_fatigue(settings)
@@ -200,7 +212,24 @@ def life_of(
 
 
 def safety_factor_of(stress: ArrayLike, settings: Fatigue) -> float | Floats:
-    """Return the safety factor for an infinite life, of a stress as in `life_of`. Rank-local."""
+    """Return the safety factor of a stress history for an infinite life. Rank-local.
+
+    Args:
+        stress: One period, of shape (steps, 3, 3) or (steps, points, 3, 3).
+        settings: With a `criterion`, a `fatigue_limit` and a `torsion_limit`.
+
+    Returns:
+        A number, or an array with one entry for each point. Below 1 the life is finite.
+
+    Raises:
+        InputError: If the settings have no criterion, or the stress has another shape.
+
+    Example:
+        >>> limits = fp.Fatigue(criterion="dang_van", fatigue_limit=300, torsion_limit=190)
+        >>> stress = np.diag([200.0, 0, 0])
+        >>> print(f"{fp.safety_factor_of([stress, -stress], limits):.2f}")
+        1.50
+    """
     if check_fatigue(settings).criterion is None:
         raise InputError("a safety factor needs criterion, fatigue_limit and torsion_limit.")
     paths = _mandel("stress", stress)

@@ -23,28 +23,36 @@ _SHAKEN_DOWN = 4e-4  # delta_p at the plastic strain amplitude of the technical 
 
 @dataclass(frozen=True, eq=False)
 class Life[Field]:
-    """Lives, counted in periods of the load. Points that take no damage have the `runout`.
+    """The lives of a part, as `PlasticCorrector.fatigue` returns them.
+
+    Lives count periods of the load. A point that takes no damage has the `runout`. With a
+    `criterion` and no life curve, every life is None.
 
     Attributes:
-        life: At each quadrature point.
-        life_averaged: The same by the `critical_distance` or `taylor_length`, or None if neither
-            is set.
-        characteristic_life: Of the whole part by the weakest link, at which 63 % have failed;
-            or None without the Weibull constants.
-        settings: The model.
         shortest: The part's life: the least over the surface and the inside.
-        position: Where that is.
-        surface: The life at each surface point.
-        shortest_averaged: The part's life by the critical distance, or None.
-        surface_averaged: That life at each surface point, or None.
+        position: The coordinates of the point with that life.
         unit: "cycles" if the period is one cycle, and else "repeats".
-        critical_plane: Its normal at `position`, for a model that has one.
-        non_proportionality: There: the width of the stress path over its length.
-        load_factor: With `design_life`, what all loads may be multiplied by.
-        safety_factor: With a `criterion`, at each quadrature point. If that comes without a life
-            curve, every life is None.
-        surface_safety_factor: The same at each surface point.
-        least_safety_factor: The part's, with its `safety_position`.
+        life: The life at each quadrature point, as a Function.
+        surface: The life at each surface point, as an array.
+        critical_plane: The normal of the critical plane at `position`, if the model has one.
+        non_proportionality: The width of the stress path at `position` over its length.
+        load_factor: With a `design_life`, the factor on all loads that gives just that life.
+        shortest_averaged: The part's life by the `critical_distance` or `taylor_length`, or None if
+            neither is set.
+        life_averaged: That life at each quadrature point, or None.
+        surface_averaged: That life at each surface point, or None.
+        characteristic_life: The life by which 63 % of parts have failed, by the weakest link; or
+            None without the Weibull constants.
+        least_safety_factor: With a `criterion`, the part's safety factor for an infinite life.
+        safety_position: The coordinates of the point with that safety factor.
+        safety_factor: The safety factor at each quadrature point, as a Function.
+        surface_safety_factor: The safety factor at each surface point, as an array.
+        settings: The life model.
+
+    Example:
+        >>> life = corrector.fatigue(swt)
+        >>> print(f"{life.shortest:.3g} {life.unit}; inside, {life.life.x.array.min():.3g}")
+        1.95e+07 cycles; inside, 2.7e+07
     """
 
     life: Field
@@ -66,12 +74,12 @@ class Life[Field]:
 
     @property
     def safety_factor(self) -> Field | None:
-        """At each quadrature point."""
+        """The safety factor at each quadrature point, or None without a `criterion`."""
         return self.others.get("safety_factor", (None, None))[0]
 
     @property
     def surface_safety_factor(self) -> Floats | None:
-        """At each surface point."""
+        """The safety factor at each surface point, or None without a `criterion`."""
         return self.others.get("safety_factor", (None, None))[1]
 
     @property
@@ -82,7 +90,23 @@ class Life[Field]:
         )
 
     def failure_probability(self, repeats: float) -> float:
-        """Return the weakest-link probability that the part fails within so many periods."""
+        """Return the probability that the part fails, by the weakest link.
+
+        Args:
+            repeats: The number of periods of the load.
+
+        Returns:
+            The probability of failure within that number, from 0 to 1.
+
+        Raises:
+            InputError: If the settings have no Weibull constants.
+
+        Example:
+            >>> scattered = swt.model_copy(update={"weibull_modulus": 3, "reference_volume": 1})
+            >>> life = corrector.fatigue(scattered)
+            >>> print(f"{life.failure_probability(life.characteristic_life):.3f}")
+            0.632
+        """
         modulus = self.settings.weibull_modulus
         if self.characteristic_life is None or modulus is None:
             raise InputError(NEEDS_WEIBULL)

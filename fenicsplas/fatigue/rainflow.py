@@ -12,7 +12,19 @@ from fenicsplas.loading.path import VIRGIN, LoadPath
 
 
 class Loops(NamedTuple):
-    """The indices of the two ends of each loop, and its cycles: 1, or 1/2."""
+    """The loops that `rainflow` has counted, with one entry for each.
+
+    Attributes:
+        first: The index in the history of the loop's first end.
+        second: The index of its second end.
+        cycles: 1 for a closed loop, and 0.5 for a half cycle.
+
+    Example:
+        >>> history = np.array([0, 5, 1, 3, -5])
+        >>> loops = fp.rainflow(history, repeating=True)
+        >>> print(abs(history[loops.first] - history[loops.second]))  # the ranges
+        [ 2 10]
+    """
 
     first: Ints
     second: Ints
@@ -20,11 +32,18 @@ class Loops(NamedTuple):
 
 
 def rainflow(values: ArrayLike, *, repeating: bool = False) -> Loops:
-    """Count the cycles of a history.
+    """Count the cycles of a history by the rainflow method of ASTM E1049. Rank-local.
 
     Args:
-        values: The history.
+        values: The history, of shape (steps,).
         repeating: Whether its end joins its start. Every loop then closes.
+
+    Returns:
+        The two ends of each loop, and whether it is a whole or a half cycle.
+
+    Example:
+        >>> print(fp.rainflow([-2, 1, -3, 5, -1, 3, -4, 4, -2]).cycles)
+        [0.5 0.5 1.  0.5 0.5 0.5 0.5]
     """
     history = np.asarray(values, dtype=np.float64)
     order = np.arange(len(history))

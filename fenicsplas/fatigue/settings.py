@@ -20,48 +20,68 @@ Negative = Annotated[Number, Field(lt=0)]
 
 
 class Fatigue(Spec):
-    """A life model, and the criteria to evaluate with it. N counts a loop's cycles to failure.
+    """A life model, and the criteria to evaluate with it. The keys are those of `[fatigue]`.
 
-    Attributes:
-        model: "swt": max stress x strain amplitude = sigma_f^2 / E (2N)^2b + sigma_f epsilon_f
-            (2N)^(b + c), on the critical plane. "morrow": strain amplitude = (sigma_f - mean
-            stress) / E (2N)^b + epsilon_f (2N)^c. "dissipation": a loop's = w_f (2N)^d.
-            "fatemi_socie": shear strain amplitude x (1 + k max normal stress / yield_strength) =
-            tau_f / G (2N)^b0 + gamma_f (2N)^c0. "brown_miller": shear strain amplitude + S x normal
-            strain range = that of a bar at the life N.
+    With N the cycles to failure of a loop, the models are::
+
+        swt           max stress * strain amplitude
+                          = sigma_f^2 / E (2N)^2b + sigma_f epsilon_f (2N)^(b + c)
+        morrow        strain amplitude = (sigma_f - mean stress) / E (2N)^b + epsilon_f (2N)^c
+        dissipation   dissipated energy = w_f (2N)^d
+        fatemi_socie  shear strain amplitude * (1 + k max normal stress / yield_strength)
+                          = tau_f / G (2N)^b0 + gamma_f (2N)^c0
+        brown_miller  shear strain amplitude + S normal strain range = that of a bar at the life N
+
+    Args:
+        model: One of those five; by default "swt". Where shear matters, use "fatemi_socie".
         sigma_f: The fatigue strength coefficient.
         b: The fatigue strength exponent.
         epsilon_f: The fatigue ductility coefficient.
         c: The fatigue ductility exponent.
         w_f: The dissipation coefficient.
         d: The dissipation exponent.
-        energy: What w_f and d were fitted to: "loop_area", the area of a measured loop, or the
+        energy: What `w_f` and `d` were fitted to: "loop_area", the area of a measured loop, or the
             paper's "intrinsic" dissipation, which is less. The default is the latter.
+        k: Fatemi and Socie's weight of the normal stress; by default 0.6.
+        yield_strength: Divides that stress; by default the cyclic 0.2 % proof stress.
+        tau_f: The shear fatigue strength coefficient. Any shear constant that is missing is von
+            Mises' equivalent of the axial one. With none of them and no `k`, the shear curve is the
+            one that gives a bar its axial life.
+        b0: The shear fatigue strength exponent.
+        gamma_f: The shear fatigue ductility coefficient.
+        c0: The shear fatigue ductility exponent.
+        S: Brown and Miller's weight of the normal strain; by default 0.3.
+        design_life: The required life, in periods of the load. It gives the verdict, the factor on
+            the loads, and with the Weibull constants the probability of failure.
         runout: The life given to points that last longer, or take no damage at all.
-        critical_distance: The radius of the ball over which `life_averaged` averages the
-            model's damage parameter.
+        once: Whether the history happens once. All of it is then counted, from the virgin state.
+        critical_distance: The radius of the ball over which `life_averaged` averages the model's
+            damage parameter.
         taylor_length: In place of that radius, the length L of Taylor's theory of critical
             distances.
         taylor_method: "point" reads the stress at the depth L / 2, and "volume" averages it over
             a hemisphere of 1.54 L, or in 2D a half disc of 1.32 L.
-        weibull_modulus: The shape of the distribution of life.
+        weibull_modulus: The shape parameter of the distribution of life.
         reference_volume: The uniformly stressed volume of which 63 % fail at the model's life.
         reference_area: The same for the surface. With both, their hazards add.
         symmetry_factor: How many copies of the model make the part, such as 4 for a quarter.
-        design_life: The repeats of the load for which to find the factor on all loads, and with
-            the Weibull constants the probability of failure.
-        k: By default 0.6.
-        yield_strength: By default the cyclic 0.2 % proof stress.
-        tau_f: With `b0`, `gamma_f` and `c0` the shear curve; by default von Mises' equivalent of
-            the axial one. With none of them and no `k`, it is that which meets the axial curve.
-        S: Brown and Miller's weight of the normal strain.
         criterion: For an infinite life, "dang_van" or "crossland". It needs no life curve.
-        fatigue_limit: Its amplitude in fully reversed tension.
-        torsion_limit: And in torsion.
-        family: With `tensile_strength` in MPa, estimates the axial constants that are not given.
-        roughness: Rz in micrometres. It needs those two.
-        surface_factor: In its place, the factor on the fatigue strength at a million cycles.
-        once: Whether the history happens once. All of it is then counted, from the virgin state.
+        fatigue_limit: The fatigue limit in fully reversed tension, as an amplitude.
+        torsion_limit: The fatigue limit in fully reversed torsion.
+        family: The kind of alloy. With `tensile_strength`, it gives estimates of the axial
+            constants that are missing.
+        tensile_strength: In MPa.
+        roughness: Rz in micrometres. It needs `family` and `tensile_strength`.
+        surface_factor: In place of `roughness`, the factor on the fatigue strength at a million
+            cycles.
+
+    Raises:
+        InputError: If a key is unknown, a value is out of range, or the model lacks a constant.
+
+    Example:
+        >>> shear = fp.Fatigue(model="fatemi_socie", sigma_f=900, b=-0.1, epsilon_f=0.3, c=-0.5)
+        >>> print(shear.model, shear.design_life)
+        fatemi_socie None
     """
 
     model: Literal["swt", "morrow", "dissipation", "fatemi_socie", "brown_miller"] = "swt"
@@ -99,12 +119,19 @@ class Fatigue(Spec):
 
     @classmethod
     def estimate(cls, family: str, tensile_strength: float, **settings: Any) -> Self:
-        """Estimate the strain-life curve from the tensile strength, in MPa.
+        """Estimate the strain-life curve from the tensile strength, for a first design.
 
         Args:
             family: "steel", "cast_steel", "aluminium", "cast_aluminium" or "titanium".
             tensile_strength: In MPa.
-            **settings: Any other key.
+            **settings: Any other argument of `Fatigue`. A constant that is given wins.
+
+        Returns:
+            The settings, in MPa.
+
+        Example:
+            >>> print(fp.Fatigue.estimate("steel", 600).sigma_f)
+            900.0
         """
         return cls(family=family, tensile_strength=tensile_strength, **settings)
 

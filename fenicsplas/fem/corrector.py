@@ -48,45 +48,58 @@ from fenicsplas.results.series import Writer, checked_steps
 
 
 class PlasticCorrector:
-    """Elasto-plastic fields along a load, from the elastic solution at f = 1.
+    """Elasto-plastic fields along a load history, from the elastic solution at f = 1.
 
     The constructor and every method are collective. Nothing is solved until a field is asked for.
 
     Args:
-        u: The elastic displacement at f = 1, which is copied; or the result of `solve_elastic`,
-            whose conditions and preconditioner are then reused. A part of a mixed Function,
-            such as `w.sub(0)`, will do. With channels, a displacement for each name.
-        material: One material, or one per value of `cell_tags`, or, with the result of
-            `solve_elastic`, one per volume group's name.
-        load: The history of f; with channels, a `Load` for each name.
-        method: "neuber", "glinka", "equilibrated" or "reference".
-        bcs: The Dirichlet conditions of the elastic problem. The last two methods need them.
-            The local rules use them to tell supports from loaded faces.
-        cell_tags: For materials that are given by tag.
+        u: The elastic displacement at f = 1, which is copied. A part of a mixed Function, such as
+            `w.sub(0)`, will do. With channels, a dict of displacements by name. Or the result of
+            `solve_elastic`, whose conditions and preconditioner are then reused.
+        material: One material; or a dict of them by the values of `cell_tags`, or, with the result
+            of `solve_elastic`, by the names of volume groups.
+        load: The history of f; with channels, a dict of `Load` by name.
+        method: The local rules "neuber" and "glinka", or the global methods "equilibrated" and
+            "reference".
+        bcs: The Dirichlet conditions of the elastic problem. The global methods need them. The
+            local rules use them to tell supports from loaded faces.
+        cell_tags: The tag of each cell, for materials that are given by tag.
         model: For a 2D mesh: "plane_strain", "plane_stress" or "axisymmetric".
-        memory: For the local rules, as in `correct`.
-        keep: Steps that a global method keeps as it passes them. It always keeps the last one,
-            and marches from the start again for any other step that it has passed.
+        memory: Whether the local rules have load memory, as in `correct`.
+        keep: Steps that a global method stores as it passes them. It always stores the last one,
+            and starts the history again for any other step that it has passed.
         substeps: The increments of a global method along the load's longest branch.
-        tolerance: Of its Newton iterations, relative to the plastic flow of an increment.
-        petsc_options: Options of its preconditioner, which win over ours.
+        tolerance: The tolerance of its Newton iterations, relative to an increment's plastic flow.
+        petsc_options: Options of its preconditioner, which override the defaults.
         progress: Whether rank 0 shows the progress of long work.
         extra_stiffness: A bilinear UFL form: what your problem adds to the elasticity of the
             solid, such as springs or a penalty.
-        load_form: Your linear UFL form. `u` is then checked against it. Without it the loads are
-            those that `u` implies, and a warning says so where they could be something else.
-            With channels, a form for each name.
+        load_form: Your linear UFL form; with channels, a dict of them. `u` is then checked against
+            it. Without it the loads are those that `u` implies, and a warning says so where they
+            could be something else.
         eigenstrain: The thermal or initial strain in your solve, at f = 1: a number, a Function or
-            a UFL expression. A scalar acts in all three directions. With channels, by name.
-        max_imbalance: The forces that `equilibrated` may leave out of balance, relative to the
-            plastic flow. Less takes more linear solves.
+            a UFL expression. A scalar acts in all three directions. With channels, a dict of them.
+        max_imbalance: The forces that "equilibrated" may leave out of balance, relative to the
+            plastic flow. A smaller value takes more linear solves.
         shortcuts: False takes every point through every loop of a long history.
 
     Attributes:
         mesh: The mesh of `u`.
-        load: As given. Channels are joined, with `names`, `times`, and `factors` by step.
-        method: As given.
-        surface: The points on the outer faces and in the pores.
+        load: The load. Channels are joined into one object, with `names`, `times`, and `factors`
+            by step.
+        method: The name of the method.
+        surface: The `Surface`: the points on the outer faces and in the pores.
+
+    Raises:
+        InputError: If the arguments do not fit each other, or `u` is not finite.
+
+    Example:
+        The residual stress that a pull to 1.5 times first yield leaves in a notch.
+
+        >>> load = fp.Load([1.5, 0])
+        >>> pulled = fp.PlasticCorrector(elastic.u, steel, load, "equilibrated", elastic.bcs)
+        >>> print(f"{pulled.surface.values('stress')[:, 0, 0].min():.1f}")
+        -42.3
     """
 
     def __init__(
@@ -145,24 +158,24 @@ class PlasticCorrector:
 
     @property
     def cloud(self) -> Cloud:
-        """The quadrature points of the owned cells, with their positions and volumes."""
+        """The `Cloud` of the owned cells' quadrature points, with their positions and volumes."""
         return self.quadrature.cloud
 
     @property
     def statistics(self) -> dict[str, Any]:
-        """What a global method has done so far, such as "linear_solves"."""
+        """The work that a global method has done so far, such as its "linear_solves"."""
         return self.response.statistics()
 
     def field(
         self, name: str, step: int = -1, *, cycle: int | None = None, space: str = "points"
     ) -> fem.Function:
-        """Return a field as a new Function, with its ghosts up to date.
+        """Return a field as a new dolfinx Function.
 
         Args:
-            name: "p", "von_mises", "stress", "strain", "plastic_strain", "back_stress" or
-                "displacement", at a step; "delta_p", "dissipation" or "plastic_work", over a
-                period; "elastic_von_mises"; or the paper's "projected_stress", "xi" and
-                "xi_rel", at a step. Tensors have the shape (3, 3).
+            name: At a step: "p", "von_mises", "stress", "strain", "plastic_strain", "back_stress",
+                "displacement", "fatigue_stress", "fatigue_strain", or the paper's "xi", "xi_rel"
+                and "projected_stress". Over a period: "delta_p", "dissipation" or "plastic_work".
+                Or "elastic_von_mises".
             step: An index of `load.values`.
             cycle: The period, counted from 1. By default the last one, or the whole history if
                 it is not periodic.
@@ -171,8 +184,16 @@ class PlasticCorrector:
                 "extrapolated" for nodal values that reach the peak on the surface. The
                 displacement is always in the space of `u`.
 
+        Returns:
+            The Function, with its ghosts up to date. Tensors have the shape (3, 3).
+
         Raises:
-            SolveError: If the load is beyond collapse. The message has the last converged load.
+            CollapseError: If the load is beyond collapse.
+
+        Example:
+            >>> stress = corrector.field("stress", step=10, space="cells")
+            >>> print(stress.name, stress.ufl_shape)
+            stress (3, 3)
         """
         check_choice("space", space, ("points", "cells", "nodes", "extrapolated"))
         check_choice("field", name, names())
@@ -185,21 +206,41 @@ class PlasticCorrector:
         return self.quadrature.function(inside, name, space)
 
     def values(self, name: str, step: int = -1, *, cycle: int | None = None) -> Floats:
-        """Return a field as a new array, with one row per quadrature point of the owned cells."""
+        """Return a field as a new array.
+
+        Args:
+            name: Any name that `field` takes.
+            step: An index of `load.values`.
+            cycle: The period of a field that is summed over one, counted from 1.
+
+        Returns:
+            A row for each point of `cloud`: shape (points,), or (points, 3, 3) for a tensor.
+
+        Example:
+            >>> print(f"{corrector.values('elastic_von_mises').max():.1f}")
+            100.0
+        """
         check_choice("field", name, names())
         if name == "displacement":
             return self.quadrature.evaluate(self.field(name, step))
         return self.assessment.values(name, step, cycle)[0]
 
     def fatigue(self, settings: Fatigue) -> Life[fem.Function]:
-        """Return the part's life, and the life at every point.
+        """Compute the part's fatigue life, and the life at every point.
 
         Args:
             settings: The life model and the criteria.
 
         Returns:
-            `shortest` and `position`; `life` as a Function on the quadrature space, and
-            `surface` as an array; and the figures of the criteria that are set.
+            The lives, and the figures of the criteria that are set.
+
+        Raises:
+            InputError: If the load has no cycle to count.
+
+        Example:
+            >>> life = corrector.fatigue(swt)
+            >>> print(f"{life.shortest:.3g} {life.unit}")
+            1.95e+07 cycles
         """
         found: Any = self.assessment.life(settings)
         everywhere = np.append(*found.ranking)
@@ -214,7 +255,19 @@ class PlasticCorrector:
         return replace(found, others=others, **functions)
 
     def life_curve(self, settings: Fatigue, factors: ArrayLike) -> Floats:
-        """Return the part's life under some multiples of all loads; 0 where it collapses."""
+        """Compute the part's life under some multiples of all loads.
+
+        Args:
+            settings: The life model.
+            factors: The multiples, which are positive.
+
+        Returns:
+            The life at each factor; 0 where the part collapses.
+
+        Example:
+            >>> print([f"{life:.2e}" for life in corrector.life_curve(swt, [1, 1.2])])
+            ['1.95e+07', '4.07e+06']
+        """
         if not check_fatigue(settings).has_curve:
             raise InputError("a life curve needs the constants of a life model.")
         levels = [positive_number("each factor", factor) for factor in np.ravel(factors)]
@@ -228,7 +281,20 @@ class PlasticCorrector:
         return values, surface if all(self.mesh.comm.allgather(unchanged)) else None
 
     def average(self, function: fem.Function, radius: float) -> fem.Function:
-        """Return a scalar Function's volume average within a radius of each quadrature point."""
+        """Average a scalar field over the metal within a radius of each quadrature point.
+
+        Args:
+            function: A scalar Function on this mesh.
+            radius: The radius of the ball.
+
+        Returns:
+            The volume average, on the quadrature space.
+
+        Example:
+            >>> averaged = corrector.average(corrector.field("elastic_von_mises"), radius=1.0)
+            >>> print(f"{averaged.x.array.max():.0f}")
+            70
+        """
         values = self.quadrature.values_of(function)
         if values.ndim != 1:
             raise InputError(f"only a scalar can be averaged, and {function.name!r} is none.")
@@ -244,16 +310,24 @@ class PlasticCorrector:
         nominal_stress: float | None = None,
         exclude: Sequence[str] = (),
     ) -> list[HotSpot]:
-        """Return separate critical places, on the surface or inside, the worst first.
+        """Find the separate critical places, on the surface or inside.
 
         Args:
-            count: The most to return.
-            life: Ranks them: the result of `fatigue`, or a Function. Without it `delta_p` does,
-                and then the elastic stress.
+            count: The largest number of hot spots to return.
+            life: What ranks them: the result of `fatigue`, or a Function of lives. Without it they
+                are ranked by `delta_p`, and then by the elastic stress.
             separation: The least distance between two; by default 4 % of the part's diagonal.
             nominal_stress: What stress concentrations refer to; by default the mean elastic von
                 Mises stress of the part.
             exclude: Groups of the part to leave out, such as a clamped face.
+
+        Returns:
+            The hot spots, the worst first.
+
+        Example:
+            >>> spots = corrector.hot_spots(2)
+            >>> print(sorted(round(spot.position[1]) for spot in spots))  # the two notch roots
+            [-6, 6]
         """
         lives = None
         if life is not None:
@@ -273,16 +347,36 @@ class PlasticCorrector:
         return self._survey.within(nodes_of(self._part, self.body, groups))
 
     def probe(self, position: Sequence[float]) -> History:
-        """Return the history, at every step, of the point nearest to a position.
+        """Return the history of the point nearest to a position.
 
-        That is a surface point if the position lies on the surface or outside the part.
+        Args:
+            position: Its coordinates. On the surface or outside the part, the nearest surface
+                point is read. Inside, the nearest quadrature point is.
+
+        Returns:
+            That point's fields at every step of the load.
+
+        Example:
+            >>> root = corrector.probe([0, 6, 0])
+            >>> print(root.stress.shape, f"{root.stress[:, 0, 0].max():.0f}")
+            (121, 3, 3) 123
         """
         return self.assessment.history(self.assessment.nearest(position))
 
     def proportional_share(self, steps: Steps = "all", limit: float = 0.15) -> Floats:
-        """Return the share of points whose `xi_rel` is below a limit, at steps in rising order.
+        """Measure how far the stress keeps its elastic direction, as the paper does.
 
-        As in the paper, all points count. The local rules give 1 by construction.
+        Args:
+            steps: "all", "peaks", "last", or indices of `load.values` in rising order.
+            limit: The largest `xi_rel` at which a point counts as proportional.
+
+        Returns:
+            The share of all quadrature points that are proportional, at each step. The local rules
+            give 1 by construction.
+
+        Example:
+            >>> print(corrector.proportional_share([10]))
+            [1.]
         """
         return self.assessment.proportional_share(steps, limit)
 
@@ -297,13 +391,15 @@ class PlasticCorrector:
         functions: Sequence[fem.Function] = (),
         surface: bool | None = None,
     ) -> None:
-        """Write one XDMF time series of cell means. Earlier files stay whole until it is done.
+        """Write the fields as one XDMF time series of cell means.
+
+        Earlier files of the same name stay whole until the new ones are complete.
 
         Args:
-            path: Ends in .xdmf. The data go beside it, into .h5.
-            fields: By default all of them.
+            path: The file, which ends in .xdmf. The data go beside it, into .h5.
+            fields: The names of the fields; by default all the usual ones.
             steps: "last", "peaks", "all", or indices of `load.values`.
-            cycle: As in `field`.
+            cycle: The period of fields that are summed over one, as in `field`.
             points: Whether to write the quadrature points too, unsmoothed: into points.xdmf
                 beside results.xdmf, and into NAME_points.xdmf beside any other NAME.xdmf.
             functions: More Functions on this mesh, such as a life, which every step carries.
@@ -311,8 +407,14 @@ class PlasticCorrector:
                 default it goes with results.xdmf only.
 
         Raises:
-            SolveError: If the load is beyond collapse. What was reached is then in
+            CollapseError: If the load is beyond collapse. What was reached is then in
                 NAME.incomplete.xdmf.
+
+        Example:
+            >>> import os
+            >>> corrector.write("notch/results.xdmf", ["p", "stress"], steps="peaks")
+            >>> print(sorted(os.listdir("notch")))
+            ['results.h5', 'results.xdmf', 'surface.h5', 'surface.xdmf']
         """
         path, chosen = Path(path), checked_steps(self.load, steps)
         listed = checked(fields)

@@ -51,6 +51,10 @@ class ElasticSolution:
         reused: Whether the displacement came from the cache.
         nominal_stress: For a built-in specimen, the force over its narrowest section without pores.
         refinements: How often the mesh was refined to meet a tolerance. `part` is the last one.
+
+    Example:
+        >>> print(elastic.u.name, f"{elastic.nominal_stress:.1f}", elastic.reused)
+        displacement 43.3 False
     """
 
     u: Any
@@ -71,7 +75,15 @@ class ElasticSolution:
         return record if all(self.stiffness.comm.allgather(same)) else None
 
     def resultants(self) -> list[Resultant]:
-        """Return the totals of each load and of each support, channel by channel. Collective."""
+        """Sum the forces of each load and of each support. Collective.
+
+        Returns:
+            Channel by channel, a `Resultant` for each load and then for each support.
+
+        Example:
+            >>> print([f"{one.force[0]:.0f}" for one in elastic.resultants()])
+            ['-2078', '2078']
+        """
         found = []
         for name, record in self.records.items():
             left = self.stiffness.internal_forces(record.dofs) - record.loads.forces

@@ -33,7 +33,27 @@ def solve_specimen(
     """Mesh a built-in specimen, and pull it elastically to f = 1. Collective.
 
     f = 1 puts the notch root, or the gauge section without its pores, at the yield stress.
-    The options are those of `solve_elastic`; degree 2 also curves the cells.
+
+    Args:
+        specimen: A `NotchedSpecimen`, a `PorousSpecimen` or a `TomographySpecimen`.
+        material: One material, or a dict of them by the names of the volume groups.
+        comm: The MPI communicator.
+        degree: 1 or 2. Degree 2 also curves the cells.
+        petsc_options: Options of the linear solver, which override the defaults.
+        cache: Whether to reuse the stored mesh and solution of the same problem, and store these.
+        tolerance: Refine the mesh until the elastic surface stress at the hot spots is this
+            accurate, such as 0.02.
+
+    Returns:
+        The elastic solution, with the specimen's `nominal_stress`.
+
+    Raises:
+        InputError: If the specimen cannot be meshed.
+
+    Example:
+        >>> bar = fp.solve_specimen(fp.NotchedSpecimen(notch_radius=3), steel)
+        >>> print(f"{bar.nominal_stress:.1f}")
+        50.7
     """
     if tolerance is not None:
         specimen = specimen.model_copy(

@@ -40,7 +40,7 @@ def create_part(
 
     Args:
         source: A mesh, a Gmsh script, a CAD file, or a built-in specimen.
-        comm: The ranks.
+        comm: The MPI communicator.
         order: 1 for straight cells and 2 for curved ones. By default, 2 for a mesh that is
             made here; a mesh that is read is never raised above its own order.
         cache: Whether to reuse the mesh that Gmsh made of the very same input, and store this one.
@@ -49,6 +49,18 @@ def create_part(
 
     Returns:
         The dolfinx mesh as `.mesh`, with `.names` of its groups and `.group(name)`.
+
+    Raises:
+        InputError: If the file cannot be read, or its geometry cannot be meshed.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("block.geo").write_text('''SetFactory("OpenCASCADE");
+        ... Box(1) = {0, 0, 0, 4, 2, 1}; Physical Volume("block") = {1};
+        ... ''')
+        >>> block = fp.create_part("block.geo", mesh_size=1)
+        >>> print(block.names, block.mesh.topology.dim)
+        ['block'] 3
     """
     if order not in (None, 1, 2):
         raise InputError(f"order must be 1 or 2, not {order!r}.")

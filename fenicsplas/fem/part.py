@@ -35,13 +35,16 @@ class Origin(NamedTuple):
 class Part:
     """A mesh with named groups of cells, facets, edges and nodes, which may overlap.
 
-    A group is located on first use, since numbering the facets of a mesh takes seconds.
+    `create_part` makes one. A group is located on first use, since numbering the facets of a mesh
+    takes seconds.
 
     Attributes:
         mesh: The dolfinx mesh.
         notes: What a user should know about how the mesh was made.
-        middle_nodes: The positions of a group's nodes that are no corners, and on no edge of it.
-        model: That of a 2D mesh, if its file tells.
+
+    Example:
+        >>> print(sorted(elastic.part.names))
+        ['body', 'left', 'left_grip', 'notch', 'right', 'right_grip']
     """
 
     def __init__(
@@ -52,8 +55,9 @@ class Part:
     ) -> None:
         self.mesh, self.notes = domain, tuple(notes)
         self.origin: Origin | None = None
+        # The positions of each group's nodes that are no corners, and on no edge of the group.
         self.middle_nodes: dict[str, Floats] = {}
-        self.model: str | None = None
+        self.model: str | None = None  # of a 2D mesh, if its file tells
         self._finders = {
             name: {dim: cache(find) for dim, find in by_dim.items()}
             for name, by_dim in (groups or {}).items()
@@ -70,10 +74,20 @@ class Part:
         return list(self._finders)
 
     def group(self, name: str) -> dict[int, Ints]:
-        """Return this rank's entities of a group, by dimension. Collective.
+        """Return the mesh entities of a group on this rank. Collective.
+
+        Args:
+            name: One of `names`, in any case.
+
+        Returns:
+            The local indices of the entities, by their topological dimension.
 
         Raises:
             InputError: If there is no such group. The message lists the known ones.
+
+        Example:
+            >>> print(list(elastic.part.group("notch")))  # facets alone
+            [2]
         """
         finders = self._finders[self.name_of(name)]
         return {dim: finders[dim]() for dim in sorted(finders)}
@@ -94,7 +108,22 @@ class Part:
         return name if name in alike else alike[0]
 
     def cell_tags(self, names: Sequence[str]) -> mesh.MeshTags:
-        """Tag every cell with the position of its volume group in `names`. Collective."""
+        """Tag every cell with the position of its volume group in a list. Collective.
+
+        Args:
+            names: Volume groups that together hold each cell once.
+
+        Returns:
+            dolfinx mesh tags, with the values 0, 1 and so on.
+
+        Raises:
+            InputError: If a cell is in none of the groups, or in two.
+
+        Example:
+            >>> tags = elastic.part.cell_tags(["left_grip", "body", "right_grip"])
+            >>> print(np.unique(tags.values))
+            [0 1 2]
+        """
         dim = self.mesh.topology.dim
         volumes = {name: by_dim[dim]() for name, by_dim in self._finders.items() if dim in by_dim}
         chosen = [self.group(name).get(dim) for name in names]

@@ -16,13 +16,18 @@ class Resultant(NamedTuple):
     """What one load or support exerts on the part, elastically, at a load factor of 1.
 
     Attributes:
-        on: Its place.
-        kind: The load's key, or "reaction".
-        channel: The one whose factor is 1, if there are channels.
-        area: Of the faces that carry a load; otherwise None.
+        on: The place where it acts, as text.
+        kind: The load's key, such as "pressure", or "reaction" for a support.
+        channel: The channel whose factor is 1, or None without channels.
+        area: The area of the faces that carry a load; otherwise None.
         centre: The centroid of its place.
-        force: Three components. In axisymmetry only the axial one is left.
-        moment: About the centre.
+        force: The three components of the total force. In axisymmetry only the axial one is left.
+        moment: The three components of the total moment about the centre.
+
+    Example:
+        >>> left = elastic.resultants()[0]
+        >>> print(left.kind, left.on, f"{left.centre[0]:.0f}")
+        reaction 'left_grip' -27
     """
 
     on: str

@@ -37,7 +37,7 @@ def solve_elastic(
         degree: 1 or 2; by default the order of the mesh.
         model: For a 2D mesh: "plane_strain", "plane_stress" or "axisymmetric".
         cell_tags: For materials that are given by tag.
-        petsc_options: Options of the linear solver, which win over ours.
+        petsc_options: Options of the linear solver, which override the defaults.
         cache: Whether to reuse the stored solution of the very same problem, and store this one.
         tolerance: Refine the mesh until the elastic surface stress at the hot spots is this
             accurate, such as 0.02. By default, that of the part's file or specimen.
@@ -49,6 +49,13 @@ def solve_elastic(
     Raises:
         InputError: If a place is unknown or empty, or the supports leave rigid-body motion.
         SolveError: If the solver does not converge.
+
+    Example:
+        >>> clamp = fp.Boundary(on="left", displacement=[0, 0, 0])
+        >>> pull = fp.Boundary(on="right", force=[1000, 0, 0])
+        >>> pulled = fp.solve_elastic(elastic.part, steel, [clamp, pull])
+        >>> print(f"{pulled.u.x.array.max():.3g}")
+        0.00418
     """
     part = part if isinstance(part, Part) else Part(part)
     degree = part.order if degree is None else degree

@@ -86,15 +86,21 @@ def skin_of(
 
 
 class Surface:
-    """The points on the outer faces and in the pores, of the cells that this rank owns.
+    """The points on the outer faces and in the pores: `PlasticCorrector.surface`.
+
+    Each rank has those of the cells that it owns.
 
     Attributes:
-        coordinates: Shape (points, 3).
+        coordinates: The positions, with shape (points, 3).
         normals: Outward unit vectors, with shape (points, 3).
         weights: The area that each point stands for.
         held: True on a support or a plane of symmetry. Such a point has the stress of the solid,
             and any other meets the applied traction.
-        cloud: The points, with reductions over the ranks.
+        cloud: The same points as a `Cloud`, for sums over all ranks.
+
+    Example:
+        >>> print(f"area = {comm.allreduce(corrector.surface.weights.sum()):.0f}")
+        area = 3033
     """
 
     def __init__(
@@ -110,12 +116,19 @@ class Surface:
         self.normals, self.held = points.normals, ~self.cloud.free
 
     def values(self, name: str, step: int = -1, *, cycle: int | None = None) -> Floats:
-        """Return a field as a new array, with a row per surface point. Collective.
+        """Return a field on the surface as a new array. Collective.
 
         Args:
-            name: Any field of `PlasticCorrector.values`.
+            name: Any name that `PlasticCorrector.field` takes.
             step: An index of `load.values`.
             cycle: The period of a field that is summed over one, counted from 1.
+
+        Returns:
+            One row for each surface point: the shape is (points,), or (points, 3, 3) for a tensor.
+
+        Example:
+            >>> print(f"{corrector.surface.values('elastic_von_mises').max():.0f}")
+            106
         """
         check_choice("field", name, fields.names())
         if name == "displacement":

@@ -28,11 +28,24 @@ _UNFAMILIAR = 0.05  # ten times the share in training
 
 
 class NeuralCorrector:
-    """Corrects Neuber's dissipation of the last period from each point's neighbourhood.
+    """The paper's network, which corrects Neuber's dissipation from each point's neighbourhood.
+
+    It needs the `neural` extra. A network holds for one material and one load.
 
     Args:
         model: A file made by `fenicsplas train`. By default the one that ships, which is for
             the material, the load and the kind of specimen of `fenicsplas demo neural`.
+
+    Raises:
+        InputError: If the file is no such model.
+
+    Example:
+        >>> network = fp.NeuralCorrector()
+        >>> specimen = fp.PorousSpecimen(pores=2, gauge_length=4, refinement=0.85)
+        >>> two_cycles = fp.Load.cyclic(0.8, 2)
+        >>> porous = fp.PlasticCorrector(fp.solve_specimen(specimen, steel), steel, two_cycles)
+        >>> print(f"Neuber's rule: {porous.values('dissipation').max():.2f}")
+        Neuber's rule: 0.12
     """
 
     def __init__(self, model: str | Path | None = None) -> None:
@@ -40,19 +53,50 @@ class NeuralCorrector:
         self._model.network.to(best_device())
 
     def check(self, material: Material, load: LoadPath) -> None:
-        """Refuse a material or a load that the network was not trained for. Rank-local."""
+        """Refuse a material or a load that the network was not trained for. Rank-local.
+
+        Args:
+            material: The material of the part.
+            load: The history of f.
+
+        Raises:
+            InputError: If either differs from that of training.
+
+        Example:
+            >>> network.check(steel, two_cycles)
+        """
         self._model.encoding.setting.check(material, check_load(load))
 
     def predict(self, corrector: PlasticCorrector) -> fem.Function:
-        """Return `dissipation_neural` on the quadrature space. Collective.
+        """Predict the dissipation of the last period. Collective.
 
-        Only the corrector's elastic solution is used, whatever its method. Input unlike the
-        training data gets a warning.
+        Input unlike the training data gets a warning.
+
+        Args:
+            corrector: The part and its load. Its method does not matter.
+
+        Returns:
+            The Function `dissipation_neural`, on the quadrature space.
+
+        Example:
+            >>> print(network.predict(porous).name)
+            dissipation_neural
         """
         return corrector.quadrature.function(self.values(corrector), "dissipation_neural")
 
     def values(self, corrector: PlasticCorrector) -> Floats:
-        """Return the same as an array, with a row per quadrature point. Collective."""
+        """Predict the same as `predict`, as an array. Collective.
+
+        Args:
+            corrector: The part and its load.
+
+        Returns:
+            The dissipation at each quadrature point of the owned cells.
+
+        Example:
+            >>> print(f"{network.values(porous).max():.2f}")
+            0.11
+        """
         model, comm = self._model, corrector.mesh.comm
         for material in corrector.response.materials.members:
             self.check(material, corrector.load)

@@ -46,24 +46,32 @@ class _Piece(NamedTuple):
 
 
 class GaussianSurrogate:
-    """Predicts one scalar of the corrector from the elastic von Mises stress. Rank-local.
+    """A Gaussian process that predicts one scalar of a local rule from the elastic stress.
 
-    The fit draws no random numbers, so every rank builds the same model.
+    It needs the `gp` extra, and is rank-local. The fit draws no random numbers, so every rank
+    builds the same model.
 
     Args:
         material: The material.
         load: The history of f.
         quantity: An attribute of `State`, such as "e_p" or "p", or a function of a `State`.
         samples: The number of log-spaced training stresses.
-        max_ratio: The largest stress at f = 1, over the yield stress.
-        step: The step of the load.
-        cycle: The period, as in `correct`; likewise `rule` and `memory`.
+        max_ratio: The largest von Mises stress at f = 1, over the yield stress.
+        step: An index of `load.values`.
+        cycle: The period, as in `correct`.
+        rule: "neuber" or "glinka".
+        memory: Whether the rule has load memory, as in `correct`.
 
     Attributes:
         threshold: The stress up to which the quantity is exactly elastic.
         max_stress: The end of the trained range.
         error: The largest error on held-out stresses, halfway between the samples, over the
             quantity's largest value.
+
+    Example:
+        >>> process = fp.GaussianSurrogate(steel, fp.Load([1]), "p", samples=30)
+        >>> print(f"{process.threshold:.0f} to {process.max_stress:.0f}")
+        100 to 1200
     """
 
     def __init__(
@@ -165,15 +173,23 @@ class GaussianSurrogate:
             warn(f"the Gaussian process errs by {self.error:.1%} on held-out samples. Use more.")
 
     def predict(self, von_mises: Any, return_std: bool = False) -> Any:
-        """Return the quantity, and on request its standard deviation too.
+        """Predict the quantity at some elastic stresses.
 
         Args:
-            von_mises: Elastic von Mises stresses at f = 1: an array, or a dolfinx Function,
-                which gives Functions on its space and makes the call collective.
-            return_std: Whether to return a pair.
+            von_mises: Elastic von Mises stresses at f = 1: an array, or a dolfinx Function, which
+                makes the call collective.
+            return_std: Whether to return the standard deviation too.
+
+        Returns:
+            The quantity, as an array or as a Function like the input. With `return_std`, a pair
+            of it and its standard deviation.
 
         Raises:
             InputError: If a stress lies beyond the trained range.
+
+        Example:
+            >>> print(process.predict([80, 250]).round(5))
+            [0.     0.0013]
         """
         if not hasattr(von_mises, "function_space"):
             pair = self._predict(von_mises, return_std)

@@ -24,29 +24,43 @@ _TOLERANCE = 1e-6  # of the part's size; files in single precision hold no more
 
 
 class Boundary(Spec):
-    """A support or a load, as it stands at f = 1. Vectors have one entry per dimension.
+    """A support or a load, as it stands at f = 1. The keys are those of `[[boundary]]`.
 
-    Attributes:
+    Vectors have one entry per dimension of the mesh.
+
+    Args:
         on: Where it acts: a group's name or a list of names; `{"face": 3}` or a list of the
             face numbers of a CAD file; a plane, a line or a box such as `{"x": 0}`,
             `{"x": "max"}` or `{"x": [0, 5], "y": 2}`; or a marker function, as in dolfinx.
-            What acts on a volume acts everywhere unless it is given.
+            Without it, a load on the volume acts everywhere.
         channel: The name of the history that scales it.
         displacement: All components, or a function of positions as `Function.interpolate` takes.
-        ux: One component; likewise `uy` and `uz`.
+        ux: The displacement along x alone.
+        uy: The displacement along y alone.
+        uz: The displacement along z alone.
         traction: A force per unit area.
-        force: A total, spread evenly over the faces, or else the cells, edges or nodes.
+        force: A total force, spread evenly over the faces, or else the cells, edges or nodes.
         pressure: Positive when it pushes on the surface.
         body_force: A force per unit volume.
-        moment: A total about the centroid of the faces, spread linearly over them. In 2D it may be
-            one number.
+        moment: A total moment about the centroid of the faces, spread linearly over them. In 2D it
+            may be one number.
         bearing: The total force of a pin in a hole, as a pressure that falls with the cosine.
-        rotation: With `axis` and `angle`, turns the faces as a rigid body. With `axis` and
-            `speed`, gives the centrifugal force.
-        density: For that force; by default the material's.
-        temperature: Its rise: a number, `{"file": ..., "field": ...}`, or a function of positions.
+        rotation: A dict. With `axis` and `angle`, it turns the faces as a rigid body. With `axis`
+            and `speed`, it gives the centrifugal force.
+        density: The density for that force; by default the material's.
+        temperature: The rise in temperature: a number, `{"file": ..., "field": ...}`, or a function
+            of positions.
         initial_stress: A 3 x 3 tensor, or xx, yy, zz, xy, yz, xz; a file; or a function that
             returns either as rows.
+
+    Raises:
+        InputError: If a key is unknown, or the keys contradict each other.
+
+    Example:
+        >>> clamp = fp.Boundary(on={"x": "min"}, displacement=[0, 0, 0])
+        >>> torque = fp.Boundary(on={"x": "max"}, moment=[5e3, 0, 0], channel="torque")
+        >>> print(list(fp.solve_elastic(elastic.part, steel, [clamp, torque]).u))
+        ['torque']
     """
 
     on: Any = None

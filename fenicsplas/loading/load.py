@@ -24,22 +24,31 @@ SHAPES = ("triangle", "sine")
 
 
 class Load(LoadPath):
-    """A history of the load factor. The part is unloaded and virgin before the first value.
+    """A history of the load factor f, which scales the elastic solution.
+
+    The part is unloaded, and has never yielded, before the first value.
 
     Args:
         values: The load factor at each step. It varies linearly between steps.
         times: The time of each step, increasing; by default 0, 1, 2... Times label the
-            output, and channels meet on them. The material is rate-independent.
+            output, and channels are matched by them. The material is rate-independent.
 
     Attributes:
-        values: Read-only array of shape (steps,).
-        times: Read-only array of shape (steps,).
+        values: A read-only array of shape (steps,).
+        times: A read-only array of shape (steps,).
         cycle_ends: The last step of each period. A load that is not periodic has one period.
-        kind: "constant"; "timed" if it has times of its own; or else "listed".
-        block: The history that it repeats, if it was made by `repeat`.
+
+    Raises:
+        InputError: If a value is not finite, or the times do not increase.
+
+    Example:
+        >>> load = fp.Load([0.5, 1.5, -1, 0])
+        >>> print(load.peak, load.turning_points)
+        1.5 [1 2]
     """
 
-    block: "Load | None" = None
+    block: "Load | None" = None  # the history that it repeats, if it was made by `repeat`
+    kind: str  # "constant"; "timed" if it has times of its own; or else "listed"
 
     def __init__(self, values: ArrayLike, times: ArrayLike | None = None) -> None:
         self.values = _series("the load", values)
@@ -55,14 +64,37 @@ class Load(LoadPath):
 
     @classmethod
     def constant(cls, value: float = 1.0) -> "Load":
-        """Hold a value throughout. Among channels, it is reached before the others start."""
+        """Hold one value throughout, such as a preload.
+
+        Args:
+            value: The load factor.
+
+        Returns:
+            The load. Among channels, it is reached before the others start.
+
+        Example:
+            >>> print(fp.Load.constant(0.8).values)
+            [0.8]
+        """
         load = cls([finite_number("constant", value)])
         load.kind = "constant"
         return load
 
     @classmethod
     def monotonic(cls, peak: float, steps: int = 20) -> "Load":
-        """Go from 0 to `peak` in equal steps, over the times 0 to 1."""
+        """Rise from 0 to a peak in equal steps.
+
+        Args:
+            peak: The last load factor.
+            steps: The number of steps after the first value, which is 0.
+
+        Returns:
+            The load, over the times 0 to 1.
+
+        Example:
+            >>> print(fp.Load.monotonic(1.5, steps=3).values)
+            [0.  0.5 1.  1.5]
+        """
         steps = whole_number("steps", steps, 1)
         _check_length(steps + 1)
         times = np.arange(steps + 1) / steps
@@ -80,19 +112,26 @@ class Load(LoadPath):
         phase: float = 0.0,
         period: float = 1.0,
     ) -> "Load":
-        """Make a wave that always holds its exact peaks.
+        """Make a periodic wave whose steps include its exact peaks.
 
         Each cycle goes to mean + amplitude, to mean - amplitude and back to the mean. A triangle
         without a phase starts at 0, and any other wave at its own first value.
 
         Args:
             amplitude: Half the range.
-            cycles: Their number.
+            cycles: The number of cycles.
             mean: The middle of the range.
-            steps_per_cycle: A peak between two steps gets one more.
+            steps_per_cycle: The steps of one cycle. A peak between two steps gets one more.
             shape: "triangle" or "sine".
-            phase: By which it leads, in degrees: 90 makes a sine a cosine.
+            phase: The angle by which the wave leads, in degrees: 90 makes a sine a cosine.
             period: The time of one cycle.
+
+        Returns:
+            The load, with one period for each cycle.
+
+        Example:
+            >>> print(fp.Load.cyclic(2, cycles=1, mean=1, steps_per_cycle=4).values)
+            [ 0.  3.  1. -1.  1.]
         """
         check_choice("shape", shape, SHAPES)
         phase, period = finite_number("phase", phase) % 360, positive_number("period", period)
@@ -121,10 +160,21 @@ class Load(LoadPath):
 
     @classmethod
     def duty(cls, events: Sequence[tuple["Load", float]]) -> "Load":
-        """Put events in a row, each with its number of repeats, without writing all of them out.
+        """Put events in a row, each with its number of repeats, as one duty cycle.
 
-        An event is followed three times at most, and the damage of its last period stands for the
-        rest. Fields such as `p` hold only what was followed. The whole is one period.
+        An event is written out three times at most, and the damage of its last period stands for
+        the rest. Fields such as `p` hold only what was written out.
+
+        Args:
+            events: Pairs of a `Load` and its number of repeats.
+
+        Returns:
+            The load. The whole duty cycle is one period.
+
+        Example:
+            >>> flight = fp.Load.duty([(fp.Load([1.5, 0]), 1), (fp.Load([1, 0.6]), 500)])
+            >>> print(flight.values)
+            [1.5 0.  1.  0.6 1.  0.6 1.  0.6]
         """
         pieces, passes, length = list[Floats](), [], 0
         for event, repeats in events:
@@ -145,7 +195,20 @@ class Load(LoadPath):
 
     @classmethod
     def spectrum(cls, amplitudes: ArrayLike, counts: ArrayLike, means: ArrayLike = 0.0) -> "Load":
-        """Make a `duty` cycle of blocks of constant amplitude, in the order given."""
+        """Make a `duty` cycle of blocks of constant amplitude, in the order given.
+
+        Args:
+            amplitudes: The amplitude of each block.
+            counts: The cycles of each block.
+            means: One mean for all blocks, or one for each.
+
+        Returns:
+            The load. The whole spectrum is one period.
+
+        Example:
+            >>> print(fp.Load.spectrum([1.5, 0.8], [10, 1e4]).peak)
+            1.5
+        """
         sizes, numbers = _series("amplitudes", amplitudes), _series("counts", counts)
         middles = finite_array("means", means)
         if len(numbers) != len(sizes) or middles.shape not in ((), sizes.shape) or sizes.min() < 0:
@@ -182,6 +245,17 @@ class Load(LoadPath):
             decimal: "." or ",", for a file that can be read both ways.
             skip: The number of lines to pass over at the top.
             sheet: The sheet of a workbook that has several.
+
+        Returns:
+            The load, with the file's times if it has any.
+
+        Raises:
+            InputError: If the file cannot be read, or could be read in two ways.
+
+        Example:
+            >>> np.savetxt("forces.csv", [1800, -1200, 700], header="force", comments="")
+            >>> print(fp.Load.read("forces.csv", scale=0.001).values)
+            [ 1.8 -1.2  0.7]
         """
         if "signals" in format_of(Path(path)).holds:
             table, column = signal_table(Path(path), column), "load"
@@ -196,7 +270,18 @@ class Load(LoadPath):
         return cls(finite_number("scale", scale) * values, times)
 
     def repeat(self, count: int) -> "Load":
-        """Return this history `count` times over, each repeat being one period."""
+        """Repeat this history.
+
+        Args:
+            count: The number of repeats.
+
+        Returns:
+            A new load, in which each repeat is one period.
+
+        Example:
+            >>> print(fp.Load([1, -0.5]).repeat(2).values)
+            [ 1.  -0.5  1.  -0.5]
+        """
         count, length = whole_number("repeat", count, 1), len(self)
         _check_length(count * length)
         duration = np.ptp(self.times) * length / (length - 1) if length > 1 else 1.0

@@ -23,19 +23,29 @@ _MAX_OVERLOAD = 1e12
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """The paper's scalars. Those at a step have the shape of the steps, then of the points.
+    """The result of `correct`, as the paper's scalars.
 
-    The ratios refer to the deviators of the elastic solution at f = 1.
+    Those at a step have the shape of the steps, and then that of the points. The ratios refer to
+    the deviators of the elastic solution at f = 1.
 
     Attributes:
-        s: Stress deviator over the elastic stress deviator.
-        e_p: Plastic strain over the elastic strain deviator.
-        x: Sum of the back stresses over the elastic strain deviator.
-        p: Cumulative plastic strain.
-        delta_p: The growth of p over one period; this and the next two have no step axis.
+        s: The stress deviator over the elastic stress deviator.
+        e: The strain deviator over the elastic strain deviator.
+        e_p: The plastic strain over the elastic strain deviator.
+        x: The sum of the back stresses over the elastic strain deviator.
+        p: The cumulative plastic strain.
+        von_mises: The von Mises stress after the correction.
+        delta_p: The growth of p over one period. This and the next two have no axis of steps.
         dissipation: The paper's intrinsic dissipation over that period, per unit volume.
         plastic_work: The integral of stress times plastic strain rate over that period.
         elastic_von_mises: The input.
+
+    Example:
+        Neuber's rule keeps the product of stress and strain at its elastic value.
+
+        >>> state = fp.correct([250.0], steel, fp.Load([1]))
+        >>> print(state.s.round(3), (state.s * state.e).round(3))
+        [0.567] [1.]
     """
 
     s: Floats
@@ -82,11 +92,19 @@ def correct(
             origin at every reversal, as the paper does.
         cycle: The period for `delta_p`, `dissipation` and `plastic_work`, counted from 1. By
             default the last one, or the whole history if it is not periodic.
-        table: Whether to go through the table, which is accurate to 1e-6. By default, large
-            arrays do.
+        table: Whether to interpolate in a lookup table, which is accurate to 1e-6. By default,
+            large arrays do.
+
+    Returns:
+        The state of every point at those steps.
 
     Raises:
         InputError: If a stress is negative, NaN or infinite, or a step is outside the load.
+
+    Example:
+        >>> state = fp.correct([90.0, 250.0], steel, fp.Load.cyclic(amplitude=1, cycles=20))
+        >>> print(state.delta_p.round(5))
+        [0.      0.00293]
     """
     check_choice("rule", rule, RULES)
     check_load(load)

@@ -83,6 +83,16 @@ def fit_material(
 
     Returns:
         The best material, with the root mean square error in stress as `fit_error`.
+
+    Raises:
+        InputError: If the records are too short, or show no plastic strain.
+
+    Example:
+        >>> strain = np.linspace(0, 0.01, 41)
+        >>> stress = np.minimum(200e3 * strain, 247.5 + 2000 * strain)  # linear hardening
+        >>> fitted = fp.fit_material([(strain, stress)], back_stresses=1, voce_terms=0)
+        >>> print(f"E = {fitted.E:.0f}, sigma_y = {fitted.sigma_y:.0f}")
+        E = 200000, sigma_y = 250
     """
     from scipy.optimize import least_squares
 

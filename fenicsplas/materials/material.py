@@ -45,25 +45,38 @@ class Law(NamedTuple):
 class Material:
     """An isotropic elasto-plastic material, in any consistent units.
 
-    The yield condition is J(sigma - sum X) <= sigma_y + sum Q (1 - exp(-b p)), and each back
-    stress obeys dX = 2/3 C d(eps_p) - D X dp. With no hardening it is perfectly plastic.
+    The yield condition and each back stress X obey::
 
-    Attributes:
+        J(sigma - sum X) <= sigma_y + sum Q (1 - exp(-b p))
+        dX = 2/3 C d(eps_p) - D X dp
+
+    With no hardening it is perfectly plastic. The arguments are kept as attributes. `Q`, `b`, `C`
+    and `D` are one number each, or lists with an entry for each term.
+
+    Args:
         E: Young's modulus.
         nu: Poisson's ratio.
-        sigma_y: Initial yield stress.
-        Q: Saturation of each Voce term. A negative one softens.
-        b: Rate of each Voce term.
-        C: Initial modulus of each back stress.
-        D: Recall of each back stress. Zero gives linear kinematic hardening.
+        sigma_y: The initial yield stress.
+        Q: The saturation stress of each Voce term. A negative one softens.
+        b: The rate of each Voce term.
+        C: The initial modulus of each back stress.
+        D: The recall coefficient of each back stress. Zero gives linear kinematic hardening.
         hardening: "chaboche" is the law above, which relaxes a mean stress to zero. With
             "masing" each back stress is linear, of modulus C, up to its bound C / D. Loops then
             close, and a mean stress stays. It takes no Voce terms.
-        alpha: The coefficient of thermal expansion, for a temperature. No constant depends on it.
+        alpha: The coefficient of thermal expansion. No constant depends on the temperature.
         density: The mass per unit volume, for a centrifugal force.
-        estimated: Whether it was estimated from a tensile strength.
+        estimated: Whether the material was estimated from a tensile strength.
         fit_error: For a material that was fitted: the largest relative error in stress against
             a Ramberg-Osgood curve, or the root mean square error in stress against test records.
+
+    Raises:
+        InputError: If a constant is not physical, such as a yield stress above E.
+
+    Example:
+        >>> metal = fp.Material(E=200e3, nu=0.3, sigma_y=280, C=[60e3, 8e3], D=[500, 40])
+        >>> print(f"{metal.mu:.0f}, {metal.elastic_limit:.0f}")
+        76923, 280
     """
 
     E: float
@@ -122,7 +135,18 @@ class Material:
 
     @classmethod
     def named(cls, name: str) -> "Material":
-        """Return one of the paper's materials, in MPa: "steel" or "AlSi7Mg0.3"."""
+        """Return one of the paper's materials.
+
+        Args:
+            name: "steel" or "AlSi7Mg0.3".
+
+        Returns:
+            The material, in MPa.
+
+        Example:
+            >>> print(fp.Material.named("AlSi7Mg0.3").sigma_y)
+            170.0
+        """
         check_choice("material", name, NAMED_MATERIALS)
         return cls(**NAMED_MATERIALS[name])
 
@@ -141,7 +165,7 @@ class Material:
         alpha: float | None = None,
         density: float | None = None,
     ) -> "Material":
-        """Follow the handbook curve stress = K (plastic strain)^n. `fit_error` holds the misfit.
+        """Make a material that follows the handbook curve, stress = K (plastic strain)^n.
 
         Args:
             E: Young's modulus.
@@ -154,13 +178,16 @@ class Material:
                 to stay within 0.3 % of the curve.
             max_plastic_strain: The end of the fitted range, which starts at 1e-5.
             hardening: "masing", as handbook constants assume; or "chaboche".
-            alpha: As in `Material`.
-            density: Likewise.
+            alpha: The coefficient of thermal expansion.
+            density: The mass per unit volume.
+
+        Returns:
+            The material, with its largest relative error in stress as `fit_error`.
 
         Example:
-            >>> steel = Material.from_ramberg_osgood(E=206e3, nu=0.3, K=1184, n=0.187)
-            >>> round(float(steel.cyclic_stress(0.002)), -1)
-            370.0
+            >>> handbook = fp.Material.from_ramberg_osgood(E=206e3, nu=0.3, K=1184, n=0.187)
+            >>> print(f"{handbook.cyclic_stress(0.002):.0f}")
+            369
         """
         check_choice("hardening", hardening, HARDENINGS)
         check_choice("curve", curve, ("cyclic", "monotonic"))
@@ -184,12 +211,19 @@ class Material:
 
     @classmethod
     def estimate(cls, family: str, tensile_strength: float, **given: Any) -> "Material":
-        """Estimate the cyclic curve from the tensile strength, in MPa.
+        """Estimate the cyclic stress-strain curve from the tensile strength, for a first design.
 
         Args:
             family: "steel", "cast_steel", "aluminium", "cast_aluminium" or "titanium".
             tensile_strength: In MPa.
             **given: Arguments of `from_ramberg_osgood` that are known, such as E.
+
+        Returns:
+            The material, in MPa, with Masing hardening.
+
+        Example:
+            >>> print(f"{fp.Material.estimate('steel', 600).cyclic_stress(0.002):.0f}")
+            389
         """
         guessed = estimates(family, tensile_strength)
         if not 0.5 < finite_number("E", given.get("E", guessed["E"])) / guessed["E"] < 1.5:
@@ -200,7 +234,16 @@ class Material:
         return replace(cls.from_ramberg_osgood(**constants), estimated=not {"K", "n"} <= set(given))
 
     def constants(self) -> dict[str, Any]:
-        """Return the keys of a case file's [material] table."""
+        """List the constants.
+
+        Returns:
+            The keys and values of a case file's [material] table.
+
+        Example:
+            >>> print(steel.constants())
+            {'E': 200000.0, 'nu': 0.3, 'sigma_y': 100.0, 'Q': 100.0, 'b': 10.0,
+             'C': 40000.0, 'D': 400.0}
+        """
         names = ["E", "nu", "sigma_y", "Q", "b", "C", "D"]
         names += ["hardening"] if self.hardening != "chaboche" else []
         names += [name for name in ("alpha", "density") if getattr(self, name) is not None]
@@ -226,7 +269,18 @@ class Material:
         return self.E / (3 * (1 - 2 * self.nu))
 
     def monotonic_stress(self, p: ArrayLike) -> Floats:
-        """Return the uniaxial stress of first loading at the plastic strain `p`."""
+        """Evaluate the uniaxial stress-strain curve of first loading.
+
+        Args:
+            p: The plastic strain, of any shape.
+
+        Returns:
+            The stress, in the same shape.
+
+        Example:
+            >>> print(steel.monotonic_stress([0, 0.002]).round())
+            [100. 157.]
+        """
         law, strain = law_of(self), np.asarray(p, dtype=np.float64)
         stress = np.full(strain.shape, self.sigma_y)
         for slope, rate in zip(law.slope, law.rate, strict=True):
@@ -235,7 +289,18 @@ class Material:
         return stress
 
     def cyclic_stress(self, amplitude: ArrayLike) -> Floats:
-        """Return the stress amplitude of the stabilised loop of a plastic strain amplitude."""
+        """Evaluate the cyclic stress-strain curve, which joins the tips of stabilised loops.
+
+        Args:
+            amplitude: The plastic strain amplitude, of any shape.
+
+        Returns:
+            The stress amplitude, in the same shape.
+
+        Example:
+            >>> print(steel.cyclic_stress([0.002]).round())
+            [266.]
+        """
         law, strain = law_of(self), np.asarray(amplitude, dtype=np.float64)
         if law.masing:
             return self.monotonic_stress(strain)

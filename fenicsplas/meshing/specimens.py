@@ -56,15 +56,28 @@ class NotchedSpecimen(Specimen):
 
     Its groups are left_grip, body and right_grip (volumes), and left, right and notch (faces).
 
-    Attributes:
-        length: Along x.
-        width: Along y.
-        thickness: Along z.
-        notch_depth: From the edge to the root of each notch.
-        notch_radius: Of the root.
-        Lc: The distance from the middle to each grip.
+    Args:
+        length: The size along x, which is the load axis; by default 60.
+        width: The size along y; by default 20.
+        thickness: The size along z; by default 4.
+        notch_depth: The distance from the edge to the root of each notch; by default 4.
+        notch_radius: The radius of the root; by default 2.
+        Lc: The distance from the middle to each grip; by default 24.
         mesh_size: The cell size far from the notches; by default a sixth of the width.
         fine_size: The cell size at the roots; by default a fifth of their radius.
+        control: Whether the grips are moved ("displacement", the default) or pulled ("force").
+        refinement: Divides every cell size.
+        tolerance: Refine the mesh until the elastic surface stress at the hot spots is this
+            accurate, such as 0.02.
+        max_cells: The most cells to refine to.
+
+    Raises:
+        InputError: If the notches meet, or the grips do not fit.
+
+    Example:
+        >>> sharp = fp.NotchedSpecimen(notch_radius=1, control="force")
+        >>> print(sorted(fp.create_part(sharp, order=1).names))
+        ['body', 'left', 'left_grip', 'notch', 'right', 'right_grip']
     """
 
     specimen: Literal["notched"] = "notched"
@@ -183,17 +196,36 @@ class RoundSpecimen(Specimen):
 
 
 class PorousSpecimen(RoundSpecimen):
-    """The round specimen with spherical pores in its gauge section.
+    """A round tensile specimen along x, with spherical pores in its gauge section.
 
-    Attributes:
-        pores: How many to place at random; or rows of (x, y, z, radius); or a table of them.
-        pore_radius: The radius of random pores, or its median if they vary.
+    f = 1 puts the gauge section, without its pores, at the yield stress. Its groups are left_grip,
+    body and right_grip (volumes), and left, right and pores (faces).
+
+    Args:
+        pores: How many to place at random; or rows of (x, y, z, radius); or a file of them.
+        pore_radius: The radius of random pores, or its median if they vary; by default 0.3.
         pore_spread: The standard deviation of the logarithm of their radius.
         pore_gap: The least metal around a random pore; by default 0.3 of `pore_radius`.
-        seed: Of the positions and radii.
-        decimal: The decimal mark of the table, where the file does not settle it.
-        pore_columns: Its column of any of x, y, z, radius, diameter and volume.
+        seed: The seed of the random positions and radii.
+        decimal: The decimal mark of a file of pores, where the file does not settle it.
+        pore_columns: That file's column for any of x, y, z, radius, diameter and volume.
+        diameter: The diameter of the gauge section; by default 4.
+        gauge_length: Its length, centred on x = 0; by default 6.
+        mesh_size: The cell size far from the pores; by default a fifth of the diameter.
         fine_size: The cell size at the pores; by default 0.4 of each one's radius.
+        control: Whether the grips are moved ("displacement", the default) or pulled ("force").
+        refinement: Divides every cell size.
+        tolerance: Refine the mesh until the elastic surface stress at the hot spots is this
+            accurate, such as 0.02.
+        max_cells: The most cells to refine to.
+
+    Raises:
+        InputError: If a key is unknown or a value is out of range.
+
+    Example:
+        >>> one_pore = fp.PorousSpecimen(pores=[[0, 0, 1.2, 0.5]], refinement=0.7)
+        >>> print(sorted(fp.create_part(one_pore, order=1).names))
+        ['body', 'left', 'left_grip', 'pores', 'right', 'right_grip']
     """
 
     specimen: Literal["porous"] = "porous"

@@ -31,27 +31,46 @@ _CELLS_PER_TRIANGLE = 8
 
 
 class TomographySpecimen(RoundSpecimen):
-    """The round specimen, with the scan's closed pores in its gauge section.
+    """The round specimen, with the closed pores of a tomography scan in its gauge section.
 
     The middle of the pores goes to the origin. By default the gauge is made just large enough
     for them. In a gauge of a given size, those that do not fit whole are left out.
 
-    Attributes:
+    Args:
         file: A TIFF stack, a folder of slices, DICOM, MetaImage, NRRD, an .npy array or raw bytes.
-        synthetic: Whether to make up a scan of irregular pores instead, from `seed`.
+        synthetic: Whether to make up a scan of irregular pores instead.
+        seed: The seed of that made-up scan.
         voxel_size: The edge of a voxel along its row, in the case's unit of length. The other edges
             follow the file's own spacing. Or all three: between slices, rows and columns.
         load_axis: The axis of the scan that is pulled: along its "columns", "rows" or "slices".
         crop: [first, past the last] of the slices, of the rows and of the columns.
         threshold: The grey value between metal and void; by default Otsu's.
         metal: Whether metal is "bright" or "dark".
-        min_voxels: Smaller pores are left out.
-        max_pores: Keep only so many of the largest.
+        min_voxels: Pores of fewer voxels are left out; by default 27.
+        max_pores: Keep only so many of the largest pores.
         smoothing: The standard deviation of the blur, in voxels.
-        shape: For raw bytes, the slices, rows and columns.
+        shape: For raw bytes, the numbers of slices, rows and columns.
         dtype: For raw bytes, a type such as "uint8", "uint16" or ">u2".
+        diameter: The diameter of the gauge section.
+        gauge_length: Its length.
+        mesh_size: The cell size far from the pores; by default a fifth of the diameter.
         fine_size: The size of the triangles on the pores; by default a quarter of each one's
             thickness.
+        control: Whether the grips are moved ("displacement", the default) or pulled ("force").
+        refinement: Divides every cell size.
+        tolerance: Refine the mesh until the elastic surface stress at the hot spots is this
+            accurate, such as 0.02.
+        max_cells: The most cells to refine to.
+
+    Raises:
+        InputError: If there is no scan, a key is unknown, or a value is out of range.
+
+    Example:
+        >>> radius = np.linalg.norm(np.indices((24, 24, 24)) - 12, axis=0)
+        >>> np.save("scan.npy", np.where(radius < 6, 20, 200).astype(np.uint8))
+        >>> scan = fp.TomographySpecimen(file="scan.npy", voxel_size=0.05, refinement=0.7)
+        >>> print(fp.create_part(scan, order=1).notes[1])
+        The gauge, of diameter 2.102 and length 2.073, holds 1 of 1 pores.
     """
 
     specimen: Literal["tomography"] = "tomography"

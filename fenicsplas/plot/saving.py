@@ -28,13 +28,19 @@ if TYPE_CHECKING:
 
 
 def field(corrector: PlasticCorrector, what: Any, path: str | Path, step: int = -1) -> None:
-    """Draw a field's cell means as a PNG, with the part cut open through the field's peak.
+    """Draw a field's cell means, with the part cut open through its peak. Collective.
 
     Args:
         corrector: The results.
         what: The name of a field, or a Function on the same mesh. A tensor shows its norm.
-        path: The file.
-        step: For a field that is given by name.
+        path: The PNG file.
+        step: An index of `load.values`, for a field that is given by name.
+
+    Raises:
+        InputError: If pyvista or OpenGL is missing.
+
+    Example:
+        >>> fp.plot.field(corrector, "delta_p", "delta_p.png")
     """
     quadrature, cloud = corrector.quadrature, corrector.cloud
     name = what if isinstance(what, str) else what.name
@@ -55,7 +61,16 @@ def field(corrector: PlasticCorrector, what: Any, path: str | Path, step: int = 
 def loop(
     corrector: PlasticCorrector, path: str | Path, position: Sequence[float] | None = None
 ) -> None:
-    """Draw the stress-strain loops of the point nearest to a position, or of the hot spot."""
+    """Draw the stress-strain loops of one point. Collective.
+
+    Args:
+        corrector: The results.
+        path: The file, whose suffix chooses the format, such as .png or .pdf.
+        position: The coordinates of the point; by default the first hot spot.
+
+    Example:
+        >>> fp.plot.loop(corrector, "loops.png", position=[0, 6, 0])
+    """
     assessment, cloud = corrector.assessment, corrector.cloud
     point = assessment.hot_spots(1)[0][0] if position is None else assessment.nearest(position)
     history, last_period = assessment.drawn_history(point)
@@ -63,13 +78,33 @@ def loop(
 
 
 def load(load: Load | Mapping[str, Load] | LoadPath, path: str | Path) -> None:
-    """Draw a load history, or one for each channel."""
+    """Draw a load history.
+
+    Args:
+        load: One `Load`, or a dict of them by the names of their channels.
+        path: The file, whose suffix chooses the format.
+
+    Example:
+        >>> fp.plot.load(fp.Load.cyclic(1.5, 3), "load.png")
+    """
     if launched_as()[0] == 0:
         save_chart(charts.load(*outline(path_of(load))), path)
 
 
 def comparison(comparison: Comparison, path: str | Path) -> None:
-    """Draw each field of a comparison against its reference, with the 20 % cone."""
+    """Plot each field of a result against its reference, with the band of 20 % each way.
+
+    Args:
+        comparison: The result of `compare`.
+        path: The file, whose suffix chooses the format.
+
+    Raises:
+        InputError: If the reference is zero everywhere.
+
+    Example:
+        >>> glinka = fp.PlasticCorrector(elastic, steel, corrector.load, "glinka")
+        >>> fp.plot.comparison(fp.compare(glinka, corrector, ["p"]), "scatter.png")
+    """
     if launched_as()[0] == 0:
         shown = {name: pair for name, pair in comparison.scatter.items() if len(pair[0])}
         if not shown:

@@ -33,13 +33,20 @@ class Fields(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The errors of a result against a reference. `comparison["p"].l2` is one of them.
+    """The errors of a result against a reference, as `compare` returns them.
+
+    Indexing it by a field's name gives that field's `Errors`, and printing it gives a table.
 
     Attributes:
-        errors: For each field: `l2`, `peak`, `cone` and `counted`.
+        errors: The `Errors` of each field, by name.
         basis: What the points are: "quadrature points", or "cell means" for stored results
             that were not both written with their points.
         scatter: For each field, the reference and the result at up to 5,000 counted points.
+
+    Example:
+        >>> comparison = fp.compare(corrector, corrector, ["p", "stress"])
+        >>> print(list(comparison.errors), comparison["p"].l2)
+        ['p', 'stress'] 0.0
     """
 
     errors: dict[str, Errors]
@@ -73,10 +80,22 @@ def compare(
     Args:
         result: An output folder or an .xdmf file, from any number of ranks, which this rank
             reads whole; or a `PlasticCorrector`, which makes the call collective.
-        reference: The same kind of thing.
+        reference: Another stored result, or another corrector.
         fields: By default, all that both have. `dissipation_neural` and `NAME_surrogate` are
             measured against the reference's `dissipation` and `NAME`.
-        step: Of the load, for correctors. For stored results, it counts the times that both hold.
+        step: For correctors, an index of the load. For stored results, an index of the times that
+            both hold.
+
+    Returns:
+        The errors of each field.
+
+    Raises:
+        InputError: If the two are not on the same mesh, or share no field or time.
+
+    Example:
+        >>> better = fp.PlasticCorrector(elastic, steel, corrector.load, "equilibrated")
+        >>> print(f"{fp.compare(corrector, better, ['p'])['p'].l2:.2f}")
+        0.27
     """
     if isinstance(result, str | Path) and isinstance(reference, str | Path):
         return _compare_stored(Path(result), Path(reference), fields, step)

@@ -27,7 +27,7 @@ class MeshCheck(Protocol):
         """Return the estimated relative error of the elastic stress at some points. Collective."""
 
 
-class _Five(NamedTuple):
+class _AsTuple(NamedTuple):
     position: list[float] | None
     elastic_von_mises: float
     stress_concentration: float
@@ -35,19 +35,24 @@ class _Five(NamedTuple):
     life: float | None
 
 
-class HotSpot(_Five):
+class HotSpot(_AsTuple):
     """One critical place. It unpacks as a tuple of its first five attributes.
 
     Attributes:
-        position: Of its worst point, or None for a table without positions.
-        elastic_von_mises: At f = 1.
+        position: The coordinates of its worst point, or None for a table without positions.
+        elastic_von_mises: The elastic von Mises stress there, at f = 1.
         stress_concentration: That stress over the nominal one.
-        delta_p: Over the last period.
-        life: If a life was given.
-        mesh_error: The estimated relative error of that stress; None for another solver's.
+        delta_p: The plastic strain that accumulates there over the last period.
+        life: The life there, if lives rank the hot spots.
+        mesh_error: The estimated relative error of the elastic stress; None for another solver's.
         singular: Whether the stress there grows without end as the mesh is refined.
         life_low: The life if the stress is higher by `mesh_error`, where the model is known.
-        safety_factor: If that ranks the hot spots, for want of a life.
+        safety_factor: The safety factor there, if that ranks the hot spots for want of a life.
+
+    Example:
+        >>> (root,) = corrector.hot_spots(1, nominal_stress=elastic.nominal_stress)
+        >>> print(f"Kt = {root.stress_concentration:.2f}, singular: {root.singular}")
+        Kt = 2.44, singular: False
     """
 
     mesh_error: float | None = None

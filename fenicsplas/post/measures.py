@@ -25,6 +25,11 @@ class Errors:
         peak: The relative error where the reference is largest; signed for a scalar.
         cone: The share of the counted points that lie within 20 % of the reference.
         counted: The number of points at which the reference exceeds 1 % of its largest value.
+
+    Example:
+        >>> glinka = fp.PlasticCorrector(elastic, steel, corrector.load, "glinka")
+        >>> print(f"{fp.compare(glinka, corrector, ['p'])['p'].peak:+.2f}")
+        -0.37
     """
 
     l2: float | None
@@ -39,7 +44,7 @@ def magnitude(values: Floats) -> Floats:
 
 
 def counted_points(size: Floats, largest: float) -> Mask:
-    """Tell which points the cone counts, by the size of the reference there."""
+    """Tell where the reference is large enough for a relative error to count."""
     return size > FLOOR * largest
 
 

@@ -22,12 +22,25 @@ _CURVING, _SPACING = 0.2, 4
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """The fields of one point, with a row per step. Tensors have the shape (3, 3).
+    """The fields of one point, with a row for each step, as `PlasticCorrector.probe` returns them.
 
     Attributes:
-        position: Of the point, or None for a table without positions.
+        position: The coordinates of the point, or None for a table without positions.
         steps: Indices of the load, with a fraction where a plot needs more.
-        load_factor: An array; with channels, one for each name.
+        load_factor: The load factor at each step; with channels, a dict of them by name.
+        p: The cumulative plastic strain, with shape (steps,).
+        von_mises: The von Mises stress, with shape (steps,).
+        stress: The stress, with shape (steps, 3, 3), as have the tensors below.
+        strain: The total strain.
+        plastic_strain: The plastic strain.
+        back_stress: The sum of the back stresses.
+        fatigue_stress: The stress that a life is computed from.
+        fatigue_strain: The strain that a life is computed from.
+
+    Example:
+        >>> root = corrector.probe([0, 6, 0])
+        >>> print(root.load_factor.max(), f"{root.p[-1]:.4f}")
+        1.5 0.0044
     """
 
     position: list[float] | None
@@ -43,7 +56,16 @@ class History:
     fatigue_strain: Floats
 
     def loop(self) -> tuple[Floats, Floats]:
-        """Return the normal strain and stress along the axis that cycles most in tension."""
+        """Resolve the history along the axis that cycles most in tension, to draw its loops.
+
+        Returns:
+            The normal strain and the normal stress along that axis, each with shape (steps,).
+
+        Example:
+            >>> strain, stress = root.loop()
+            >>> print(f"{np.ptp(strain):.5f}, {np.ptp(stress):.0f}")
+            0.00210, 251
+        """
         n = main_axis(self.fatigue_stress, self.fatigue_strain)
         return self.fatigue_strain @ n @ n, self.fatigue_stress @ n @ n
 

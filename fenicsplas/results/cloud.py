@@ -27,16 +27,20 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cloud:
-    """The points that carry the fields. Every method is collective.
+    """The points that carry the fields, such as `PlasticCorrector.cloud`. Methods are collective.
 
     Attributes:
-        comm: The ranks that hold them.
+        comm: The MPI communicator of the ranks that hold them.
         keys: A number for each point that is the same on any partition.
-        coordinates: Shape (points, 3), or None for a table without positions.
+        coordinates: The positions, with shape (points, 3), or None for a table without any.
         weights: The volume that each point stands for, or None if that is not known. On a surface
             it is the area.
         normals: On a surface, its outward unit vectors.
-        held: On a surface, the points on a support or a plane of symmetry.
+        held: On a surface, which points lie on a support or a plane of symmetry.
+
+    Example:
+        >>> print(f"volume = {comm.allreduce(corrector.cloud.weights.sum()):.0f}")
+        volume = 4686
     """
 
     comm: Comm
