@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 import sys
 from functools import cache
@@ -34,6 +35,11 @@ MATERIAL_AND_LOAD = '[material]\nname = "steel"\n[load]\namplitude = 1.0\ncycles
 def expected(name):
     lines = (FIXTURES / name).read_text().splitlines()
     return list(csv.DictReader(line for line in lines if not line.startswith("#")))
+
+
+def blocks(page):
+    """Return the language, the file name if any, and the text of each fenced block of a page."""
+    return re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
 
 
 def python(*arguments, ranks=1, cwd=None, code=0, env=None):

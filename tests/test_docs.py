@@ -8,17 +8,12 @@ import sys
 import numpy as np
 import pytest
 import typer
-from helpers import ROOT, STEEL, python, summary_of
+from helpers import ROOT, STEEL, blocks, python, summary_of
 
 import fenicsplas as fp
 from fenicsplas.app import case, cli, sections
 from fenicsplas.learn.recipe import Recipe
 from fenicsplas.meshing.files import PartFile
-
-
-def blocks(page):
-    """Return the language, the file name if any, and the text of each fenced block."""
-    return re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
 
 
 def follow(page, folder, prelude=""):
