@@ -11,7 +11,6 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import ALONE
-from fenicsplas.app.summary import position_text
 from fenicsplas.errors import InputError, check_choice
 from fenicsplas.external import choice
 from fenicsplas.external.deck import describe_deck
@@ -203,16 +202,17 @@ def _table(path: Path, options: dict[str, Any]) -> Iterator[str]:
 
 def _volume(path: Path, options: dict[str, Any]) -> Iterator[str]:
     options = {"voxel_size": 1.0} | options
-    scan = TomographySpecimen(file=path, **options)
-    volume, resampled = scan.volume_with_notes()
-    yield from resampled
+    specimen = TomographySpecimen(file=path, **options)
+    scan = specimen.scan()
+    volume = scan.volume
+    yield from scan.notes
     yield (
         f"{path}: {volume.shape[0]} slices of {volume.shape[1]} rows and {volume.shape[2]} "
         f"columns, {volume.dtype}, from {volume.min():g} to {volume.max():g}"
     )
-    pores, found = scan.pores_in(volume)
+    pores, found = specimen.pores_in(volume)
     yield found
     for pore in pores[:5]:
         centre = pore.first + np.argwhere(pore.mask).mean(axis=0)
-        yield f"  {pore.voxels:,} voxels at slice, row, column {position_text(centre.tolist())}"
+        yield f"  {pore.voxels:,} voxels at {scan.in_file(centre)}"
     yield 'Use it with specimen = "tomography", file and voxel_size in [geometry].'

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -28,6 +28,26 @@ type Triple[T] = Annotated[list[T], Field(min_length=3, max_length=3)]
 type Range = Annotated[list[Count], Field(min_length=2, max_length=2)]
 
 _CELLS_PER_TRIANGLE = 8
+
+
+class Scan(NamedTuple):
+    """Grey values, cropped and resampled to cubic voxels.
+
+    Attributes:
+        notes: A note, if it took resampling.
+        first: The slice, row and column of the file at which the crop starts.
+        step: The file's voxels in one of these, along each axis.
+    """
+
+    volume: np.ndarray
+    notes: list[str]
+    first: Floats
+    step: Floats
+
+    def in_file(self, index: Floats) -> str:
+        """Word where an index of `volume` lies in the file."""
+        slice_, row, column = self.first + (index + 0.5) * self.step - 0.5
+        return f"slice {slice_:.1f}, row {row:.1f}, column {column:.1f}"
 
 
 class TomographySpecimen(RoundSpecimen):
@@ -70,7 +90,7 @@ class TomographySpecimen(RoundSpecimen):
         >>> np.save("scan.npy", np.where(radius < 6, 20, 200).astype(np.uint8))
         >>> scan = fp.TomographySpecimen(file="scan.npy", voxel_size=0.05, refinement=0.7)
         >>> print(fp.create_part(scan, order=1).notes[1])
-        The gauge, of diameter 2.102 and length 2.073, holds 1 of 1 pores.
+        x, y, z run along the scan's columns, rows, slices, from slice 12.0, row 12.0, column 12.0.
     """
 
     specimen: Literal["tomography"] = "tomography"
@@ -107,10 +127,10 @@ class TomographySpecimen(RoundSpecimen):
 
     def volume(self) -> np.ndarray:
         """Return the grey values, cropped and on cubes."""
-        return self.volume_with_notes()[0]
+        return self.scan().volume
 
-    def volume_with_notes(self) -> tuple[np.ndarray, list[str]]:
-        """Return `volume`, and a note if it took resampling."""
+    def scan(self) -> Scan:
+        """Read the file, or make the scan up."""
         from fenicsplas.meshing import segmentation
 
         room = memory() / segmentation.BYTES_PER_VOXEL
@@ -119,8 +139,12 @@ class TomographySpecimen(RoundSpecimen):
         else:
             volume, spacing = read_volume(self.file, self.crop, self.shape, self.dtype, room)
         spacing = np.array(self.voxel_size) if isinstance(self.voxel_size, list) else spacing
-        with about(self.file):
-            return (volume, []) if spacing is None else segmentation.on_cubes(volume, spacing, room)
+        cubes, notes = volume, list[str]()
+        if spacing is not None:
+            with about(self.file):
+                cubes, notes = segmentation.on_cubes(volume, spacing, room)
+        first = np.array(self.crop)[:, 0] if self.file and self.crop else np.zeros(3)
+        return Scan(cubes, notes, first, np.divide(volume.shape, cubes.shape))
 
     def pores_in(self, volume: np.ndarray) -> tuple[list["Pore"], str]:
         """Return the pores that are large enough, the largest first, and what was found."""
@@ -133,12 +157,12 @@ class TomographySpecimen(RoundSpecimen):
         """Return the pores around the origin, with x along the load, and notes on them."""
         from fenicsplas.meshing import pore_surfaces
 
-        volume, resampled = self.volume_with_notes()
-        pores, found = self.pores_in(volume)
+        scan = self.scan()
+        pores, found = self.pores_in(scan.volume)
         if not pores:
             raise InputError(f"{self.file}: has no closed pore. {found} Check threshold and metal.")
         notes = (
-            [*resampled, found]
+            [*scan.notes, found]
             if self.file
             else ["The pores are synthetic: no scan was read.", found]
         )
@@ -161,6 +185,8 @@ class TomographySpecimen(RoundSpecimen):
         axes = {"columns": [2, 1, 0], "rows": [1, 0, 2], "slices": [0, 2, 1]}[self.load_axis]
         x = np.concatenate([surface.points for surface in surfaces])
         middle = (x.min(axis=0) + x.max(axis=0)) / 2
+        along = ", ".join(("slices", "rows", "columns")[axis] for axis in axes)
+        notes.append(f"x, y, z run along the scan's {along}, from {scan.in_file(middle)}.")
         return [surface.mapped(self.edge, middle, axes) for surface in surfaces], notes
 
     def mesh_arrays(self, order: int | None, recipe: Recipe = FIRST) -> MeshArrays:

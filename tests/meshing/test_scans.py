@@ -1,5 +1,7 @@
 """Scans and pore lists as other programs save them."""
 
+import re
+
 import numpy as np
 import pytest
 import tifffile
@@ -97,3 +99,14 @@ def test_pore_lists_with_other_names(tmp_path, header, columns):
     (tmp_path / "a.tsv").write_text(f"{header}\n1\t{4 / 3 * np.pi * 0.3**3}\t0.1\t0.2\t-0.1\n")
     specimen = fp.PorousSpecimen(pores=tmp_path / "a.tsv", pore_columns=columns)
     np.testing.assert_allclose(specimen.pore_list(), [[0.1, 0.2, -0.1, 0.3]])
+
+
+def test_a_note_leads_back_to_the_files_own_voxels(tmp_path):
+    offsets = np.indices((24, 40, 50)).T - [9, 22, 30]
+    pore = np.linalg.norm(offsets * [2, 1, 1], axis=-1).T < 7
+    np.save(tmp_path / "a.npy", np.where(pore, 20, 200).astype(np.uint8))
+    crop = [[2, 24], [5, 40], [11, 50]]
+    scan = fp.TomographySpecimen(file=tmp_path / "a.npy", voxel_size=[2, 1, 1], crop=crop)
+    note = scan.pore_surfaces()[1][-1]
+    assert "columns, rows, slices" in note
+    assert list(map(float, re.findall(r"\d+\.\d", note))) == pytest.approx([9, 22, 30], abs=0.2)
