@@ -111,6 +111,10 @@ def test_in_a_browser(specimen):
         seen.append(wait.until(lambda _: (now := looks()) not in seen and now))
         Select(browser.find_element("id", "cut-axis")).select_by_visible_text("x")
         seen.append(wait.until(lambda _: (now := looks()) not in seen and now))
+        face = browser.execute_script("return arguments[0].data[1]", view)
+        corners = np.reshape([face["y"], face["z"]], (2, -1, 3))
+        (a, b), (c, d) = (corners[..., n] - corners[..., 0] for n in (1, 2))
+        assert np.abs(a * d - b * c).sum() / 2 == pytest.approx(12 * 4, 0.01)  # the net section
         browser.find_element("css selector", "[data-spot='0']").click()
         y = specimen[0]["hot_spots"][0]["position"][1]
         wait.until(lambda _: centre() == pytest.approx(2 * y / 60, abs=1e-3))

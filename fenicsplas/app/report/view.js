@@ -24,14 +24,15 @@
   const TURBO = ["#d4d4d4", "#4662d7", "#36aaf9", "#1ae4b6", "#72fe5e", "#c7ef34", "#faba39", "#f66b19", "#cb2a04", "#7a0403"];
   const xyz = ([x, y, z]) => ({ x, y, z });
 
-  // Return nodes and triangles behind a plane. Triangles that cross it are cut on it.
-  function behind(values, pores, axis, level) {
+  // Return nodes and triangles behind a plane. Triangles that cross it are cut on it, and add
+  // their cut edges to `outline`.
+  function behind(values, pores, axis, level, outline) {
     const columns = [...coordinates, values].map((column) => Array.from(column));
     const height = (n) => (axis < 0 ? -1 : columns[axis][n] - level);
     const corners = [[], [], []];
     for (let t = 0; t < triangles.length; t += 3) {
       if (inPores[triangles[t]] !== pores) continue;
-      const kept = [];
+      const kept = [], first = columns[0].length;
       for (const side of AXES) {
         const a = triangles[t + side], b = triangles[t + ((side + 1) % 3)];
         if (height(a) <= 0) kept.push(a);
@@ -40,10 +41,31 @@
         kept.push(columns[0].length);
         for (const column of columns) column.push(column[a] + share * (column[b] - column[a]));
       }
+      if (columns[0].length > first) outline.push([first, first + 1].map((n) => AXES.map((a) => columns[a][n])));
       for (let n = 2; n < kept.length; n++) [0, n - 1, n].forEach((k, c) => corners[c].push(kept[k]));
     }
     const [x, y, z, intensity] = columns, [i, j, k] = corners;
     return { x, y, z, intensity, i, j, k };
+  }
+
+  // Fill the outline of a cut, strip by strip: metal lies between every second pair of its edges.
+  function sectionFace(outline, axis) {
+    const u = (axis + 1) % 3, v = (axis + 2) % 3;
+    const levels = [...new Set(outline.flat().map((point) => point[v]))].sort((a, b) => a - b);
+    const at = ([a, b], level) => AXES.map((c) => a[c] + ((level - a[v]) / (b[v] - a[v])) * (b[c] - a[c]));
+    const corners = [];
+    for (let n = 1; n < levels.length; n++) {
+      const low = levels[n - 1], high = levels[n], half = (low + high) / 2;
+      const edges = outline.filter(([a, b]) => a[v] < half !== b[v] < half);
+      edges.sort((one, other) => at(one, half)[u] - at(other, half)[u]);
+      for (let e = 1; e < edges.length; e += 2) {
+        const left = edges[e - 1], right = edges[e];
+        corners.push(at(left, low), at(right, low), at(right, high), at(left, low), at(right, high), at(left, high));
+      }
+    }
+    const [i, j, k] = AXES.map((c) => Array.from({ length: corners.length / 3 }, (_, t) => 3 * t + c));
+    const positions = xyz(AXES.map((a) => corners.map((point) => point[a])));
+    return { type: "mesh3d", ...positions, i, j, k, color: "#f3ead7", lighting: { ambient: 1, diffuse: 0, specular: 0 }, hoverinfo: "skip" };
   }
 
   // A life is drawn by its logarithm, over four decades from the shortest.
@@ -66,11 +88,13 @@
     const axis = byId("cut-axis").selectedIndex - 1;
     const level = axis < 0 ? 0 : skin.origin[axis] + sizes[axis] * byId("cut-level").value;
     const lighting = { ambient: 0.75, diffuse: 0.35, specular: 0, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
+    const outline = [], seeThrough = byId("see-through").checked;
     const shell = (pores) => ({
-      type: "mesh3d", ...behind(values, pores, axis, level), ...colours, lighting, flatshading: true,
-      showscale: !pores, hoverinfo: "x+y+z", opacity: !pores && byId("see-through").checked ? 0.15 : 1,
+      type: "mesh3d", ...behind(values, pores, axis, level, outline), ...colours, lighting, flatshading: true,
+      showscale: !pores, hoverinfo: "x+y+z", opacity: !pores && seeThrough ? 0.15 : 1,
     });
-    return inPores.includes(1) ? [shell(0), shell(1)] : [shell(0)];
+    const shells = inPores.includes(1) ? [shell(0), shell(1)] : [shell(0)];
+    return outline.length && !flat && !seeThrough ? [...shells, sectionFace(outline, axis)] : shells;
   }
 
   const thinnest = sizes.lastIndexOf(Math.min(...sizes));
@@ -120,6 +144,9 @@
   Plotly.newPlot(view, traces(), layout, config).then(() => {
     view.on("plotly_clickannotation", (event) => flyTo(event.index));
     view.dataset.ready = "yes";
+  });
+  byId("cut-axis").addEventListener("change", (event) => {
+    byId("see-through").checked = event.target.selectedIndex === 0 && inPores.includes(1);
   });
   for (const id of ["field", "cut-axis", "cut-level", "see-through"]) {
     byId(id).addEventListener("change", () => Plotly.react(view, traces(), view.layout, config));
