@@ -31,7 +31,7 @@ def follow(page, folder, prelude=""):
             assert done.returncode == 0, done.stderr
             assert "Warning" not in done.stderr
             printed += done.stdout
-    script = "".join(text for language, _, text in blocks(page) if language == "python")
+    script = "".join(text for kind, name, text in blocks(page) if (kind, name) == ("python", ""))
     return printed + python("-c", prelude + script, cwd=folder).stdout
 
 
@@ -46,11 +46,25 @@ def test_the_readme(tmp_path):
 @pytest.mark.ranks
 def test_the_tutorial(tmp_path):
     printed = follow("docs/tutorial.md", tmp_path)
-    x, y, _ = summary_of(tmp_path / "out" / "bracket")["hot_spots"][0]["position"]
-    assert np.hypot(x - 12, y - 12) < 4.6
-    assert float(re.search(r"delta_p +([\d.]+) %", printed)[1]) < 1
-    longer, shorter = map(float, re.findall(r"scale [\d.]+: (\S+) repeats", printed))
-    assert longer > summary_of(tmp_path / "out" / "bracket")["fatigue"]["life_averaged"] > shorter
+    fatigue = summary_of(tmp_path / "out" / "bracket")["fatigue"]
+    assert fatigue["position"][:2] == pytest.approx([11, 8], abs=1)
+    assert fatigue["life"] == pytest.approx(140e3, 0.1)
+    for field in ("delta_p", "life"):
+        assert float(re.search(rf"{field} +([\d.]+) %", printed)[1]) < 2
+    assert "Passes. The life is" in printed
+
+
+@pytest.mark.ranks
+def test_the_tutorial_of_a_scan(tmp_path):
+    printed = follow("docs/tutorial-scan.md", tmp_path)
+    page = (ROOT / "docs" / "tutorial-scan.md").read_text().replace("−", "-")
+    rows = [row.replace(",", "").split("|")[3:-1] for row in re.findall(r"^\| \d .*", page, re.M)]
+    stated, pores = np.array(rows, dtype=float), summary_of(tmp_path / "out" / "scan")["pores"]
+    for column, (key, bound) in enumerate(
+        {"x": 0.03, "diameter": 0.03, "elastic_von_mises": 0.03, "life": 0.2}.items()
+    ):
+        np.testing.assert_allclose([pore[key] for pore in pores], stated[:, column], bound)
+    assert re.search("x, y, z run.*", page)[0] in printed
 
 
 def test_the_python_page(tmp_path):
