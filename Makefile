@@ -3,10 +3,10 @@ export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 SIZE ?= quick
 
-.PHONY: demo test lint bench accuracy image-test
+.PHONY: demo test lint docs bench accuracy image-test
 
-demo: .venv/.fenics ## Run the porous specimen on two ranks
-	mpirun -n 2 fenicsplas demo porous -o out/porous
+demo: .venv/.fenics ## The life of a porous specimen, on two ranks
+	mpirun -n 2 fenicsplas run geometries/porous_specimen.toml -o out/porous
 
 test: lint ## Lint, then every test on one rank, then the parallel ones on two
 	pytest -q -n 2 --dist loadfile -m "not ranks"
@@ -18,6 +18,9 @@ lint: .venv/.dev ## Style, format, types and import layers
 	ruff format --check .
 	mypy
 	lint-imports --no-logo
+
+docs: .venv/.docs ## The manual as a site, with the API reference and the gallery
+	python scripts/build_docs.py
 
 bench: .venv/.dev ## Speed and memory beside the peers; SIZE=paper for the paper's size
 	python -m benchmarks.speed $(SIZE)

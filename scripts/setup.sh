@@ -1,11 +1,14 @@
 #!/usr/bin/env bash
 # Make .venv and install fenicsplas into it, with the system libraries that it needs.
 # Usage: setup.sh fenics   for the main job and its pictures
+#        setup.sh docs     for the site of the manual too
 #        setup.sh dev      for everything, tests and benchmarks included
 set -euo pipefail
 cd "$(dirname "$0")/.."
-extra=fenics,plot
-[ "${1:-}" != dev ] || extra=dev
+case ${1:-} in
+    dev | docs) extra=$1 ;;
+    *) extra=fenics,plot ;;
+esac
 
 # Print the Debian packages whose library or program is absent.
 missing_packages() {
@@ -80,8 +83,3 @@ install_system_packages &
 system=$!
 install_python_packages
 wait $system
-if [ "$extra" != dev ]; then
-    echo "Compiling the usual forms and kernels"
-    .venv/bin/python -m compileall -q fenicsplas
-    .venv/bin/python -m fenicsplas.app.compile_ahead
-fi
