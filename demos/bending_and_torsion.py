@@ -30,5 +30,6 @@ life = corrector.fatigue(
     fp.Fatigue(model="fatemi_socie", sigma_f=950, b=-0.09, epsilon_f=0.3, c=-0.5)
 )
 corrector.write("out/bending_and_torsion/results.xdmf", steps="peaks", functions=[life.life])
+fp.plot.field(corrector, life.life, "out/bending_and_torsion/life.png")
 if shaft.mesh.comm.rank == 0:
     print(f"life = {life.shortest:.4g} {life.unit}")

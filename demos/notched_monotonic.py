@@ -16,3 +16,4 @@ for method in ("neuber", "glinka", "equilibrated", "reference"):
         print(f"{method}: p at the notch root = {root.delta_p:.4e}")
 
 corrector.write("out/notched_monotonic/results.xdmf")
+fp.plot.field(corrector, "von_mises", "out/notched_monotonic/von_mises.png")

@@ -32,6 +32,7 @@ u = LinearProblem(
 material = fp.Material(E=E, nu=nu, sigma_y=100, Q=100, b=10, C=40e3, D=400)
 corrector = fp.PlasticCorrector(u, material, fp.Load([1.5, 0]), method="equilibrated", bcs=bcs)
 corrector.write("out/own_dolfinx_script/results.xdmf")
+fp.plot.field(corrector, "p", "out/own_dolfinx_script/p.png")
 
 left = corrector.field("displacement").x.array[2::3]
 sag = -domain.comm.allreduce(left.min(), MPI.MIN)

@@ -14,6 +14,7 @@ corrector = fp.PlasticCorrector(elastic, material, fp.Load.cyclic(0.8, 20), "equ
 
 life = corrector.fatigue(fp.Fatigue(model="swt", sigma_f=600, b=-0.1, epsilon_f=0.3, c=-0.5))
 corrector.write("out/porous_cyclic/results.xdmf", ["p", "delta_p", "stress"], functions=[life.life])
+fp.plot.field(corrector, life.life, "out/porous_cyclic/life.png")
 
 for spot in corrector.hot_spots(
     3, life=life, separation=0.5, nominal_stress=elastic.nominal_stress

@@ -30,5 +30,6 @@ corrector = fp.PlasticCorrector(elastic, steel, loads, "equilibrated")
 
 life = corrector.fatigue(fp.Fatigue(sigma_f=950, b=-0.1, epsilon_f=0.25, c=-0.5))
 corrector.write("out/thermal_cycle/results.xdmf", steps="peaks", functions=[life.life])
+fp.plot.field(corrector, life.life, "out/thermal_cycle/life.png")
 if pipe.mesh.comm.rank == 0:
     print(f"life = {life.shortest:.4g} {life.unit}, at {np.round(life.position, 2)}")

@@ -192,7 +192,7 @@ def life_of(
         settings: The life model.
 
     Returns:
-        The life in periods: a number, or an array with one entry for each point.
+        The life in periods, as a number, or as an array with one entry for each point.
 
     Raises:
         InputError: If the shapes differ, a tensor is not symmetric, or a value is not finite.

@@ -214,7 +214,7 @@ class PlasticCorrector:
             cycle: The period of a field that is summed over one, counted from 1.
 
         Returns:
-            A row for each point of `cloud`: shape (points,), or (points, 3, 3) for a tensor.
+            A row for each point of `cloud`. The shape is (points,), or (points, 3, 3) for tensors.
 
         Example:
             >>> print(f"{corrector.values('elastic_von_mises').max():.1f}")

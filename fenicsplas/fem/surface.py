@@ -124,7 +124,7 @@ class Surface:
             cycle: The period of a field that is summed over one, counted from 1.
 
         Returns:
-            One row for each surface point: the shape is (points,), or (points, 3, 3) for a tensor.
+            A row for each surface point, so the shape is (points,), or (points, 3, 3) for a tensor.
 
         Example:
             >>> print(f"{corrector.surface.values('elastic_von_mises').max():.0f}")
