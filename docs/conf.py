@@ -10,6 +10,7 @@ html_theme = "furo"
 html_title = f"fenicsplas {release}"
 html_show_copyright = html_show_sourcelink = html_copy_source = False
 myst_heading_anchors = 3
+smartquotes = False  # quoted values are typed as they stand
 copybutton_prompt_text, copybutton_prompt_is_regexp = r">>> |\.\.\. ", True
 
 default_role = "code"

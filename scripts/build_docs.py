@@ -82,7 +82,6 @@ def write_gallery() -> None:
         about = ast.get_docstring(ast.parse(code := script.read_text())).splitlines()[0]
         (folder / f"{name}.md").write_text(
             f"# {title}\n\n{about}\n\n![Its {picture.stem}]({name}.png)\n\n"
-            f"The picture shows `{picture.stem}`.\n\n"
             f"```python\n{code}```\n\nIt prints:\n\n```text\n{done.stdout}```\n"
         )
         text += f"\n## {title}\n\n[![{about}](gallery/{name}.png)](gallery/{name}.md)\n"

@@ -89,7 +89,7 @@ def _above_its_bar(window: Any) -> np.ndarray:
     return pixels
 
 
-def part(scene: Scene, name: str, close_up: bool = False) -> bytes:
+def part(scene: Scene, name: str, close_up: bool = False, title: str = "") -> bytes:
     """Return a PNG of one field, grey where it is harmless; perhaps of the scene's centre alone."""
     surfaces = _visible(scene)
     values = np.concatenate([piece.fields[name] for piece in scene.surface + scene.cut])
@@ -115,6 +115,8 @@ def part(scene: Scene, name: str, close_up: bool = False) -> bytes:
         outline = face.extract_feature_edges(**kinds)
         if outline.n_cells:
             plotter().add_mesh(outline, color="black", line_width=1.5, render=False)
+    if title:
+        plotter().add_text(title, font_size=9, color="black", render=False)
     x = np.vstack([surface.points for surface in surfaces])
     tilt = (0.3, 0.3) if np.ptp(x[:, scene.axis]) else (0, 0)
     if close_up:

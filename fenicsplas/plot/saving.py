@@ -53,7 +53,7 @@ def field(corrector: PlasticCorrector, what: Any, path: str | Path, step: int = 
     def draw() -> None:
         require("pyvista")
         with Renderer() as renderer:
-            save(renderer.draw("part", cut, name), path)
+            save(renderer.draw("part", cut, name, False, f"{name}, as cell means"), path)
 
     on_root(cloud.comm, draw)
 

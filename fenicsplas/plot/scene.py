@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.parallel import bounding_box
@@ -40,9 +41,13 @@ class Scene(NamedTuple):
     axis: int
 
 
-def thinnest_axis(size: Floats) -> int:
-    """Return the axis along which a box is thinnest; of nearly equal ones, the last."""
-    return int(np.flatnonzero(size <= 1.05 * size.min())[-1])
+def thinnest_axis(size: Floats, off_centre: ArrayLike = (0, 0, 0)) -> int:
+    """Return the axis along which a box is thinnest.
+
+    Of nearly equal ones, that is the last along which a point lies nearest to the box's middle.
+    """
+    axes = np.flatnonzero(size <= 1.05 * size.min())[::-1]
+    return int(axes[np.argmin(np.abs(off_centre)[axes])])
 
 
 def visible_faces(view: CellView, kept: Mask | None = None) -> list[tuple[Ints, Ints]]:
@@ -74,7 +79,7 @@ def cut_open(
     """Cut across the part's thinnest axis through a point. Rank 0 gets the scene. Collective."""
     lower, upper = bounding_box(comm, view.points)
     size, through = upper - lower, (lower + upper) / 2 if centre is None else np.array(centre)
-    axis = thinnest_axis(size)
+    axis = thinnest_axis(size, through - (lower + upper) / 2)
     by_cell = {
         name: describe(name).averaged(view.to_cells, values) for name, values in fields.items()
     }
