@@ -34,8 +34,9 @@ def _paths(value: Any) -> Iterator[Path]:
     if isinstance(value, Path):
         yield value
     elif isinstance(value, Mapping):
-        yield from _paths(list(value.values()))
-    elif isinstance(value, list) and value and not isinstance(value[0], float):
+        for one in value.values():
+            yield from _paths(one)
+    elif isinstance(value, list) and value and not isinstance(value[0], float):  # not a history
         for one in value:
             yield from _paths(one)
 

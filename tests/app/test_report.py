@@ -20,7 +20,7 @@ FATIGUE = "[fatigue]\n" + "".join(f"{key} = {value}\n" for key, value in SWT.ite
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 TUBE = """SetFactory("OpenCASCADE"); Rectangle(1) = {50, 0, 0, 50, 5}; Mesh.MeshSizeMax = 1.5;"""
 PRESSURE = f"""units = "mm, MPa"
-geometry = {{ file = "tube.geo", model = "axisymmetric" }}
+geometry = {{ file = "tube.geo", model = "axisymmetric", tolerance = 0.05 }}
 material = {{ E = 200e3, nu = 0.3, K = 1320, n = 0.15 }}
 boundary = [{{ on = {{ y = 0 }}, uy = 0 }}, {{ on = {{ x = 50 }}, pressure = 200 }}]
 load = {{ values = [1, 0, 0.6, 0.1], repeat = 2 }}
