@@ -167,12 +167,12 @@ def _findings(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
-def position_text(position: list[float] | None) -> str:
-    """Word a position, without the digits that are only round-off."""
+def position_text(position: list[float] | None, size: float = 0) -> str:
+    """Word a position. Coordinates that are tiny beside the largest, or beside `size`, are 0."""
     if position is None:
         return ""
-    size = max(map(abs, position))
-    return f"({', '.join(f'{x if abs(x) > 1e-9 * size else 0:.4g}' for x in position)})"
+    noise = 1e-5 * max(size, *map(abs, position))
+    return f"({', '.join(f'{x if abs(x) > noise else 0:.4g}' for x in position)})"
 
 
 def resultant_rows(summary: dict[str, Any]) -> list[dict[str, str]]:

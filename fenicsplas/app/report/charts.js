@@ -8,7 +8,7 @@ const COLOURS = ["#1f6fb2", "#d9480f", "#2b8a3e", "#862e9c"];
 function chart(id, across, up, lines, type = "linear") {
   const place = document.getElementById(id);
   if (!place) return;
-  const axis = (text) => ({ title: { text, standoff: 6 }, type, automargin: true, exponentformat: "power", zerolinecolor: "#ced4da" });
+  const axis = (text) => ({ title: { text, standoff: 6 }, type, dtick: type === "log" ? 1 : undefined, automargin: true, exponentformat: "power", zerolinecolor: "#ced4da" });
   const layout = {
     xaxis: axis(across), yaxis: axis(up), colorway: COLOURS, font: { size: 11 },
     margin: { l: 10, r: 10, t: 8, b: 10 }, legend: { orientation: "h", y: 1, yanchor: "bottom" },

@@ -120,7 +120,7 @@ def _brief(table: Any) -> str:
     if not isinstance(table, dict):
         return str(table)
     values = {
-        key: json.dumps(value, ensure_ascii=False)
+        key: json.dumps(json.loads(json.dumps(value), parse_float=_rounded), ensure_ascii=False)
         for key, value in table.items()
         if value not in ([], {})
     }
@@ -128,3 +128,7 @@ def _brief(table: Any) -> str:
         f"{key} = {text[:_LONGEST_VALUE]}{'...' * (len(text) > _LONGEST_VALUE)}"
         for key, text in values.items()
     )
+
+
+def _rounded(number: str) -> float:
+    return float(f"{float(number):.6g}")

@@ -98,11 +98,12 @@
   }
 
   const thinnest = sizes.lastIndexOf(Math.min(...sizes));
-  const distance = () => 1.7 * Math.max(1, (1.7 * view.clientHeight) / view.clientWidth);
+  const upright = thinnest === 1 ? 2 : 1;
+  const distance = () => 1.7 * Math.max(1, (1.7 * view.clientHeight) / view.clientWidth, (1.6 * sizes[upright]) / longest);
   const home = () => ({
     center: xyz([0, 0, 0]),
     eye: xyz(AXES.map((a) => distance() * (a === thinnest ? 1.1 : flat ? 0 : 0.45))),
-    up: xyz(thinnest === 1 ? [0, 0, 1] : [0, 1, 0]),
+    up: xyz(AXES.map((a) => +(a === upright))),
   });
   const layout = { margin: { l: 0, r: 0, t: 0, b: 0 }, font: { size: 11 } };
   layout.scene = { camera: home(), dragmode: "orbit", aspectmode: "manual", aspectratio: xyz(spans.map((s) => s * SCALE)) };
