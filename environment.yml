@@ -19,4 +19,4 @@ dependencies:
   - scikit-learn
   - pip
   - pip:
-      - .[plot,gp]
+      - .[plot,gp,formats]

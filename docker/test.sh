@@ -36,13 +36,17 @@ inside() { buildah run -v "$scratch/work:/work" "$container" -- "$@"; }
 compiled() { inside find /opt/cache -name '*.so' -o -name '*.nbc' | sort; }
 [ "$(inside id -u)" != 0 ]
 before=$(compiled)
-inside /bin/sh /opt/entrypoint.sh -n 2 demo porous -o porous
-[ "$(compiled)" = "$before" ] || { echo "The demo had to compile something." >&2; exit 1; }
+inside /bin/sh /opt/entrypoint.sh -n 2 demo porous -o porous \
+    --set 'fatigue={sigma_f=600, b=-0.1, epsilon_f=0.3, c=-0.5}'
+diff <(echo "$before") <(compiled) || { echo "The demo had to compile these." >&2; exit 1; }
+inside python -c 'import ansys.mapdl.reader, asammdf, nptdms, nrrd, pydicom, sklearn'
 python3 - "$scratch/work/porous" <<'CHECK'
 import json, pathlib, sys
 folder = pathlib.Path(sys.argv[1])
 summary = json.loads((folder / "summary.json").read_text())
 assert summary["ranks"] == 2 and summary["max"]["p"] > 0 and not summary["pictures_missing"], summary
+assert 1e5 < summary["fatigue"]["life"] < 1e6, summary["fatigue"]
+assert 'id="view"' in (folder / "report.html").read_text()
 assert (folder / "results.h5").stat().st_size > 1e6
 CHECK
 echo "The image passed. Its size is $(buildah images --format '{{.Size}}' $image)."

@@ -14,7 +14,7 @@ geometry = { specimen = "porous", pores = 1, refinement = 0.8 }
 material = { name = "steel" }
 load = { amplitude = 0.7, cycles = 9 }
 fatigue = { sigma_f = 900, b = -0.1, epsilon_f = 0.3, c = -0.5 }
-output = { steps = "peaks", pictures = false }
+output = { steps = "peaks" }
 solver = { cache = false }
 """
 _BOUNDARIES = """boundary = [
@@ -22,6 +22,19 @@ _BOUNDARIES = """boundary = [
     { on = "right", force = [200, 0, 0], pressure = 1 },
     { body_force = [0, 0.001, 0] },
 ]"""
+_CHANNELS = """
+geometry = { specimen = "notched", refinement = 0.5 }
+material = { E = 206e3, nu = 0.3, K = 1184, n = 0.187 }
+boundary = [
+    { on = "left", displacement = [0, 0, 0] },
+    { on = "right", force = [6e3, 0, 0], channel = "pull" },
+    { on = "right", moment = [4e3, 0, 0], channel = "twist" },
+]
+loads.pull = { values = [1, 0, -1, 0], repeat = 2 }
+loads.twist = { values = [0, 1, 0, -1], repeat = 2 }
+fatigue = { model = "fatemi_socie", sigma_f = 900, b = -0.1, epsilon_f = 0.3, c = -0.5 }
+solver = { cache = false }
+"""
 _MORE = (
     ["fatigue.critical_distance=0.5"],
     ["solver.method=equilibrated", _BOUNDARIES],
@@ -30,15 +43,16 @@ _MORE = (
 
 
 def main(everything: bool) -> None:
-    """Compile what the default method needs on quadratic cells, or else all methods on both."""
-    runs: list[list[str]] = [[]]
+    """Compile what the default method needs on quadratic cells, or else all methods and channels."""
+    runs: list[tuple[str, list[str]]] = [(_CASE, [])]
     if everything:
         linear = ["solver.degree=1", "geometry.refinement=1.5"]
-        runs += [linear, *([*mesh, *changes] for mesh in ([], linear) for changes in _MORE)]
+        runs += [(_CASE, [*mesh, *changes]) for mesh in ([], linear) for changes in _MORE]
+        runs += [(_CHANNELS, []), (_CHANNELS, ["solver.method=equilibrated"])]
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder, "case.toml")
-        case.write_text(_CASE, encoding="utf-8")
-        for changes in runs:
+        for text, changes in runs:
+            case.write_text(text, encoding="utf-8")
             run_case(case, folder, changes, progress=False)
 
 
