@@ -210,7 +210,7 @@ def compare(
         bool, Option("--json", help="Print JSON in place of the table, and plot only on request.")
     ] = False,
 ) -> None:
-    """Measure one result against another: in L2, at the peak, and in a 20 % cone."""
+    """Measure one result against another: in L2, at the peak, and within 20 %."""
     launch.on_one_rank(lambda: _commands().compare(result, reference, field, step, plot, json))
 
 

@@ -223,8 +223,8 @@ def train(
     curve = model.training["curve"]
     epoch, _, _, cone = min(curve, key=lambda row: row[2])
     print(
-        f"{path}: epoch {epoch} of {len(curve)}, with {cone:.1%} of the validation medoids in the "
-        "20 % cone."
+        f"{path}: epoch {epoch} of {len(curve)}, with {cone:.1%} of the validation medoids within "
+        "20 % of the reference."
     )
     if examples is not None:
         shares = scoring.in_the_cone(model, examples), scoring.in_the_cone("neuber", examples)

@@ -141,7 +141,7 @@ class _Training:
             self.curve.append([len(self.curve) + 1, float(np.mean(losses)), loss, cone])
             self._save_checkpoint()
             progress.show(
-                len(self.curve) / recipe.epochs, f"({cone:.0%} of validation in the cone)"
+                len(self.curve) / recipe.epochs, f"({cone:.0%} of validation within 20 %)"
             )
         progress.close()
         network.load_state_dict(self.best)

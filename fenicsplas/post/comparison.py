@@ -60,12 +60,15 @@ class Comparison:
         def percent(value: float | None, form: str) -> str:
             return f"{'n/a' if value is None else format(100 * value, form) + ' %':>12}"
 
-        lines = [f"{'field':<20}{'L2':>12}{'at the peak':>12}{'in the cone':>12}{'counted':>10}"]
+        lines = [f"{'field':<20}{'L2':>12}{'at the peak':>12}{'within 20 %':>12}{'counted':>10}"]
         for name, e in self.errors.items():
             figures = percent(e.l2, ".2f") + percent(e.peak, "+.2f") + percent(e.cone, ".1f")
             lines.append(f"{name:<20}{figures}{e.counted:>10,}")
-        lines.append(f"\nL2 is volume-weighted over all {self.basis}. The peak is the reference's.")
-        lines.append("The cone is 20 % each way, and counts those above 1 % of that peak.")
+        lines += [
+            f"\nL2: the volume-weighted error over all {self.basis}.",
+            "At the peak: the error where the reference is largest.",
+            "Within 20 %: the share of the counted points, where the reference is above 1 % of that.",
+        ]
         return "\n".join(lines)
 
 

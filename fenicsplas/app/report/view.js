@@ -99,7 +99,7 @@
 
   const thinnest = sizes.lastIndexOf(Math.min(...sizes));
   const upright = thinnest === 1 ? 2 : 1;
-  const distance = () => 1.7 * Math.max(1, (1.7 * view.clientHeight) / view.clientWidth, (1.6 * sizes[upright]) / longest);
+  const distance = () => 1.7 * Math.max(1, (1.7 * view.clientHeight) / view.clientWidth, (1.6 * sizes[upright] + 0.8 * sizes[thinnest]) / longest);
   const home = () => ({
     center: xyz([0, 0, 0]),
     eye: xyz(AXES.map((a) => distance() * (a === thinnest ? 1.1 : flat ? 0 : 0.45))),
