@@ -22,7 +22,7 @@ def draw(
     points: dict[str, list[float]],
     shares: np.ndarray,
 ) -> None:
-    """Write histories.png, scatter.png and porous.png. Collective."""
+    """Write histories.png and scatter.png. Collective."""
     figure, axes = charts.panels(6, size=(3.6, 2.7))
     root = notch["reference"].hot_spots(1)[0].position
     for method, style in STYLES.items():
@@ -55,4 +55,3 @@ def draw(
         saving.save_chart(charts.scatter(pairs), folder / "scatter.png")
 
     on_root(notch["reference"].mesh.comm, save)
-    fp.plot.field(pores["equilibrated"], "von_mises", folder / "porous.png", step=790)

@@ -32,7 +32,7 @@ def contents(pages: Iterable[str], *options: str) -> str:
 
 def write_front_page() -> None:
     """Use the README, whose table of the manual gives the sections of the sidebar."""
-    text = (ROOT / "README.md").read_text()
+    text = re.sub(r"\(demos/(\w+)\.py", r"(docs/gallery/\1.md", (ROOT / "README.md").read_text())
     manual = text.partition("## Manual")[2].partition("\n## ")[0]
     for title, links in re.findall(r"^\| (.*?) \| (\[.*) \|$", manual, re.MULTILINE):
         text += contents(re.findall(r"\((\S+)\.md\)", links), ":hidden:", f":caption: {title}")

@@ -38,7 +38,7 @@ def follow(page, folder, prelude=""):
 @pytest.mark.ranks
 def test_the_readme(tmp_path):
     own = (ROOT / "demos" / "own_dolfinx_script.py").read_text().partition("# Plasticity")[0]
-    follow("README.md", tmp_path, own + "u.x.array[:] *= 1.5\n")
+    assert "cycles at [" in follow("README.md", tmp_path, own + "u.x.array[:] *= 1.5\n")
     assert summary_of(tmp_path / "out" / "case")["method"] == "equilibrated"
     assert (tmp_path / "out" / "results.h5").exists()
 
@@ -49,8 +49,9 @@ def test_the_tutorial(tmp_path):
     fatigue = summary_of(tmp_path / "out" / "bracket")["fatigue"]
     assert fatigue["position"][:2] == pytest.approx([11, 8], abs=1)
     assert fatigue["life"] == pytest.approx(140e3, 0.1)
+    assert fatigue["load_factor"] == pytest.approx(1.05, 0.02)
     for field in ("delta_p", "life"):
-        assert float(re.search(rf"{field} +([\d.]+) %", printed)[1]) < 2
+        assert float(re.search(rf"{field} +([\d.]+) %", printed)[1]) < 1
     assert "Passes. The life is" in printed
 
 
