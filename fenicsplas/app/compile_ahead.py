@@ -43,7 +43,7 @@ _MORE = (
 
 
 def main(everything: bool) -> None:
-    """Compile what the default method needs on quadratic cells, or else all methods and channels."""
+    """Compile what the default method needs on quadratic cells, or else all that is usual."""
     runs: list[tuple[str, list[str]]] = [(_CASE, [])]
     if everything:
         linear = ["solver.degree=1", "geometry.refinement=1.5"]

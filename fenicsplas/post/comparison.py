@@ -67,7 +67,7 @@ class Comparison:
         lines += [
             f"\nL2: the volume-weighted error over all {self.basis}.",
             "At the peak: the error where the reference is largest.",
-            "Within 20 %: the share of the counted points, where the reference is above 1 % of that.",
+            "Within 20 %: the share of the counted points, those above 1 % of that peak.",
         ]
         return "\n".join(lines)
 
