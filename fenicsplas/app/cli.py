@@ -63,7 +63,7 @@ def _with_method(changes: list[str] | None, method: str | None) -> list[str]:
 
 @app.command()
 def run(
-    case: Annotated[Path, Argument(help="A case file, such as init writes.")],
+    case: Annotated[Path, Argument(help="A case file, such as init writes, or an .inp deck.")],
     output: Output = None,
     method: Method = None,
     changes: Changes = None,
@@ -157,7 +157,8 @@ def life(
     strain: Annotated[str | None, Option(help="The total strain, if its name is unusual.")] = None,
     components: Annotated[str | None, Option(help="The order of unnamed components.")] = None,
     shear: Annotated[
-        Literal["engineering", "tensor"] | None, Option(help="Of the strain [default: recognised].")
+        Literal["engineering", "tensor"] | None,
+        Option(help="Which shear strain the file has [default: detect]."),
     ] = None,
 ) -> None:
     """Give the life of another solver's elasto-plastic steps. Needs no dolfinx."""
@@ -202,7 +203,7 @@ def compare(
     field: Annotated[
         list[str] | None, Option(help="A field to compare. Repeatable [default: all].")
     ] = None,
-    step: Annotated[int, Option(help="Counts the times that both have written.")] = -1,
+    step: Annotated[int, Option(help="An index of the times that both have written.")] = -1,
     plot: Annotated[
         Path | None, Option(help="The scatter plot [default: RESULT/comparison.png].")
     ] = None,

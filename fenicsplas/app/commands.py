@@ -30,12 +30,17 @@ def shipped(name: str) -> Path:
     return _CASES / f"{name}.toml"
 
 
-def _close(summary: dict[str, Any], folder: Path) -> None:
+def print_warnings(warnings: Sequence[str]) -> None:
+    """Print the warnings that a run has collected."""
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def _print_summary(summary: dict[str, Any], folder: Path) -> None:
     from fenicsplas.app.summary import closing_lines
 
     print(closing_lines(summary, folder), flush=True)
-    for warning in summary["warnings"]:
-        print(f"Warning: {warning}", file=sys.stderr)
+    print_warnings(summary["warnings"])
     for reason in summary["pictures_missing"] if summary["case"]["output"]["pictures"] else []:
         print(f"The report lacks some pictures: {reason}.", file=sys.stderr)
 
@@ -56,7 +61,7 @@ def run(case: Path, output: Path | None, changes: Sequence[str], comm: Comm) -> 
     from fenicsplas.app.pipeline import run_case
 
     folder = output or Path("out", case.stem)
-    _close(run_case(case, folder, changes, comm=comm), folder)
+    _print_summary(run_case(case, folder, changes, comm=comm), folder)
 
 
 def init(name: str, output: Path | None) -> None:
@@ -91,7 +96,7 @@ def correct(
     from fenicsplas.app.correct_file import correct_file
 
     folder = output or Path("out", (stresses or case).stem)
-    _close(correct_file(stresses, case, folder, changes, **choice), folder)
+    _print_summary(correct_file(stresses, case, folder, changes, **choice), folder)
 
 
 def compare(

@@ -19,7 +19,7 @@ _WAIT = 10.0  # seconds for the other ranks to meet the same error
 
 
 def prepare() -> None:
-    """Give each rank one thread, and leave the talking to rank 0. Call it before numpy loads."""
+    """Give each rank one thread, and let only rank 0 print. Call it before numpy loads."""
     rank, size = launched_as()
     if size > 1:
         os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -86,15 +86,19 @@ def _guarded(work: Callable[[], object]) -> None:
         work()
     except (FenicsplasError, OSError, MemoryError) as error:
         text = f"there is not enough memory. {error}" if isinstance(error, MemoryError) else error
-        _leave(f"Error: {text}", 2 if isinstance(error, InputError | OSError) else 1)
+        _exit_together(f"Error: {text}", 2 if isinstance(error, InputError | OSError) else 1)
     except KeyboardInterrupt as interrupt:
-        _leave("Interrupted.", 128 + (interrupt.args[0] if interrupt.args else signal.SIGINT))
+        _exit_together(
+            "Interrupted.", 128 + (interrupt.args[0] if interrupt.args else signal.SIGINT)
+        )
     except Exception:
-        _leave(f"{traceback.format_exc()}This is a fault in fenicsplas. Please report it.", 1)
+        _exit_together(
+            f"{traceback.format_exc()}This is a fault in fenicsplas. Please report it.", 1
+        )
 
 
-def _leave(message: str, code: int) -> None:
-    """Exit together. If the others never come, they are waiting for this rank, so end them."""
+def _exit_together(message: str, code: int) -> None:
+    """Exit on all ranks. Abort any that never get here, as they wait in a collective call."""
     print(message, file=sys.stderr, flush=True)
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is not None and mpi.COMM_WORLD.size > 1:

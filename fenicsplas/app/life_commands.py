@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fenicsplas.app.commands import plot_or_say
+from fenicsplas.app.commands import plot_or_say, print_warnings
 from fenicsplas.errors import InputError, about
 from fenicsplas.plot import charts
 
@@ -25,11 +24,6 @@ def _draw(asked: Path | None, usual: Path, figure: Any) -> None:
     plot_or_say(asked, usual, lambda path: save_chart(figure(), path))
 
 
-def _doubt(warnings: Sequence[str]) -> None:
-    for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
-
-
 def life(files: Sequence[Path], case: Path, output: Path | None, *options: Any) -> None:
     """Assess another solver's steps."""
     from fenicsplas.app.life_file import life_file
@@ -38,7 +32,7 @@ def life(files: Sequence[Path], case: Path, output: Path | None, *options: Any) 
     folder = output or Path("out", files[0].stem)
     summary = life_file(files, case, folder, *options)
     print("\n".join([*fatigue_lines(summary), *summary["notes"], f"Results are in {folder}."]))
-    _doubt(summary["warnings"])
+    print_warnings(summary["warnings"])
 
 
 def curve(
@@ -54,7 +48,7 @@ def curve(
         for row in rows:
             worded = f"{row['life']:.4g}" if row["life"] else "collapse"
             print(f"{row['load_factor']:11.4g} {worded:>11}")
-        _doubt(warnings)
+        print_warnings(warnings)
         shown = np.array([(row["life"], row["load_factor"]) for row in rows if row["life"]])
         _draw(None, folder / "curve.png", lambda: charts.life_curve(*shown.reshape(-1, 2).T))
 
@@ -76,7 +70,7 @@ def scatter(
             f"log10 life is {np.log10(lives).std(ddof=1):.3g}. See {folder / 'scatter.csv'}."
         )
         doubted = [str(row["seed"]) for row in rows if row["warnings"]]
-        _doubt([f"see the reports of the seeds {', '.join(doubted)}."] * bool(doubted))
+        print_warnings([f"see the reports of the seeds {', '.join(doubted)}."] * bool(doubted))
         _draw(None, folder / "scatter.png", lambda: charts.life_scatter(lives))
 
 

@@ -29,7 +29,7 @@ class Stopwatch:
         """Name the stage that runs."""
         return ["case", *self._running][-1]
 
-    def _book(self) -> None:
+    def _add_elapsed(self) -> None:
         now = time.perf_counter()
         for stage in self._running[-1:]:
             self._seconds[stage] = self._seconds.get(stage, 0.0) + now - self._since
@@ -38,15 +38,15 @@ class Stopwatch:
     @contextmanager
     def __call__(self, stage: str) -> Iterator[None]:
         """Time a block."""
-        self._book()
+        self._add_elapsed()
         self._running.append(stage)
         try:
             yield
         finally:
-            self._book()
+            self._add_elapsed()
             self._running.pop()
 
     def seconds(self) -> dict[str, float]:
         """Return each stage's time so far, and the total."""
-        self._book()
+        self._add_elapsed()
         return self._seconds | {"total": self._since - self._started}

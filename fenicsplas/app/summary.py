@@ -27,7 +27,7 @@ _OURS |= {name.replace(".", f"{INCOMPLETE}.") for name in _OURS}
 
 
 def opening(job: Job) -> dict[str, Any]:
-    """Return the entries that lead the file."""
+    """Return the first entries of summary.json."""
     method = job.case.solver.method
     return {"format": FORMAT, "complete": True, "method": method, "ranks": job.comm.size}
 
@@ -82,7 +82,7 @@ def _at(position: list[float] | None) -> str:
 
 
 def plasticity_lines(summary: dict[str, Any]) -> list[str]:
-    """Word the peak, which is most often on the surface, and the yielded share."""
+    """Describe the peak, which is most often on the surface, and the yielded share."""
     places = [summary, *([summary["surface"]] if "surface" in summary else [])]
     name = "p" if any(place["yielded_share"] for place in places) else "elastic_von_mises"
     worst = max(places, key=lambda place: (place["peak"]["field"] == name, place["max"][name]))
@@ -100,7 +100,7 @@ def plasticity_lines(summary: dict[str, Any]) -> list[str]:
 
 
 def mesh_lines(summary: dict[str, Any]) -> list[str]:
-    """Word the mesh's error at the governing hot spot, and its effect on the life."""
+    """Describe the mesh's error at the governing hot spot, and its effect on the life."""
     if "mesh_error" not in summary:
         return []
     count, spots = summary["mesh_error"]["refinements"], summary["hot_spots"]
@@ -117,7 +117,7 @@ def mesh_lines(summary: dict[str, Any]) -> list[str]:
 
 
 def fatigue_lines(summary: dict[str, Any]) -> list[str]:
-    """Word the life, and the criteria that are set."""
+    """Describe the life, and the criteria that are set."""
     lines, fatigue = list[str](), summary.get("fatigue", {})
     unit = "cycles" if fatigue.get("unit") == "cycles" else "repeats of the load"
     if "life" in fatigue and fatigue["life"] >= fatigue["runout"]:
@@ -168,7 +168,7 @@ def _findings(summary: dict[str, Any]) -> list[str]:
 
 
 def position_text(position: list[float] | None, size: float = 0) -> str:
-    """Word a position. Coordinates that are tiny beside the largest, or beside `size`, are 0."""
+    """Format a position. Coordinates that are tiny beside the largest, or beside `size`, are 0."""
     if position is None:
         return ""
     noise = 1e-5 * max(size, *map(abs, position))
@@ -176,7 +176,7 @@ def position_text(position: list[float] | None, size: float = 0) -> str:
 
 
 def resultant_rows(summary: dict[str, Any]) -> list[dict[str, str]]:
-    """Word the resultants that are not zero, without the digits that are only round-off."""
+    """Format the resultants that are not zero, without the digits that are only round-off."""
     found, rows = summary.get("resultants", []), []
     length = max((abs(x) for one in found for x in one["centre"]), default=0) or 1
     for one in found:
@@ -207,7 +207,7 @@ def _resultants(summary: dict[str, Any]) -> list[str]:
 
 
 def closing_lines(summary: dict[str, Any], folder: Path) -> str:
-    """Word the summary for a terminal."""
+    """Describe the summary for a terminal."""
     counts = [f"{summary[key]:,} {key}" for key in ("cells", "points") if summary.get(key)]
     times = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in summary["seconds"].items())
     return "\n".join(

@@ -62,7 +62,7 @@ class Units(Spec):
         return self
 
     def warn_of(self, material: Material, cad_unit: str | None) -> None:
-        """Doubt constants that no metal has in these units, and a CAD file in another."""
+        """Warn of constants that no metal has in these units, and of a CAD file in another."""
         length, force, stress = (_IN_SI[kind][getattr(self, kind)] for kind in _IN_SI)
         if not _MODULI[0] < material.E * stress < _MODULI[1]:
             warn(

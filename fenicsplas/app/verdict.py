@@ -70,7 +70,7 @@ def _yields(summary: dict[str, Any]) -> bool:
 
 
 def trust_in(summary: dict[str, Any], mesh: list[str]) -> list[tuple[str, str]]:
-    """Word each source of error, given the lines on the mesh."""
+    """Describe each source of error, given the lines on the mesh."""
     method = _OF_THE_METHOD.get(summary["method"], "A few global solves restore equilibrium.")
     if summary.get("imbalance") is not None:
         method = (

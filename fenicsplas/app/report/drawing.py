@@ -24,7 +24,7 @@ from fenicsplas.results.cloud import Point
 from fenicsplas.results.fields import describe
 
 _SMALL_ZONE = 0.02  # of the volume; a smaller plastic zone is shown close up
-_MOST_NODES = 2000  # that mark one support or load
+_MOST_NODES = 2000  # drawn for one support or load
 
 type Stills = list[tuple[str, str]]
 """Captions, with PNG data in base 64."""

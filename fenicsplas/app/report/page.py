@@ -116,7 +116,7 @@ def _strain_life(settings: Fatigue | None, material: Material) -> list[list[floa
 
 
 def _brief(table: Any) -> str:
-    """Word a table of the case file on one line."""
+    """Format a table of the case file on one line."""
     if not isinstance(table, dict):
         return str(table)
     values = {

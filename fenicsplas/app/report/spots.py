@@ -30,7 +30,7 @@ def details_of(
 ) -> list[dict[str, Any] | None]:
     """Return plain data for each hot spot. Collective.
 
-    Those after the first get none if that would take another solve, or much memory.
+    A hot spot after the first gets None if its history would take another solve or much memory.
     """
     response, comm = assessment.response, assessment.cloud.comm
     damage = damage if damage is not None and damage.settings.has_curve else None
