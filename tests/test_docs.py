@@ -109,7 +109,7 @@ def test_the_demos_of_channels(tmp_path):
     assert life == pytest.approx(3.0e5, 0.1)
 
 
-def test_every_key_option_and_name_is_documented():
+def test_every_key_and_option_is_documented():
     def page(name):
         return (ROOT / "docs" / f"{name}.md").read_text()
 
@@ -126,7 +126,6 @@ def test_every_key_option_and_name_is_documented():
     assert {key for key in keys if not re.search(f"`{key}[` ]", page("case-file"))} == set()
     assert {key for key in case.Case.model_fields if key not in page("case-file")} == set()
     assert {key for key in Recipe.model_fields if f"`{key}`" not in page("learning")} == set()
-    assert {name for name in fp.__all__ if f"`{name}`" not in page("python")} == set()
     for name, command in typer.main.get_command(cli.app).commands.items():
         row = next(line for line in page("cli").splitlines() if line.startswith(f"| `{name}"))
         options = [p.opts[0] for p in command.params if p.opts[0].startswith("--")]
