@@ -18,10 +18,10 @@ from fenicsplas.post.hot_spots import CONSIDERED, COUNT, SEPARATION
 
 MAX_CELLS = 500_000
 _MAX_PASSES = 12
-_AIM = 0.55  # of the allowed error, since each new mesh scatters anew
-_SLACK = 1.3  # on the allowed error of facets that are no hot spot
-_ORDER = {1: 1.0, 2: 1.6}  # at which the estimate falls with the cell size, by degree
-_STRIKES = 3
+_AIM = 0.55  # the share of the allowed error to aim at, since the error varies from mesh to mesh
+_SLACK = 1.3  # the factor on the allowed error at facets that are not hot spots
+_ORDER = {1: 1.0, 2: 1.6}  # the order of convergence of the error estimate, by degree
+_STRIKES = 3  # refinements in a row without convergence, after which a peak counts as singular
 
 
 def refined(
@@ -31,16 +31,16 @@ def refined(
     tolerance: float,
     max_cells: int | None,
 ) -> ElasticSolution:
-    """Return the solution on the last of some ever finer meshes. Collective.
+    """Refine and solve until the tolerance is met, and return the last solution. Collective.
 
     It warns, with the error reached, if it has to stop before the tolerance.
 
     Args:
         elastic: The solution on the first mesh.
-        solve: Solves on another.
+        solve: Solves the same problem on another mesh.
         surveys_of: Estimates the error of each channel. All of them must meet the tolerance.
-        tolerance: Of the elastic surface stress at the hot spots.
-        max_cells: The limit.
+        tolerance: The allowed relative error of the elastic surface stress at the hot spots.
+        max_cells: The most cells to refine to.
     """
     body = elastic.stiffness.body
     growing = defaultdict[str | None, _Growing](_Growing)
@@ -93,7 +93,10 @@ def _growth(tolerance: float, degree: int) -> float:
 
 
 def _hot_spots(survey: Survey) -> Ints:
-    """Return the worst separate summits that converge, and the worst in tension and compression."""
+    """Return the highest separate stress peaks, and the highest in tension and in compression.
+
+    Each is given by its facet. Singular peaks are left out.
+    """
     land, summits = survey.landscape, survey.landscape.summits()
     summits = summits[~survey.singular[summits]]
     summits = summits[land.height[summits] >= CONSIDERED * land.height[summits].max(initial=0)]
@@ -104,7 +107,7 @@ def _hot_spots(survey: Survey) -> Ints:
             break
         away = np.linalg.norm(land.centres - land.centres[left[0]], axis=1) / survey.diagonal
         near = away <= 2 * SEPARATION
-        # On a plateau below the peak, a summit is only the scatter of the mesh.
+        # A local maximum that barely rises above its surroundings is only mesh noise.
         if land.height[left[0]] > 1.1 * np.average(land.height[near], weights=land.sizes[near]):
             chosen.append(left[0])
         left = left[away[left] > SEPARATION]
@@ -112,7 +115,7 @@ def _hot_spots(survey: Survey) -> Ints:
 
 
 def _plan(survey: Survey, spots: Ints, errors: Floats, tolerance: float, growth: float) -> Plan:
-    """Refine the hot spots, and every facet that might be above them if the truth were known."""
+    """Choose finer sizes at the hot spots, and at facets whose error could hide a higher peak."""
     land, tensile = survey.landscape, survey.facets.tensile
     level = np.full(len(land.height), land.height[spots].max(initial=0) or np.inf)
     for spot in spots:
@@ -122,7 +125,7 @@ def _plan(survey: Survey, spots: Ints, errors: Floats, tolerance: float, growth:
         governed = (near <= SEPARATION * survey.diagonal) | (alike & is_worst)
         level[governed] = np.minimum(level[governed], land.height[spot])
     allowed = tolerance + np.maximum(level / np.maximum(land.height, 1e-300) - 1, 0) / 2
-    # The error from the cells under the surface goes about with that on it.
+    # Take the total error as proportional to the part that shows on the surface.
     ratios = errors / np.maximum(survey.local_errors[spots], 1e-300)
     estimates = survey.local_errors * np.clip(np.median(ratios) if len(spots) else 1, 1, 4)
     estimates[spots] = errors

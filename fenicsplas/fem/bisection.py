@@ -13,7 +13,7 @@ from fenicsplas.meshing.cells import EDGES, FACETS, KINDS, row_hashes
 from fenicsplas.meshing.sizes import SizeMap
 
 _SWEEPS = 4
-_LONGEST = 1.5  # times the wanted size: an edge that is halved ends up nearer to it
+_LONGEST = 1.5  # times the wanted size: a longer edge is halved
 
 
 def bisected(arrays: MeshArrays, sizes: SizeMap, max_cells: int) -> MeshArrays:
@@ -76,7 +76,7 @@ def _shape_functions(kind: str, L: Floats) -> Floats:
 def _carried(
     arrays: MeshArrays, dim: int, members: Ints, parent: Ints, cells: Ints, local: Floats
 ) -> Ints:
-    """Return the children's entities that lie within a group's."""
+    """Return the entities of the refined mesh that lie within a group of the coarse one."""
     kind = KINDS[arrays.kind]
     if dim == kind.dim:
         return np.flatnonzero(np.isin(parent, members))

@@ -127,7 +127,7 @@ class Body:
         return self.materials.stress(self.quadrature.evaluate(self.strain(u)))
 
     def with_ghosts(self, owned: Floats) -> Floats:
-        """Extend the owned dofs of a displacement by its ghosts. Collective."""
+        """Append the ghost values to the owned dofs of a displacement. Collective."""
         vector = la.vector(self.space.dofmap.index_map, self.dim)
         vector.array[: len(owned)] = owned
         vector.scatter_forward()
@@ -141,7 +141,7 @@ def _trace(tensor: Ufl) -> Ufl:
 def _assign(
     material: MaterialChoice, cell_tags: MeshTags | None, cells: int
 ) -> tuple[tuple[Material, ...], Ints]:
-    """Return the materials, and the index of each owned cell's."""
+    """Return the distinct materials, and the index of each owned cell's material."""
     if not isinstance(material, Mapping):
         law_of(material)
         return (material,), np.zeros(cells, dtype=np.int32)

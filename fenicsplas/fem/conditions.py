@@ -17,7 +17,8 @@ from fenicsplas.loading.boundary import COMPONENTS, Boundary
 def supports(places: Sequence[Place], channel: str | None) -> list[fem.DirichletBC]:
     """Return the Dirichlet conditions of one channel. Collective.
 
-    What other channels prescribe is held at zero. Where two others meet, the later one holds.
+    Dofs that only other channels prescribe are held at zero. Where two supports of this channel
+    prescribe the same dof, the later one wins.
     """
     holding = [place for place in places if place.boundary.holds]
     own = [place for place in holding if place.boundary.channel in (None, channel)]

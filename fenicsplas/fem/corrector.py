@@ -1,4 +1,4 @@
-"""The front door: an elastic solution goes in, and elasto-plastic fields come out."""
+"""`PlasticCorrector`: an elastic solution goes in, and elasto-plastic fields come out."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -274,7 +274,7 @@ class PlasticCorrector:
         return np.array([self.assessment.life_at(settings, factor) for factor in levels])
 
     def _with_surface(self, function: fem.Function) -> tuple[Floats, Floats | None]:
-        """Return a Function at the quadrature points, and on the surface if it is our life."""
+        """Return a Function at the quadrature points, and on the surface if `fatigue` made it."""
         values = self.quadrature.values_of(function)
         inside, surface = getattr(function, "fenicsplas_surface", (None, None))
         unchanged = inside is not None and np.array_equal(inside, values)
@@ -341,7 +341,7 @@ class PlasticCorrector:
         return [spot for _, spot in found]
 
     def points_of(self, groups: Sequence[str]) -> Mask | None:
-        """Tell which points go with some groups. This is not part of the public interface."""
+        """Tell which points belong to some groups. This is not part of the public interface."""
         if not groups:
             return None
         return self._survey.within(nodes_of(self._part, self.body, groups))

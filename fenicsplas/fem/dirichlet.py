@@ -17,7 +17,7 @@ _OTHER_SPACE = (
 
 
 def held_dofs(body: Body, bcs: Sequence[fem.DirichletBC]) -> Mask:
-    """Return shape (nodes with ghosts, dimension). Collective.
+    """Tell which dofs are held, with shape (nodes with ghosts, dimension). Collective.
 
     Two spaces of one element may number their dofs differently, so they are matched cell by cell.
     """

@@ -27,11 +27,11 @@ type Eigenstrain = Callable[[PointSet], Floats]
 
 type _Field = Callable[[Floats], Floats]
 
-_FROM_VOIGT = [0, 1, 2, 4, 5, 3]
+_FROM_VOIGT = [0, 1, 2, 4, 5, 3]  # from xx, yy, zz, xy, yz, xz to our order, which ends yz, xz, xy
 
 
 def materials_at(body: Body, points: PointSet) -> Materials:
-    """Return those of the points' cells."""
+    """Return the material of each point, which is that of its cell."""
     return body.materials.at(points.places()[0] * body.quadrature.per_cell)
 
 
@@ -122,7 +122,7 @@ def users_eigenstrain(body: Body, given: Any) -> Eigenstrain:
 
 
 def restrained_stress(body: Body, materials: Materials, eigenstrain: Floats) -> Floats:
-    """Return what an eigenstrain takes from the stress of a displacement."""
+    """Return Hooke's stress of an eigenstrain, to subtract from that of the displacement."""
     stress = materials.stress(eigenstrain)
     if body.model != "plane_stress":
         return stress
@@ -130,7 +130,7 @@ def restrained_stress(body: Body, materials: Materials, eigenstrain: Floats) -> 
 
 
 def equivalent_forces(body: Body, eigenstrain: Eigenstrain) -> Floats:
-    """Return the forces at the owned dofs that stand for an eigenstrain. Collective."""
+    """Return the nodal forces equivalent to an eigenstrain, at the owned dofs. Collective."""
     rule = body.quadrature
     stress = restrained_stress(body, body.materials, eigenstrain(rule))
     return kinematics.forces(

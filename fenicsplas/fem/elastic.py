@@ -26,12 +26,13 @@ type PartMaterial = Material | Mapping[str, Material] | Mapping[int, Material]
 
 
 class Record(NamedTuple):
-    """What belongs to one displacement.
+    """The solution and the loads of one channel, as they were at the solve.
 
     Attributes:
-        dofs: As they were solved for.
-        loads: Their forces include those of the eigenstrain.
-        stress: That of the displacement alone, if it is known.
+        dofs: A copy of the displacement, to detect later changes by the user.
+        loads: The loads. Their forces include those equivalent to the eigenstrain.
+        eigenstrain: The thermal or initial strain, if any.
+        stress: The stress of the displacement without the eigenstrain, if already computed.
     """
 
     dofs: Floats
@@ -101,7 +102,7 @@ def solve_on(
     petsc_options: PetscOptions | None,
     cache: bool,
 ) -> ElasticSolution:
-    """Solve on a mesh as it is. The arguments are those of `solve_elastic`. Collective."""
+    """Solve without refining the mesh. The arguments are those of `solve_elastic`. Collective."""
     space = fem.functionspace(part.mesh, ("Lagrange", degree, (part.mesh.topology.dim,)))
     body = Body(space, *by_tag(part, material, cell_tags), model)
     if part.model not in (None, model):
@@ -169,7 +170,7 @@ def by_tag(
 def _key(
     stiffness: Stiffness, prescribed: Floats, forces: Floats, options: PetscOptions | None
 ) -> str:
-    """Fingerprint the discrete problem itself, as it lies on all ranks. Collective."""
+    """Return this rank's cache key: a hash of the discrete problem on all ranks. Collective."""
     body, geometry = stiffness.body, stiffness.body.mesh.geometry
     local = fingerprint(
         geometry.x,

@@ -18,7 +18,7 @@ from fenicsplas.fem.surface_points import SurfacePoints
 from fenicsplas.loading.boundary import NodalForces
 
 type Traction = Callable[[Floats, Floats], Floats]
-"""From positions and normals, each of shape (points, 3)."""
+"""Returns the traction, given positions and normals. All three have the shape (points, 3)."""
 
 _MISSED = 0.02  # the share of a bearing load that the faces may fail to carry
 
@@ -27,12 +27,12 @@ class Applied(NamedTuple):
     """One load, on one rank.
 
     Attributes:
-        kind: Its key.
+        kind: The key of `Boundary` that gave it, such as "pressure".
         forces: Shape (owned nodes, dimension).
-        dim: That of the entities that carry it.
-        entities: Those.
-        shares: Each owned node's part of their size.
-        traction: If they are faces.
+        dim: The dimension of the mesh entities that carry the load.
+        entities: The local indices of those entities.
+        shares: Each owned node's tributary length, area or volume, or its weight in a point load.
+        traction: The load per area. It is used only if the entities are faces.
     """
 
     kind: str
@@ -47,10 +47,10 @@ class Loads(NamedTuple):
     """The loads of one channel, on one rank.
 
     Attributes:
-        forces: At the owned dofs.
-        on_faces: The facets of those that act on faces, with the traction.
+        forces: The sum of all nodal forces, at the owned dofs.
+        on_faces: The facets and the traction of each load that acts on faces.
         pricked: The nodes, ghosts included, at which a force acts on a point or a line.
-        resultants: Of each load.
+        resultants: The total force and moment of each load.
     """
 
     forces: Floats
@@ -128,14 +128,14 @@ def _pressure(place: Place, facets: Ints, shares: Floats) -> tuple[Floats, Tract
 
 
 def _linear(body: Body, matrix: Floats, origin: Floats) -> Ufl:
-    """Return the field matrix (x - origin)."""
+    """Return the linear vector field `matrix @ (x - origin)` as a UFL expression."""
     mesh, dim = body.mesh, body.dim
     arm = ufl.SpatialCoordinate(mesh) - fem.Constant(mesh, np.array(origin[:dim]))
     return ufl.dot(fem.Constant(mesh, matrix[:dim, :dim].copy()), arm)
 
 
 def _moment(place: Place, facets: Ints, shares: Floats) -> tuple[Floats, Traction]:
-    """Spread it as w x (x - centroid): the stress of beam theory in bending, and of a round bar."""
+    """Apply a moment as the traction w x (x - centroid), as in a bent beam or a twisted shaft."""
     body, centre = place.body, place.centroid(shares)
     axes = np.eye(3)[2 * (3 - body.dim) :]
     fields = [_linear(body, np.cross(axis, np.eye(3)).T, centre) for axis in axes]
@@ -146,7 +146,7 @@ def _moment(place: Place, facets: Ints, shares: Floats) -> tuple[Floats, Tractio
 
 
 def _bearing(place: Place, facets: Ints, shares: Floats) -> tuple[Floats, Traction]:
-    """Press on the faces that oppose the force, by the cosine of their angle to it."""
+    """Apply a bearing load as a cosine-distributed pressure on the faces that oppose it."""
     body, wanted = place.body, np.append(place.boundary.bearing or [], 0.0)[:3]
     normal, push = ufl.FacetNormal(body.mesh), fem.Constant(body.mesh, wanted[: body.dim].copy())
     forces = place.integrate(ufl.min_value(ufl.dot(normal, push), 0) * normal, body.dim - 1, facets)
@@ -158,7 +158,7 @@ def _bearing(place: Place, facets: Ints, shares: Floats) -> tuple[Floats, Tracti
             f"{place.boundary.bearing}. Give the whole hole, and a force across its axis; put a "
             "part along the axis under force."
         )
-    # What the facets miss is spread evenly, so that the total is exact.
+    # The small force that this pressure misses is spread evenly, so that the total is exact.
     rest = (wanted - scale * total) / global_sum(body.comm, shares.sum())
     forces = scale * forces + np.outer(shares, rest[: body.dim])
     return forces, lambda x, n: scale * np.minimum(n @ wanted, 0)[:, None] * n + rest

@@ -91,7 +91,7 @@ def pull(
     nominal = moment / (2 * Lc) / specimen.section(global_max(body.comm, x) - Lc)
     if isinstance(specimen, RoundSpecimen):
         overload = global_max(body.comm, nominal / sigma_y[points])
-    elif specimen.tolerance is not None:  # the surface's peak converges, and so the load does
+    elif specimen.tolerance is not None:  # scale by the surface peak, which the refinement controls
         overload = Problem(unit, material).surveys()[None].facets.severity.max()
     else:
         overload = global_max(body.comm, tensors.von_mises(stress) / sigma_y)

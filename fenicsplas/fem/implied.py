@@ -1,4 +1,4 @@
-"""The forces that a user's displacement implies, K u, and what they tell of their problem.
+"""The forces that a user's displacement implies, K u, and what they reveal of the problem.
 
 Without the user's forms, those forces are all that we see of the loads. They give the traction
 on the surface, and they show some of what would make a result wrong.
@@ -18,11 +18,11 @@ from fenicsplas.fem.nodal import summed_at_nodes
 from fenicsplas.fem.surface import Tractions
 from fenicsplas.fem.surface_points import SurfacePoints
 
-# A traction counts above these shares of the stress in its cell, and of the largest stress. The
-# first covers a user's other quadrature on curved cells, and the second their solver's residual.
+# A traction is noise below the sum of these shares of its cell's stress and of the largest stress.
+# The first covers a different quadrature on curved cells, and the second the solver's residual.
 _OF_THE_CELL, _OF_THE_PART = 0.005, 1e-4
-_DOUBTED = 10  # times that noise: what a force must pass that its neighbours do not confirm
-_NOTABLE_WORK = 0.02  # of the strain energy
+_DOUBTED = 10  # times that noise: the threshold for a force that no neighbour confirms
+_NOTABLE_WORK = 0.02  # the share of the strain energy from which interior forces are reported
 
 
 class ImpliedForces:
@@ -32,7 +32,7 @@ class ImpliedForces:
         body: The mesh and its space.
         surface: The surface points.
         u: The displacement, with shape (nodes with ghosts, dimension).
-        stress: At the quadrature points.
+        stress: The elastic stress at the quadrature points.
         fixed: Which entries of `u` supports or springs act on, or None if that is not known.
     """
 
@@ -57,7 +57,8 @@ class ImpliedForces:
 
     def _classify(self) -> None:
         """Find the nodes that carry a force, and the facets all of whose nodes do."""
-        # The corners of a quadratic triangle have no area, and a support hides a node's force.
+        # Not every node shows the traction: the corners of a quadratic triangle have no tributary
+        # area, and a support hides a node's force.
         with_area = self._areas > 0.2 * self._areas.mean(axis=1, keepdims=True)
         fixed = self.fixed[self._nodes]
         self._telling = with_area & ~(fixed & (np.abs(self._normals) > 0.1)[:, None]).any(axis=2)
@@ -71,7 +72,7 @@ class ImpliedForces:
         return summed_at_nodes(self._body.space, self._nodes, values)
 
     def _guess_fixed(self, unstrained: Mask) -> Mask:
-        """Take as held what stands still, what moves as a block, and planes of symmetry."""
+        """Guess the supports: nodes at rest, nodes of unstrained cells, and planes of symmetry."""
         space, still = self._body.space, np.abs(self._u) <= 1e-12 * self._largest_u
         nodes = space.dofmap.list[: len(unstrained)][unstrained]
         rigid = summed_at_nodes(space, nodes, np.ones((*nodes.shape, 1))) > 0
@@ -124,8 +125,9 @@ class ImpliedForces:
     def tractions(self, solid: Floats) -> Tractions:
         """Return the traction at each surface point, given the solid's stress there.
 
-        Where the nodes of a facet disagree, the solid's own traction serves. Without `bcs` such a
-        facet could be a support, and so could one that moves as a whole. Both then count as held.
+        Where the nodes of a facet disagree, the traction of the solid's stress is used. Without
+        `bcs` such a facet could be a support, and so could a loaded one that moves as a whole.
+        Both then count as held.
         """
         surface, pressure, rest = self._surface, self._pressure, self._rest
         held, uneven, size = self._held, self._uneven, self._size
@@ -143,7 +145,7 @@ class ImpliedForces:
         return np.einsum("pij,pj->pi", tensors.to_matrix(stress), self._surface.normals)
 
     def warn_of_thermal_strain(self, solid: Floats) -> None:
-        """Warn of forces that a thermal strain leaves: all over the surface, or inside."""
+        """Warn of forces typical of an undeclared thermal strain: on all free faces, or inside."""
         surface, owned = self._surface, slice(self._body.owned_nodes)
         reaction = np.linalg.norm(surface.cell_means(self._traction_of(solid)), axis=1)
         area = self._areas.sum(axis=1)
@@ -180,7 +182,7 @@ class ImpliedForces:
         return self._nodes_of(self._pushed) & ~self._nodes_of(self._loaded[:, None])
 
     def warn_of_hidden_supports(self, method: str) -> None:
-        """Say which surface forces a global method takes as loads, unless they clearly are."""
+        """Warn that a global method takes the surface forces as loads, if they may be reactions."""
         body, comm = self._body, self._body.comm
         pushed, stray = self._nodes_of(self._pushed), global_max(comm, self.pricked) > 0
         if global_max(comm, pushed) <= 0 or (not stray and self._is_a_dead_load()):
@@ -200,7 +202,7 @@ class ImpliedForces:
         )
 
     def _is_a_dead_load(self) -> bool:
-        """Tell a uniform load that moves unevenly, which no spring or support would give."""
+        """Tell whether the traction is uniform while its faces move unevenly, unlike a reaction."""
         comm, size = self._body.comm, self._size[self._loaded]
         traction = (self._rest - self._pressure[:, None] * self._normals)[self._loaded]
         moved = self._u[self._nodes[self._loaded]].mean(axis=1)

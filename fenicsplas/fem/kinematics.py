@@ -29,7 +29,7 @@ class Kinematics(NamedTuple):
         inverse_jacobian: Shape (points, 3, 3).
         curvature: 1 / r in axisymmetry, and otherwise 0.
         thinning: In plane stress, the elastic strain zz over xx + yy, and otherwise 0.
-        weights: The volume of each quadrature point. Other points have none, and push nothing.
+        weights: The volume of each quadrature point. It is zero for surface points.
     """
 
     nodes: Ints
@@ -43,7 +43,7 @@ class Kinematics(NamedTuple):
 
 
 def kinematics_of(body: Body, *sets: PointSet) -> Kinematics:
-    """Tabulate some point sets of a body. Collective."""
+    """Tabulate the shape functions and the geometry at some point sets of a body. Collective."""
     rule, pad = body.quadrature, (0, 3 - body.dim)
     element = body.space.element.basix_element
     table = element.tabulate(1, np.concatenate([one.points for one in sets]))[..., 0]
@@ -123,7 +123,7 @@ def _spread(
 
 
 def forces(body: Body, mesh: Kinematics, points: Ints, stress: Floats) -> Floats:
-    """Return the forces of Mandel stresses at the owned dofs. Collective."""
+    """Return the nodal forces of Mandel stresses at some points, at the owned dofs. Collective."""
     vector = la.vector(body.space.dofmap.index_map, body.dim)
     _add_forces(mesh, points, stress, vector.array.reshape(-1, body.dim))
     vector.scatter_reverse(la.InsertMode.add)

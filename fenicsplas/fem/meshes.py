@@ -23,7 +23,10 @@ from fenicsplas.meshing.sizes import SizeMap
 from fenicsplas.meshing.specimens import Specimen
 
 SHARED_FROM = 100_000
-"""Cells. A smaller mesh goes through rank 0, which can check cells against their neighbours."""
+"""The number of cells from which all ranks share the reading of an XDMF mesh.
+
+Rank 0 reads a smaller mesh alone, and can then check its cells against their neighbours.
+"""
 
 
 def create_part(

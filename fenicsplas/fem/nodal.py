@@ -28,10 +28,10 @@ def extrapolated(
     Args:
         body: The mesh. The result has the degree of its displacement.
         surface: The surface points.
-        held: Those of them that lie on a support.
+        held: The surface points that lie on a support.
         inside: The values at the quadrature points.
         outside: The values at the surface points.
-        name: Of the Function.
+        name: The name of the Function.
     """
     rule, cell, shape = body.quadrature, body.mesh.basix_cell(), inside.shape[1:]
     element = basix.ufl.element("Lagrange", cell, body.degree, shape=shape or None)
@@ -139,7 +139,7 @@ def _at_corner(values: Floats, weights: Floats, component: int) -> float:
 def _sum_at_corners(
     by_cell: Floats, weights: Floats, kind: Floats, nodes: Ints, sums: Floats
 ) -> None:
-    """Add up the stress, the kind of the cell, its square, and one."""
+    """Add to each corner node its cells' stress (6 columns), `kind`, `kind` squared, and count."""
     for cell in range(len(by_cell)):
         for corner in range(len(weights)):
             node = nodes[cell, corner]

@@ -25,7 +25,7 @@ def beside(path: Path, kind: str) -> Path:
 
 
 class _Writer:
-    """What the `Writer`s of some pairs of files share. Every method is collective."""
+    """The base of the `Writer`s that write XDMF and HDF5 pairs. Every method is collective."""
 
     _files: list[XdmfPair]
 
@@ -97,12 +97,12 @@ class FieldWriter(_Writer):
 
 
 class SurfaceWriter(_Writer):
-    """A `Writer` of the surface points, unsmoothed. Each is a cell: its own piece of its facet."""
+    """A `Writer` of the surface points, unsmoothed. Each point's piece of its facet is a cell."""
 
     def __init__(self, surface: SurfacePoints, path: Path) -> None:
         comm, tiles, dim = surface.mesh.comm, surface.tiles(), surface.mesh.geometry.dim
         first = sum(comm.allgather(len(tiles))[: comm.rank])
-        # dolfinx takes a time quadratic in the pieces that touch no other, so they share corners.
+        # Merge coincident corners: dolfinx takes a time quadratic in the number of isolated cells.
         x = tiles[..., :dim].reshape(-1, dim)
         grid = np.rint(x / (1e-12 * np.abs(x).max(initial=0) or 1)).astype(np.int64)
         _, rows, numbers = np.unique(row_hashes(grid), return_index=True, return_inverse=True)

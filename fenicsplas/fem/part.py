@@ -55,9 +55,9 @@ class Part:
     ) -> None:
         self.mesh, self.notes = domain, tuple(notes)
         self.origin: Origin | None = None
-        # The positions of each group's nodes that are no corners, and on no edge of the group.
+        # By group, the positions of the mid-side nodes that it lists as single nodes.
         self.middle_nodes: dict[str, Floats] = {}
-        self.model: str | None = None  # of a 2D mesh, if its file tells
+        self.model: str | None = None  # the 2D model that the file's element types imply, if any
         self._finders = {
             name: {dim: cache(find) for dim, find in by_dim.items()}
             for name, by_dim in (groups or {}).items()
@@ -93,9 +93,9 @@ class Part:
         return {dim: finders[dim]() for dim in sorted(finders)}
 
     def name_of(self, name: str) -> str:
-        """Return the group's own name that a user's stands for. Rank-local."""
+        """Return the exact name of a group, given in any case or as a bare tag. Rank-local."""
         alike = [known for known in self._finders if known.lower() == name.lower()]
-        if not alike and name.isdigit():  # a bare tag will do, if one array alone has it
+        if not alike and name.isdigit():  # a bare tag will do, if only one tag array has it
             alike = [known for known in self._finders if known.endswith(f"_{name}")]
         apart = [f"{kind}_{name}".lower() for kind in ("nset", "surface")]
         if not alike and set(apart) <= {known.lower() for known in self._finders}:
@@ -199,8 +199,8 @@ def join_shares(points: Floats, blocks: Sequence[Block], comm: MPI.Comm) -> Part
 
     Args:
         points: This rank's nodes.
-        blocks: Its cells, and then its share of each block of tagged entities.
-        comm: The ranks.
+        blocks: This rank's cells, and then its share of each block of tagged entities.
+        comm: The MPI communicator.
     """
     domain = create_mesh(comm, blocks[0].kind, blocks[0].nodes, points)
     groups: dict[str, dict[int, Finder]] = {}
@@ -223,7 +223,7 @@ def sending_to(ranks: Ints) -> Callable[..., object]:
 def create_mesh(
     comm: MPI.Comm, kind_name: str, cells: Ints, points: Floats, ranks: Ints | None = None
 ) -> mesh.Mesh:
-    """Make a dolfinx mesh of cells in VTK's order, perhaps with their ranks given. Collective."""
+    """Make a dolfinx mesh of cells in VTK's node order; `ranks` sets their owners. Collective."""
     partitioner = None if ranks is None else sending_to(ranks)
     kind = KINDS[kind_name]
     element = basix.ufl.element("Lagrange", kind.shape, kind.order, shape=(kind.dim,))
@@ -235,7 +235,7 @@ def create_mesh(
 
 
 def _cell_finder(domain: mesh.Mesh, members: Ints | None) -> Finder:
-    """Keep a group as the ends of its runs of consecutive cell numbers, which are few."""
+    """Return the finder of a cell group. To save memory it stores only runs of cell numbers."""
     ends = None
     if members is not None:
         inside = np.zeros(members.max(initial=0) + 2, dtype=bool)

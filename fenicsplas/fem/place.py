@@ -28,7 +28,7 @@ class Place:
 
     @property
     def is_volume(self) -> bool:
-        """Whether its groups hold cells alone."""
+        """Whether the boundary's groups hold only cells."""
         return {dim for group in self._groups for dim in group} == {self.body.dim}
 
     @cached_property
@@ -43,7 +43,7 @@ class Place:
         return marker
 
     def entities(self, dim: int) -> Ints:
-        """Return those of a dimension. Of the faces in a region, only the outer ones count."""
+        """Return the entities of one dimension. A region selects only its outer faces."""
         if self._groups:
             found = [group.get(dim, np.empty(0, dtype=np.int32)) for group in self._groups]
             return np.unique(np.concatenate(found))
@@ -53,7 +53,7 @@ class Place:
 
     @cached_property
     def nodes(self) -> Ints:
-        """Ghosts included."""
+        """The local nodes that the boundary acts on, ghosts included."""
         body = self.body
         inside = la.vector(body.space.dofmap.index_map)
         if not self._groups:
@@ -72,7 +72,10 @@ class Place:
         return np.flatnonzero(inside.array).astype(np.int32)
 
     def nodes_at(self, positions: Floats) -> tuple[Ints, Ints]:
-        """Return the owned nodes at some positions, and the row of each. All must have one."""
+        """Return the owned nodes at some positions, and each one's row of `positions`.
+
+        Every position must match exactly one node of the whole mesh.
+        """
         from scipy.spatial import KDTree
 
         body, slack = self.body, 1e-9 * np.linalg.norm(self._box[1] - self._box[0])
@@ -94,7 +97,7 @@ class Place:
         return f"The part spans {', '.join(f'{x} = {a:.8g} to {b:.8g}' for x, a, b in spans)}."
 
     def loaded(self, dims: Sequence[int], load: str) -> tuple[int, Ints]:
-        """Return the first of some dimensions in which there are entities to load, and those."""
+        """Return the first of `dims` in which there are entities to load, and those entities."""
         body = self.body
         for dim in dims:
             entities = self.nodes if dim == 0 else self.entities(dim)
@@ -113,7 +116,7 @@ class Place:
         )
 
     def cells(self, load: str) -> Mask:
-        """Tell which of the owned cells it holds."""
+        """Tell which of the owned cells the boundary acts on."""
         return np.isin(np.arange(self.body.quadrature.cells), self.loaded([self.body.dim], load)[1])
 
     def centroid(self, shares: Floats) -> Floats:
@@ -145,7 +148,7 @@ class Place:
         return outer
 
     def shares(self, dims: Sequence[int], load: str) -> tuple[tuple[int, Ints], Floats]:
-        """Return what `loaded` finds, and each owned node's share of it."""
+        """Return the result of `loaded`, and each owned node's tributary length, area or volume."""
         body, (dim, entities) = self.body, self.loaded(dims, load)
         if dim == 0:
             return (dim, entities), np.isin(np.arange(body.owned_nodes), entities).astype(float)
@@ -154,7 +157,7 @@ class Place:
             if dim < body.dim and any(0 in group for group in self._groups):
                 self._warn_of_strays(dim, entities, load)
             return (dim, entities), shares
-        return self.shares([lower for lower in dims if lower < dim], load)  # an axis has no area
+        return self.shares([lower for lower in dims if lower < dim], load)  # no area on the axis
 
     def _warn_of_strays(self, dim: int, entities: Ints, load: str) -> None:
         body, spanned = self.body, la.vector(self.body.space.dofmap.index_map)

@@ -40,7 +40,7 @@ class PointSet(ABC):
         """Return shape (points, dimension, dimension). Collective."""
 
     def cell_means(self, values: Floats) -> Floats:
-        """Return the weighted mean of each group."""
+        """Return the weighted mean of some values over the points of each cell or facet."""
         if self.per_group == 1:
             return values
         weights = self.weights.reshape(-1, self.per_group)

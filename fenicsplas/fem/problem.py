@@ -40,11 +40,11 @@ class _State(NamedTuple):
     Attributes:
         inside: The stress at the quadrature points.
         solid: The cells' own stress at the surface points.
-        applied: The traction there.
-        eigenstrain: At all points, or 0.
+        applied: The applied traction at the surface points.
+        eigenstrain: At the quadrature points and then the surface points; 0 if there is none.
         held: The surface points on a support.
         fixed: The dofs that are held.
-        pricked: The nodes that carry a force of their own.
+        pricked: The nodes that carry a point or line load.
     """
 
     inside: Floats
@@ -135,7 +135,7 @@ class Problem:
         return None if self._extra is None else user_forms.spring_dofs(self._extra, self.body)
 
     def stiffness(self, purpose: str) -> Stiffness:
-        """Return the matrix of the problem; that of our own solve, if nothing differs."""
+        """Return the problem's stiffness, reusing that of `solve_elastic` if nothing differs."""
         if self._bcs is None:
             raise InputError(f"{purpose} needs bcs, the Dirichlet conditions of the elastic solve.")
         return self._stiffness
@@ -152,7 +152,7 @@ class Problem:
         return self._materials.at(self.surface.places()[0] * self.body.quadrature.per_cell)
 
     def paired_with(self, load: LoadPath) -> tuple[LoadPath, list[dict[str | None, float]]]:
-        """Return the independent histories of a load, and each one's share of each displacement."""
+        """Reduce a load to independent histories, each with a weight for every displacement."""
         check_channels([name for name in self.u if name is not None], load.names)
         names: Sequence[str | None] = load.names or [None]
         for place in self._solution.places if self._solution else ():
@@ -163,7 +163,7 @@ class Problem:
         return path, [dict(zip(names, shares, strict=True)) for shares in mixing.T]
 
     def displacements(self, shares: Sequence[Mapping[str | None, float]]) -> list[fem.Function]:
-        """Return some sums of the displacements."""
+        """Return a weighted sum of the channels' displacements for each entry of `shares`."""
         sums = [fem.Function(self.body.space) for _ in shares]
         for total, own in zip(sums, shares, strict=True):
             total.x.array[:] = sum(share * self.u[name].x.array for name, share in own.items())
@@ -174,11 +174,11 @@ class Problem:
     ) -> tuple[ElasticPoints, Sites, list[Survey]]:
         """Return the elastic basis at the quadrature points, and then at the surface points.
 
-        With it come those points, and each channel's survey of the mesh's error.
+        Also return the positions of those points, and each history's estimate of the mesh error.
 
         Args:
-            load: The histories.
-            shares: For each of them, the share of each displacement.
+            load: The independent histories, from `paired_with`.
+            shares: For each of them, the weight of each displacement.
             method: The name of the global method, if one is to follow.
         """
         states = {name: self._state(name, method) for name in self.u}
@@ -205,7 +205,7 @@ class Problem:
         return points, Sites(self.body.quadrature.cloud, cloud), list(surveys)
 
     def surveys(self) -> dict[str | None, Survey]:
-        """Survey each displacement on its own, but none whose eigenstrain is nearly free."""
+        """Estimate each channel's mesh error, unless it expands almost freely, without stress."""
         found = {}
         for name in self.u:
             state = self._state(name, None)
@@ -270,7 +270,7 @@ class Problem:
         """The dofs that supports and springs act on, if that is known."""
         if self._solution and self._bcs is self._solution.bcs and self._springs is None:
             return self._solution.stiffness.held
-        with suppress(InputError):  # the local rules take any bcs, since they can do without
+        with suppress(InputError):  # the local rules can do without bcs, so ignore unusable ones
             if self._bcs is not None:
                 held = held_dofs(self.body, self._bcs)
                 return held if self._springs is None else held | self._springs
@@ -278,7 +278,7 @@ class Problem:
 
 
 def _mixed(states: Mapping[str | None, _State], shares: Mapping[str | None, float]) -> _State:
-    """Add some states up. What holds in any of them holds in the sum."""
+    """Return a weighted sum of states. A point or dof that is held in any is held in the sum."""
     if list(shares.values()) == [1] and len(states) == 1:
         return next(iter(states.values()))
     sums = (sum(share * states[name][i] for name, share in shares.items()) for i in range(4))

@@ -72,7 +72,7 @@ class Quadrature(PointSet):
         return np.asarray(values).reshape(self.size, *values.shape[2:])
 
     def _measure(self) -> Floats:
-        """Return each point's position and volume factor, or name a tangled cell."""
+        """Return each point's position and volume factor, or raise if a cell is tangled."""
         x, determinant = ufl.SpatialCoordinate(self.mesh), ufl.JacobianDeterminant(self.mesh)
         columns = [*x, *[0] * (3 - len(x)), determinant * self.circumference]
         geometry = self.evaluate(ufl.as_vector(columns))

@@ -18,15 +18,17 @@ from fenicsplas.meshing.mesher import is_meshed
 from fenicsplas.meshing.sizes import SizeMap
 from fenicsplas.post.singularities import kinks
 
-_INHERITED_GROWTH = 0.6  # away from the first mesh's facets, whose sizes are kept
-_PER_DEGREE = 0.0077  # what halving the cells adds to the stress at a kink, by Williams' exponent
+_INHERITED_GROWTH = 0.6  # how fast cells grow away from the first mesh's facets, which keep size
+# The relative rise in stress when the cells at a kink between flat facets are halved, per degree
+# of the kink's angle. It follows from Williams' exponent.
+_PER_DEGREE = 0.0077
 _NO_SHAPE = (
     "The mesh was refined by dividing its cells, so the surface keeps the shape that they gave it."
 )
 
 
 class Plan(NamedTuple):
-    """The finer sizes that a mesh needs, the area that each stands for, and the error now."""
+    """The cell sizes wanted at some facets, the areas of those facets, and the present error."""
 
     sizes: SizeMap
     areas: Floats
@@ -34,7 +36,7 @@ class Plan(NamedTuple):
 
 
 class CannotRefineError(Exception):
-    """The message completes a sentence."""
+    """The mesh cannot be refined further. The message is the reason, and ends a warning."""
 
 
 class Remesher:
@@ -49,7 +51,7 @@ class Remesher:
         self._passes = 0
 
     def check_shape(self, survey: Survey, spots: Ints, tolerance: float) -> None:
-        """Refuse to divide flat cells once that resolves their kinks, and not the true shape."""
+        """Refuse to divide flat cells if that would only resolve the false peaks at their kinks."""
         if self._divides and self._first.order == 1:
             land = survey.landscape
             kink = land.highest_around(kinks(land.shape))[spots].max(initial=0)
@@ -91,7 +93,7 @@ class Remesher:
 
     def _make(self, cells: int, survey: Survey, plan: Plan) -> MeshArrays | None:
         origin, wanted, dim = self._first.origin, plan.sizes, survey.dim
-        # Under a facet the cells grow steadily, which makes this many of them.
+        # Estimate the cells that will be added, given that they grow steadily below each facet.
         layers = CELLS_PER_CUBE[dim] / ((dim - 1) * wanted.growth)
         added = 1.5 * np.sum(layers * plan.areas / wanted.sizes ** (dim - 1))
         wanted = self._within_limit(wanted, added, cells, dim)
@@ -118,7 +120,7 @@ class Remesher:
         return arrays
 
     def _within_limit(self, wanted: SizeMap, added: float, cells: int, dim: int) -> SizeMap:
-        """Raise sizes that would add too many cells."""
+        """Enlarge the wanted sizes if they would add more cells than the limit allows."""
         if cells + added <= self._limit:
             return wanted
         self._at_limit, room = True, 0.8 * (self._limit - cells)

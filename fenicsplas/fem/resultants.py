@@ -58,9 +58,9 @@ def resultant(
 
 
 def reactions(places: Sequence[Place], unbalanced: Floats, channel: str | None) -> list[Resultant]:
-    """Share the forces that the loads leave among the supports. Collective.
+    """Return each support's reaction, given the internal less the applied forces. Collective.
 
-    A dof that two supports hold counts for the later.
+    A dof that two supports hold counts for the later one.
     """
     left, found = unbalanced.reshape(-1, places[0].body.dim).copy(), list[Resultant]()
     for place in reversed([place for place in places if place.boundary.holds]):

@@ -33,9 +33,10 @@ class Tractions(NamedTuple):
 
 
 def unsustainable_shear(tractions: Sequence[Floats], normals: Floats, materials: Materials) -> Mask:
-    """Tell where the metal could not carry the shear of each channel's largest traction on its own.
+    """Tell where the applied shear, summed over the channels' peaks, is too much for the metal.
 
-    A coarse mesh can carry such a load, but no strain of that one point would. It counts as held.
+    A coarse mesh can carry such a load, but the return mapping of a single surface point would
+    find no strain that does. Such a point is treated as held.
     """
     shear = np.linalg.norm(np.cross(np.array(tractions), normals), axis=2).sum(axis=0)
     strength = [min(m.monotonic_stress(0.02), m.cyclic_stress(0.02)) for m in materials.members]
@@ -43,12 +44,12 @@ def unsustainable_shear(tractions: Sequence[Floats], normals: Floats, materials:
 
 
 class Skin(NamedTuple):
-    """The elastic stress at the surface points, and two signs of its error. All are tensors.
+    """The elastic stress at the surface points, and two error indicators. All are tensors.
 
     Attributes:
-        stress: It meets the traction.
-        unbalanced: What the solid's own stress differs from that by.
-        scatter: What its average at the nodes differs from it by.
+        stress: The stress, which meets the applied traction.
+        unbalanced: The solid's own stress, less the stress that meets the traction.
+        scatter: The change that averaging at the nodes makes to the latter.
     """
 
     stress: Floats
@@ -59,7 +60,7 @@ class Skin(NamedTuple):
 def skin_of(
     body: Body, surface: SurfacePoints, materials: Materials, solid: Floats, tractions: Tractions
 ) -> Skin:
-    """Keep the solid's strain along the surface, and let the rest meet the traction. Collective.
+    """Return the stress that has the solid's in-plane strain and meets the traction. Collective.
 
     The strain along a facet is the accurate part of a finite element solution. Held points keep
     the solid's stress.

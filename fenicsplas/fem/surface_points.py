@@ -52,12 +52,12 @@ class SurfacePoints(PointSet):
 
     Args:
         quadrature: The Gauss points of the cells, whose degree the facets take.
-        degree: In place of that, the degree to integrate exactly. Such points have no `tiles`.
+        degree: Another degree to integrate exactly. `tiles` is then not valid.
 
     Attributes:
         facets: The facets of this rank, in rising order.
         cells: The cell of each.
-        sides: Its number within that cell.
+        sides: Each facet's local number within its cell.
         normals: Outward unit vectors, with shape (points, 3).
     """
 
@@ -163,7 +163,7 @@ class SurfacePoints(PointSet):
         return space.dofmap.list[self.cells[:, None], self.local_nodes(space)[self.sides]]
 
     def shape_functions(self, space: fem.FunctionSpace) -> Floats:
-        """Return those of `nodes`, with shape (facets, points per facet, nodes per facet)."""
+        """Return the shape functions of `nodes`: shape (facets, points, nodes), per facet."""
         table = space.element.basix_element.tabulate(0, self.points)[0, :, :, 0]
         by_side = table.reshape(len(self._corners), self.per_group, -1)
         return np.take_along_axis(by_side, self.local_nodes(space)[:, None], axis=2)[self.sides]

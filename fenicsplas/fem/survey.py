@@ -1,6 +1,6 @@
 """The error of the elastic surface stress, and the places where that stress is singular.
 
-All ranks hold the facets of the whole surface here, which are few beside the cells.
+All ranks hold the facets of the whole surface here, which are few compared with the cells.
 """
 
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ from fenicsplas.results.response import ElasticPoints
 
 
 class _Weights(NamedTuple):
-    """Of the signs of error in the estimate. They are calibrated on benchmarks/mesh_error.py."""
+    """The weights of the error indicators, calibrated on benchmarks/mesh_error.py."""
 
     unbalanced: float
     scatter: float
@@ -39,7 +39,7 @@ _WEIGHTS = {  # by dimension and degree
     (2, 2): _Weights(0.35, 0.6, 0.8, 0.8, 0.1),
 }
 _PER_DEGREE_OF_KINK = 0.005
-_NOT_SMOOTH = 0.015  # the estimate above which a corner that could be singular is taken as such
+_NOT_SMOOTH = 0.015  # the estimated error above which a suspect corner counts as singular
 
 
 class Facets(NamedTuple):
@@ -48,9 +48,9 @@ class Facets(NamedTuple):
     Attributes:
         keys: Numbers that are the same on any partition.
         stress: The largest elastic von Mises stress of its points.
-        at_corners: The largest after extrapolating to its nodes.
-        severity: The first over the elastic limit.
-        tensile: Whether its mean stress is.
+        at_corners: The largest von Mises stress after extrapolating to its nodes.
+        severity: `stress` divided by the elastic limit.
+        tensile: Whether its hydrostatic stress is positive.
         unbalanced: How far the solid's stress is from meeting the traction.
         scatter: How far the stress is from its average at the nodes.
     """
@@ -81,12 +81,12 @@ class Survey:
         body: The mesh.
         surface: Its surface points.
         points: The elastic state.
-        skin: How the surface stress came about.
+        skin: The surface stress, with its error indicators.
         fixed: The dofs that are held, with shape (nodes with ghosts, dimension).
-        pricked: The nodes that carry a force of their own.
+        pricked: The nodes that carry a point or line load.
 
     Attributes:
-        landscape: The elastic stress over the elastic limit, as hills.
+        landscape: Each facet's stress divided by the elastic limit, with the peak it belongs to.
         own: The rows of this rank's facets.
     """
 
@@ -131,7 +131,7 @@ class Survey:
 
     @cached_property
     def local_errors(self) -> Floats:
-        """The part of each facet's relative error that shows on the surface around it."""
+        """The part of each facet's relative error that is estimated from the facets around it."""
         facets, land, weights = self.facets, self.landscape, self._weights
         missed = np.maximum(facets.at_corners - land.highest_around(facets.stress), 0)
         error = (
@@ -139,7 +139,7 @@ class Survey:
             + weights.scatter * land.around(facets.scatter)
             + weights.missed * land.around(missed)
         )
-        # Between curved facets a kink is a part of the true shape that they miss.
+        # A kink between curved facets shows that they miss some of the true shape.
         kink = land.around(np.minimum(kinks(land.shape), 2 * turning(land.shape)))
         scale = np.maximum(facets.stress, 1e-9 * facets.stress.max() or 1)
         return error / scale + _PER_DEGREE_OF_KINK * kink
@@ -154,7 +154,7 @@ class Survey:
         )
 
     def facets_of(self, rows: Ints) -> tuple[Ints, Mask]:
-        """Return the facet nearest to some of this rank's points, and if it is near. Rank-local."""
+        """Return each given local point's nearest facet, and whether it is close. Rank-local."""
         first, land = self._points.surface_rows.start, self.landscape
         facets = self.own.start + (rows - first) // self._surface.per_group
         inside, near = rows < first, np.ones(len(rows), dtype=bool)
@@ -169,7 +169,7 @@ class Survey:
         return facets, near
 
     def is_singular(self, rows: Ints) -> Mask:
-        """Tell which of some of this rank's points lie on the slope of a singular peak."""
+        """Tell which of the given local points lie on the slope of a singular peak."""
         found, land, first = (
             np.zeros(len(rows), dtype=bool),
             self.landscape,
@@ -201,7 +201,8 @@ class Survey:
     def within(self, nodes: Mask) -> Mask:
         """Tell which of this rank's points belong to a group, given by its nodes. Collective.
 
-        With a group go the slopes of its peaks, and of the singular peaks on its rim.
+        The slopes of a stress peak count too, if the peak lies in the group, or is singular and
+        touches it.
         """
         body, land = self._body, self.landscape
         members = nodes[self._surface.nodes(body.space)]
@@ -214,7 +215,7 @@ class Survey:
         return found
 
     def _nearby(self, rows: Ints) -> Floats:
-        """Weigh each cell's error by how badly it resolves the field of a point's stress."""
+        """Return the relative error that the cells cause at some facets, fading with distance."""
         centres, sizes, errors, _ = self._cells
         sums = [
             errors
@@ -225,7 +226,7 @@ class Survey:
 
     @cached_property
     def _cells(self) -> tuple[Floats, Floats, Floats, float]:
-        """Each own cell's centre, size and error in stress; and their share of the energy."""
+        """Each owned cell's centre, size and stress error, and the global relative energy error."""
         body, rule, inside = self._body, self._body.quadrature, self._points.inside_rows
         stress, volumes = self._points.stress[inside], rule.cell_volumes
         errors, centres = cell_scatter(body, stress), self._centres

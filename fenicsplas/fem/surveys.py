@@ -30,7 +30,7 @@ class Surveys:
         return parts / np.maximum(whole, 1e-300)[:, None]
 
     def is_singular(self, rows: Ints) -> Mask:
-        """Tell which of some of this rank's points owe much of their stress to a singular peak."""
+        """Tell which of the given local points owe much of their stress to a singular peak."""
         marks = np.column_stack([one.is_singular(rows) for one in self._members])
         return np.asarray(np.sum(marks * self._shares(rows), axis=1) > 0.3)
 

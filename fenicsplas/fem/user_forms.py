@@ -18,7 +18,7 @@ from fenicsplas.fem.eigenstrain import Eigenstrain, equivalent_forces
 from fenicsplas.fem.linear.stiffness import Stiffness
 from fenicsplas.fem.quadrature import Ufl
 
-_MISMATCH = 0.02  # in the energy norm; another quadrature of curved cells stays far below
+_MISMATCH = 0.02  # the allowed error of u in the energy norm; a different quadrature gives far less
 
 
 def own_copies(u: fem.Function | Mapping[str, fem.Function]) -> dict[str | None, fem.Function]:

@@ -14,14 +14,14 @@ from fenicsplas.errors import InputError
 from fenicsplas.fem.quadrature import cell_function
 from fenicsplas.io.xdmf_index import INCOMPLETE, KEYS, VOLUMES, Item, fields_of, mesh_of
 
-_BATCH = 100  # dolfinx saves its whole XML after every function, so that is restarted often
+_BATCH = 100  # functions between resets of the XML, which dolfinx rewrites whole after each one
 
 
 class XdmfPair:
     """An .xdmf file with its .h5, on one mesh. Every method is collective.
 
     Attributes:
-        times: Append to it to begin a step.
+        times: The time of each step. Appending one begins a new step.
     """
 
     def __init__(self, domain: mesh.Mesh, path: Path) -> None:

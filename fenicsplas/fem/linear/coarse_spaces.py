@@ -12,21 +12,21 @@ from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.jit import kernel
 from fenicsplas.fem.body import Body
 
-_OVERSHOOT = 1.7  # rigid patches are too stiff for smooth displacements
+_OVERSHOOT = 1.7  # divides the coarse stiffness, since rigid patches are too stiff
 
 
 class CoarseSpace(NamedTuple):
-    """Its prolongation to the body's own space, and its stiffness with its rigid motions."""
+    """A coarse level: its prolongation, and its stiffness with the rigid-body modes attached."""
 
     prolongation: PETSc.Mat
     matrix: PETSc.Mat
 
 
 def coarse_space(body: Body, corners: bsr_array, held: Mask) -> CoarseSpace:
-    """Return the one that suits a body's degree. Collective.
+    """Return rigid patches for degree 1, or linear displacements for degree 2. Collective.
 
     Args:
-        body: Of tetrahedra.
+        body: A body of tetrahedra.
         corners: The stiffness of linear displacements on this rank's cells.
         held: The Dirichlet dofs, with shape (nodes with ghosts, 3).
     """
@@ -74,7 +74,7 @@ def _patches(body: Body, corners: bsr_array, held: Mask) -> CoarseSpace:
 
 @kernel
 def _aggregate(starts: Ints, columns: Ints, free: Mask) -> Ints:
-    """Give each free node a patch: a seed with its neighbours, which the nodes between join."""
+    """Group the free nodes into patches: first seeds with their neighbours, then the rest."""
     patch, count = np.full(len(free), -1), 0
     for node in range(len(free)):
         untouched = free[node]
@@ -101,7 +101,7 @@ def _aggregate(starts: Ints, columns: Ints, free: Mask) -> Ints:
 
 
 def _rigid_motions(x: Floats) -> Floats:
-    """Return shape (points, 3, 6): three shifts, and three turns about the origin."""
+    """Return shape (points, 3, 6): three translations, and three rotations about the origin."""
     motions = np.zeros((len(x), 3, 6))
     for i in range(3):
         j, k = (i + 1) % 3, (i + 2) % 3
@@ -110,7 +110,7 @@ def _rigid_motions(x: Floats) -> Floats:
 
 
 def _global(body: Body, own: Ints, count: int) -> Ints:
-    """Turn the owned nodes' numbers, of which this rank has so many, into those of all ranks."""
+    """Make the owned nodes' coarse numbers global, and add the ghosts'. This rank has `count`."""
     vector = la.vector(body.space.dofmap.index_map, dtype=np.int64)
     vector.array[: len(own)] = own + sum(body.comm.allgather(count)[: body.comm.rank])
     vector.scatter_forward()
@@ -118,7 +118,10 @@ def _global(body: Body, own: Ints, count: int) -> Ints:
 
 
 def _prolongation(body: Body, weights: Floats, columns: Ints, width: int, count: int) -> PETSc.Mat:
-    """Make it from shape (owned nodes, 3, entries), for `count` own blocks of some width."""
+    """Build the prolongation from `weights` and `columns` of shape (owned nodes, 3, entries).
+
+    This rank owns `count` coarse blocks, each of `width` unknowns.
+    """
     used, rows = weights != 0, 3 * len(weights)
     starts = np.append(0, np.cumsum(used.sum(axis=2)))
     local = csr_array((weights[used], columns[used], starts), (rows, columns.max(initial=0) + 1))
@@ -135,7 +138,7 @@ def _csr(matrix: csr_array) -> tuple[Ints, Ints, Floats]:
 def _galerkin(
     matrix: bsr_array, nodes: Ints, targets: Ints, blocks: Floats, count: int
 ) -> bsr_array:
-    """Restrict a matrix to a space in which some nodes follow one coarse block each."""
+    """Return P^T A P, where P ties each of `nodes` to one coarse block, its entry of `targets`."""
     starts = np.searchsorted(nodes, np.arange(matrix.shape[0] // 3 + 1)).astype(np.int32)
     shape = matrix.shape[0], blocks.shape[2] * count
     spread = bsr_array((blocks, targets.astype(np.int32), starts), shape=shape)
@@ -143,11 +146,11 @@ def _galerkin(
 
 
 def _assembled(body: Body, local: bsr_array, numbers: Ints, count: int) -> PETSc.Mat:
-    """Add up the ranks' matrices, given the number of each local block and the count of own."""
+    """Sum the ranks' matrices. `numbers` are the global block numbers; this rank owns `count`."""
     width, comm = local.blocksize[0], body.comm
     local.sort_indices()
     entries = local.tocsr()
-    diagonal = entries.diagonal()  # a motion that moves nothing must not make it singular
+    diagonal = entries.diagonal()  # fully held coarse dofs would make the matrix singular
     entries.setdiag(np.where(diagonal > 0, diagonal * (1 + 1e-13), diagonal.max(initial=0) or 1))
     matrix = PETSc.Mat().createAIJ(entries.shape, width, csr=_csr(entries), comm=PETSc.COMM_SELF)
     if comm.size > 1:
@@ -163,7 +166,7 @@ def _assembled(body: Body, local: bsr_array, numbers: Ints, count: int) -> PETSc
 
 
 def _set_rigid_motions(matrix: PETSc.Mat, motions: Floats) -> None:
-    """Tell multigrid about them, given shape (own blocks, width, 6)."""
+    """Set rigid-body modes of shape (owned blocks, width, 6) as multigrid's near null space."""
     vectors: list[PETSc.Vec] = []
     for motion in motions.reshape(-1, 6).T:
         vector = matrix.createVecRight()

@@ -1,8 +1,9 @@
 """Free the PETSc objects of earlier problems, on several ranks.
 
-There petsc4py only sets an unused object aside, on its communicator, until all ranks clean that
-up. Each mesh has a communicator of its own, and once the mesh is gone nobody would. A loop over
-meshes would keep every matrix, and exhaust MPI's communicators after about 300 solves.
+In parallel, petsc4py does not destroy an unused object. It queues the object on its communicator
+until all ranks call `garbage_cleanup` there. Each mesh has a communicator of its own, and once the
+mesh is gone nothing would make that call. A loop over meshes would then keep every matrix, and
+exhaust MPI's communicators after about 300 solves.
 """
 
 import gc

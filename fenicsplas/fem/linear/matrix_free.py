@@ -14,7 +14,7 @@ class MatrixFree:
     """A body's stiffness, with the identity at its Dirichlet dofs. Every method is collective.
 
     Args:
-        body: Of tetrahedra.
+        body: A body of tetrahedra.
         held: The Dirichlet dofs, with shape (nodes with ghosts, 3).
     """
 
@@ -24,7 +24,7 @@ class MatrixFree:
         self._u, self._forces = (la.vector(body.space.dofmap.index_map, 3) for _ in range(2))
 
     def forces(self, u: Floats) -> Floats:
-        """Return those that hold a displacement, supports or not, at the owned dofs."""
+        """Return K u at the owned dofs, ignoring the Dirichlet conditions."""
         self._u.array[: self._size] = u
         return np.array(self._product(single=False))
 
@@ -37,20 +37,20 @@ class MatrixFree:
         return np.asarray(self._forces.array[: self._size])
 
     def multiply(self, x: Floats, out: Floats, single: bool) -> None:
-        """Apply it to the owned dofs."""
+        """Fill `out` with the stiffness times `x`, both at the owned dofs."""
         self._u.array[: self._size] = x
         self._u.array[self._fixed] = 0
         out[:] = self._product(single)
         out[self._fixed] = x[self._fixed]
 
     def diagonal(self) -> Floats:
-        """Return it at the owned dofs."""
+        """Return the diagonal of the stiffness, at the owned dofs."""
         self._forces.array[:] = self._cells.diagonal.ravel()
         self._forces.scatter_reverse(la.InsertMode.add)
         return np.where(self._held.ravel(), 1, self._forces.array)[: self._size]
 
     def operator(self, single: bool = False) -> PETSc.Mat:
-        """Wrap it for PETSc. Single precision is for a preconditioner."""
+        """Return the stiffness as a PETSc shell matrix. `single` precision is for smoothing."""
         sizes = ((self._size, PETSc.DECIDE),) * 2
         matrix = PETSc.Mat().create(self._body.comm)
         matrix.setSizes(sizes, 3)
@@ -61,7 +61,7 @@ class MatrixFree:
         return matrix
 
     def coarse_space(self) -> CoarseSpace:
-        """Build the coarse level. That can be done once."""
+        """Build the coarse level. Call this only once: it frees the matrix that it starts from."""
         corners, self._cells.corners = self._cells.corners, None
         return coarse_space(self._body, corners, self._held)
 

@@ -25,10 +25,11 @@ _SMOOTHED = _SMOOTHER | {
     "pc_gamg_threshold": 0.0,  # the rows of Dirichlet dofs hold stored zeros
     "pc_gamg_coarse_eq_limit": 1000,
 }
-# Plain aggregation needs half as many iterations again, and an eighth of the set-up time.
+# Against smoothed aggregation, this takes 1.5 times the iterations and an eighth of the set-up.
 _AGGREGATION = _SMOOTHED | {"pc_gamg_agg_nsmooths": 0}
 _QUICK_SET_UP = {"pc_gamg_aggressive_square_graph": False, "pc_gamg_esteig_ksp_max_it": 5}
-# Percentages beyond MUMPS' own estimate, to try in turn. Its default of 20 can fail on two ranks.
+# MUMPS' extra working space in percent, to try in turn; its default of 20 can fail on two ranks.
+# Then its error codes for too little working space.
 _MUMPS_ROOM, _NO_ROOM = (100, 400, 1600), (-8, -9, -14, -15, -17, -20)
 _prefixes = (f"fenicsplas{number}_" for number in itertools.count())
 

@@ -38,14 +38,14 @@ class Stiffness:
     Args:
         body: The solid.
         bcs: The Dirichlet conditions.
-        petsc_options: Options that win over ours.
+        petsc_options: Options of the linear solver, which override the defaults.
         extra: A bilinear form to add, such as springs.
-        sprung: The dofs that it acts on, which need no other support.
+        sprung: The dofs that `extra` acts on, which need no other support.
 
     Attributes:
         held: The Dirichlet dofs, with shape (nodes with ghosts, dimension).
         fixed: The owned ones among them.
-        iterations: Those of the latest solve.
+        iterations: The number of iterations of the latest solve.
     """
 
     def __init__(
@@ -71,7 +71,7 @@ class Stiffness:
 
     @property
     def bilinear_form(self) -> Ufl:
-        """That of the solid, and any extra stiffness."""
+        """The UFL form of the solid's elasticity, plus any extra stiffness."""
         solid = self.body.stiffness_form()
         return solid if self._extra is None else solid + self._extra
 
@@ -82,7 +82,7 @@ class Stiffness:
 
     @cached_property
     def matrix(self) -> PETSc.Mat:
-        """Stored by blocks, which assembles and multiplies about twice as fast as by entries."""
+        """The assembled matrix. BAIJ assembles and multiplies about twice as fast as AIJ."""
         matrix = petsc.create_matrix(self.form, "baij")
         petsc.assemble_matrix(matrix, self.form, bcs=self._homogeneous())
         matrix.assemble()
@@ -90,7 +90,7 @@ class Stiffness:
         return matrix
 
     def _homogeneous(self) -> list[fem.DirichletBC]:
-        """Restate the conditions: dolfinx would ignore those made on a twin of the space."""
+        """Return zero conditions on our own space: dolfinx ignores those made on a copy of it."""
         dofs, dim = np.flatnonzero(self.held).astype(np.int32), self.body.dim
         return [
             fem.dirichletbc(np.float64(0), dofs[dofs % dim == axis], self.body.space.sub(axis))
@@ -111,7 +111,7 @@ class Stiffness:
 
     @property
     def preconditioner(self) -> str:
-        """The name of the one in use."""
+        """The name of the preconditioner in use."""
         return self._candidates[0]
 
     def _wrap(self, values: Floats) -> PETSc.Vec:
@@ -120,7 +120,7 @@ class Stiffness:
         return PETSc.Vec().createWithArray(values, size, self.body.dim, self.comm)
 
     def multiply(self, x: Floats) -> Floats:
-        """Return the forces that hold a displacement."""
+        """Return K x, with zeros at the Dirichlet dofs."""
         if not self._matrix_free:
             return self.apply(self.matrix.mult, x)
         forces = self._cells.forces(x)
@@ -128,7 +128,7 @@ class Stiffness:
         return forces
 
     def internal_forces(self, u: Floats) -> Floats:
-        """Return those of a displacement that need not vanish at the supports, and there too."""
+        """Return K u at all owned dofs, the Dirichlet ones included, where u may be nonzero."""
         if self._matrix_free and "_cells" in vars(self):
             return self._cells.forces(u[: self.size])
         self._displacement.x.array[:] = self.body.with_ghosts(u[: self.size])
@@ -160,7 +160,7 @@ class Stiffness:
         return y
 
     def lifted(self, forces: Floats, prescribed: Floats) -> Floats:
-        """Return the forces, less those that some values of its Dirichlet dofs call for."""
+        """Return the right-hand side after lifting: the forces less K times the given values."""
         inner = self._cells.forces if self._matrix_free else self.internal_forces
         total = forces - inner(prescribed)
         total[self.fixed] = 0
@@ -197,7 +197,7 @@ class Stiffness:
             ksp.setTolerances(max_it=10_000 if patient else budget)
         x = self.apply(ksp.solve, forces)
         self.iterations, reason = ksp.getIterationNumber(), ksp.getConvergedReason()
-        # The solver's own residual is a recurrence, and some solvers have none.
+        # Check the true residual: the solver's own comes from a recurrence, or does not exist.
         squares = [np.sum((forces - self.multiply(x)) ** 2), np.sum(forces**2)]
         residual, scale = np.sqrt(global_sum(self.comm, squares))
         if reason > 0 and residual <= max(1e-4, 100 * ksp.getTolerances()[0]) * scale:

@@ -25,11 +25,11 @@ def suits(body: Body) -> bool:
 
 
 class Tetrahedra(ABC):
-    """What both degrees offer.
+    """The stiffness operator of linear or quadratic tetrahedra.
 
     Attributes:
         corners: The stiffness of linear displacements on the same cells, in 3 x 3 blocks.
-        diagonal: Of the stiffness, with shape (nodes, 3).
+        diagonal: The diagonal of the stiffness, with shape (nodes, 3).
     """
 
     corners: bsr_array | None
@@ -37,7 +37,7 @@ class Tetrahedra(ABC):
 
     @abstractmethod
     def add_forces(self, u: Floats, out: Floats, single: bool) -> None:
-        """Add the forces that hold a displacement, perhaps in single precision."""
+        """Add K u to `out`, computed in single precision if `single` is set."""
 
 
 def tetrahedra_of(body: Body) -> Tetrahedra:
@@ -61,7 +61,7 @@ def tetrahedra_of(body: Body) -> Tetrahedra:
 
 
 class _Linear(Tetrahedra):
-    """A node has six cells, so its row of the matrix is less to read than they are."""
+    """A rank-local block matrix: a node's row is less data to read than its six or so cells."""
 
     def __init__(self, matrix: bsr_array) -> None:
         self.corners, self.diagonal = matrix, matrix.diagonal().reshape(-1, 3)
@@ -80,7 +80,7 @@ class _Linear(Tetrahedra):
 
 
 class _Quadratic(Tetrahedra):
-    """Sixteen cells at a time, from a twentieth of the data of a matrix."""
+    """Integrates sixteen cells at a time, and reads a twentieth of the data of a matrix."""
 
     def __init__(
         self, corners: bsr_array, nodes: Ints, table: Floats, inverse: Floats, lame: Floats
@@ -122,7 +122,8 @@ def _by_cells(nodes: Ints, table: Any, inverses: Any, lames: Any, u: Floats, out
         as_lanes(np.empty((3, 3, WIDTH), table.dtype)),
     )
     for batch in range(len(nodes)):
-        for lane in range(WIDTH):  # less its first node's, so that a rigid shift costs no digits
+        # Displacements are taken relative to the first node, so a translation costs no digits.
+        for lane in range(WIDTH):
             first = nodes[batch, 0, lane]
             x, y, z = u[first, 0], u[first, 1], u[first, 2]
             for n in range(1, 10):
@@ -186,7 +187,7 @@ def _corner_matrix(
         ends[node + 2] += 1
     for row in range(count):
         ends[row + 2] += ends[row + 1]
-    around = np.empty(nodes.size, np.int32)  # 4 cell + corner, node after node
+    around = np.empty(nodes.size, np.int32)  # 4 * cell + corner, sorted by node
     for number, node in enumerate(nodes.flat):
         around[ends[node + 1]] = number
         ends[node + 1] += 1

@@ -5,5 +5,5 @@ The elastic solutions u_k balance the loads, so these never appear, and equilibr
 
     K w = integral of (2 mu eps_p) : strain(v).
 
-`reference` solves that among all displacements, and `equilibrated` among a few.
+`reference` solves that among all displacements, and `equilibrated` in a reduced basis.
 """

@@ -1,7 +1,8 @@
 """A few hundred weighted points whose work on the modes is that of all points.
 
-They are drawn at random, more often where much flows. Their weights are then calibrated, so that
-they give the exact work of each increment of a training history on each mode.
+This is hyper-reduction. The points are drawn at random, more often where there is much plastic
+flow. Their weights are then calibrated to give the work of each increment of a training history on
+each mode.
 """
 
 from typing import NamedTuple
@@ -15,17 +16,17 @@ from fenicsplas.meshing.cells import row_hashes
 from fenicsplas.results.passive import OUTPUTS, PassivePoints
 
 _PER_MODE, _FEWEST, _MOST = 20, 400, 900
-_MOST_CALIBRATED = 2000  # more are accurate as they are drawn
+_MOST_CALIBRATED = 2000  # points; a larger sample is accurate without calibration
 _RIDGE = 1e-3
 _AT_ONCE = 2048
 
 
 class Training(NamedTuple):
-    """The quadrature points that may flow, and a short drive that covers the history.
+    """The quadrature points that may flow, and the short history that the weights are fitted to.
 
     Attributes:
         rows: The points. `volumes` and `keys` have an entry for each.
-        drive: As for `PassivePoints`, with the virgin state first.
+        drive: The load factors and mode amplitudes at each increment, the virgin state first.
     """
 
     rows: Ints
@@ -74,7 +75,7 @@ def _flows(passive: PassivePoints, strains: Singles, drive: Singles, rows: Ints)
 
 
 def _chances(comm: Comm, importance: Floats, wanted: int) -> Floats:
-    """Return probabilities that follow an importance, are 1 at most, and add up to a count."""
+    """Return probabilities proportional to `importance`, capped at 1, that add up to `wanted`."""
     certain = np.zeros(len(importance), dtype=bool)
     for _ in range(12):
         taken, left = global_sum(comm, [certain.sum(), importance[~certain].sum()])
@@ -84,7 +85,7 @@ def _chances(comm: Comm, importance: Floats, wanted: int) -> Floats:
 
 
 def _calibrated(columns: Floats, work: Floats) -> Floats:
-    """Return factors near 1 with which some points' work adds up to that of all."""
+    """Return factors near 1 on the sample's weights, so that its work is that of all points."""
     sizes = np.linalg.norm(work, axis=1, keepdims=True)
     scale = np.maximum(sizes, 0.1 * sizes.max(initial=0) or 1)
     matrix = (columns / scale).reshape(len(columns), work.size)

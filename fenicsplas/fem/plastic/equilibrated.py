@@ -21,12 +21,12 @@ from fenicsplas.materials.plastic_state import PlasticState
 from fenicsplas.post.measures import errors
 from fenicsplas.results.marching import Reached
 
-_UNTRUSTED = 0.05
-_POLISHED = 5e-3
+_UNTRUSTED = 0.05  # the imbalance above which a run warns
+_POLISHED = 5e-3  # Newton's tolerance for a step that is solved on all dofs
 
 
 def warn_of_imbalance(worst: float, limit: float = _UNTRUSTED) -> None:
-    """Warn if what was measured and left is too large to trust."""
+    """Warn if the remaining imbalance is too large for the result to be trusted."""
     if worst > limit:
         warn(
             f"the equilibrated method leaves {worst:.0%} of the plastic flow out "
@@ -35,7 +35,7 @@ def warn_of_imbalance(worst: float, limit: float = _UNTRUSTED) -> None:
 
 
 class EquilibratedResponse(IncrementalResponse):
-    """Reduced-basis plasticity, with hardly more linear solves for a long history than a short."""
+    """Reduced-basis plasticity, whose linear solves hardly grow in number with the history."""
 
     _long_increments = True
     _findings: dict[str, Any] | None = None
@@ -50,7 +50,7 @@ class EquilibratedResponse(IncrementalResponse):
         return March(control.space, 0, virgin, self.route, self.stepping.tolerance, control.start())
 
     def _solution(self, march: March, step: int) -> tuple[Equilibrium, Iterate]:
-        """Solve in full between the increments of first loading, whose zones no mode has."""
+        """Solve on all dofs between increments of first loading: no mode fits that plastic zone."""
         problem, found = super()._solution(march, step)
         control, corners = self._control, self.route.corners
         first_loading = (

@@ -1,4 +1,4 @@
-"""Add modes to a reduced space where the full residual asks for them."""
+"""Add modes to a reduced space whenever the full residual is too large."""
 
 import itertools
 import math
@@ -15,24 +15,25 @@ from fenicsplas.loading.route import Route
 from fenicsplas.materials.assignment import Materials
 
 LOOSELY = 5e-2  # the relative tolerance of each linear solve
-_MILD = 5  # times the tolerance: up to there the preconditioner's answer serves as a mode
+_MILD = 5  # times the tolerance: below it the preconditioned residual is the new mode
 _MOST_MODES, _MOST_AT_ONCE = 250, 12
-_BOXES = 6  # from zero to a channel's peak; increments that end in one box are alike
-_AT_THE_END = 0.5  # of the tolerance, in the last two periods, which lives are read from
+_BOXES = 6  # from zero to a channel's peak; increments that end in one bin share their checks
+_AT_THE_END = 0.5  # the factor on the tolerance in the last two periods, which give the life
 _DRIFT_FROM = 10  # periods, after which the tolerance shrinks, since errors of drift add up
-_SLIGHT = 0.002  # of the recent flow: an increment that is not worth measuring
-_OF_THE_EXTENT, _POINTWISE = 0.01, 0.6
-_BARELY_MASING = 5e-5  # a Masing curve flows so far below its elastic limit, which needs no mode
+_SLIGHT = 0.002  # an increment with less than this share of the recent flow is not checked
+_OF_THE_EXTENT = 0.01  # of the total plastic strain's energy norm: the least scale of an imbalance
+_POINTWISE = 0.6  # the weight of the largest stress error at a point, against the energy norm
+_BARELY_MASING = 5e-5  # p that Masing hardening reaches while nearly elastic; it needs no mode
 
 
 class ErrorControl:
-    """Measures what the modes leave out of balance, and adds to them. Every method is collective.
+    """Checks the imbalance of the reduced solution, and adds modes. Every method is collective.
 
-    A measurement costs about one iteration of a linear solve. So each time that an increment
-    passes, twice as many like it go unmeasured.
+    A check costs about one iteration of a linear solve. So each time that an increment passes,
+    twice as many similar ones (same end load and direction) go unchecked.
 
     Args:
-        space: Without modes.
+        space: The reduced space, which has no modes yet.
         route: The load.
         tolerance: The imbalance that may stay.
 
@@ -46,12 +47,16 @@ class ErrorControl:
         self._route, self._tolerance, ends = route, tolerance, route.load.cycle_ends
         self._late = ends[-3] if len(ends) > 2 else math.inf
         self._answers: list[int] = []
-        self._mended = False  # by a mild mode, which is not measured again
+        self._mended = False  # a preconditioned residual was just added, so skip the next check
         self._waits: dict[tuple[float, ...], tuple[int, int]] = {}
         self._end, self._tries, self._earlier_flow, self._flow = -math.inf, 0, 0.0, 0.0
 
     def start(self) -> Refine:
-        """Return the guide of one pass. A later pass gets the modes of the first, as they came."""
+        """Return the `Refine` callback of one pass through the history.
+
+        A later pass makes no checks where an earlier one did. It gets the same modes at the same
+        increments, and so gives the same results.
+        """
         calls = itertools.count()
 
         def refine(start: float, end: float, problem: Equilibrium, found: Iterate) -> int:
@@ -104,7 +109,7 @@ class ErrorControl:
             self.worst = max(self.worst, size)
 
     def _imbalance(self, problem: Equilibrium, found: Iterate) -> tuple[Floats, Floats, float]:
-        """Measure against the flow of about the last reversal, so that a slow drift counts too."""
+        """Return `imbalance` against the flow of about one reversal, to catch slow drift too."""
         full, state, flow = self.space.full, problem.state, found.flow
         yielded = state.variables.p[full.inside] > 0
         yielded[flow.points] = True
@@ -128,16 +133,17 @@ def imbalance(
     x: Floats,
     scale: float,
 ) -> tuple[Floats, Floats, float]:
-    """Return the nodal forces that the modes leave, about their elastic response, and its size.
+    """Return the full residual, the preconditioner's answer to it, and the size of that answer.
 
-    In the energy norm that size is relative to a scale, and at single points to the yield stress.
+    The size is the larger of two measures: the energy norm relative to `scale`, and the weighted
+    largest stress at a yielded point relative to its elastic limit.
 
     Args:
         space: The modes.
-        materials: Of all points.
+        materials: The materials of all points.
         points: The quadrature points that have yielded.
         relaxation: Their plastic strain times 2 mu.
-        x: The amplitudes.
+        x: The amplitudes of the modes.
         scale: An energy norm of plastic flow.
     """
     full, own = space.full, materials.at(points)

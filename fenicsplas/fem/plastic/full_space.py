@@ -28,7 +28,7 @@ class FullSpace:
 
     Attributes:
         solves: The number of linear solves so far.
-        iterations: Their iterations.
+        iterations: The total number of their iterations.
     """
 
     def __init__(self, stiffness: Stiffness, surface: PointSet, points: ElasticPoints) -> None:
@@ -51,7 +51,7 @@ class FullSpace:
         return math.sqrt(abs(float(f @ self._energies @ f)))
 
     def candidates(self, state: PlasticState, f: Floats, x: Floats, rows: slice) -> Ints:
-        """Return all of the rows."""
+        """Return all points in `rows`: here any point may flow."""
         return self.all_points[rows]
 
     def displacement(self, x: Floats) -> Floats:
@@ -77,7 +77,7 @@ class FullSpace:
         return float(global_sum(self.comm, x @ forces))
 
     def norm(self, forces: Floats) -> float:
-        """Return about the energy norm of the elastic response to some forces."""
+        """Estimate the energy norm of the elastic response to some forces."""
         return math.sqrt(abs(self.dot(self.stiffness.precondition(forces), forces)))
 
     def step(self, laws: Laws, flow: Flow, forces: Floats, rtol: float) -> Floats:

@@ -24,7 +24,8 @@ from fenicsplas.results.marching import MarchingResponse, Reached
 from fenicsplas.results.replay import replay
 from fenicsplas.results.response import ElasticPoints, Snapshot
 
-# The histories of a rank's most loaded points cost no second pass: so many strains in all.
+# Each rank records the strain path of its most loaded points, so that their histories need no
+# second pass. These are the budget of points times increments, and the limits on the points.
 _RECORDED, _FEWEST, _MOST = 500_000, 50, 3000
 
 
@@ -34,8 +35,8 @@ class Stepping:
 
     Attributes:
         substeps: The increments across the load's range. Shorter branches get fewer.
-        tolerance: Of Newton's method, relative to the plastic flow of an increment.
-        max_imbalance: The forces that the modes may leave, relative to the plastic flow.
+        tolerance: Newton's tolerance, relative to the plastic flow of an increment.
+        max_imbalance: The forces that may stay out of balance, relative to the plastic flow.
         finer_until: A position up to which there are twice as many increments.
     """
 
@@ -126,7 +127,7 @@ class IncrementalResponse(MarchingResponse):
         return march.at(step), march.within(step)
 
     def _finished(self, last: Reached) -> None:
-        """Look at the end of the history."""
+        """Let a subclass inspect the result, once the last step has been reached."""
 
     def _freeze(self, position: float, problem: Equilibrium, iterate: Iterate) -> Reached:
         state = problem.state.after(iterate.flow, problem.on_surface(iterate.x))

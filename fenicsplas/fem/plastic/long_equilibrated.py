@@ -1,8 +1,10 @@
 """The equilibrated method under a long history.
 
 The modes come from the extremes of the history alone. Their amplitudes at all increments then come
-from a few hundred weighted points, and every other point only follows. The history is cut into
-stages. After each, the full residual is measured, and may add a mode.
+from a few hundred weighted points, and every other point follows without acting back. The history
+is cut into stages. After each, the full residual is checked, and a mode is added if it is large.
+
+A "node" here is an index into the increments of the history (`Track`), not a node of the mesh.
 """
 
 import itertools
@@ -32,15 +34,15 @@ from fenicsplas.results.marching import Reached
 from fenicsplas.results.passive import PassivePoints, State
 from fenicsplas.results.response import ElasticPoints
 
-_STAGES, _MORE_PER_CHANNEL, _MOST_STAGES = 8, 4, 24  # they grow in length, as drift slows down
+_STAGES, _MORE_PER_CHANNEL, _MOST_STAGES = 8, 4, 24  # later ones are longer, as drift slows
 _REPEAT_FROM = 4  # times max_imbalance: a stage that ends so far out of balance is marched again
 _TRIES, _MOST_MODES = 6, 150
-_RECALIBRATE = 1.25  # times the modes that the weighted points were last chosen for
-_UNTRUSTED = 0.1  # at the largest loads, which is where it is measured
+_RECALIBRATE = 1.25  # the weighted points are drawn again once the modes grow by this factor
+_UNTRUSTED = 0.1  # the imbalance above which a run warns; it is measured at the largest loads
 
 
 class LongEquilibratedResponse(LongResponse):
-    """Every method but `sampler` is collective."""
+    """`equilibrated` with hyper-reduction. Every method but `sampler` is collective."""
 
     def __init__(
         self,
@@ -56,7 +58,7 @@ class LongEquilibratedResponse(LongResponse):
         self.full, self.comm = FullSpace(stiffness, surface, points), stiffness.comm
         self.stepping, self.progress, self._surface = stepping, progress, surface
         self.passive, self._ends = PassivePoints(points), self._stages()
-        # The end of the stages that have passed their check, and the start of the latest one.
+        # The node and the state at the end (front) and the start (back) of the last accepted stage.
         self._front = self._back = 0, self.passive.virgin(len(self.materials))
         self._yielded = self.passive.yielded(*self._front[1])
         self._imbalances, self._weighted = list[float](), (np.empty(0, int), np.empty(0))
@@ -68,7 +70,7 @@ class LongEquilibratedResponse(LongResponse):
         return type(self)(*problem, load, self.stepping, np.empty(0, int), Progress("", False))
 
     def _stages(self) -> list[int]:
-        """Return their ends, the first one last. The last period starts and ends at one."""
+        """Return the stages' end nodes in falling order. The last period's bounds are included."""
         last = len(self.track) - 1
         count = min(_STAGES + _MORE_PER_CHANNEL * (self.track.white.shape[1] - 1), _MOST_STAGES)
         bounds = np.ceil(last * np.linspace(0, 1, count) ** 2).astype(int)
@@ -121,12 +123,13 @@ class LongEquilibratedResponse(LongResponse):
             return super()._beside(node, state)
 
     def _next_stage(self) -> None:
-        """March it, let all points follow, and measure the residual. That may add a mode."""
+        """Solve the next stage, update all points, and add modes if the residual is too large."""
         trained, self._back = self._trained, self._front
         start, tolerance = self._front[0], self.stepping.max_imbalance
         for attempt in range(1, _TRIES + 1):
             end, state = self._ends[-1], self.passive.copy(self._front[1])
-            while stuck := self._march(start, end):  # few points may have a mechanism of their own
+            # Too few weighted points can form a mechanism that the whole part does not have.
+            while stuck := self._march(start, end):
                 if not self._add_points():
                     raise self._stuck(stuck)
             self._commit(state, start, end)
@@ -169,7 +172,7 @@ class LongEquilibratedResponse(LongResponse):
         return True
 
     def _march(self, start: int, end: int) -> int:
-        """Find the amplitudes between two nodes. Return one without equilibrium, or else 0."""
+        """Find the amplitudes between two nodes. Return the first node that fails, or else 0."""
         space, channels = self._trained.space, self.track.factors.shape[1]
         if (missing := channels + len(space) - self.drive.shape[1]) > 0:
             self.drive = np.pad(self.drive, ((0, 0), (0, missing + 4)))
@@ -196,7 +199,7 @@ class LongEquilibratedResponse(LongResponse):
 
     @property
     def _typical_imbalance(self) -> float:
-        """The mean of the later half of the measurements."""
+        """The mean imbalance of the later half of the stages."""
         return float(np.mean(self._imbalances[len(self._imbalances) // 2 :] or [0]))
 
     def _amplitudes(self, node: float) -> Floats:
@@ -218,7 +221,7 @@ class LongEquilibratedResponse(LongResponse):
 
     def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
         """Return each of `STATE` for a few points, with a first axis of positions."""
-        self.over_period(None)  # which reaches the end
+        self.over_period(None)  # marches to the end of the history
         with together(self.comm):
             return super().history(points, positions)
 

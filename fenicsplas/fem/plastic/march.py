@@ -33,26 +33,26 @@ class StuckError(Exception):
 
 
 type Refine = Callable[[float, float, Equilibrium, Iterate], int]
-"""May enlarge the space for an increment between two positions. Returns its number of unknowns."""
+"""May add modes for the increment between two positions. Returns the number of unknowns."""
 
 
 class March:
-    """Goes forward only. Every method is collective.
+    """Solves a history increment by increment, forwards only. Every method is collective.
 
     The increments depend on the route alone, and a step within one of them is a side solve that
     is never committed. So no result depends on which others are asked for.
 
     Args:
         space: Where the correction is sought.
-        size: Its number of unknowns at first.
-        state: The virgin points.
+        size: The initial number of unknowns.
+        state: The virgin state of the points.
         route: The load.
-        tolerance: Of Newton's method, relative to the plastic flow of an increment.
-        refine: Is asked about every solution with plastic flow, until it adds nothing.
+        tolerance: Newton's tolerance, relative to the plastic flow of an increment.
+        refine: Called after each solve with plastic flow. If it adds modes, the solve is repeated.
 
     Attributes:
-        state: The points at the start of the latest increment.
-        start: The position there.
+        state: The state of the points at the start of the latest increment.
+        start: The position in the history at which that increment starts.
         latest: That increment, solved but not yet committed.
     """
 
@@ -140,8 +140,10 @@ class March:
     def _furthest_elastic(self, targets: list[float]) -> int:
         """Return the index of a target that is likely to be reached without plastic flow.
 
-        The elastic domain is convex: if a target lies in it, so does all the straight way there.
-        That is the end, or, on a branch like an earlier one, the last target that had no flow then.
+        The elastic domain is convex: if a target lies in it, so does the straight path to it.
+        The guess is the end of the branch, or, if the branch repeats an earlier one, the last
+        target before flow began there. With several channels no guess is made, and the index is
+        `len(targets)`.
         """
         if self.state.basis.shape[1] > 1:
             return len(targets)
@@ -153,7 +155,7 @@ class March:
         """Yield the solution at each target, halving increments that fail down to `least`."""
         failures = Counter[float]()
         while targets:
-            # Failing is slow, so what has failed twice is approached by halves.
+            # A failed solve is slow, so halve the way to a target that has failed twice.
             if failures[targets[-1]] > 1 and self._length(targets[-1]) > least:
                 targets.append(self.route.divided(self.start, targets[-1], 2)[0])
             position = targets[-1]
@@ -169,13 +171,21 @@ class March:
             yield position, found
 
     def _key(self, start: float, end: float) -> tuple[tuple[float, ...], float, Floats]:
-        """Return a key that increments share if they are alike but for a sign; that; the step."""
+        """Return the key of an increment's load range, its sign, and its change of load.
+
+        Increments over the same range, or its mirror image, share a key. The solution of one is
+        the first guess for the next.
+        """
         a, b = self.route.scaled(np.array([start, end]))
         sign = math.copysign(1, (b - a)[np.argmax(np.abs(b - a).round(7))])
         return tuple(np.round(sign * np.append(a, b), 7).tolist()), sign, b - a
 
     def _predicted(self, position: float) -> Floats | None:
-        """Return the change of a like increment, or that of the last one if the path goes on."""
+        """Guess the change of the correction over the next increment.
+
+        The guess is that of an earlier increment over the same load range. Failing that, the last
+        increment is extrapolated if the load keeps its direction.
+        """
         key, sign, step = self._key(self.start, position)
         if key in self._predictors:
             return sign * self._predictors.pop(key)

@@ -10,7 +10,7 @@ from fenicsplas.loading.path import LoadPath
 from fenicsplas.loading.track import is_long
 
 _REFERENCE, _ONE_CHANNEL = Stepping(12, 1e-5, 0), Stepping(5, 1e-3, 0.01)
-# The return mapping is exact only on a proportional path, and any other has more to flow through.
+# More increments, since the return mapping is exact only on a proportional path.
 _SEVERAL_CHANNELS = Stepping(12, 1e-3, 0.015)
 
 
@@ -36,7 +36,8 @@ def stepping_of(
     if substeps is not None:
         found = replace(found, substeps=whole_number("substeps", substeps, 1))
     elif found is _ONE_CHANNEL and len(ends := load.cycle_ends) >= 40:
-        # The rim of the plastic zone soon shakes down, and then keeps its error for good.
+        # Start with finer increments: the rim of the plastic zone soon shakes down, and then keeps
+        # whatever error it has.
         found = replace(found, finer_until=ends[len(ends) // 20])
     if max_imbalance is not None:
         most = positive_number("max_imbalance", max_imbalance)

@@ -13,10 +13,10 @@ from fenicsplas.materials.plastic_state import PlasticState
 from fenicsplas.materials.return_map import Flow, Laws
 
 _ITERATIONS = 30
-_PATIENCE = 4  # iterations without the residual halving
+_PATIENCE = 4  # Newton's method gives up if the residual has not halved in so many iterations
 _LINE_SEARCHES = 8
-_RUNAWAY = 200  # times the elastic energy norm of the load step
-_NO_HARDENING = 1e-4  # of the elastic stiffness
+_RUNAWAY = 200  # flow over the load step's elastic norm, above which collapse is suspected
+_NO_HARDENING = 1e-4  # the tangent over the elastic stiffness, below which hardening is spent
 _LARGEST_FLOW = 2.0  # a plastic strain increment that only a mechanism can give
 
 
@@ -24,10 +24,10 @@ class Space(Protocol):
     """A linear space of corrections x. Every method is collective.
 
     Attributes:
-        comm: The ranks.
+        comm: The MPI communicator.
         weights: The volume of each point. Surface points have none.
-        inside: The rows of the quadrature points, which equilibrium is made of.
-        surface: Those of the surface points, which only follow it.
+        inside: The rows of the quadrature points, which enter the equilibrium equations.
+        surface: The rows of the surface points, which follow the solution and exert no force.
     """
 
     comm: Comm
@@ -39,7 +39,7 @@ class Space(Protocol):
         """Return the energy norm of the elastic stress under some factors. Rank-local."""
 
     def candidates(self, state: PlasticState, f: Floats, x: Floats, rows: slice) -> Ints:
-        """Return some of the rows, among which are all that flow."""
+        """Return the points in `rows` that may flow. The others are certainly elastic."""
 
     def strain(self, x: Floats, points: Ints) -> Floats:
         """Return the strain of a correction at some points."""
@@ -57,7 +57,7 @@ class Space(Protocol):
         """Return the work of forces on a correction."""
 
     def norm(self, forces: Floats) -> float:
-        """Return about the energy norm of the elastic response to some forces."""
+        """Estimate the energy norm of the elastic response to some forces."""
 
     def step(self, laws: Laws, flow: Flow, forces: Floats, rtol: float) -> Floats:
         """Return the response of the tangent stiffness to some forces."""
@@ -86,7 +86,7 @@ class Equilibrium:
 
     Args:
         space: Where the correction is sought.
-        state: The points at the start of the step.
+        state: The state of the points at the start of the step.
         plastic_forces: The forces of their plastic strain.
         f: The load factors at the end of the step.
         load_step: Their change over it.
@@ -104,7 +104,7 @@ class Equilibrium:
         self.f, self.load_step = f, load_step
 
     def evaluate(self, x: Floats) -> Iterate:
-        """Try a correction. Collective."""
+        """Return the trial flow and the residual of a correction. Collective."""
         space, laws = self.space, self.state.laws
         flow = self._trial(x, space.inside)
         stiffness = 3 * laws.mu[laws.of_point[flow.points]] * space.weights[flow.points]
@@ -169,13 +169,13 @@ class Equilibrium:
         return bool(hardening < _NO_HARDENING * total)
 
     def _round_off(self, x: Floats) -> float:
-        """Return the noise in the residual, which in a slender part can exceed the tolerance."""
+        """Estimate the residual's round-off, which in a slender part can exceed the tolerance."""
         space = self.space
         noise = space.norm(space.multiply(3 * x) / 3 - space.multiply(x))
         return min(noise, 1e-4 * space.elastic_norm(self.f))
 
     def _search(self, start: Iterate, step: Floats) -> Iterate:
-        """Shorten a step that overshoots the least energy along its line."""
+        """Search along a Newton step, and shorten it if it overshoots the minimum of the energy."""
         slope = self.space.dot(step, start.residual)
         low, high, at_low, at_high, length = 0.0, 1.0, slope, -math.inf, 1.0
         for _ in range(_LINE_SEARCHES):

@@ -44,10 +44,10 @@ class ReducedSpace:
         return len(self._modes)
 
     def add(self, displacement: Floats) -> bool:
-        """Add what is new in a displacement as a mode, and tell whether anything was."""
+        """Orthonormalise a displacement and add it as a mode. Return False if nothing is left."""
         full, mode, squares = self.full, displacement.copy(), list[float]()
         while not squares or (len(squares) == 2 and squares[1] < 1e-4 * squares[0]):
-            # Once leaves round-off of the size of what it removed.
+            # Gram-Schmidt, repeated if the first pass removed nearly all, which leaves round-off.
             forces = full.multiply(mode)
             shares = global_sum(self.comm, np.append(self._modes @ forces, mode @ forces))
             mode -= self.lift(shares[:-1])
@@ -62,7 +62,7 @@ class ReducedSpace:
         return True
 
     def lift(self, x: Floats) -> Floats:
-        """Return a correction as the full space has it. Rank-local."""
+        """Return the owned dofs of a correction, given its amplitudes. Rank-local."""
         return x @ self._modes[: len(x)]
 
     def elastic_norm(self, f: Floats) -> float:
@@ -110,7 +110,7 @@ class ReducedSpace:
             np.eye(len(forces)) - self._loss(laws, flow, len(forces))
         )
         step = shapes @ (forces @ shapes / np.maximum(stiffness, 1e-6))
-        return np.asarray(self.comm.bcast(step))  # unlike processors may round differently
+        return np.asarray(self.comm.bcast(step))  # different processors may round differently
 
     def _loss(self, laws: Laws, flow: Flow, size: int) -> Floats:
         """Return the stiffness that the flowing points take away."""
@@ -155,7 +155,7 @@ def _project(strains: Singles, weights: Floats, points: Ints, stress: Floats, si
 def _softened(
     strains: Singles, weights: Floats, laws: Laws, flow: Flow, first: int
 ) -> tuple[Floats, Floats]:
-    """Return each mode's strains at some flowing points, and the stress that flow takes away."""
+    """Return each mode's weighted strains at some flowing points, and the stress flow relaxes."""
     points, spare = flow.points[first : first + _AT_ONCE], np.empty(6)
     own, lost = np.empty((len(strains), len(points), 6)), np.empty((len(strains), len(points), 6))
     for j in range(len(strains)):

@@ -1,4 +1,7 @@
-"""Find the modes of a long history from a short one: its extremes, each after the most distant."""
+"""Find the modes of a long history from a short training history.
+
+The short history visits the extreme loads, going from each to the most distant one that is left.
+"""
 
 from typing import NamedTuple
 
@@ -26,14 +29,14 @@ _SUBSTEPS = 5
 
 
 class Trained(NamedTuple):
-    """What the short history leaves.
+    """The result of the march through the training history.
 
     Attributes:
         space: The modes.
-        drive: Its factors and amplitudes at each increment, from the virgin state on.
+        drive: The load factors and mode amplitudes at each increment, from the virgin state on.
         yielded: The quadrature points that flowed.
-        moved: About the largest stress that the modes bring to each point.
-        scale: What an imbalance is measured against: half the flow of its largest reversal.
+        moved: An estimate of the largest stress that the modes add at each point.
+        scale: What an imbalance is measured against: half the flow of the largest reversal.
     """
 
     space: ReducedSpace
@@ -72,7 +75,7 @@ def _short_history(full: FullSpace, points: ElasticPoints, load: LoadPath) -> Lo
     if isinstance(load, Load):
         first, second = load.values[np.sort([load.values.argmax(), load.values.argmin()])]
         return Load([first, second, first])
-    # Distances are those of the stress, mostly where that is high.
+    # The distance between two loads is that of their stresses, weighted to highly stressed points.
     parts = tensors.deviator(points.basis[full.inside])
     overload = (points.von_mises / points.materials.constant("elastic_limit"))[full.inside]
     weighted = parts * (full.weights[full.inside] * overload**4)[:, None, None]

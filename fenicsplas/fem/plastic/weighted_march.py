@@ -22,8 +22,9 @@ class Weighted(NamedTuple):
     """The weighted points of all ranks, in lanes.
 
     Attributes:
-        material: Of each batch.
-        weights: Over 2 mu, so that the work of r on a mode is weights x r . basis.
+        material: The material of each batch.
+        weights: The weights divided by 2 mu. With r = 2 mu eps_p, the work of the plastic strain
+            on a mode is the sum of weights * (r . basis).
     """
 
     material: Ints
@@ -53,7 +54,7 @@ def gathered(
     by_material = []
     for m in sorted({part[0] for part in parts}):
         columns = list(map(np.concatenate, zip(*(p[1:] for p in parts if p[0] == m), strict=True)))
-        # Points of a like stress flow together, so that whole batches stay elastic.
+        # Sort by stress: similar points yield together, so that whole batches stay elastic.
         order = np.argsort(
             np.linalg.norm(columns[0][:, : passive.points.basis.shape[1]], axis=(1, 2))
         )
@@ -68,14 +69,14 @@ def march(
 ) -> int:
     """Fill in the amplitudes of a drive from its second row on.
 
-    They equal the work of the plastic strain on the modes. That is convex to solve, and BFGS
-    updates from the elastic stiffness need no tangent.
+    In equilibrium the amplitudes equal the work of the plastic strain on the modes. This convex
+    problem is solved by BFGS, which starts from the elastic stiffness and needs no tangent.
 
     Args:
         laws: The materials.
-        points: Their state is that of the first row, and is advanced.
+        points: The weighted points. Their state is that of the first row, and is advanced in place.
         drive: The factors of the channels, and then the amplitudes.
-        channels: Their number.
+        channels: The number of channels.
         forces: The work of all points at the first row. The weighted ones add its change.
         floor: A residual that is small enough in any increment.
 
@@ -106,7 +107,7 @@ def march(
             if sane and _norm(residual) <= _TOLERANCE * first + floor:
                 break
             if iteration and not (sane and _inner(step, residual) > -0.7 * _inner(step, earlier)):
-                # That went far past the least energy along the step.
+                # The step failed, or went far past the minimum of the energy, so halve it.
                 for j in range(size):
                     x[j] -= step[j] / 2
                     step[j] /= 2
@@ -140,7 +141,7 @@ def _norm(a: Floats) -> float:
 def _update(
     inverse: Floats, step: Floats, earlier: Floats, residual: Floats, spare: Floats, first: bool
 ) -> None:
-    """Take a step and the fall of the residual over it into the inverse stiffness."""
+    """Apply the BFGS update to the inverse stiffness, or reset it to the identity if `first`."""
     size = len(step)
     if first:
         for i in range(size):
@@ -177,7 +178,7 @@ def _work_of_flow(
     flowed: np.ndarray,
     out: Floats,
 ) -> bool:
-    """Fill in the work of a trial flow on each mode, and tell whether all points found theirs."""
+    """Fill `out` with a trial flow's work on each mode. Return False if a return mapping fails."""
     basis, weights, size = as_lanes(points.basis), as_lanes(points.weights), len(out)
     sums, work = view[5 * len(basis) :], view[5 * len(basis) + size + CHANGE :]
     for j in range(size):
