@@ -43,23 +43,23 @@ def refined(
         max_cells: The most cells to refine to.
     """
     body = elastic.stiffness.body
-    growing = defaultdict[str | None, _Growing](_Growing)
+    peaks_of = defaultdict[str | None, _SingularPeaks](_SingularPeaks)
     limit = min(max_cells or MAX_CELLS, cells_that_fit(body.dim, body.degree))
     mesher, growth = Remesher(elastic.part, limit), _growth(tolerance, body.degree)
     for passes in range(_MAX_PASSES + 1):
         needs = []
         for name, survey in surveys_of(elastic).items():
-            survey.mark(growing[name].after(survey))
+            survey.mark(peaks_of[name].after(survey))
             spots = _hot_spots(survey)
             errors = survey.errors_at(spots)
             from_afar = (errors > tolerance) & (survey.local_errors[spots] < 0.2 * tolerance)
             growth *= 0.7 if from_afar.any() else 1
             needs.append((survey, spots, _plan(survey, spots, errors, tolerance, growth)))
-        singular = np.vstack([elastic.singular_at, *(one.singular for one in growing.values())])
+        singular = np.vstack([elastic.singular_at, *(one.singular for one in peaks_of.values())])
         elastic = replace(elastic, refinements=passes, singular_at=singular)
         if not any(len(plan.areas) for *_, plan in needs):
             return elastic
-        plan = _together([plan for *_, plan in needs])
+        plan = _merged([plan for *_, plan in needs])
         reason = f"{_MAX_PASSES} refinements were not enough"
         try:
             if passes < _MAX_PASSES:
@@ -78,7 +78,7 @@ def refined(
     return elastic
 
 
-def _together(plans: list[Plan]) -> Plan:
+def _merged(plans: list[Plan]) -> Plan:
     """Give each facet the smallest size that any of some plans asks for."""
     sizes = SizeMap(*map(np.concatenate, zip(*(plan.sizes for plan in plans), strict=True)))
     order = np.argsort(sizes.sizes)
@@ -143,7 +143,7 @@ def _plan(survey: Survey, spots: Ints, errors: Floats, tolerance: float, growth:
     )
 
 
-class _Growing:
+class _SingularPeaks:
     """Finds the peaks whose error does not fall as their cells shrink, pass after pass.
 
     Attributes:

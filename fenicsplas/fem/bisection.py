@@ -22,14 +22,14 @@ def bisected(arrays: MeshArrays, sizes: SizeMap, max_cells: int) -> MeshArrays:
     New nodes lie on the cells that they divide, so curved cells keep their shape.
     """
     for _ in range(_SWEEPS):
-        finer = _once(arrays, sizes)
+        finer = _bisected_once(arrays, sizes)
         if finer is arrays or len(finer.cells) > max_cells:
             break
         arrays = finer
     return arrays
 
 
-def _once(arrays: MeshArrays, sizes: SizeMap) -> MeshArrays:
+def _bisected_once(arrays: MeshArrays, sizes: SizeMap) -> MeshArrays:
     kind, straight = KINDS[arrays.kind], arrays.linear()
     coarse = create_mesh(MPI.COMM_SELF, kind.linear, straight.cells, straight.points)
     coarse.topology.create_connectivity(1, kind.dim)
@@ -50,7 +50,8 @@ def _once(arrays: MeshArrays, sizes: SizeMap) -> MeshArrays:
     local = np.concatenate([1 - local.sum(axis=2, keepdims=True), local], axis=2)
     groups = {
         name: {
-            dim: _carried(arrays, dim, members, parent, cells, local) for dim, members in by.items()
+            dim: _refined_group(arrays, dim, members, parent, cells, local)
+            for dim, members in by.items()
         }
         for name, by in arrays.groups.items()
     }
@@ -73,7 +74,7 @@ def _shape_functions(kind: str, L: Floats) -> Floats:
     return np.concatenate([L * (2 * L - 1), 4 * L[..., i] * L[..., j]], axis=-1)
 
 
-def _carried(
+def _refined_group(
     arrays: MeshArrays, dim: int, members: Ints, parent: Ints, cells: Ints, local: Floats
 ) -> Ints:
     """Return the entities of the refined mesh that lie within a group of the coarse one."""

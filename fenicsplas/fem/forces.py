@@ -49,13 +49,13 @@ class Loads(NamedTuple):
     Attributes:
         forces: The sum of all nodal forces, at the owned dofs.
         on_faces: The facets and the traction of each load that acts on faces.
-        pricked: The nodes, ghosts included, at which a force acts on a point or a line.
+        point_loaded: The nodes, ghosts included, at which a force acts on a point or a line.
         resultants: The total force and moment of each load.
     """
 
     forces: Floats
     on_faces: list[tuple[Ints, Traction]]
-    pricked: Mask
+    point_loaded: Mask
     resultants: list[Resultant]
 
     def tractions(self, surface: SurfacePoints) -> Floats:
@@ -69,8 +69,8 @@ class Loads(NamedTuple):
 
 def loads_of(body: Body, places: Sequence[Place]) -> Loads:
     """Add up the loads at some places. Collective."""
-    pricked = np.zeros(len(body.node_coordinates), dtype=bool)
-    loads = Loads(np.zeros(body.owned_nodes * body.dim), [], pricked, [])
+    point_loaded = np.zeros(len(body.node_coordinates), dtype=bool)
+    loads = Loads(np.zeros(body.owned_nodes * body.dim), [], point_loaded, [])
     for place in places:
         for one in _applied(place):
             loads.forces[:] += one.forces.ravel()
@@ -78,7 +78,7 @@ def loads_of(body: Body, places: Sequence[Place]) -> Loads:
             if on_faces and one.traction is not None:
                 loads.on_faces.append((one.entities, one.traction))
             if one.dim < body.dim - 1:
-                pricked[place.nodes] = True
+                point_loaded[place.nodes] = True
             area = float(global_sum(body.comm, one.shares.sum())) if on_faces else None
             centre = place.centroid(one.shares)
             loads.resultants.append(resultant(place, one.kind, one.forces, centre, area))

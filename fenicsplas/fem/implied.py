@@ -21,7 +21,7 @@ from fenicsplas.fem.surface_points import SurfacePoints
 # A traction is noise below the sum of these shares of its cell's stress and of the largest stress.
 # The first covers a different quadrature on curved cells, and the second the solver's residual.
 _OF_THE_CELL, _OF_THE_PART = 0.005, 1e-4
-_DOUBTED = 10  # times that noise: the threshold for a force that no neighbour confirms
+_UNCONFIRMED = 10  # times that noise: the threshold for a force that no neighbour confirms
 _NOTABLE_WORK = 0.02  # the share of the strain energy from which interior forces are reported
 
 
@@ -61,12 +61,14 @@ class ImpliedForces:
         # area, and a support hides a node's force.
         with_area = self._areas > 0.2 * self._areas.mean(axis=1, keepdims=True)
         fixed = self.fixed[self._nodes]
-        self._telling = with_area & ~(fixed & (np.abs(self._normals) > 0.1)[:, None]).any(axis=2)
+        hidden = (fixed & (np.abs(self._normals) > 0.1)[:, None]).any(axis=2)
+        self._shows_traction = with_area & ~hidden
         share = self._areas.sum(axis=1) / with_area.sum(axis=1)
         around = self._summed(share[:, None, None] * np.ones((*self._nodes.shape, 1)))[:, 0]
         density = np.linalg.norm(self._forces, axis=1)[self._nodes] / around[self._nodes]
-        self._pushed = density > _DOUBTED * self._noise[:, None]
-        self._loaded = ~self._held & ((density > self._noise[:, None]) | ~self._telling).all(axis=1)
+        self._has_force = density > _UNCONFIRMED * self._noise[:, None]
+        above_noise = density > self._noise[:, None]
+        self._loaded = ~self._held & (above_noise | ~self._shows_traction).all(axis=1)
 
     def _summed(self, values: Floats) -> Floats:
         return summed_at_nodes(self._body.space, self._nodes, values)
@@ -102,7 +104,7 @@ class ImpliedForces:
         both = np.concatenate([self._areas[..., None], self._vector_areas], axis=2)
         area, vector = np.split(self._summed(both * loaded)[self._nodes], [1], axis=2)
         vector, forces = vector * free, self._forces[self._nodes]
-        usable = self._telling & self._loaded[:, None]
+        usable = self._shows_traction & self._loaded[:, None]
         pressure = -np.sum(forces * vector, axis=2) / np.maximum(np.sum(vector**2, axis=2), 1e-300)
         rest = (forces + pressure[..., None] * vector) / np.where(usable[..., None], area, np.inf)
         found = np.concatenate([(pressure * usable)[..., None], rest], axis=2)
@@ -112,7 +114,7 @@ class ImpliedForces:
         best = np.arange(len(gaps)), gaps.argmin(axis=1)
         self._size = np.linalg.norm(found[best], axis=1)
         self._uneven = self._loaded & (gaps[best] > 0.02 * self._size)
-        noise = self._uneven & (self._size < _DOUBTED * self._noise)
+        noise = self._uneven & (self._size < _UNCONFIRMED * self._noise)
         self._loaded, self._uneven = self._loaded & ~noise, self._uneven & ~noise
         self._pressure, self._rest = (
             found[best][:, 0] * ~noise,
@@ -177,14 +179,14 @@ class ImpliedForces:
         )
 
     @cached_property
-    def pricked(self) -> Mask:
+    def point_loaded(self) -> Mask:
         """The nodes that carry a force, and lie on no loaded facet."""
-        return self._nodes_of(self._pushed) & ~self._nodes_of(self._loaded[:, None])
+        return self._nodes_of(self._has_force) & ~self._nodes_of(self._loaded[:, None])
 
     def warn_of_hidden_supports(self, method: str) -> None:
         """Warn that a global method takes the surface forces as loads, if they may be reactions."""
         body, comm = self._body, self._body.comm
-        pushed, stray = self._nodes_of(self._pushed), global_max(comm, self.pricked) > 0
+        pushed, stray = self._nodes_of(self._has_force), global_max(comm, self.point_loaded) > 0
         if global_max(comm, pushed) <= 0 or (not stray and self._is_a_dead_load()):
             return
         owned = np.flatnonzero((pushed | self._nodes_of(self._loaded[:, None]))[: body.owned_nodes])

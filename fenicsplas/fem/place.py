@@ -155,11 +155,11 @@ class Place:
         shares = self.integrate(fem.Constant(body.mesh, np.ones(body.dim)), dim, entities)[:, 0]
         if global_sum(body.comm, shares.sum()) > 0:
             if dim < body.dim and any(0 in group for group in self._groups):
-                self._warn_of_strays(dim, entities, load)
+                self._warn_of_unloaded_nodes(dim, entities, load)
             return (dim, entities), shares
         return self.shares([lower for lower in dims if lower < dim], load)  # no area on the axis
 
-    def _warn_of_strays(self, dim: int, entities: Ints, load: str) -> None:
+    def _warn_of_unloaded_nodes(self, dim: int, entities: Ints, load: str) -> None:
         body, spanned = self.body, la.vector(self.body.space.dofmap.index_map)
         spanned.array[fem.locate_dofs_topological(body.space, dim, entities)] = 1
         spanned.scatter_reverse(la.InsertMode.add)

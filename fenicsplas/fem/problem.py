@@ -21,7 +21,7 @@ from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, by_tag
 from fenicsplas.fem.implied import ImpliedForces
 from fenicsplas.fem.linear.stiffness import PetscOptions, Stiffness
 from fenicsplas.fem.quadrature import Ufl
-from fenicsplas.fem.surface import Tractions, skin_of, unsustainable_shear
+from fenicsplas.fem.surface import Tractions, surface_stress, unsustainable_shear
 from fenicsplas.fem.surface_points import SurfacePoints
 from fenicsplas.fem.survey import Survey
 from fenicsplas.loading.boundary import check_channels
@@ -44,7 +44,7 @@ class _State(NamedTuple):
         eigenstrain: At the quadrature points and then the surface points; 0 if there is none.
         held: The surface points on a support.
         fixed: The dofs that are held.
-        pricked: The nodes that carry a point or line load.
+        point_loaded: The nodes that carry a point or line load.
     """
 
     inside: Floats
@@ -53,7 +53,7 @@ class _State(NamedTuple):
     eigenstrain: Floats | int
     held: Mask
     fixed: Mask
-    pricked: Mask
+    point_loaded: Mask
 
 
 class Problem:
@@ -221,14 +221,16 @@ class Problem:
 
     def _surveyed(self, state: _State) -> tuple[ElasticPoints, Survey]:
         body, surface, materials = self.body, self.surface, self._on_surface
-        skin = skin_of(body, surface, materials, state.solid, Tractions(state.applied, state.held))
+        outer = surface_stress(
+            body, surface, materials, state.solid, Tractions(state.applied, state.held)
+        )
         points = ElasticPoints(
-            np.concatenate([state.inside, skin.stress]),
+            np.concatenate([state.inside, outer.stress]),
             Materials(materials.members, np.append(self._materials.index, materials.index)),
             surface.normals * ~state.held[:, None],
             body.model == "plane_stress",
         )
-        survey = Survey(body, surface, points, skin, state.fixed, state.pricked)
+        survey = Survey(body, surface, points, outer, state.fixed, state.point_loaded)
         if self._solution is not None:
             survey.mark(self._solution.singular_at)
         return points, survey
@@ -255,15 +257,15 @@ class Problem:
             held = (
                 fixed[surface.nodes(body.space)].all(axis=1).any(axis=1).repeat(surface.per_group)
             )
-            applied, pricked = solved.loads.tractions(surface), solved.loads.pricked
-            return _State(stress, solid, applied, eigenstrain, held, fixed, pricked)
+            applied, point_loaded = solved.loads.tractions(surface), solved.loads.point_loaded
+            return _State(stress, solid, applied, eigenstrain, held, fixed, point_loaded)
         forces = ImpliedForces(body, surface, dofs, stress, fixed)
         applied, held = forces.tractions(solid)
         if name not in self._load_forms and self._solution is None:
             forces.warn_of_thermal_strain(solid)
             if method is not None:
                 forces.warn_of_hidden_supports(method)
-        return _State(stress, solid, applied, eigenstrain, held, forces.fixed, forces.pricked)
+        return _State(stress, solid, applied, eigenstrain, held, forces.fixed, forces.point_loaded)
 
     @cached_property
     def _fixed(self) -> Mask | None:
@@ -284,5 +286,7 @@ def _mixed(states: Mapping[str | None, _State], shares: Mapping[str | None, floa
     sums = (sum(share * states[name][i] for name, share in shares.items()) for i in range(4))
     held = np.any([one.held for one in states.values()], axis=0)
     fixed = np.any([one.fixed for one in states.values()], axis=0)
-    pricked = np.any([states[n].pricked & (share != 0) for n, share in shares.items()], axis=0)
-    return _State(*sums, held, fixed, pricked)  # type: ignore[call-arg, arg-type]
+    point_loaded = np.any(
+        [states[n].point_loaded & (share != 0) for n, share in shares.items()], axis=0
+    )
+    return _State(*sums, held, fixed, point_loaded)  # type: ignore[call-arg, arg-type]

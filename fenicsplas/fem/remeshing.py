@@ -21,7 +21,7 @@ from fenicsplas.post.singularities import kinks
 _INHERITED_GROWTH = 0.6  # how fast cells grow away from the first mesh's facets, which keep size
 # The relative rise in stress when the cells at a kink between flat facets are halved, per degree
 # of the kink's angle. It follows from Williams' exponent.
-_PER_DEGREE = 0.0077
+_RISE_PER_DEGREE = 0.0077
 _NO_SHAPE = (
     "The mesh was refined by dividing its cells, so the surface keeps the shape that they gave it."
 )
@@ -55,7 +55,7 @@ class Remesher:
         if self._divides and self._first.order == 1:
             land = survey.landscape
             kink = land.highest_around(kinks(land.shape))[spots].max(initial=0)
-            self._faceted |= _PER_DEGREE * kink > tolerance
+            self._faceted |= _RISE_PER_DEGREE * kink > tolerance
         # Linear elements gain more from a first pass than the kinks cost them.
         if self._faceted and (survey.degree > 1 or self._passes):
             raise CannotRefineError(

@@ -43,7 +43,7 @@ def unsustainable_shear(tractions: Sequence[Floats], normals: Floats, materials:
     return np.asarray(np.sqrt(3) * shear > 0.9 * np.array(strength)[materials.index])
 
 
-class Skin(NamedTuple):
+class SurfaceStress(NamedTuple):
     """The elastic stress at the surface points, and two error indicators. All are tensors.
 
     Attributes:
@@ -57,9 +57,9 @@ class Skin(NamedTuple):
     scatter: Floats
 
 
-def skin_of(
+def surface_stress(
     body: Body, surface: SurfacePoints, materials: Materials, solid: Floats, tractions: Tractions
-) -> Skin:
+) -> SurfaceStress:
     """Return the stress that has the solid's in-plane strain and meets the traction. Collective.
 
     The strain along a facet is the accurate part of a finite element solution. Held points keep
@@ -78,12 +78,12 @@ def skin_of(
     load = applied / (global_max(body.comm, np.abs(applied)) or 1)
     kind = np.column_stack([surface.normals, load * ~held[:, None], materials.index, held])
     scatter = meeting_the_traction(recovered(body, surface, stress, kind)) - stress
-    skin = Skin(stress, solid - stress, scatter)
+    outer = SurfaceStress(stress, solid - stress, scatter)
     if surface.facet_type != basix.CellType.triangle or surface.per_group == 1:
-        return skin
+        return outer
     # On curved triangles the stress scatters, and the largest of many points is too high. The
     # average at the nodes is too low on a coarse mesh. Halfway between them is better than both.
-    return skin._replace(stress=stress + scatter / 2 * ~held[:, None])
+    return outer._replace(stress=stress + scatter / 2 * ~held[:, None])
 
 
 class Surface:

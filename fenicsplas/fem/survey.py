@@ -14,7 +14,7 @@ from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.fem.body import Body
 from fenicsplas.fem.nodal import at_facet_nodes, cell_scatter
-from fenicsplas.fem.surface import Skin
+from fenicsplas.fem.surface import SurfaceStress
 from fenicsplas.fem.surface_points import SurfacePoints
 from fenicsplas.post.landscape import Landscape
 from fenicsplas.post.singularities import Shape, kinks, singular_corners, turning
@@ -81,9 +81,9 @@ class Survey:
         body: The mesh.
         surface: Its surface points.
         points: The elastic state.
-        skin: The surface stress, with its error indicators.
+        outer: The surface stress, with its error indicators.
         fixed: The dofs that are held, with shape (nodes with ghosts, dimension).
-        pricked: The nodes that carry a point or line load.
+        point_loaded: The nodes that carry a point or line load.
 
     Attributes:
         landscape: Each facet's stress divided by the elastic limit, with the peak it belongs to.
@@ -95,15 +95,15 @@ class Survey:
         body: Body,
         surface: SurfacePoints,
         points: ElasticPoints,
-        skin: Skin,
+        outer: SurfaceStress,
         fixed: Mask,
-        pricked: Mask,
+        point_loaded: Mask,
     ) -> None:
         self.degree, self.dim, self.comm = body.degree, body.dim, body.comm
         self._weights = _WEIGHTS[self.dim, min(self.degree, 2)]
         self._curved = body.mesh.geometry.cmaps[0].degree > 1
-        self.facets = _gathered(body, _facets(body, surface, points, skin))
-        shape = _gathered(body, _shape(body, surface, points, fixed, pricked))
+        self.facets = _gathered(body, _facets(body, surface, points, outer))
+        shape = _gathered(body, _shape(body, surface, points, fixed, point_loaded))
         vertices = np.unique(shape.vertices, return_inverse=True)[1].reshape(shape.vertices.shape)
         shape = shape._replace(vertices=vertices)
         self.landscape = Landscape(shape, self.facets.severity, self.facets.keys)
@@ -237,7 +237,9 @@ class Survey:
         return centres, measures ** (1 / self.dim), errors, float(lost / (energy or 1))
 
 
-def _facets(body: Body, surface: SurfacePoints, points: ElasticPoints, skin: Skin) -> Facets:
+def _facets(
+    body: Body, surface: SurfacePoints, points: ElasticPoints, outer: SurfaceStress
+) -> Facets:
     rows, count = points.surface_rows, surface.per_group
 
     def by_facet(values: Floats) -> Floats:
@@ -251,18 +253,18 @@ def _facets(body: Body, surface: SurfacePoints, points: ElasticPoints, skin: Ski
     return Facets(
         surface.keys[::count],
         stress,
-        tensors.von_mises(at_facet_nodes(body, surface, skin.stress + skin.scatter / 2)).max(
+        tensors.von_mises(at_facet_nodes(body, surface, outer.stress + outer.scatter / 2)).max(
             axis=1
         ),
         stress / limit,
-        by_facet(tensors.mean(skin.stress)).sum(axis=1) > 0,
-        typical(skin.unbalanced),
-        typical(skin.scatter),
+        by_facet(tensors.mean(outer.stress)).sum(axis=1) > 0,
+        typical(outer.unbalanced),
+        typical(outer.scatter),
     )
 
 
 def _shape(
-    body: Body, surface: SurfacePoints, points: ElasticPoints, fixed: Mask, pricked: Mask
+    body: Body, surface: SurfacePoints, points: ElasticPoints, fixed: Mask, point_loaded: Mask
 ) -> Shape:
     nodes = surface.nodes(body.space)
     around = {"interval": [0, 1], "triangle": [0, 1, 2]}.get(surface.facet_type.name, [0, 1, 3, 2])
@@ -275,6 +277,6 @@ def _shape(
         at_facet_nodes(body, surface, surface.normals)[:, around],
         held,
         np.pad(fixed[corners], ((0, 0), (0, 0), (0, 3 - body.dim))),
-        pricked[corners],
+        point_loaded[corners],
         points.materials.constant("E")[points.surface_rows][:: surface.per_group],
     )

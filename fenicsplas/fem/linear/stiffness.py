@@ -40,7 +40,7 @@ class Stiffness:
         bcs: The Dirichlet conditions.
         petsc_options: Options of the linear solver, which override the defaults.
         extra: A bilinear form to add, such as springs.
-        sprung: The dofs that `extra` acts on, which need no other support.
+        on_springs: The dofs that `extra` acts on, which need no other support.
 
     Attributes:
         held: The Dirichlet dofs, with shape (nodes with ghosts, dimension).
@@ -54,13 +54,13 @@ class Stiffness:
         bcs: Sequence[fem.DirichletBC],
         petsc_options: PetscOptions | None = None,
         extra: Ufl | None = None,
-        sprung: Mask | None = None,
+        on_springs: Mask | None = None,
     ) -> None:
         self.body, self.comm, self.bcs, self._extra = body, body.comm, list(bcs), extra
         self.size = body.owned_nodes * body.dim
         self.held = held = held_dofs(body, self.bcs)
         self.fixed = np.flatnonzero(held.ravel()[: self.size])
-        supported = held if sprung is None else held | sprung
+        supported = held if on_springs is None else held | on_springs
         check_held(body, np.flatnonzero(supported.ravel()[: self.size]))
         self._options = {key.lstrip("-"): value for key, value in (petsc_options or {}).items()}
         self._candidates = preconditioners.candidates(body, self._options)

@@ -21,11 +21,11 @@ from fenicsplas.materials.plastic_state import PlasticState
 from fenicsplas.post.measures import errors
 from fenicsplas.results.marching import Reached
 
-_UNTRUSTED = 0.05  # the imbalance above which a run warns
-_POLISHED = 5e-3  # Newton's tolerance for a step that is solved on all dofs
+_WARN_ABOVE = 0.05  # the imbalance above which a run warns
+_FULL_TOLERANCE = 5e-3  # Newton's tolerance for a step that is solved on all dofs
 
 
-def warn_of_imbalance(worst: float, limit: float = _UNTRUSTED) -> None:
+def warn_of_imbalance(worst: float, limit: float = _WARN_ABOVE) -> None:
     """Warn if the remaining imbalance is too large for the result to be trusted."""
     if worst > limit:
         warn(
@@ -60,7 +60,7 @@ class EquilibratedResponse(IncrementalResponse):
             return problem, found
         forces = self.full.forces(*march.state.relaxed(), self.full.size)
         whole = Equilibrium(self.full, march.state, forces, problem.f, problem.load_step)
-        better = whole.solve(whole.evaluate(control.space.lift(found.x)), _POLISHED)
+        better = whole.solve(whole.evaluate(control.space.lift(found.x)), _FULL_TOLERANCE)
         return (problem, found) if better is None else (whole, better)
 
     def _finished(self, last: Reached) -> None:

@@ -14,10 +14,10 @@ from fenicsplas.fem.plastic.reduced_space import ReducedSpace
 from fenicsplas.loading.route import Route
 from fenicsplas.materials.assignment import Materials
 
-LOOSELY = 5e-2  # the relative tolerance of each linear solve
+MODE_RTOL = 5e-2  # the relative tolerance of each linear solve
 _MILD = 5  # times the tolerance: below it the preconditioned residual is the new mode
 _MOST_MODES, _MOST_AT_ONCE = 250, 12
-_BOXES = 6  # from zero to a channel's peak; increments that end in one bin share their checks
+_BINS = 6  # from zero to a channel's peak; increments that end in one bin share their checks
 _AT_THE_END = 0.5  # the factor on the tolerance in the last two periods, which give the life
 _DRIFT_FROM = 10  # periods, after which the tolerance shrinks, since errors of drift add up
 _SLIGHT = 0.002  # an increment with less than this share of the recent flow is not checked
@@ -46,8 +46,8 @@ class ErrorControl:
         self.space, self.worst, self.onset = space, 0.0, math.inf
         self._route, self._tolerance, ends = route, tolerance, route.load.cycle_ends
         self._late = ends[-3] if len(ends) > 2 else math.inf
-        self._answers: list[int] = []
-        self._mended = False  # a preconditioned residual was just added, so skip the next check
+        self._mode_counts: list[int] = []
+        self._skip_check = False  # a preconditioned residual was just added, so skip the next check
         self._waits: dict[tuple[float, ...], tuple[int, int]] = {}
         self._end, self._tries, self._earlier_flow, self._flow = -math.inf, 0, 0.0, 0.0
 
@@ -61,13 +61,13 @@ class ErrorControl:
 
         def refine(start: float, end: float, problem: Equilibrium, found: Iterate) -> int:
             call = next(calls)
-            if call == len(self._answers):
+            if call == len(self._mode_counts):
                 if self.onset == math.inf and self._is_notable(problem, found):
                     self.onset = start
                 if self.onset < math.inf:
-                    self._look(start, end, problem, found)
-                self._answers.append(len(self.space))
-            return self._answers[call]
+                    self._check(start, end, problem, found)
+                self._mode_counts.append(len(self.space))
+            return self._mode_counts[call]
 
         return refine
 
@@ -77,7 +77,7 @@ class ErrorControl:
         beyond = state.variables.p[flow.points] + flow.dp - _BARELY_MASING * masing
         return global_max(self.space.comm, beyond) > 0
 
-    def _look(self, start: float, end: float, problem: Equilibrium, found: Iterate) -> None:
+    def _check(self, start: float, end: float, problem: Equilibrium, found: Iterate) -> None:
         route, space, late = self._route, self.space, end > self._late
         self._tries = self._tries + 1 if end == self._end else 0
         if not self._tries:
@@ -87,10 +87,10 @@ class ErrorControl:
 
         a, b = route.scaled(np.array([start, end]))
         heading = (b - a) / (np.linalg.norm(b - a) or 1)
-        kind = late, *np.rint(np.append(_BOXES * b, 1.4 * heading)).tolist()
+        kind = late, *np.rint(np.append(_BINS * b, 1.4 * heading)).tolist()
         wait, gap = self._waits.get(kind, (0, 0))
-        if self._mended or found.flow_norm < _SLIGHT * self._flow:
-            self._mended = False
+        if self._skip_check or found.flow_norm < _SLIGHT * self._flow:
+            self._skip_check = False
             return
         if wait and not self._tries:
             self._waits[kind] = wait - 1, gap
@@ -104,8 +104,8 @@ class ErrorControl:
             self.worst, gap = max(self.worst, size), 0 if self._tries else 2 * gap + 1
             self._waits[kind] = gap, gap
         elif size < _MILD * self._tolerance and not self._tries:
-            self._mended, self._waits[kind] = space.add(response), (gap // 2, gap // 2)
-        elif not space.add(space.full.step(problem.state.laws, found.flow, forces, LOOSELY)):
+            self._skip_check, self._waits[kind] = space.add(response), (gap // 2, gap // 2)
+        elif not space.add(space.full.step(problem.state.laws, found.flow, forces, MODE_RTOL)):
             self.worst = max(self.worst, size)
 
     def _imbalance(self, problem: Equilibrium, found: Iterate) -> tuple[Floats, Floats, float]:

@@ -22,7 +22,7 @@ from fenicsplas.fem.linear.stiffness import Stiffness
 from fenicsplas.fem.plastic import weighted_march
 from fenicsplas.fem.plastic.cubature import Training, weighted_points
 from fenicsplas.fem.plastic.equilibrated import warn_of_imbalance
-from fenicsplas.fem.plastic.error_control import LOOSELY, imbalance
+from fenicsplas.fem.plastic.error_control import MODE_RTOL, imbalance
 from fenicsplas.fem.plastic.full_space import FullSpace
 from fenicsplas.fem.plastic.incremental import Stepping
 from fenicsplas.fem.plastic.training import Trained, train
@@ -38,7 +38,7 @@ _STAGES, _MORE_PER_CHANNEL, _MOST_STAGES = 8, 4, 24  # later ones are longer, as
 _REPEAT_FROM = 4  # times max_imbalance: a stage that ends so far out of balance is marched again
 _TRIES, _MOST_MODES = 6, 150
 _RECALIBRATE = 1.25  # the weighted points are drawn again once the modes grow by this factor
-_UNTRUSTED = 0.1  # the imbalance above which a run warns; it is measured at the largest loads
+_WARN_ABOVE = 0.1  # the imbalance above which a run warns; it is measured at the largest loads
 
 
 class LongEquilibratedResponse(LongResponse):
@@ -151,7 +151,7 @@ class LongEquilibratedResponse(LongResponse):
         self.progress.show(0.3 + 0.7 * end / len(self.track))
         if not self._ends:
             self.progress.close()
-            warn_of_imbalance(self._typical_imbalance, _UNTRUSTED)
+            warn_of_imbalance(self._typical_imbalance, _WARN_ABOVE)
 
     def _inside(self, yielded: PlasticPoints) -> tuple[Ints, Floats]:
         count = np.searchsorted(yielded.points, self.full.inside.stop)
@@ -164,7 +164,7 @@ class LongEquilibratedResponse(LongResponse):
 
     def _add_mode(self, forces: Floats) -> bool:
         full, space = self.full, self._trained.space
-        if len(space) >= _MOST_MODES or not space.add(full.stiffness.solve(forces, LOOSELY)):
+        if len(space) >= _MOST_MODES or not space.add(full.stiffness.solve(forces, MODE_RTOL)):
             return False
         full.solves, full.iterations = full.solves + 1, full.iterations + full.stiffness.iterations
         if len(space) >= _RECALIBRATE * self._chosen_for:

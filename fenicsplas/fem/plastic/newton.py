@@ -151,7 +151,7 @@ class Equilibrium:
                 return current if norms[-1] < 10 * self._round_off(current.x) else None
             rtol = float(np.clip(0.5 * target / norms[-1], 0.01, 0.3))
             step = self.space.step(self.state.laws, current.flow, current.residual, rtol)
-            current = self._search(current, step)
+            current = self._line_search(current, step)
         return None
 
     def _is_a_mechanism(self, iterate: Iterate) -> bool:
@@ -174,7 +174,7 @@ class Equilibrium:
         noise = space.norm(space.multiply(3 * x) / 3 - space.multiply(x))
         return min(noise, 1e-4 * space.elastic_norm(self.f))
 
-    def _search(self, start: Iterate, step: Floats) -> Iterate:
+    def _line_search(self, start: Iterate, step: Floats) -> Iterate:
         """Search along a Newton step, and shorten it if it overshoots the minimum of the energy."""
         slope = self.space.dot(step, start.residual)
         low, high, at_low, at_high, length = 0.0, 1.0, slope, -math.inf, 1.0

@@ -112,7 +112,7 @@ def march(
                     x[j] -= step[j] / 2
                     step[j] /= 2
                 continue
-            _update(inverse, step, earlier, residual, spare, iteration == 0)
+            _bfgs_update(inverse, step, earlier, residual, spare, iteration == 0)
             for j in range(size):
                 step[j], earlier[j] = _inner(inverse[j], residual), residual[j]
                 x[j] += step[j]
@@ -138,7 +138,7 @@ def _norm(a: Floats) -> float:
 
 
 @inline
-def _update(
+def _bfgs_update(
     inverse: Floats, step: Floats, earlier: Floats, residual: Floats, spare: Floats, first: bool
 ) -> None:
     """Apply the BFGS update to the inverse stiffness, or reset it to the identity if `first`."""
