@@ -56,9 +56,9 @@ class Stiffness:
         extra: Ufl | None = None,
         on_springs: Mask | None = None,
     ) -> None:
-        self.body, self.comm, self.bcs, self._extra = body, body.comm, list(bcs), extra
+        self.body, self.comm, self._extra = body, body.comm, extra
         self.size = body.owned_nodes * body.dim
-        self.held = held = held_dofs(body, self.bcs)
+        self.held = held = held_dofs(body, bcs)
         self.fixed = np.flatnonzero(held.ravel()[: self.size])
         supported = held if on_springs is None else held | on_springs
         check_held(body, np.flatnonzero(supported.ravel()[: self.size]))
