@@ -1,4 +1,4 @@
-"""What is asked of a method's response: fields, files, lives, hot spots and histories.
+"""Fields, files, lives, hot spots and point histories, from the response of any method.
 
 `PlasticCorrector`, `fenicsplas run` and `fenicsplas correct` all go through `Assessment`.
 """
@@ -34,18 +34,18 @@ from fenicsplas.results.series import Series, Writer, checked_steps
 from fenicsplas.results.sweep import sweep
 
 type Split[T] = tuple[T, T]
-"""Something for the quadrature points, and the same for the surface points."""
+"""A pair of values: one for the quadrature points, and one for the surface points."""
 
 
 class Written(NamedTuple):
-    """What a pass over the history leaves.
+    """The results that `Assessment.write` keeps from its pass over the history.
 
     Attributes:
         last: The last written step.
         yielded: The points that have yielded by then.
-        life: If one was asked for.
+        life: The fatigue life, if one was asked for.
         added: The fields that were written beside the method's own, the lives included.
-        damage: The sum behind the life.
+        damage: The damage sum that gave the life.
     """
 
     last: Snapshot
@@ -56,14 +56,14 @@ class Written(NamedTuple):
 
 
 class Assessment:
-    """A response at its points. Every method is collective, and all ranks get its result.
+    """Evaluates a response. Every method is collective, and all ranks get its result.
 
     Args:
-        response: The method.
-        sites: Its points.
+        response: The elasto-plastic response, by any of the methods.
+        sites: The positions and weights of its points.
         visible: Whether this rank shows the progress of long work.
-        check: The error of the mesh, if it is ours.
-        load: As the user stated it, before proportional channels were made one.
+        check: Estimates the mesh error and finds singular peaks; None for another solver's results.
+        load: The load as the user stated it, before proportional channels were merged.
 
     Attributes:
         cloud: All points, inside and on the surface. A `Point` here is one of those.
@@ -95,8 +95,8 @@ class Assessment:
         return inside.copy(), surface.copy()
 
     def life(self, settings: Fatigue) -> Life[Floats]:
-        """Follow the history for a life alone."""
-        listeners = self._for_a_life(settings)
+        """Compute the fatigue life in one pass over the history, without writing files."""
+        listeners = self._fatigue_listeners(settings)
         sweep(self.response, listeners, Progress("fatigue", self._visible))
         return self.with_load_factor(self._life(*listeners))
 
@@ -114,7 +114,7 @@ class Assessment:
         life_at = partial(self.life_at, life.settings, excluded=excluded)
         return replace(life, load_factor=factor_for(life_at, now, life.settings.design_life))
 
-    def _for_a_life(self, settings: Fatigue) -> tuple[DamageSum, MeanStress]:
+    def _fatigue_listeners(self, settings: Fatigue) -> tuple[DamageSum, MeanStress]:
         lives.check_settings(settings, self.sites)
         damage = damage_sum(self.response, settings)
         for material in self.response.materials.members:
@@ -146,11 +146,12 @@ class Assessment:
         """Write the result files, sum the damage and record the probes, in one pass.
 
         Args:
-            open_writers: Starts the files of the inside, and perhaps those of the surface.
-            steps: Those to write, sorted and without repeats.
+            open_writers: Opens the files for the quadrature points, and perhaps for the surface
+                points.
+            steps: The steps to write, sorted and without repeats.
             names: The fields to write.
-            cycle: The period of those that are summed over one.
-            added: More fields, which every step carries.
+            cycle: The period over which fields such as `delta_p` are summed.
+            added: More fields to write, which are the same at every step.
             fatigue: The life model, if a life is to be written too.
             probed: Points whose `history` will be asked for.
             excluded: Points that do not count for the part's life.
@@ -159,7 +160,7 @@ class Assessment:
             CollapseError: After closing the files as incomplete, with the last converged state.
         """
         response = self.response
-        for_a_life = None if fatigue is None else self._for_a_life(fatigue)
+        for_a_life = None if fatigue is None else self._fatigue_listeners(fatigue)
         series = Series(open_writers(), response, steps, names)
         yielded = Yielded(response, int(steps[-1]))
         progress, rows = Progress("output", self._visible), probes.rows_of(self.cloud, probed)
@@ -188,9 +189,10 @@ class Assessment:
         excluded: Mask | None = None,
         fatigue: Fatigue | None = None,
     ) -> list[tuple[Point, hot_spots.HotSpot]]:
-        """Return separate critical places, the worst first.
+        """Return separate hot spots, the worst first.
 
-        With `fatigue`, the model of `life`, each also says what its mesh error means for the life.
+        If `fatigue`, the model that gave `life`, is passed, each hot spot also gets `life_low`: its
+        life once the mesh error is allowed for.
         """
         count, nominal = whole_number("count", count, 1), self.nominal_stress(nominal_stress) or 1.0
         found = hot_spots.find(
@@ -220,7 +222,10 @@ class Assessment:
         return probes.history(self.response, self.cloud, point, self.load)
 
     def drawn_history(self, point: Point) -> tuple[probes.History, int]:
-        """Return the last branches finely enough to draw, and the row of the last period."""
+        """Return a point's last branches, sampled finely enough to plot.
+
+        The second value is the row at which the last period starts.
+        """
         steps, first = probes.drawn_positions(load := self.response.load)
         return probes.history(self.response, self.cloud, point, load, steps), first
 

@@ -60,8 +60,8 @@ def _tree(rows: Floats) -> tuple[Ints, Floats]:
 
 
 @inline
-def _reach(box: Floats, x: Floats) -> tuple[float, float]:
-    """Return the squares of the least and the greatest distance to a box."""
+def _squared_distances(box: Floats, x: Floats) -> tuple[float, float]:
+    """Return the squares of the least and the greatest distance from x to a box."""
     least = greatest = 0.0
     for axis in range(3):
         below, above = box[axis] - x[axis], x[axis] - box[3 + axis]
@@ -71,13 +71,14 @@ def _reach(box: Floats, x: Floats) -> tuple[float, float]:
 
 @kernel
 def _sums(spans: Ints, nodes: Floats, rows: Floats, centres: Floats, radius: float) -> Floats:
+    """Return the volume, and the integral of the field, within the radius of each centre."""
     sums, stack = np.zeros((len(centres), 2)), np.empty(128, np.int64)
     for point, x in enumerate(centres):
         volume, total, depth, stack[0] = 0.0, 0.0, 1, 1
         while depth:
             depth -= 1
             node = stack[depth]
-            least, greatest = _reach(nodes[node], x)
+            least, greatest = _squared_distances(nodes[node], x)
             if greatest <= radius**2:
                 volume, total = volume + nodes[node, 6], total + nodes[node, 7]
             elif least <= radius**2 and 2 * node < len(nodes):

@@ -1,4 +1,4 @@
-"""Which loops and channels do the damage at one point, for a reader of its life."""
+"""The share of each loop and each channel in the damage at one point, for the report."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from fenicsplas.fatigue.settings import Fatigue
 
 
 class Plane(NamedTuple):
-    """A plane's unit normal, and the direction of what is counted: the normal again, or a shear."""
+    """A plane's unit normal, and the counted direction: the normal itself, or a shear direction."""
 
     normal: Floats
     direction: Floats
@@ -33,8 +33,9 @@ class Breakdown(NamedTuple):
     """The loops of one period, the most damaging first. A shear strain is the engineering one.
 
     Attributes:
-        damage: Of all cycles of each loop.
-        channels: Each one's part in the elastic range of those loops, weighted by their damage.
+        damage: The damage of each loop, summed over its cycles.
+        channels: Each channel's share of the elastic stress range of the loops, averaged with their
+            damage as weights.
     """
 
     cycles: Floats
@@ -61,10 +62,10 @@ def breakdown(
     """Count the loops of one point on its plane.
 
     Args:
-        period: Of that point alone.
+        period: The stress and strain of that point alone.
         plane: Its critical plane, or for a model without one its main axis.
-        elastic: Its stress in each channel.
-        factors: Of the channels, with a row for each step of the period.
+        elastic: Its elastic stress in each channel.
+        factors: The load factors of the channels, with a row for each step of the period.
         settings: The life model.
     """
     stress, strain = period.stress[0], period.strain[0]
@@ -101,7 +102,7 @@ def breakdown(
 def _merged(
     columns: Floats, cycles: Floats, damage: Floats
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """Join loops that agree to a thousandth of the largest, and sort them."""
+    """Merge loops that agree to a thousandth of the largest, and sort them by falling damage."""
     scale = np.array([columns[0].max(initial=0), *[np.abs(columns[1:]).max(initial=0)] * 2])
     keys = np.rint(1e3 * columns.T / np.maximum(scale, 1e-300))
     _, first, alike = np.unique(keys, axis=0, return_index=True, return_inverse=True)

@@ -1,4 +1,8 @@
-"""The close sum of a long history in which each point, and each plane, has loops of its own."""
+"""The close damage sum of a long history in which each point and plane has its own loops.
+
+That is the case under several channels, and for the shear models. `screening` explains the rough
+and the close sum, and `weighted_loops` the sketches.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -23,30 +27,39 @@ from fenicsplas.loading.channels import reach_of
 from fenicsplas.loading.track import gated, whitened
 from fenicsplas.results.response import Response, Sampler
 
-_GLANCED, _SEARCHED, _CLIMBED = 80, 160, 1500  # positions: for a rough sum, peaks, and their tops
-_WORTH_A_GLANCE = 4e-4  # of the largest rough damage
-_ALIKE = 0.4  # of the largest stress that a combination of the channels gives
-_COUNTED = 2  # planes on which a point's loops are counted
-_ANOTHER_PLANE = 0.3  # of its sketch's damage: if those see less, the sketch's plane is one of them
-# A point is polished if its planes see less than this of the sketch's damage, and if its
-# excursions do less than this of its own.
+# How many of the largest excursions serve for the rough sum, for the grid search over planes, and
+# for the climb from the best planes of the grid.
+_SCREENING_STEPS, _SEARCH_STEPS, _CLIMB_STEPS = 80, 160, 1500
+# From this share of the largest rough damage on, the rough sum also counts the excursions.
+_RESCREEN_FROM = 4e-4
+# Combinations of the channels whose stress exceeds this share of the largest are gated alike.
+_SAME_GATE = 0.4
+_COUNTED_PLANES = 2  # the number of planes on which a point's loops are counted
+# If those planes get less than this share of the damage of the point's sketch, the sketch's own
+# critical plane replaces the last of them.
+_ANOTHER_PLANE = 0.3
+# A point's plane is refined on the whole history if its planes get less than the first share of
+# the sketch's damage, and its largest excursions do less than the second share of its damage.
 _SAME_PLANE, _EXPLAINED = 0.9, 0.03
-_GATES = 2.2, 1.8, 1.4, 1.0, 0.6  # radii, in standard deviations of the load
+# Radii of the racetrack filter, in standard deviations of the load.
+_GATES = 2.2, 1.8, 1.4, 1.0, 0.6
+# A gate is tested on this many points. It may remove this share of their damage at most, and the
+# share must follow a fitted line within this scatter.
 _EXAMPLES, _RIPPLES, _SCATTER = 48, 0.25, 0.01
-_POLISHED = 8  # points, whose planes are refined on the whole history
+_REFINED = 8  # the number of worst points whose planes are refined on the whole history
 
 
 class CountedPlanes(Screened):
-    """Planes are sought on a point's largest excursions, and loops are counted on the best two.
+    """Seeks planes on a point's largest excursions, and counts its loops on the best two.
 
-    Ripples are gated out if some points show that their damage is a small share, and nearly the
-    same for all. That share is added back.
+    Small loops are filtered out if a sample of points shows that they do a small share of the
+    damage, and nearly the same share at each. That share is added back.
     """
 
     def __init__(self, response: Response, settings: Fatigue) -> None:
         super().__init__(response, settings)
         self._frames: dict[int, Floats] = {}
-        self._polished_from = 0.0
+        self._refine_from = 0.0
         self._white, self._spread = whitened(self.factors, reach_of(response.load))
 
     @cached_property
@@ -54,17 +67,23 @@ class CountedPlanes(Screened):
         return self.response.sampler(self.positions)
 
     def _by_sketch(self, rows: Ints) -> Iterator[Ints]:
-        """Yield the places among some rows of the points that share a sketch."""
+        """Yield, for each sketch, the indices into `rows` of the points that use it."""
         for number in np.unique(self.sketch_of[rows]):
             yield np.flatnonzero(self.sketch_of[rows] == number)
 
     def _excursions(self, rows: Ints, count: int) -> Callable[[Ints], Histories]:
-        """Return a reader of so many positions: those that pass a gate fit for some points."""
+        """Return a function that reads stress and strain at about `count` largest excursions.
+
+        They are the positions that pass a racetrack filter, in which each combination of the
+        channels is weighted by the stress that it causes at `rows`.
+        """
         parts = self._spread @ self.response.points.basis[rows]
         parts /= np.maximum(np.linalg.norm(parts, axis=(1, 2), keepdims=True), 1e-300)
         squares, axes = np.linalg.eigh(np.tensordot(parts, parts, ([0, 2], [0, 2])))
-        # Combinations of a like stress get one gate, or the weaker would seem to do no damage.
-        path = self._white @ axes * np.sqrt(np.minimum(np.abs(squares), _ALIKE**2 * squares[-1]))
+        # Combinations of similar stress share a gate, or the weaker would seem to do no damage.
+        path = (
+            self._white @ axes * np.sqrt(np.minimum(np.abs(squares), _SAME_GATE**2 * squares[-1]))
+        )
         low, high = 0.0, float(np.linalg.norm(np.ptp(path, axis=0)))
         for _ in range(10 * (len(path) > count)):
             middle = (low + high) / 2
@@ -77,12 +96,12 @@ class CountedPlanes(Screened):
         return lambda some: self.histories(some, sample(some, None), np.array([whole]))
 
     def _roughly(self) -> Floats:
-        """Count the largest excursions too, where a sketch may have missed one that matters."""
+        """Add a count of the largest excursions, in case a sketch has missed one that matters."""
         found = super()._roughly()
-        rows = np.flatnonzero(found > _WORTH_A_GLANCE * found.max(initial=0))
+        rows = np.flatnonzero(found > _RESCREEN_FROM * found.max(initial=0))
         for own in self._by_sketch(rows) if self.settings.has_planes else ():
-            read = self._excursions(rows[own], _GLANCED)
-            for some in in_pieces(rows[own], _GLANCED):
+            read = self._excursions(rows[own], _SCREENING_STEPS)
+            for some in in_pieces(rows[own], _SCREENING_STEPS):
                 seen = histories.on_planes(read(some), self.settings, "peaks")[0]
                 found[some] = np.maximum(found[some], seen)
         return found
@@ -96,36 +115,39 @@ class CountedPlanes(Screened):
             return found[rows]
         for m, material in enumerate(materials.members):
             own, model = rows[materials.index[rows] == m], plane_model(self.settings, material)
-            own = own[np.argsort(self._rough[own])]  # so that the lanes hold like points
+            own = own[np.argsort(self._rough[own])]  # so that similar points share a batch
             frames, explained = self._candidates(own, model)
-            damage = self._past_a_gate(own, frames, model)
+            damage = self._counted_with_gate(own, frames, model)
             found[own], best = damage.max(axis=1), damage.argmax(axis=1)
             self._frames |= dict(zip(own.tolist(), frames[np.arange(len(own)), best], strict=True))
             for row in own[explained < _EXPLAINED * found[own]].tolist():
-                found[row] = self._polish(row)
-        self._polished_from = max(self._polished_from, 0.9 * found.max())
-        for row in np.argsort(-found)[:_POLISHED].tolist():
-            found[row] = self._polish(row) if found[row] >= self._polished_from > 0 else found[row]
+                found[row] = self._refine(row)
+        self._refine_from = max(self._refine_from, 0.9 * found.max())
+        for row in np.argsort(-found)[:_REFINED].tolist():
+            found[row] = self._refine(row) if found[row] >= self._refine_from > 0 else found[row]
         return found[rows]
 
     def _candidates(self, rows: Ints, model: PlaneModel) -> tuple[Floats, Floats]:
-        """Return each point's best frames, with shape (rows, `_COUNTED`, 3, 3).
+        """Return each point's best frames, with shape (rows, `_COUNTED_PLANES`, 3, 3).
 
-        With them comes the damage of its excursions, or infinity if its sketch agrees on the plane.
+        The second array is the damage of the point's largest excursions, or infinity if its sketch
+        agrees on the plane.
         """
-        frames, closed = np.empty((len(rows), _COUNTED, 3, 3)), not self.settings.once
+        frames, closed = np.empty((len(rows), _COUNTED_PLANES, 3, 3)), not self.settings.once
         explained = np.empty(len(rows))
-        short = len(self.positions) <= _CLIMBED  # then a few loops decide, and peaks are many
+        short = len(self.positions) <= _CLIMB_STEPS  # few loops, so many local maxima
         cares = "medium" if short else "peaks", "rough"
         search, rough = (search_of(model.in_shear, care) for care in cares)
         for own in self._by_sketch(rows):
-            few, more = (self._excursions(rows[own], count) for count in (_SEARCHED, _CLIMBED))
+            few, more = (
+                self._excursions(rows[own], count) for count in (_SEARCH_STEPS, _CLIMB_STEPS)
+            )
             _, steps, windows = self.sketches[self.sketch_of[rows[own[0]]]]
             sketched = self.response.sampler(self.positions[steps], rough=True)
-            for some in in_pieces(own, _CLIMBED):
+            for some in in_pieces(own, _CLIMB_STEPS):
                 period = (more if short else few)(rows[some])
                 peaks = plane_peaks(*period[:2], period.windows, closed, model, search)[1]
-                period, onward = more(rows[some]), Search(peaks, _COUNTED, 0.2, 0.03, False)
+                period, onward = more(rows[some]), Search(peaks, _COUNTED_PLANES, 0.2, 0.03, False)
                 large, best = plane_peaks(*period[:2], period.windows, closed, model, onward)
                 # Many small loops may do their damage on quite another plane.
                 samples = sketched(rows[some], None)
@@ -140,7 +162,7 @@ class CountedPlanes(Screened):
         return frames, explained
 
     def _counted(self, rows: Ints, frames: Floats, model: PlaneModel, steps: Ints | None) -> Floats:
-        """Return the damage on each frame, of some of the positions or of all."""
+        """Return the damage on each frame, counted at `steps`, or at all positions if None."""
         sample, windows, count = self._whole, self.windows.copy(), len(self.positions)
         if steps is not None:
             sample, count = self.response.sampler(self.positions[steps]), len(steps)
@@ -151,9 +173,9 @@ class CountedPlanes(Screened):
             found[some] = damage_of_signals(signals, windows, not self.settings.once, model)
         return found
 
-    def _past_a_gate(self, rows: Ints, frames: Floats, model: PlaneModel) -> Floats:
-        """Do as `_counted`, past the widest gate whose loss is known well enough."""
-        if len(rows) <= 4 * _EXAMPLES or len(self.positions) <= 4 * _CLIMBED:
+    def _counted_with_gate(self, rows: Ints, frames: Floats, model: PlaneModel) -> Floats:
+        """Estimate `_counted` through the widest gate whose loss of damage can be predicted."""
+        if len(rows) <= 4 * _EXAMPLES or len(self.positions) <= 4 * _CLIMB_STEPS:
             return self._counted(rows, frames, model, None)
         some = np.linspace(0, len(rows) - 1, _EXAMPLES).astype(int)
         exact = self._counted(rows[some], frames[some], model, None).max(axis=1)
@@ -170,7 +192,8 @@ class CountedPlanes(Screened):
                     return np.asarray(found * np.exp(line(within)))
         return self._counted(rows, frames, model, None)
 
-    def _polish(self, row: int) -> float:
+    def _refine(self, row: int) -> float:
+        """Refine a point's critical plane on the whole history, and return its damage."""
         rows = np.array([row])
         period = self.histories(rows, self._whole(rows, None), self.windows)
         model = plane_model(self.settings, period.materials.members[period.materials.index[0]])
@@ -182,7 +205,7 @@ class CountedPlanes(Screened):
         return float(damage[0, 0])
 
     def state(self, row: int) -> State:
-        """Describe a point. Rank-local."""
+        """Return the stress state and the critical plane of a point. Rank-local."""
         stress = self._whole(np.array([row]), None)[0, :, :6].astype(np.float64)
         normal = self._frames[row][0].tolist() if row in self._frames else None
         turning = float(histories.non_proportionality(stress[None])[0])

@@ -16,11 +16,12 @@ def count(x: Floats, other: Floats, closed: bool, stack: Floats, loops: Floats) 
     """Fill `loops`, and return their number. A loop lasts from its first end until it closes.
 
     Args:
-        x: What is counted.
-        other: The second signal.
-        closed: Whether the end joins the start. If not, what stays open counts as half cycles.
-        stack: Room for a reversal at each step: its row, the extremes of `other` since, and x.
-        loops: Room for a loop at each step.
+        x: The signal whose cycles are counted.
+        other: A second signal, such as the normal stress, whose extremes in each loop are kept.
+        closed: Whether the history repeats. If not, what stays open counts as half cycles.
+        stack: Work array, with a row for each open reversal: its step, the extremes of `other`
+            since then, and x.
+        loops: Output array, with room for one loop per step.
     """
     n, start, found, top = len(x), 0, 0, 0
     for i in range(n if closed else 0):

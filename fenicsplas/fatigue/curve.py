@@ -21,7 +21,7 @@ class Curve(NamedTuple):
     second: float
 
     def damage(self, parameter: Floats) -> Floats:
-        """Return 1 / N."""
+        """Return the damage of one cycle, 1 / N, at a value of the damage parameter."""
         return _damage(self, parameter)
 
     def parameter(self, damage: Floats) -> Floats:

@@ -26,7 +26,8 @@ from fenicsplas.results.response import Response, Snapshot
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-_CLOSER_LOOKS = {"medium": 0.005, "thorough": 0.25}  # from these shares of the largest damage on
+# Each finer plane search is run at the points above this share of the largest damage.
+_FINER_SEARCHES = {"medium": 0.005, "thorough": 0.25}
 
 
 def check_cyclic(load: LoadPath, once: bool = False) -> None:
@@ -39,13 +40,13 @@ def check_cyclic(load: LoadPath, once: bool = False) -> None:
 
 
 class State(NamedTuple):
-    """What a model sees at one point.
+    """The stress state at one point, for the summary and for warnings about the life model.
 
     Attributes:
-        stress_range: Of its largest loop, up to a factor.
-        normal: Of the critical plane, for a model that has one.
+        stress_range: The stress range of its largest loop, up to a factor.
+        normal: The normal of the critical plane, for a model that has one.
         non_proportionality: 0 on a straight path, and 1 on a circle.
-        stress: At the recorded steps, if they are kept.
+        stress: The stress at the recorded steps, if they are kept.
     """
 
     stress_range: Floats
@@ -58,7 +59,7 @@ class DamageSum(ABC):
     """A `Listener` that adds up damage.
 
     Attributes:
-        steps: Those that it needs.
+        steps: The steps that `take` must be given.
         curve: The model's life curve.
     """
 
@@ -71,7 +72,7 @@ class DamageSum(ABC):
 
     @abstractmethod
     def take(self, snapshot: Snapshot) -> None:
-        """Use a step. Rank-local."""
+        """Process the snapshot of one of `steps`. Rank-local."""
 
     @abstractmethod
     def total(self, comm: Comm) -> Floats:
@@ -79,10 +80,13 @@ class DamageSum(ABC):
 
     @abstractmethod
     def state(self, row: int) -> State:
-        """Describe a point. Rank-local."""
+        """Return the stress state of a point. Rank-local."""
 
     def sharpened(self, comm: Comm, damage: Floats, reference: float) -> Floats:
-        """Return `total` again, made accurate down to well below a damage. Collective."""
+        """Return `total`, made accurate at all points that come near `reference`. Collective.
+
+        Only the sums of long histories refine anything. The others return `damage` as it is.
+        """
         return damage
 
     def fields(self) -> dict[str, Floats]:
@@ -98,7 +102,10 @@ class DamageSum(ABC):
 
 
 class _LoopByLoop(DamageSum):
-    """The loops are those of the load, the same at every point. It holds open loops only."""
+    """The sum under one load factor, whose loops are the same at every point.
+
+    Each loop is added when its second end arrives, so only the first ends of open loops are stored.
+    """
 
     def __init__(self, response: Response, settings: Fatigue) -> None:
         super().__init__(response, settings)
@@ -137,7 +144,7 @@ class _LoopByLoop(DamageSum):
 
 
 def proportional_state(stress: Floats, f: Floats, settings: Fatigue) -> State:
-    """Describe a point of some elastic stress under the values of one load factor."""
+    """Return the `State` of a point whose elastic stress is scaled by the load factors f."""
     principal, axes = np.linalg.eigh(tensors.to_matrix(stress))
     tensile = np.outer(principal, f).max(axis=1)
     normal = axes[:, np.argmax(tensile * np.abs(principal))].tolist()
@@ -145,7 +152,7 @@ def proportional_state(stress: Floats, f: Floats, settings: Fatigue) -> State:
 
 
 class _FromRecord(DamageSum):
-    """Each point, and each plane of it, has loops of its own."""
+    """The sum over a stored period, for when each point and plane has its own loops."""
 
     def __init__(self, response: Response, settings: Fatigue) -> None:
         super().__init__(response, settings)
@@ -164,7 +171,7 @@ class _FromRecord(DamageSum):
             else:
                 damage[rows] = histories.along_main_axis(period, settings, energy[rows])
         for care, share in (
-            _CLOSER_LOOKS.items() if settings.has_curve and settings.has_planes else ()
+            _FINER_SEARCHES.items() if settings.has_curve and settings.has_planes else ()
         ):
             chosen = np.flatnonzero(damage > share * global_max(comm, damage))
             for rows, period in self._record.batches(chosen):
@@ -195,7 +202,10 @@ class _FromRecord(DamageSum):
 
 
 class _WithSafety(_LoopByLoop):
-    """The extremes of one load factor bound its whole path, so a criterion needs no more."""
+    """`_LoopByLoop` with a safety factor.
+
+    Under one load factor, the criterion needs only the stresses at the least and the largest load.
+    """
 
     def __init__(self, response: Response, settings: Fatigue) -> None:
         super().__init__(response, settings)

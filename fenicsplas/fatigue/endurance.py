@@ -8,7 +8,7 @@ from fenicsplas._core.jit import kernel
 from fenicsplas.fatigue.settings import Fatigue
 
 SAFEST = 1e3
-"""The factor of points that are safer still, so that files hold finite numbers."""
+"""The cap on safety factors, so that files hold finite numbers."""
 
 
 def safety_factors(stress: Floats, settings: Fatigue) -> Floats:

@@ -19,20 +19,21 @@ from fenicsplas.fatigue.settings import Fatigue, check_fatigue
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material, law_of
 
-_SHEAR_DOMINATES = -0.5  # the least principal range over the largest; torsion has -1
-_OUT_OF_PHASE = 0.25
-_NOTABLE_MEAN = 0.25  # of the amplitude
+_SHEAR_DOMINATES = -0.5  # the smallest principal stress range over the largest; -1 in torsion
+_OUT_OF_PHASE = 0.25  # the non-proportionality above which a warning is given
+_NOTABLE_MEAN = 0.25  # the mean stress, over the amplitude, above which a warning is given
 
 
 class Histories(NamedTuple):
-    """One period at some points.
+    """The stress and strain of some points over one period.
 
     Attributes:
         stress: Shape (points, steps, 6).
-        strain: Likewise, without thermal strain.
-        materials: Of the points.
-        windows: Rows of first step, step past the last, and how often those are counted. The
-            first row is the whole period.
+        strain: The same shape, without thermal strain.
+        materials: The material of each point.
+        windows: The stretches of steps to count, as rows of first step, step past the last, and
+            number of repeats. The first row is the whole period. The others are the repeats of a
+            duty cycle's events that are not written out.
     """
 
     stress: Floats
@@ -49,7 +50,7 @@ class Histories(NamedTuple):
 def on_planes(
     period: Histories, settings: Fatigue, care: str = "thorough"
 ) -> tuple[Floats, Floats]:
-    """Return each point's damage on its critical plane, and the normal of that."""
+    """Return each point's damage on its critical plane, and the normal of that plane."""
     damage, normals = np.zeros(len(period.stress)), np.zeros((len(period.stress), 3))
     for material, rows in period.materials.groups():
         model = plane_model(settings, material)
@@ -97,7 +98,7 @@ def non_proportionality(stress: Floats) -> Floats:
 
 
 def elastic_non_proportionality(basis: Floats, factors: Floats) -> Floats:
-    """Return about the same for elastic stresses, from one pass over the rows of the factors."""
+    """Estimate `non_proportionality` of the elastic stress, without forming its history."""
     reach = np.maximum(np.ptp(factors, axis=0), 1e-300)
     moments, axes = (one[0] for one in _axes(factors[None] / reach))
     parts = tensors.deviator(((axes * np.sqrt(np.abs(moments))).T * reach) @ basis)
@@ -127,7 +128,7 @@ def warn_of_model(settings: Fatigue, stress_range: Floats, out_of_phase: float) 
 
 
 def warn_of_path(settings: Fatigue, stress: Floats) -> None:
-    """Warn of a mean or a turn that the settings underrate, given one point's stress."""
+    """Warn if the model underrates one point's mean stress, or its non-proportional path."""
     mean = tensors.extreme_principals((stress.max(axis=0) + stress.min(axis=0)) / 2)[1]
     tensile = mean > _NOTABLE_MEAN * tensors.von_mises(main_range(stress)) / 2
     if settings.has_curve and settings.model == "brown_miller" and tensile:
@@ -157,7 +158,7 @@ def _mandel(name: str, values: ArrayLike) -> Floats:
 
 
 def lives_of(stress: Floats, strain: Floats, material: Material, settings: Fatigue) -> Floats:
-    """Do as `life_of`, on Mandel vectors of shape (points, steps, 6)."""
+    """Return the lives as `life_of` does, from Mandel vectors of shape (points, steps, 6)."""
     if not settings.has_curve or (settings.model, settings.energy) == ("dissipation", "intrinsic"):
         raise InputError('a life needs the constants of its curve, and an energy is "loop_area".')
     if np.abs(strain).max() > 0.5:

@@ -84,7 +84,7 @@ class Life[Field]:
 
     @property
     def ranking(self) -> tuple[Field, Floats]:
-        """What ranks the hot spots, inside and on the surface: the life, or else the safety."""
+        """The field that ranks hot spots, inside and on the surface: life, or safety factor."""
         return (
             (self.life, self.surface) if self.settings.has_curve else self.others["safety_factor"]
         )
@@ -152,7 +152,7 @@ class Life[Field]:
 
 
 def check_settings(settings: Fatigue, sites: Sites) -> None:
-    """Refuse settings that cannot be evaluated on some points."""
+    """Refuse settings that need a mesh or a surface, if the points have none."""
     check_fatigue(settings)
     if sites.inside.weights is None and (settings.critical_distance or settings.weibull_modulus):
         raise InputError("critical_distance and weibull_modulus need a mesh, and this is a table.")
@@ -164,7 +164,7 @@ def check_settings(settings: Fatigue, sites: Sites) -> None:
 
 
 def total_without(summed: DamageSum, cloud: Cloud, excluded: Mask | None) -> Floats:
-    """Return the damage of all points, as accurate as the worst that is not excluded needs."""
+    """Return the damage of all points, accurate for the worst that is not excluded. Collective."""
     damage = summed.total(cloud.comm)
     if excluded is not None:
         damage = summed.sharpened(cloud.comm, damage, global_max(cloud.comm, damage[~excluded]))
@@ -178,7 +178,7 @@ def assess(
     settings, cloud, load = summed.settings, sites.everywhere, summed.response.load
     damage, others, lives = total_without(summed, cloud, excluded), summed.fields(), settings.lives
     averaged = _averaged_damage(summed, sites, damage)
-    if averaged is not None and summed.response.shortcuts:  # it reads points of far longer lives
+    if averaged is not None and summed.response.shortcuts:  # averages reach far safer points
         damage = summed.sharpened(cloud.comm, damage, global_max(cloud.comm, averaged))
         averaged = _averaged_damage(summed, sites, damage)
     safety = others.get("safety_factor")
@@ -234,7 +234,10 @@ def _state_at(summed: DamageSum, cloud: Cloud, point: Point) -> State:
 
 
 def _warn_of_model(summed: DamageSum, cloud: Cloud, worst: Point, state: State) -> None:
-    """Look at the most stressed point too: shear may be why the model passes it over."""
+    """Warn of an unsuitable model at the worst point, and for swt at the most stressed one.
+
+    swt may rank the most stressed point too low just because shear dominates there.
+    """
     warn_of_model(summed.settings, state.stress_range, state.non_proportionality)
     top = cloud.largest(summed.response.elastic_von_mises)
     if top is not None and top != worst and summed.settings.model == "swt":
@@ -261,7 +264,7 @@ def _warn_if_unsettled(summed: DamageSum, sites: Sites, worst: Point) -> None:
 
 
 def _averaged_damage(summed: DamageSum, sites: Sites, damage: Floats) -> Floats | None:
-    """Apply the critical distance, if one is set."""
+    """Return the damage by the critical distance, or None if no distance is set."""
     settings, curve = summed.settings, summed.curve
     if settings.critical_distance is None and settings.taylor_length is None:
         return None
@@ -288,7 +291,7 @@ def _averaged_damage(summed: DamageSum, sites: Sites, damage: Floats) -> Floats 
 
 
 def _characteristic_life(settings: Fatigue, sites: Sites, damage: Floats) -> float | None:
-    """Add up the hazards of the volume and of the surface that is not held."""
+    """Return the weakest-link life at 63 % failure, from the volume and the free surface."""
     if settings.weibull_modulus is None:
         return None
     worst, m = global_max(sites.inside.comm, damage), settings.weibull_modulus

@@ -17,7 +17,7 @@ from fenicsplas.results.cloud import Cloud
 from fenicsplas.results.response import Response
 from fenicsplas.results.sweep import sweep
 
-_IN_LIFE, _IN_LOAD = 0.005, 5e-4  # the relative tolerances, either of which will do
+_LIFE_TOLERANCE, _LOAD_TOLERANCE = 0.005, 5e-4  # relative; meeting either ends the search
 _FIRST_SLOPE, _LARGEST_STEP, _TRIES = 6.0, math.log(4), 30
 
 
@@ -42,15 +42,15 @@ def factor_for(life_at: Callable[[float], float], now: float, wanted: float) -> 
 
     Args:
         life_at: Gives the life at a factor.
-        now: The life at 1.
+        now: The life at a factor of 1.
         wanted: The design life.
     """
     x, slope, safe, unsafe = 0.0, _FIRST_SLOPE, -math.inf, math.inf
     excess = math.log(now / wanted)
     for _ in range(_TRIES):
         safe, unsafe = (x, unsafe) if excess > 0 else (safe, x)
-        if abs(excess) < _IN_LIFE or unsafe - safe < _IN_LOAD:
-            return math.exp(x if abs(excess) < _IN_LIFE else safe)
+        if abs(excess) < _LIFE_TOLERANCE or unsafe - safe < _LOAD_TOLERANCE:
+            return math.exp(x if abs(excess) < _LIFE_TOLERANCE else safe)
         onward = x + float(np.clip(excess / slope, -_LARGEST_STEP, _LARGEST_STEP))
         onward = onward if safe < onward < unsafe else (safe + unsafe) / 2
         life = life_at(math.exp(onward))

@@ -18,6 +18,7 @@ from fenicsplas.results.response import Response
 
 _FEW_LOOPS, _FEW_POSITIONS = 12, 200  # up to these the exact sum is as quick
 _EXAMPLES, _CANDIDATES = 64, 600
+# Relative errors allowed in the fitted sums, and in the held-out ones.
 _FIT, _HELD_OUT = 0.001, 0.007
 
 
@@ -34,9 +35,10 @@ def damage_sum(response: Response, settings: Fatigue) -> DamageSum:
 
 
 class _WeightedLoops(Screened):
-    """All points have the loops of the load, and a few dozen of those can stand for the rest.
+    """Sums a few dozen weighted loops in place of all the loops of one load factor.
 
-    Their weights are fitted to the exact sums of some unlike points, and tried on as many others.
+    The weights are fitted to the exact sums at a diverse sample of points, a quarter of which is
+    held out to test them. The sample grows until that test passes.
     """
 
     @cached_property
@@ -54,7 +56,7 @@ class _WeightedLoops(Screened):
         sums, terms, left = (
             np.zeros((2, len(rows))),
             np.empty((2, 0, len(some))),
-            self._unlike(rows),
+            self._diverse_first(rows),
         )
         known = left[:0]
         while len(left):
@@ -73,8 +75,12 @@ class _WeightedLoops(Screened):
                 break
         return self.summed(rows, sums)
 
-    def _unlike(self, rows: Ints) -> Ints:
-        """Order the places among some rows: the worst, then those most unlike all before."""
+    def _diverse_first(self, rows: Ints) -> Ints:
+        """Return indices into `rows`, ordered so that the first make a diverse sample.
+
+        The 16 worst points come first. Each later one differs most from those before it, in stress,
+        rough damage, stress state and material.
+        """
         points, rough = self.response.points.at(rows), np.log(np.maximum(self._rough[rows], 1e-300))
         size = np.maximum(points.von_mises, 1e-300)
         shape = np.array(tensors.extreme_principals(points.stress)) / size
@@ -98,7 +104,7 @@ class _WeightedLoops(Screened):
 
 
 def _predicts(damage: Floats, totals: Floats) -> bool:
-    """Tell whether weights from three of every four cases give the fourth."""
+    """Tell whether weights fitted to three of every four cases predict the fourth."""
     held_out = (np.arange(len(totals)) % 4 == 3) & (totals > 0)
     chosen, weights = fitted(damage[~held_out], totals[~held_out], _FIT)
     errors = damage[held_out][:, chosen] @ weights / totals[held_out] - 1

@@ -20,9 +20,10 @@ class End(NamedTuple):
 
 
 def loop_terms(a: End, b: End, materials: Materials, settings: Fatigue) -> tuple[Floats, Floats]:
-    """Return each loop's damage, and for the dissipation model its rough area.
+    """Return each loop's damage, and for the dissipation model an estimate of its area.
 
-    That model's damage is then one of that area, which `by_energy` puts right.
+    That model's damage is then only relative, since it comes from the estimated area. `by_energy`
+    scales it to the true energy.
     """
     E = materials.constant("E")
     curve, none = curve_of(settings, E, materials.constant("nu")), np.zeros(len(E))
@@ -40,6 +41,9 @@ def loop_terms(a: End, b: End, materials: Materials, settings: Fatigue) -> tuple
 
 
 def by_energy(damage: Floats, area: Floats, energy: Floats, settings: Fatigue) -> Floats:
-    """Share a period's energy among its loops as their rough areas, given both sums."""
+    """Return the damage of a period's energy, shared among its loops by their estimated areas.
+
+    `damage` and `area` are the two `loop_terms`, each summed over the loops.
+    """
     curve = curve_of(settings, np.ones(len(energy)), np.zeros(len(energy)))
     return curve.damage(energy) * damage / np.maximum(area ** (-1 / curve.second), 1e-300)

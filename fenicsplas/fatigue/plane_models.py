@@ -14,18 +14,20 @@ from fenicsplas.materials.material import Material
 _LOG_REVERSALS = np.concatenate([np.arange(-12, 25, 0.1), np.arange(25, 93, 0.5)])
 _SHIFT = 52 - 10  # so that an octave of the parameter has 1,024 entries
 _USUAL_K = 0.6
-_LEAST_SHARE = 0.1  # of the shear strain, that compression on its plane may leave
+_LEAST_SHARE = 0.1  # compression on a plane lowers the parameter to no less than this share
 
 
 class PlaneModel(NamedTuple):
-    """A loop fails where amplitude (alone + with_stress max stress) + S strain range = curve.
+    """A critical-plane model: the weights of its damage parameter, and its life curve.
 
-    The amplitude is that of the counted strain, and the others are normal to the plane.
+    The parameter is amplitude * (alone + with_stress * largest normal stress) + S * normal strain
+    range. The amplitude is that of the counted strain.
 
     Attributes:
         in_shear: Whether the engineering shear strain is counted, or else the normal strain.
-        first_bin: The leading bits of the smallest parameter that does damage.
-        damage: 1 / N at that parameter, and at each following value of those bits.
+        first_bin: The table is indexed by the leading bits of the parameter as a float. These are
+            the bits of its first entry, below which there is no damage.
+        damage: The table of 1 / N.
     """
 
     in_shear: bool
@@ -48,7 +50,8 @@ def plane_model(settings: Fatigue, material: Material) -> PlaneModel:
     k = _USUAL_K if settings.k is None else settings.k
     weight = k / (settings.yield_strength or float(material.cyclic_stress(0.002)))
     if settings.k is None and not any((settings.tau_f, settings.b0, settings.gamma_f, settings.c0)):
-        # The curve is then a bar's own parameter: its shear strain x max sin t (1 + q + q cos t).
+        # Without shear constants, the curve is the parameter on the critical plane of an axial
+        # test: its shear strain times the maximum over t of sin t (1 + q + q cos t).
         sigma_f, b, epsilon_f, c = settings.axial_curve
         stress = sigma_f * np.exp(b * x)
         shear, q = (

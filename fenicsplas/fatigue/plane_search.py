@@ -16,8 +16,9 @@ from fenicsplas.fatigue.counting import CYCLES, FIRST, HIGH, LOW, SECOND, count
 from fenicsplas.fatigue.plane_models import PlaneModel, loop_damage
 
 _ROOT_HALF = math.sqrt(0.5)
-# Within a frame. The first three are the principal axes of its shear: under a stress near that of a
-# bar the damage has a ridge around one of them. A fine search needs more, to follow a cliff.
+# The axes about which the search rotates a frame, in that frame's coordinates. The first three are
+# the principal axes of its shear: under a nearly uniaxial stress the damage has a ridge around one
+# of them. A fine search uses all, to follow a jump in the damage.
 _AXES = np.array(
     [
         [0, 0, 1],
@@ -40,9 +41,11 @@ class Search(NamedTuple):
 
     Attributes:
         frames: A coarse grid, with shape (points or 1, frames, 3, 3).
-        peaks: How many of its separate peaks to climb.
-        spacing: Of the grid; twice the first angle of a climb. `finest` is the last.
-        in_pairs: Whether every second peak is the other plane of the same shear strain.
+        peaks: How many separate local maxima of the grid are refined by hill climbing.
+        spacing: The angle between the grid's planes. A climb starts with steps of half of it, and
+            ends at steps of `finest`.
+        in_pairs: Whether every second climb starts on the conjugate plane of the one before, which
+            has the same shear strain.
     """
 
     frames: Floats
@@ -52,7 +55,9 @@ class Search(NamedTuple):
     in_pairs: bool
 
 
-_CARE = {  # planes and turns for a shear, planes for a normal strain, peaks, the finest angle
+# For each level of care: the planes, and the directions in each, of a shear model; the planes of a
+# normal-strain model; the local maxima to climb; and the finest angle in radians.
+_CARE = {
     "rough": (8, 2, 12, 2, 0.15),
     "quick": (16, 3, 30, 2, 0.02),
     "peaks": (20, 3, 40, 4, 0.1),
@@ -63,7 +68,7 @@ _CARE = {  # planes and turns for a shear, planes for a normal strain, peaks, th
 
 @cache
 def search_of(in_shear: bool, care: str) -> Search:
-    """Spread the normals evenly over a hemisphere, on a Fibonacci spiral."""
+    """Return a search whose normals cover a hemisphere evenly, on a Fibonacci spiral."""
     planes, turns, for_normal, peaks, finest = _CARE[care]
     planes, turns = (planes, turns) if in_shear else (for_normal, 1)
     z, around = (np.arange(planes) + 0.5) / planes, np.arange(planes) * np.pi * (3 - np.sqrt(5))
@@ -137,7 +142,10 @@ def projections(frames: Floats, model: PlaneModel) -> Singles:
 
 @kernel
 def damage_of_signals(signals: Singles, windows: Floats, closed: bool, model: PlaneModel) -> Floats:
-    """Return shape (points, planes), from `projections` of shape (points, steps, 2 planes)."""
+    """Return the damage on each plane, with shape (points, planes).
+
+    The signals are those that `projections` gives, with shape (points, steps, 2 planes).
+    """
     points, n, planes = len(signals), signals.shape[1], signals.shape[2] // 2
     work = _Work(np.empty(n), np.empty(n), np.empty((n + 2, 4)), np.empty((n + 2, 5)))
     damage = np.empty((points, planes))
@@ -181,11 +189,11 @@ def _aligned(first: Floats, second: Floats, row: int, angle: float) -> bool:
 def plane_peaks(
     stress: Floats, strain: Floats, windows: Floats, closed: bool, model: PlaneModel, search: Search
 ) -> tuple[Floats, Floats]:
-    """Return the damage of each point's peaks, with shape (points, peaks), and their frames.
+    """Return the damage at local maxima over planes, with shape (points, peaks), and the frames.
 
     Args:
         stress: Shape (points, steps, 6).
-        strain: Likewise.
+        strain: The same shape.
         windows: Rows of first step, step past the last, and weight. Their damage adds up.
         closed: Whether the first window's end joins its start, as that of the others does.
         model: The parameter and the curve.
@@ -234,7 +242,7 @@ def plane_peaks(
                     if best <= 1.0001 * before:
                         angles[axis] /= 2
                         continue
-                    for other in range(len(angles)):  # from here the others may lead upwards again
+                    for other in range(len(angles)):  # after a gain, try the other axes again
                         size = max(abs(angles[other]), abs(angles[axis]) / 2)
                         angles[other] = math.copysign(size, angles[other])
             damage[point, peak] = best

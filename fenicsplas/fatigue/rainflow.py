@@ -83,7 +83,7 @@ def counted_span(load: LoadPath, once: bool) -> tuple[int, int]:
 
 
 def loops_of(load: Load, once: bool = False, extra: bool = True) -> Loops:
-    """Return the loops of a load by their steps.
+    """Return the rainflow loops of a load, with their ends as steps of the load.
 
     Args:
         load: The history.

@@ -17,14 +17,16 @@ from fenicsplas.results.response import Response, Snapshot
 
 _IN_MEMORY = 300e6  # bytes; more go into a temporary file
 _AT_ONCE = 500_000  # points times steps
-_LONGEST_LEG = 0.25  # of a channel's peak; the stress does not go straight where metal yields
+# The longest distance between counted positions, over a channel's peak. Where metal yields, the
+# stress does not follow a straight line between two steps.
+_LONGEST_LEG = 0.25
 
 
 class Record:
     """A `Listener` that keeps `fatigue_stress` and `fatigue_strain`. Rank-local.
 
     Attributes:
-        steps: For one load factor the ends of its loops, and for channels all steps and more.
+        steps: The `counted_positions`, without the virgin state.
     """
 
     def __init__(self, response: Response, once: bool) -> None:
@@ -72,7 +74,11 @@ def windows_of(load: LoadPath, positions: Floats | Ints, once: bool) -> Floats:
 
 
 def counted_positions(load: LoadPath, once: bool) -> Floats | Ints:
-    """Return the ends of the loops of one load factor, and for channels all steps and more."""
+    """Return the positions in the history at which stress and strain are counted.
+
+    Under one load factor they are the ends of its loops. Under channels they are all steps of the
+    counted period, with more positions between steps that lie far apart.
+    """
     if isinstance(load, Load):
         return np.union1d(*loops_of(load, once)[:2])
     start, end = counted_span(load, once)

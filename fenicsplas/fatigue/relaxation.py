@@ -12,15 +12,15 @@ from fenicsplas.materials.material import law_of
 from fenicsplas.results.cloud import Cloud, Point
 from fenicsplas.results.response import Response, Snapshot
 
-_NOTABLE = 0.05  # of the stress amplitude
+_NOTABLE = 0.05  # a smaller mean stress, over the stress amplitude, is ignored
 
 
 class MeanStress:
-    """A `Listener` to the largest loop, at the start of the history and at its end.
+    """A `Listener` that records the largest loop at the start of the history and at its end.
 
     Attributes:
-        steps: The ends of those two loops; none if no mean stress can relax, or if the history is
-            long, so that the critical point alone is followed afterwards.
+        steps: The ends of those two loops. Empty if no mean stress can relax, and for a long
+            history, in which only the critical point is followed, afterwards.
     """
 
     def __init__(self, response: Response) -> None:
@@ -31,7 +31,7 @@ class MeanStress:
         self.steps = np.empty(0, int) if response.shortcuts else np.unique(self._ends)
 
     def take(self, snapshot: Snapshot) -> None:
-        """Keep the stress along the elastic one, which is the uniaxial stress in a bar."""
+        """Keep the stress projected on the elastic deviator; in a bar, the axial stress."""
         self._stress[snapshot.step] = self._along(snapshot["stress"], slice(None))
 
     def _along(self, stress: Floats, rows: Ints | slice) -> Floats:
@@ -67,7 +67,7 @@ class MeanStress:
 
 
 def _extremes(load: LoadPath) -> Ints:
-    """Return two successive extremes from the first full load on, and the last two."""
+    """Return the steps of the first two extremes from the full load on, and of the last two."""
     start, end = load.period()
     values = load.factors[:, np.argmax(np.ptp(load.factors[start + 1 :], axis=0) / reach_of(load))]
     last = values[start + 1 : end + 1]

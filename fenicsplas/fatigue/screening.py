@@ -1,4 +1,8 @@
-"""The damage of a long history: a rough sum at all points, and a close one where it matters."""
+"""The damage of a long history: a rough sum at all points, and a close one where it matters.
+
+The rough sum counts only the few weighted loops of a `Sketch`. The close sum is accurate to about 1
+%, and is taken at every point whose life may be near the shortest.
+"""
 
 from __future__ import annotations
 
@@ -30,17 +34,19 @@ if TYPE_CHECKING:
 
 CLOSE_WITHIN = 100
 """Lives up to so many times the shortest are summed closely."""
-_FIRST, _SAMPLE = 32, 32  # points: the worst by the rough sum, and others of any damage
-_SPARE = 1.25  # times the largest factor by which the rough sum was seen to fall short
+# The first close sums are at this many worst points by the rough sum, and at this many others
+# spread over the ranking.
+_FIRST, _SAMPLE = 32, 32
+_MARGIN = 1.25  # a margin on the factor by which the rough sum was seen to be too low
 _AT_ONCE = 200_000  # points times positions
 
 
 class Screened(DamageSum):
-    """It reads the response through its `sampler`, after the last step.
+    """A sum that reads the response through its `sampler`, once the history has been followed.
 
     Attributes:
-        positions: Those that are counted.
-        close: The points whose damage is no longer the rough one.
+        positions: The positions in the history that are counted.
+        close: Marks the points whose damage comes from the close sum.
     """
 
     def __init__(self, response: Response, settings: Fatigue) -> None:
@@ -60,7 +66,7 @@ class Screened(DamageSum):
         self._short_by = 1.0
 
     def take(self, snapshot: Snapshot) -> None:
-        """Let the end of the history pass."""
+        """Do nothing. The last step is asked for only so that the method reaches it."""
 
     @abstractmethod
     def _closely(self, rows: Ints) -> Floats:
@@ -81,11 +87,14 @@ class Screened(DamageSum):
         return self.sharpened(comm, self._damage, np.inf)
 
     def sharpened(self, comm: Comm, damage: Floats, reference: float) -> Floats:
-        """Sum closely wherever the damage may reach a hundredth of some, or of the worst."""
+        """Sum closely at all points that may reach a hundredth of a damage. Collective.
+
+        That damage is `reference`, or the largest close sum if that is less.
+        """
         while self.settings.has_curve:
             worst = min(global_max(comm, self._damage[self.close]), reference)
             least = max(worst / CLOSE_WITHIN, 1 / self.settings.runout)
-            doubt = _SPARE * global_max(comm, self._short_by)
+            doubt = _MARGIN * global_max(comm, self._short_by)
             rows = np.flatnonzero(~self.close & (doubt * self._rough >= least))
             if global_max(comm, len(rows)) == 0:
                 break
@@ -96,7 +105,8 @@ class Screened(DamageSum):
     def _sharpen(self, rows: Ints) -> None:
         if len(rows):
             self._damage[rows], self.close[rows] = self._closely(rows), True
-        # What counts is how far it falls short at the edge of the points that are summed closely.
+        # Measure by what factor the rough sum is too low. That matters near `edge`, the largest
+        # rough damage among the points that have no close sum yet.
         close = np.flatnonzero(self.close & (self._rough > 0))
         edge = self._rough[~self.close].max(initial=0)
         ratios = (self._damage / np.maximum(self._rough, 1e-300))[close]
@@ -105,12 +115,12 @@ class Screened(DamageSum):
 
     @cached_property
     def sketches(self) -> list[Sketch]:
-        """One for each of some combinations of the channels."""
+        """The sketches of the history, one for each of some combinations of the channels."""
         return sketches(self.response.load, self.factors, self.windows, not self.settings.once)
 
     @cached_property
     def sketch_of(self) -> Ints:
-        """For each point, the one whose loops strain it most."""
+        """For each point, the index of the sketch whose loops strain it most."""
         basis, found = self.response.points.basis, np.zeros(len(self.close), int)
         loops = [sketch.loops for sketch in self.sketches]
         ranges = np.vstack([self.factors[a] - self.factors[b] for a, b, _ in loops])
@@ -158,7 +168,7 @@ class Screened(DamageSum):
             yield from ((some, sample(some, None)) for some in in_pieces(rows, len(ends)))
 
     def histories(self, rows: Ints, samples: Singles, windows: Floats) -> Histories:
-        """Wrap the samples of some points."""
+        """Return the samples of some points as `Histories`."""
         stress, strain = (samples[..., first : first + 6].astype(np.float64) for first in (0, 6))
         return Histories(stress, strain, self.response.materials.at(rows), windows)
 
@@ -170,7 +180,7 @@ class Screened(DamageSum):
         return np.reshape(loop_terms(a, b, materials, self.settings), (2, len(rows), count))
 
     def summed(self, rows: Ints, sums: Floats) -> Floats:
-        """Turn the sums of both terms into the damage."""
+        """Return the damage, given both `terms` summed over the loops."""
         if self.settings.model != "dissipation":
             return sums[0]
         return by_energy(sums[0], sums[1], self.energy[rows], self.settings)
@@ -192,6 +202,6 @@ class Screened(DamageSum):
 
 
 def in_pieces(rows: Ints, positions: int) -> list[Ints]:
-    """Cut rows into pieces that fit in memory at so many positions, and that fill their lanes."""
+    """Split rows into chunks that fit in memory at so many positions, in multiples of 16 lanes."""
     size = 16 * max(_AT_ONCE // positions // 16, 1)
     return [rows[first : first + size] for first in range(0, len(rows), size)]

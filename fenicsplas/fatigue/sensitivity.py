@@ -17,10 +17,10 @@ from fenicsplas.results.sweep import sweep
 def life_factors(response: Response, rows: Ints, raised: Floats, settings: Fatigue) -> Floats:
     """Return the factor on the life of a few points if their elastic stress is raised. Rank-local.
 
-    Neuber's rule gives it, whatever the method.
+    The factor comes from Neuber's rule, whichever method gave the response.
 
     Args:
-        response: The method.
+        response: The response that holds the points and the load.
         rows: The points, in rising order.
         raised: The factor on each one's stress.
         settings: The life model.

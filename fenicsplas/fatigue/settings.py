@@ -15,7 +15,7 @@ from fenicsplas.materials.estimates import STRAIN_LIFE, estimates, roughness_fac
 NEEDS_WEIBULL = (
     "a probability of failure needs weibull_modulus and reference_volume or reference_area."
 )
-_ENDURANCE = 2e6  # the reversals at which the surface's factor holds
+_ENDURANCE = 2e6  # the reversals at which the surface factor applies in full
 Negative = Annotated[Number, Field(lt=0)]
 
 
@@ -160,27 +160,27 @@ class Fatigue(Spec):
 
     @property
     def finish(self) -> float:
-        """The factor of the surface's state on the fatigue strength."""
+        """The surface factor on the fatigue strength, as given or from the roughness."""
         if self.roughness and self.family and self.tensile_strength:
             return roughness_factor(self.family, self.tensile_strength, self.roughness)
         return self.surface_factor or 1.0
 
     @property
     def axial_curve(self) -> tuple[float, float, float, float]:
-        """sigma_f, b, epsilon_f and c, with b steepened for the surface."""
+        """sigma_f, b, epsilon_f and c, with b steepened by the surface factor."""
         b = (self.b or -1) + math.log(self.finish, _ENDURANCE)
         return self.sigma_f or 0.0, b, self.epsilon_f or 0.0, self.c or -1.0
 
     @property
     def shear_curve(self) -> tuple[float, float, float, float]:
-        """Likewise tau_f, b0, gamma_f and c0."""
+        """tau_f, b0, gamma_f and c0, with b0 steepened by the surface factor."""
         (sigma_f, b, epsilon_f, c), root = self.axial_curve, math.sqrt(3)
         b0 = b if self.b0 is None else self.b0 + math.log(self.finish, _ENDURANCE)
         return self.tau_f or sigma_f / root, b0, self.gamma_f or root * epsilon_f, self.c0 or c
 
     @property
     def limits(self) -> tuple[float, float]:
-        """The fatigue limits in tension and torsion, with the surface's factor."""
+        """The fatigue limits in tension and torsion, times the surface factor."""
         return self.finish * (self.fatigue_limit or 0), self.finish * (self.torsion_limit or 0)
 
     def lives(self, damage: Floats) -> Floats:
@@ -197,7 +197,7 @@ class Fatigue(Spec):
 
     @property
     def distance(self) -> float | None:
-        """The critical distance by either convention."""
+        """`critical_distance` or `taylor_length`, whichever is set."""
         return self.critical_distance or self.taylor_length
 
     @model_validator(mode="before")

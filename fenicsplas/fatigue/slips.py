@@ -1,4 +1,4 @@
-"""Warn of constants and stresses that no metal has, which are most often slips of units."""
+"""Warn of constants and stresses that no metal has, which most often come from wrong units."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def _proof_stress(material: Material) -> float:
 
 
 def warn_of_material(material: Material) -> None:
-    """Doubt the ratio of a material's strength to its stiffness."""
+    """Warn if the ratio of a material's strength to its stiffness is implausible."""
     if material.hardening == "masing" or material.fit_error is not None:
         ratio = _proof_stress(material) / material.E
         if not 5e-5 < ratio < 0.03:
@@ -30,7 +30,7 @@ def warn_of_material(material: Material) -> None:
 
 
 def warn_of_stress(response: Response, cloud: Cloud, settings: Fatigue | None) -> None:
-    """Doubt stresses that are absurdly far from the strength. Collective."""
+    """Warn if the largest stress is implausibly far above or below the strength. Collective."""
     materials, least = response.materials, 1e-3 if settings is None else 1e-2
     strength = np.array(list(map(_proof_stress, materials.members)))
     if settings is not None and settings.sigma_f is not None:
@@ -47,7 +47,7 @@ def warn_of_stress(response: Response, cloud: Cloud, settings: Fatigue | None) -
 
 
 def warn_of_curve(settings: Fatigue, material: Material) -> None:
-    """Doubt the constants of a life curve."""
+    """Warn if a constant of the life curve is implausible."""
     used = {key: getattr(settings, key) for key in settings.curve_keys if settings.has_curve}
     for key in used.keys() & _OVER_E.keys():
         (low, high), ratio = _OVER_E[key], used[key] / material.E

@@ -17,7 +17,7 @@ from fenicsplas.results.cloud import Cloud, Sites
 
 _RADIUS = {2: 1.32, 3: 1.54}
 _NEIGHBOURS = 12
-_FEWEST = 4  # quadrature points that make a mean
+_FEWEST = 4  # the fewest quadrature points over which a mean is taken
 
 
 class _Paths(NamedTuple):
@@ -30,13 +30,13 @@ class _Paths(NamedTuple):
 def supported(sites: Sites, size: Floats, principal: Floats, length: float, method: str) -> Floats:
     """Lower each hot spot to its effective stress. Collective.
 
-    Only places that could govern are looked at. The others, and hot spots that lie deeper than
+    Only places that could limit the life are lowered. The others, and hot spots deeper than
     L / 2, keep their own value, which is on the safe side.
 
     Args:
         sites: The points. They must have a surface.
         size: At every point, the stress of a smooth bar that would last as long.
-        principal: The same, as a largest principal stress.
+        principal: That stress, converted to a largest principal stress.
         length: Taylor's L.
         method: "point" or "volume".
     """
@@ -81,7 +81,7 @@ def _pairs(centres: Floats, x: Floats, radius: float) -> tuple[Ints, Ints]:
 
 
 def _peaks(x: Floats, rank: Ints, radius: float) -> Ints:
-    """Return the points that outrank their nearest neighbours, and all such within a radius."""
+    """Return the local maxima of `rank`, keeping only the highest of those within a radius."""
     near = KDTree(x).query(x, [*range(1, min(_NEIGHBOURS, len(x)) + 1)])
     close = near[0] <= 3 * near[0][:, :4].max(axis=1, keepdims=True)  # not another hot spot's
     rows = np.flatnonzero(rank >= (rank[near[1]] * close).max(axis=1))
@@ -90,7 +90,11 @@ def _peaks(x: Floats, rank: Ints, radius: float) -> Ints:
 
 
 def _paths(surface: list[np.ndarray], peaks: Floats, radius: float) -> _Paths:
-    """Go in against the mean normal nearby, which bisects a sharp notch, and along any support."""
+    """Return the path into the metal from the free surface point nearest to each peak.
+
+    It runs against the mean normal nearby, which bisects a sharp notch, and stays parallel to any
+    support or plane of symmetry. A peak deeper than `radius` gets no direction.
+    """
     x, normals, areas, held = surface
     if held.all():
         return _Paths(peaks, np.zeros_like(peaks))

@@ -11,9 +11,13 @@ from fenicsplas.loading.channels import reach_of
 from fenicsplas.loading.path import LoadPath
 from fenicsplas.loading.track import whitened
 
-_POWERS = np.array([2, 4, 7, 12])  # of the range: from plastic strain to the flattest Basquin line
+# The exponents of the range for which a sketch must give the right damage: from that of plastic
+# strain to that of the flattest Basquin line.
+_POWERS = np.array([2, 4, 7, 12])
 
-_ROUGHLY, _ASIDE = 0.15, 0.35
+# The relative error allowed in a sketch's damage; and the share of the other combinations of the
+# channels that is mixed into the ranges, to allow for points that feel them too.
+_SKETCH_TOLERANCE, _CROSS_SHARE = 0.15, 0.35
 _CANDIDATES = 400
 _MOST_DIRECTIONS = 96
 
@@ -24,7 +28,7 @@ def fitted(damage: Floats, totals: Floats, tolerance: Floats | float) -> tuple[I
     Args:
         damage: Shape (cases, loops).
         totals: What each case should add up to.
-        tolerance: Relative; one for each case, if all totals are positive.
+        tolerance: The relative error allowed. It may differ by case if all totals are positive.
     """
     from scipy.optimize import nnls
 
@@ -43,7 +47,7 @@ def fitted(damage: Floats, totals: Floats, tolerance: Floats | float) -> tuple[I
 
 
 def candidates(ranges: Floats, count: int) -> Ints:
-    """Return about so many loops: the largest, and ever fewer of the smaller ones."""
+    """Return the indices of about `count` loops: the largest, and ever fewer of the smaller."""
     ranks = np.geomspace(1, len(ranges), 2 * count).astype(int) - 1
     return np.argsort(-ranges, kind="stable")[
         np.unique(ranks) if len(ranges) > count else slice(None)
@@ -51,12 +55,12 @@ def candidates(ranges: Floats, count: int) -> Ints:
 
 
 class Sketch(NamedTuple):
-    """What stands for a history at points that follow one combination of its channels.
+    """A few weighted loops that stand for a history along one combination of its channels.
 
     Attributes:
-        loops: A few, with their weights as cycles.
-        steps: For each of them in turn: its ends, and the extremes of the other combinations
-            while it lasts. Like the ends, they are rows of the counted positions.
+        loops: The loops, with their weights as `cycles`.
+        steps: For each loop in turn: its ends, and the extremes of the other combinations while it
+            lasts. They are indices into the counted positions, as the ends in `loops` are.
         windows: As in `Histories`, for those steps.
     """
 
@@ -66,11 +70,11 @@ class Sketch(NamedTuple):
 
 
 def sketches(load: LoadPath, factors: Floats, windows: Floats, closed: bool) -> list[Sketch]:
-    """Return those of combinations of the channels that point in all directions.
+    """Return a sketch for each of some combinations of the channels, spread over all directions.
 
     Args:
         load: The history.
-        factors: Its channels at the counted positions.
+        factors: Its load factors at the counted positions.
         windows: As in `Histories`.
         closed: Whether the first window's end joins its start.
     """
@@ -93,13 +97,17 @@ def sketches(load: LoadPath, factors: Floats, windows: Floats, closed: bool) -> 
 
 
 def _reduced(loops: Loops, signals: Floats) -> Loops:
-    """Keep a few loops of the first signal, for any power, mean and small share of the others."""
+    """Choose a few weighted loops of the first signal that do about the damage of all.
+
+    The weights must hold for each of `_POWERS`, with and without a mean stress effect, and with a
+    share of the other signals mixed in.
+    """
     a, b = signals[:, loops.first], signals[:, loops.second]
     ranges = np.abs(a[0] - b[0])
     if not ranges.any():
         return Loops(np.zeros(1, int), np.zeros(1, int), np.zeros(1))
     tops = np.maximum([np.maximum(a[0], b[0]), -np.minimum(a[0], b[0])], ranges / 4)
-    aside = (np.abs((a - b)[0] + share * (a - b)[1:]) for share in (-_ASIDE, _ASIDE))
+    aside = (np.abs((a - b)[0] + share * (a - b)[1:]) for share in (-_CROSS_SHARE, _CROSS_SHARE))
     sizes = np.vstack([ranges, np.sqrt(ranges * tops), *aside])
     damage = np.vstack([(sizes / sizes.max()) ** power for power in _POWERS])
     some = np.union1d(candidates(ranges, _CANDIDATES), np.argmax(damage * loops.cycles, axis=1))
@@ -107,7 +115,7 @@ def _reduced(loops: Loops, signals: Floats) -> Loops:
     top, totals = np.argmax(ranges), np.maximum(damage @ loops.cycles, 1e-300)
     rest = 1 - damage[:, top] * loops.cycles[top] / totals
     chosen, weights = fitted(
-        damage[:, some], np.maximum(rest, 1e-3) * totals, _ROUGHLY / rest.clip(1e-3)
+        damage[:, some], np.maximum(rest, 1e-3) * totals, _SKETCH_TOLERANCE / rest.clip(1e-3)
     )
     chosen, weights = np.append(top, some[chosen]), np.append(loops.cycles[top], weights)
     return Loops(loops.first[chosen], loops.second[chosen], weights)
