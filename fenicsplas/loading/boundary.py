@@ -20,7 +20,7 @@ COMPONENTS = ("ux", "uy", "uz")
 ON_A_VOLUME = ("body_force", "temperature", "initial_stress")
 _ON_FACES = ("traction", "force", "pressure", "moment", "bearing")
 _ACTIONS = ("displacement", *COMPONENTS, *_ON_FACES, "rotation", *ON_A_VOLUME)
-_TOLERANCE = 1e-6  # of the part's size; files in single precision hold no more
+_TOLERANCE = 1e-6  # relative to the part's size; files in single precision are no more exact
 
 
 class Boundary(Spec):
@@ -137,7 +137,7 @@ class Boundary(Spec):
 
     @property
     def given(self) -> list[str]:
-        """The keys that say what it does."""
+        """The keys of the supports and loads that are set."""
         return [key for key in _ACTIONS if getattr(self, key) is not None]
 
     @property
@@ -152,7 +152,7 @@ class Boundary(Spec):
 
     @property
     def is_idle(self) -> bool:
-        """Whether it only holds at zero."""
+        """Whether it is only a support with zero displacement, which no load factor changes."""
         values = [getattr(self, key) for key in self.given]
         held = set(self.given) <= {"displacement", *COMPONENTS}
         return held and not any(callable(one) or np.any(one) for one in values)
@@ -172,7 +172,7 @@ class Boundary(Spec):
         return [] if self.on is None or callable(self.on) else list(map(str, np.ravel(self.on)))
 
     def marker(self, lower: Floats, upper: Floats) -> Marker:
-        """Return the test of its region, given the corners of the part's bounding box."""
+        """Return the marker function of its region, given the part's bounding box."""
         if callable(self.on):
             return self.on
         slack = _TOLERANCE * np.linalg.norm(upper - lower)
@@ -217,7 +217,7 @@ def channels_of(boundaries: Sequence[Boundary]) -> list[str]:
 
 
 def check_channels(loaded: Sequence[str], timed: Sequence[str], what: str = "load") -> None:
-    """Refuse a channel that lacks its history, or what the history would scale."""
+    """Refuse a channel that has loads but no history, or a history but no loads."""
     for name in loaded:
         if name not in timed:
             others = f"There are: {', '.join(timed)}" if timed else "Give one for each channel"

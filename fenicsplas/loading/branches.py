@@ -20,11 +20,11 @@ class Segments(NamedTuple):
         direction: +1 for a rising load and -1 for a falling one.
         level: The branch's place on the stack of interrupted branches; 0 is first loading.
         opens: Whether the piece starts a new branch, and does not resume one.
-        loop_range: If that branch starts a loop that closes, with nothing to record inside, the
-            loop's range; else infinity. A point that it leaves elastic can pass over it.
+        loop_range: If that branch starts a loop that closes with no output step inside, the loop's
+            range; else infinity. A point that stays elastic in the loop can skip it.
         loop_pieces: The number of pieces in that loop.
         row: The output row that the state at its end fills, or -1.
-        counted: Whether it lies in the period over which ranges are summed.
+        counted: Whether it lies in the period over which `delta_p` and the energies are summed.
         load: The load factor of each output row.
     """
 
@@ -45,7 +45,8 @@ def segments_of(load: Load, steps: Ints, period: tuple[int, int], memory: bool) 
     Args:
         load: The history.
         steps: The steps to record, sorted and without repeats.
-        period: The first and last step of the stretch over which ranges are summed.
+        period: The first and last step of the period over which `delta_p` and the energies are
+            summed.
         memory: Whether a closed loop resumes the branch that it interrupted.
     """
     stops = np.unique(np.concatenate([load.turning_points, steps, period]))

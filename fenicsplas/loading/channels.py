@@ -1,4 +1,4 @@
-"""Several load histories, joined on one clock."""
+"""Several load histories, merged onto common times."""
 
 from collections.abc import Mapping, Sequence
 from copy import copy
@@ -11,8 +11,8 @@ from fenicsplas.errors import InputError, about
 from fenicsplas.loading.load import MAX_SAMPLES, Load, check_load
 from fenicsplas.loading.path import LoadPath, reversals
 
-_CORNER = np.cos(np.radians(15))  # a path that turns less is a curve
-_SAME_TIME = 1e-9  # of the whole duration
+_CORNER = np.cos(np.radians(15))  # a smaller change of direction is no turning point
+_SAME_TIME = 1e-9  # times closer than this share of the duration are merged
 _PROPORTIONAL = 1e-10
 
 
@@ -34,7 +34,7 @@ class Channels(LoadPath):
 
     @property
     def peak(self) -> float:
-        """One, since `elastic_von_mises` is the largest over the history, until it is `scaled`."""
+        """1, times any factor from `scaled`: `elastic_von_mises` is already the peak stress."""
         return self._peak
 
     def scaled(self, factor: float) -> "Channels":
@@ -73,7 +73,7 @@ def path_of(load: Load | Mapping[str, Load] | LoadPath) -> LoadPath:
         with about(f"the channel {name!r}"):
             check_load(one)
     varying = {name: one for name, one in load.items() if one.kind != "constant"}
-    times, ends, values = _met(varying) if varying else (np.zeros(1), np.zeros(1, int), {})
+    times, ends, values = _merged(varying) if varying else (np.zeros(1), np.zeros(1, int), {})
     columns = [values.get(name, np.full(len(times), one.values[0])) for name, one in load.items()]
     factors = np.column_stack(columns)
     preload = factors[0] * [name not in varying for name in load]
@@ -86,12 +86,12 @@ def path_of(load: Load | Mapping[str, Load] | LoadPath) -> LoadPath:
     return path
 
 
-def _met(loads: dict[str, Load]) -> tuple[Floats, Ints, dict[str, Floats]]:
+def _merged(loads: dict[str, Load]) -> tuple[Floats, Ints, dict[str, Floats]]:
     """Return the common times, the ends of the common periods, and each channel's values."""
     blocks = {name: one.block for name, one in loads.items() if one.block is not None}
     counts = {len(one.cycle_ends) for one in loads.values()}
     if len(blocks) == len(loads) and len(counts) == 1:
-        times, _, values = _met(blocks)
+        times, _, values = _merged(blocks)
         whole = Load(times, times).repeat(count := counts.pop())
         return whole.times, whole.cycle_ends, {n: np.tile(v, count) for n, v in values.items()}
     timed = {name: one for name, one in loads.items() if one.kind == "timed"}
@@ -134,11 +134,11 @@ def _nearest(times: Floats, some: Floats) -> Ints:
 
 
 def independent(load: LoadPath) -> tuple[LoadPath, Floats]:
-    """Make one channel of histories that are multiples of one another.
+    """Merge channels whose histories are multiples of one another.
 
     Returns:
-        The path of what is left, which is a `Load` if that is one channel; and the share of each
-        old channel in each new one, with shape (old, new).
+        The path of the remaining channels, which is a `Load` if only one remains; and the share
+        of each old channel in each new one, with shape (old, new).
     """
     if not isinstance(load, Channels):
         return load, np.ones((1, 1))
@@ -167,13 +167,16 @@ def independent(load: LoadPath) -> tuple[LoadPath, Floats]:
 
 
 def extremes(load: LoadPath) -> Floats:
-    """Return rows of factors among which every convex function of them has its largest value."""
+    """Return rows of load factors that include all corners of the path's convex hull.
+
+    Any convex function of the factors, such as a von Mises stress, is largest at one of them.
+    """
     rows = load.factors if load.preload is None else np.vstack([load.factors, load.preload])
     return np.unique(rows[hull_rows(rows, load)], axis=0)
 
 
 def hull_rows(rows: Floats, load: LoadPath) -> Ints:
-    """Return the numbers of some rows of its factors, among which are their hull's corners."""
+    """Return the indices of some rows of load factors that include their convex hull's corners."""
     centred = (rows - rows.mean(axis=0)) / reach_of(load)
     spread, axes = np.linalg.eigh(centred.T @ centred)
     flat = centred @ axes[:, spread > 1e-14 * spread.max()]

@@ -18,7 +18,7 @@ from fenicsplas.io.spectrum import could_be_a_spectrum
 from fenicsplas.io.table import read_table
 from fenicsplas.loading.path import LoadPath, reversals
 
-_WRITTEN_OUT = 3  # passes of an event, of which the last stands for the rest
+_WRITTEN_OUT = 3  # repeats of an event that are computed; the last stands for the rest
 MAX_SAMPLES = 50_000_000
 SHAPES = ("triangle", "sine")
 
@@ -217,7 +217,7 @@ class Load(LoadPath):
         return cls.duty(list(zip(waves, numbers, strict=True)))
 
     def scaled(self, factor: float) -> "Load":
-        """Return a multiple of it."""
+        """Return the load with all values multiplied by a factor."""
         other = copy(self)
         other.values = _series("the load", factor * self.values)
         other.factors = other.values[:, None]
@@ -317,7 +317,7 @@ class Load(LoadPath):
 
 
 def check_load(load: object) -> Load:
-    """Refuse anything but a `Load`, with the way to make one."""
+    """Refuse anything but a `Load`, with a message that says how to make one."""
     if isinstance(load, Mapping | LoadPath) and not isinstance(load, Load):
         names = ", ".join(map(str, load if isinstance(load, Mapping) else load.names))
         raise InputError(f"this takes one load factor, and not the channels {names}.")

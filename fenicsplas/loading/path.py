@@ -18,18 +18,19 @@ PRELOADED = -0.5
 
 
 class LoadPath(ABC):
-    """The factors on some elastic solutions, which vary linearly between steps.
+    """The load factors of one or more elastic solutions. They vary linearly between steps.
 
-    A position is a step that may have a fraction. It is the clock of every method.
+    A position is a step number that may have a fraction. Every method advances by position.
 
     Attributes:
         factors: Shape (steps, channels).
         times: Shape (steps,).
         cycle_ends: The last step of each period. A load that is not periodic has one period.
-        names: Of the channels; none for a plain `Load`.
+        names: The names of the channels; empty for a plain `Load`.
         preload: The factors at `PRELOADED`, if the path turns there.
-        passes: Of a duty cycle: the steps after and up to which a stretch runs, and how many more
-            times it does than is written out.
+        passes: The repeats of a duty cycle's events that are not written out. Each entry has the
+            step before the event's last written period, that period's last step, and the number of
+            further repeats.
     """
 
     factors: Floats
@@ -54,7 +55,7 @@ class LoadPath(ABC):
 
     @abstractmethod
     def scaled(self, factor: float) -> "LoadPath":
-        """Return a multiple of it."""
+        """Return the path with all factors multiplied by one number."""
 
     def extra_passes(self, start: int) -> list[tuple[int, int, float]]:
         """Return the `passes` after a step."""
@@ -77,7 +78,7 @@ class LoadPath(ABC):
         return dict(zip(self.names, values, strict=True)) if self.names else values[0]
 
     def worded(self, position: float) -> str:
-        """Word the factors at a position, for a message."""
+        """Format the load factors at a position, for a message."""
         pairs = zip(self.names or "f", self.factors_at(position), strict=True)
         return ", ".join(f"{name} = {value:.5g}" for name, value in pairs)
 

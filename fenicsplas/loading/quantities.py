@@ -1,4 +1,4 @@
-"""The values of a `Boundary` that are tables of their own."""
+"""The values of a `Boundary` that have keys of their own: a rotation, and a field's file."""
 
 from typing import Any, Self
 

@@ -10,10 +10,10 @@ from fenicsplas.loading.path import PRELOADED, VIRGIN, LoadPath
 
 
 class Route:
-    """A path, cut into branches at its turning points, and those into increments of one length.
+    """A path, cut into branches at its turning points, and each branch into equal increments.
 
-    Lengths are taken with each channel scaled to its own peak. A hold has none, and keeps its
-    positions.
+    Lengths are measured with each channel scaled to its own peak. A hold has no length, but keeps
+    its positions.
 
     Args:
         load: The path.
@@ -45,7 +45,7 @@ class Route:
         return float(np.interp(position, self._positions, self._distances))
 
     def distances(self, positions: Floats) -> Floats:
-        """Return the same for several."""
+        """Return the length of the path up to each of several positions."""
         return np.asarray(np.interp(positions, self._positions, self._distances))
 
     def share(self, start: float, position: float, end: float) -> float:
@@ -54,7 +54,7 @@ class Route:
         return float((b - a) / (c - a)) if c > a else 1.0
 
     def divided(self, start: float, end: float, count: int) -> list[float]:
-        """Return the ends of some equally long parts of the way between two positions."""
+        """Split the path between two positions into equal lengths; return where each ends."""
         marks = np.linspace(self.distance(start), self.distance(end), count + 1)[1:-1]
         return [*np.interp(marks, self._distances, self._positions).tolist(), end]
 

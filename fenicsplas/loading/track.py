@@ -1,4 +1,4 @@
-"""A long history as arrays: its increments, and those of them that are more than ripples."""
+"""The increments of a long history as arrays, and the racetrack filter that drops ripples."""
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Track:
     Attributes:
         factors: Shape (nodes, channels).
         spread: Shape (channels, channels). The factors are `white @ spread`.
-        white: The path in coordinates in which it varies by 1 in every direction.
+        white: The whitened path: the factors in coordinates with unit variance in every direction.
     """
 
     def __init__(self, load: LoadPath, substeps: int) -> None:
@@ -55,7 +55,7 @@ class Track:
         return np.asarray(found.round(6))
 
     def kept(self, level: int) -> Ints:
-        """Return the nodes that pass a gate of radius 2 ** (level / 2), in `white`."""
+        """Return the nodes that a racetrack filter of radius 2 ** (level / 2) keeps, in `white`."""
         if level not in self._kept:
             self._kept[level] = gated(self.white, 2 ** (level / 2))
         return self._kept[level]

@@ -17,7 +17,7 @@ from fenicsplas.local.scalar import AT_A_STEP, integrate
 from fenicsplas.materials.material import Law, Material, law_of
 from fenicsplas.results.response import RULES
 
-_TABLE_FROM = 5000  # points; fewer are corrected sooner one by one
+_TABLE_FROM = 5000  # fewer points are quicker to correct one by one
 _MAX_OVERLOAD = 1e12
 
 
@@ -135,7 +135,7 @@ def correct(
 
 
 def checked_stress(von_mises: ArrayLike, sigma_y: float, load: LoadPath) -> Floats:
-    """Return elastic von Mises stresses as an array, or name the first that cannot be one."""
+    """Return elastic von Mises stresses as an array; refuse negative or implausible ones."""
     stress = finite_array("the von Mises stress", von_mises)
     if stress.min(initial=0) < 0:
         index = int(np.argmax(stress < 0))

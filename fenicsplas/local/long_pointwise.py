@@ -1,7 +1,7 @@
 """The scalar rules under a long history, through a table of a few hundred stresses.
 
-The error-checked table would resolve the kink of every loop. This one has fixed nodes, so a point's
-value still does not depend on which other points there are.
+The error-checked table of `lookup` would be slow, since it refines at the stress at which each loop
+starts to yield. This one has fixed nodes, so a point's value does not depend on the other points.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from fenicsplas.local.scalar import AT_A_STEP
 from fenicsplas.results.response import TOTALS, Sampler
 
 _PER_OCTAVE = 64
-_LARGEST_TABLE = 100e6  # bytes, of the table at all turning points
+_LARGEST_TABLE = 100e6  # bytes that a table of all nodes at many steps may take
 
 
 class LongPointwiseResponse(PointwiseResponse):
@@ -26,7 +26,11 @@ class LongPointwiseResponse(PointwiseResponse):
 
     @cached_property
     def _nodes(self) -> tuple[Ints, Floats, Ints, Floats]:
-        """Each node's material and stress; each point's node below, and its share of the next."""
+        """The table's nodes, and where each point lies between them.
+
+        The arrays are each node's material and elastic stress; then, for each point, the node below
+        it and the interpolation weight of the next.
+        """
         onset = self.materials.constant("sigma_y") / self.load.peak
         place = _PER_OCTAVE * np.log2(np.maximum(self.elastic_von_mises / onset, 1))
         below, span = place.astype(int), int(place.max(initial=0)) + 2
@@ -61,7 +65,7 @@ class LongPointwiseResponse(PointwiseResponse):
     def _scalars(
         self, names: tuple[str, ...], steps: Ints, cycle: int | None, table: bool = True
     ) -> dict[str, Floats]:
-        # The last period comes with any pass that reaches the end, and spares one of its own.
+        # A pass that reaches the end also sums the last period, which saves a second pass.
         last = names == AT_A_STEP and int(steps[-1]) == len(self.load) - 1 and not self._period
         found = self._at_nodes(names + TOTALS * last, steps, None if last else cycle, slice(None))
         below, share = self._nodes[2:]
@@ -72,7 +76,7 @@ class LongPointwiseResponse(PointwiseResponse):
 
     @cached_property
     def _turns(self) -> tuple[Ints, Singles | None]:
-        """The steps at which loops can end; and `_ratios` there, unless that is too much."""
+        """The steps at which loops can end, and `_ratios` there, or None if that is too large."""
         steps = np.union1d(self.load.select("peaks"), self.load.period()[0] + np.arange(2))
         steps = steps[steps >= max(self.load.period()[0], 0)]
         fits = 8 * len(steps) * len(self._nodes[0]) <= _LARGEST_TABLE

@@ -21,7 +21,7 @@ type Functions = Callable[[Floats], Floats]
 """Maps n stresses to an array of shape (functions, n)."""
 
 TOLERANCE = 1e-6
-_MARGIN = 0.2  # a kink between two nodes shows at the nearest check with a third of its size
+_MARGIN = 0.2  # a kink between nodes shows only a third of its error at the nearest check
 _LEVELS = 13  # the finest pieces, or bins, are 2**-13 of an octave
 _NODES = np.linspace(0, 1, 7)
 _CUBIC = np.linalg.inv(np.vander(_NODES[::2], increasing=True))

@@ -24,7 +24,7 @@ _STEPS_AT_ONCE = 8
 class PointwiseResponse(Response):
     """Neuber's or Glinka's rule at every point. Rank-local.
 
-    The table serves however few points a rank has, so results do not depend on the partition.
+    The lookup table is used even for few points, so results do not depend on the partition.
     """
 
     load: Load
@@ -65,7 +65,7 @@ class PointwiseResponse(Response):
         return (self._scalars(AT_A_STEP, batch, cycle=1) for batch in batches)
 
     def _in_one_pass(self, steps: Ints) -> Iterator[dict[str, Floats]]:
-        """Go point by point, since a table for each batch would start the history again."""
+        """Integrate each point once, since a table for each batch would restart the history."""
         load, stress, rule = self.load, self.elastic_von_mises, self.rule
         segments = segments_of(load, steps, load.period(1), self.memory)
         yielding = load.peak * stress > self.materials.constant("sigma_y")
@@ -138,7 +138,7 @@ class PointwiseResponse(Response):
 
 
 class _Steps:
-    """The scalars of some steps, computed when they are first read: cheaply if in order."""
+    """The scalars of some steps, computed when first read. Reading them in order is cheapest."""
 
     def __init__(self, response: PointwiseResponse, steps: Ints) -> None:
         self._response, self._steps, self._reached = response, steps, -1
@@ -161,6 +161,8 @@ class _Steps:
 
 
 class _Scaled(Snapshot):
+    """A snapshot whose tensors are the elastic ones, scaled by the scalars of the rule."""
+
     def __init__(
         self, response: Response, rules: tuple[_Steps, _Steps], row: int, step: int
     ) -> None:

@@ -11,7 +11,7 @@ On the surface that part is the applied traction. Elsewhere it is the pressure t
 principal stresses share, which is zero wherever a face is free.
 
 With the whole stress scaled, the strain that goes with it is stress / E, not stress / 3 mu.
-So the scalars of a life come from the rule with E in place of 3 mu, which is the textbook's.
+So a life uses the rule with E in place of 3 mu, which is the textbook's notch-strain method.
 """
 
 from collections.abc import Mapping
@@ -29,7 +29,7 @@ type Scalars = Mapping[str, Floats]
 
 
 class Rebuilder:
-    """Makes the fields of some points, as Mandel vectors.
+    """Builds the fields of some points, as Mandel vectors, from the scalars of a local rule.
 
     Args:
         points: Their elastic state.
@@ -70,7 +70,7 @@ class Rebuilder:
         return tensors.deviator(self._points.stress)
 
     def terms(self, rows: Ints) -> Floats:
-        """Return a life's stress and strain per unit of s, f - s and e_p: (rows, 3, 12)."""
+        """Return the fatigue stress and strain per unit of s, f - s and e_p: (rows, 3, 12)."""
         points, first = self._points, self._surface.start
         kept = np.outer(self._shared_pressure[rows], tensors.IDENTITY)
         kept[rows >= first] = self._kept_on_surface[rows[rows >= first] - first]
@@ -90,7 +90,10 @@ class Rebuilder:
 
     @cached_property
     def _kept_on_surface(self) -> Floats:
-        """The traction. Its normal part is kept as a pressure, which leaves the deviator alone."""
+        """The part of the stress that stays elastic at surface points: the applied traction.
+
+        Its normal component is kept as a pressure, which does not change the deviator.
+        """
         points = self._points
         stress = points.stress[self._surface]
         directions = prescribed.directions(points.normals, points.plane_stress)

@@ -112,7 +112,7 @@ class TensorResponse(MarchingResponse):
 
 
 class LongTensorResponse(LongResponse):
-    """The same under a long history."""
+    """Neuber's or Glinka's rule under several channels, with the shortcuts for long histories."""
 
     def __init__(self, points: ElasticPoints, load: LoadPath, rule: str, keep: Ints) -> None:
         super().__init__(points, load, _SUBSTEPS, keep)
@@ -134,7 +134,7 @@ class LongTensorResponse(LongResponse):
 
 
 class _Reached(Reached):
-    """Its elastic strain is that of the true materials."""
+    """A snapshot whose elastic strain comes from the true moduli, not those scaled by beta."""
 
     def __init__(self, step: int, response: Response, state: Frozen) -> None:
         no_strain = partial(np.zeros_like, response.points.stress)

@@ -13,7 +13,7 @@ from fenicsplas.errors import InputError, check_choice
 class _Family(NamedTuple):
     E: float
     nu: float
-    roughness: tuple[float, float] | None  # the FKM guideline's a, and its least strength
+    roughness: tuple[float, float] | None  # the FKM guideline's a_R and R_m,N,min
 
 
 FAMILIES = {

@@ -15,7 +15,7 @@ from fenicsplas.materials.material import Material, law_of
 
 _STARTS = 12
 _MAX_TERMS = 8
-_STEEPEST = 1.45  # times the shear modulus: `Material` refuses faster softening from 1.5 on
+_STEEPEST = 1.45  # the fastest softening, over the shear modulus; `Material` refuses 1.5
 
 
 def uniaxial_stress(material: Material, strain: ArrayLike) -> Floats:
@@ -112,7 +112,10 @@ def fit_material(
         raise InputError("the records show no plastic strain, so there is no hardening to fit.")
 
     def unpack(x: Floats) -> tuple[float, float, Floats, Floats]:
-        """X holds the logs of E, sigma_y and each rate, each log C, then each Q over sigma_y."""
+        """Return E, sigma_y, and the slopes and rates of `Law`, from the fit's unknowns.
+
+        x holds the scaled logarithms of E, sigma_y, each rate and each C, then each Q over sigma_y.
+        """
         sigma_y, rate = top * math.exp(x[1]), np.exp(x[2 : 2 + backs + voces])
         C, Q = np.split(x[2 + backs + voces :], [backs])
         slope = np.concatenate([modulus * np.exp(C), sigma_y * Q * rate[backs:]])

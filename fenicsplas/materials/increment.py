@@ -23,7 +23,7 @@ from fenicsplas.materials.return_map import (
 def trial(
     laws: Laws, old: Variables, basis: Floats, f: Floats, points: Ints, strain: Floats
 ) -> Flow:
-    """Return the flow of some points, and change nothing.
+    """Return the trial plastic increment of some points, without changing their state.
 
     Args:
         laws: The materials.
@@ -93,7 +93,10 @@ def _commit_chaboche(laws: Laws, state: Variables, flow: Flow, k: int) -> tuple[
 
 @inline
 def _commit_overlay(laws: Laws, state: Variables, flow: Flow, k: int) -> tuple[float, float]:
-    """Likewise. The stored energy is the variance of the fractions' relaxations over 4 mu."""
+    """Advance a point's Masing fractions, and return the work and the dissipation.
+
+    The stored energy is the variance of the fractions' relaxations over 4 mu.
+    """
     point, change = flow.points[k], flow.relaxation[k]
     m = laws.of_point[point]
     shares = laws.shares[m, : laws.fractions[m]]
@@ -119,9 +122,10 @@ def commit(laws: Laws, state: Variables, flow: Flow) -> None:
 
 @inline
 def soften(laws: Laws, flow: Flow, k: int, strain: Floats, out: Floats, work: Floats) -> None:
-    """Fill `out` with the change of relaxation under a strain, by the solver's tangent.
+    """Fill `out` with the change of 2 mu eps_p under a strain, by the solver's tangent.
 
-    In plane stress the strain holds its elastic zz, to which the flow adds. `work` has 6 entries.
+    In plane stress, `strain` has the elastic zz component, and the further thinning by plastic flow
+    is added here. `work` is a work array of 6 entries.
     """
     apply_tangent(laws, flow, k, strain, out)
     row, m = prescribed_row(laws, flow.points[k]), laws.of_point[flow.points[k]]

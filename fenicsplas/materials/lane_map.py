@@ -1,7 +1,7 @@
 """The return mapping for sixteen points at once, in single precision and without a tangent.
 
-It integrates what `return_map` and `overlay` do, for points that follow very many increments.
-Each point has five axes of deviators along which its stiffness is diagonal, so that
+It integrates the laws of `return_map` and `overlay`, for points that follow very many increments.
+Each point has its own basis of five deviators, in which its stiffness is diagonal, so that
 
     stress deviator_i = trial_i - kappa_i r_i,        r = 2 mu (plastic strain).
 
@@ -30,13 +30,14 @@ _TOLERANCE, _ITERATIONS = 2e-5, 40
 
 
 class LaneLaws(NamedTuple):
-    """A row for each material, padded with zeros.
+    """The constants of the materials, with a row for each, padded with zeros.
 
     Attributes:
-        radius: Of the virgin yield surface.
-        counts: Of the back stresses, of those and the isotropic terms, and of Masing fractions.
-        first: Each term's slope, or each fraction's share.
-        second: Its rate, or its radius.
+        radius: The radius of the initial yield surface.
+        counts: Three columns: the number of back stresses, of back stresses plus isotropic terms,
+            and of Masing fractions.
+        first: Each hardening term's slope, or each Masing fraction's share.
+        second: Each hardening term's rate, or each Masing fraction's yield radius.
     """
 
     two_mu: Singles
@@ -87,7 +88,7 @@ def energies(laws: LaneLaws, m: int, state: Singles, q: Floats, summed: Floats) 
 
 @inline
 def back_stress(laws: LaneLaws, m: int, state: Lanes, c: int) -> Lanes:
-    """Return one component of it."""
+    """Return component c of the total back stress."""
     if laws.counts[m, 2]:
         return state[TERMS + c] - state[c]
     total = 0 * state[c]
@@ -98,7 +99,7 @@ def back_stress(laws: LaneLaws, m: int, state: Lanes, c: int) -> Lanes:
 
 @inline
 def _recall(z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Return exp(-z), (1 - exp(-z)) / z, and 1 less that over z. They err by 0.002 at most."""
+    """Return exp(-z), g = (1 - exp(-z)) / z and (1 - g) / z, each within 0.002."""
     z = min(z, 1e4)
     second = 1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720))))
     first = 1 + z * second
@@ -179,9 +180,10 @@ def _commit_chaboche(laws: LaneLaws, m: int, state: Lanes, work: Lanes, dq: Lane
 def _try_overlay(
     laws: LaneLaws, m: int, state: Lanes, work: Lanes
 ) -> tuple[int, Lanes, Lanes, Lanes]:
-    """Fill `CHANGE` under the strain in `_XI`.
+    """Fill the rows `CHANGE` of `work`, for the trial strain in its rows `_XI`.
 
-    Return the fractions up to the last that flows; the rates along and across; the new `REACH`.
+    Return the number of fractions up to the last that flows, the tangent of r along and across the
+    flow direction, and the new `REACH`.
     """
     along = across = reach = 0 * state[0]
     for c in range(5):

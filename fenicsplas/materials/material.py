@@ -26,7 +26,7 @@ NAMED_MATERIALS: dict[str, dict[str, Any]] = {
 
 
 class Law(NamedTuple):
-    """A material as the kernels see it.
+    """The constants of a material, in the form that the compiled kernels take.
 
     Along a branch every hardening variable obeys dh/dp = slope - rate h: a back stress with
     (slope, rate) = (C, D), and a Voce term with (Q b, b). The back stresses come first, and
@@ -312,7 +312,7 @@ class Material:
 
 
 def law_of(material: Material) -> Law:
-    """Lay a material out for the kernels."""
+    """Return a material's constants in the form that the compiled kernels take."""
     if not isinstance(material, Material):
         raise InputError(f"material must be a fenicsplas.Material, not {type(material).__name__}.")
     C, D = _pairs("C", material.C, "D", material.D)

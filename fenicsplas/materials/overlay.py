@@ -42,9 +42,9 @@ def _overshoot(limit: float, e: Floats, r: Floats) -> tuple[float, bool]:
 def try_strain(
     shares: Floats, limits: Floats, r: Floats, e: Floats, change: Floats
 ) -> tuple[float, float]:
-    """Fill `change` with that of the relaxation; return its rates along and across the flow.
+    """Fill `change` with the change of relaxation; return its tangent along and across the flow.
 
-    The fractions flow in directions that differ a little, and the rates refer to the mean one.
+    The fractions flow in directions that differ a little, and the tangent refers to the mean one.
     """
     change[:] = 0.0
     flowing = across = 0.0
@@ -54,7 +54,7 @@ def try_strain(
             flowing, across = flowing + shares[j], across + shares[j] * beyond
             for c in range(6):
                 change[c] += shares[j] * beyond * (e[c] - r[j, c])
-        elif virgin:  # then so are all stronger ones
+        elif virgin:  # then no stronger fraction has yielded either
             break
     return flowing, across
 

@@ -14,13 +14,13 @@ from fenicsplas.materials.return_map import Flow, Laws, Variables
 
 
 class PlasticState:
-    """Virgin points that are strained by factors times elastic solutions, plus a correction.
+    """The plastic state of points strained by scaled elastic solutions plus a correction.
 
     Args:
         basis: The elastic stress of each channel, with shape (points, channels, 6), or (points, 6).
         materials: The material of each point.
-        directions: Of the `prescribed` stresses at the last so many points. Those stay the
-            elastic ones.
+        directions: The `prescribed` stress components of the last `len(directions)` points. Those
+            components keep their elastic values.
     """
 
     def __init__(
@@ -33,7 +33,7 @@ class PlasticState:
         self.variables = Variables(np.zeros(n), np.zeros((n, 6)), X, R, np.zeros(n), np.zeros(n))
 
     def trial(self, f: Floats | float, points: Ints, strain: Floats) -> Flow:
-        """Return the flow of some points under a correction of their strain; change nothing."""
+        """Return the trial plastic increment of some points under a strain correction."""
         factors = np.array(f, dtype=np.float64, ndmin=1)
         return increment.trial(self.laws, self.variables, self.basis, factors, points, strain)
 
@@ -47,7 +47,7 @@ class PlasticState:
         return yielded, self.variables.relaxation[yielded]
 
     def after(self, *flows: Flow) -> "Frozen":
-        """Return a copy of what the state would be after trials of separate points."""
+        """Return a copy of the state as it would be after some trials, which share no point."""
         yielded = self.variables.p > 0
         for flow in flows:
             yielded[flow.points] = True
@@ -79,7 +79,7 @@ class PlasticPoints(NamedTuple):
 
 
 class Frozen:
-    """A state that keeps only the points that have yielded."""
+    """A read-only copy of a state, which stores only the points that have yielded."""
 
     def __init__(
         self, basis: Floats, materials: Materials, directions: Floats, state: PlasticPoints
@@ -99,7 +99,7 @@ class Frozen:
         return {name: self._spread(values) for name, values in totals.items()}
 
     def field(self, name: str, f: Floats | float, correction: Callable[[], Floats]) -> Floats:
-        """Return a field of the state; `correction()` gives that of the strain, if needed."""
+        """Return a field. `correction()` gives the strain correction, and is called if needed."""
         state, materials = self._state, self._materials
         if name == "p":
             return self._spread(state.p)

@@ -13,9 +13,9 @@ type Fit = tuple[float, list[float], list[float], float]
 """sigma_y, C, D, and the largest relative error in stress against K strain^n."""
 
 _SMALLEST_STRAIN = 1e-5
-_MISFIT = 0.003
-_NEGLECTED = 0.005  # of the elastic strain: the plastic strain that is left out below sigma_y
-_BEYOND = 4  # times the end of the fitted range: where a Masing curve turns flat
+_MISFIT = 0.003  # the relative error in stress that a Masing polygon may have
+_NEGLECTED = 0.005  # the plastic strain that is ignored below sigma_y, over the elastic strain
+_BEYOND = 4  # a Masing curve turns flat at this multiple of the largest fitted strain
 
 
 def _checked(n: float, terms: int, largest_strain: float) -> tuple[float, int, float]:

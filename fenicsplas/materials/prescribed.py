@@ -36,9 +36,9 @@ def part_along(stress: Floats, directions: Floats) -> Floats:
 
 
 def released(stress: Floats, materials: Materials, directions: Floats) -> Floats:
-    """Cancel a stress along the directions by elastic strains, at the last so many points.
+    """Cancel the prescribed components of a stress, by elastic strains along their directions.
 
-    The array is changed, and returned.
+    This acts on the last `len(directions)` points. The array is changed in place, and returned.
     """
     rows = np.arange(len(stress) - len(directions), len(stress))
     mu, bulk = (materials.constant(name)[rows] for name in ("mu", "bulk_modulus"))

@@ -34,7 +34,7 @@ def _trace(a: Floats) -> float:
 def _free_strain(
     laws: Laws, flow: Flow, k: int, point: int, flows: bool, residual: Floats, work: Floats
 ) -> None:
-    """Fill work[0] with the change of stress whose strain cancels the prescribed components."""
+    """Fill work[0] with the stress change of the free strains that cancel a residual."""
     m, P = laws.of_point[point], laws.directions[prescribed_row(laws, point)]
     change, A = work[0], work[1:4]  # the 3 x 3 stiffness, and the right-hand side beside it
     for i in range(3):
@@ -68,7 +68,7 @@ def return_prescribed(
     k: int,
     work: Floats,
 ) -> bool:
-    """Do as `return_point`, while the prescribed components keep their values of `scaled`."""
+    """Run `return_point`, while the prescribed components keep their values in `scaled`."""
     m, P = laws.of_point[point], laws.directions[prescribed_row(laws, point)]
     change, s, extra, residual = work[0], work[4], work[5], work[6]
     for c in range(6):  # the trial stress, less the scaled elastic one

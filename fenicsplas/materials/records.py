@@ -53,7 +53,7 @@ def _column(table: Table, given: str | None, pattern: str, what: str) -> int:
 
 
 def _unit(name: str, strain: Floats, stress: Floats) -> str:
-    """Go by the header, or else by the elastic strain, which is 0.05 % to 2.5 % in metals."""
+    """Tell the strain's unit by the header, or by the elastic strain: 0.05 to 2.5 % in metals."""
     if re.search(r"%|percent|pct|prozent", name, re.IGNORECASE):
         return "percent"
     elastic = np.abs(stress).max() / elastic_slope(strain, stress)

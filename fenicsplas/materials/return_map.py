@@ -22,13 +22,13 @@ ROOT_3_2 = math.sqrt(1.5)
 
 
 class Laws(NamedTuple):
-    """Several `Law`s, one row each, padded with idle terms.
+    """Several `Law`s, one row each, padded with zero terms.
 
     Attributes:
         of_point: The row of each point.
         fractions: The number of overlay fractions; 0 for Chaboche hardening.
-        shares: Of those fractions; `limits` are their yield stresses.
-        directions: Of the prescribed stresses at the last so many points.
+        shares: The share of each of those fractions; `limits` are their yield stresses.
+        directions: The `prescribed` stress components of the last `len(directions)` points.
     """
 
     of_point: Ints
@@ -163,9 +163,9 @@ def return_point(laws: Laws, old: Variables, point: int, s: Floats, flow: Flow, 
 
 @helper
 def apply_tangent(laws: Laws, flow: Flow, k: int, strain: Floats, out: Floats) -> None:
-    """Apply the consistent tangent of the relaxation, made fit for conjugate gradients.
+    """Apply the consistent tangent of the relaxation, modified to suit conjugate gradients.
 
-    It is symmetric, and takes softening as the slightest hardening.
+    It is made symmetric, and softening is replaced by a very slight hardening.
     """
     n, skew = flow.normal[k], flow.skew[k]
     for c in range(6):
