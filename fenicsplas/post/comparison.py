@@ -17,7 +17,7 @@ from fenicsplas.post.measures import Errors, counted_points, errors, magnitude
 from fenicsplas.results.cloud import Cloud
 from fenicsplas.results.fields import checked, describe
 
-_SCATTERED = 5000
+_SCATTERED = 5000  # the most points that `Comparison.scatter` keeps
 
 
 class Fields(Protocol):

@@ -6,7 +6,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import global_min
 from fenicsplas.results.cloud import Point, Sites
 
-_REACH = 0.08  # of the part's diagonal
+_REACH = 0.08  # the depth that is followed, over the part's diagonal
 _CONE = 0.25  # how far a point may lie to the side, over its depth
 _LEVELS = 16
 

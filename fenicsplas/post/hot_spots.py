@@ -12,13 +12,15 @@ from fenicsplas.results.cloud import Cloud, Point
 from fenicsplas.results.response import Response
 
 COUNT = 5
-SEPARATION = 0.04  # of the part's diagonal
-CONSIDERED = 0.4  # of the largest elastic stress over yield stress
+SEPARATION = 0.04  # the default distance between hot spots, over the part's diagonal
+# A point can be a hot spot if it reaches this share of the largest elastic stress over yield
+# stress, or of the largest damage or `delta_p`.
+CONSIDERED = 0.4
 _TRIES_PER_SPOT = 30
 
 
 class MeshCheck(Protocol):
-    """What is known of the error of a mesh."""
+    """Estimates the mesh error, and recognises singular peaks."""
 
     def is_singular(self, rows: Ints) -> Mask:
         """Tell which of some of this rank's points lie on the slope of a singular peak."""
@@ -78,7 +80,7 @@ def find(
     """Rank by life, or else by delta_p and then by elastic stress. Collective.
 
     A hot spot is the worst point within the distance `separation` of itself. Singular peaks are
-    looked for apart from the others, and take half of the places at most, so they hide none.
+    sought separately, and give way to the others beyond half of the list, so they cannot fill it.
     """
     stress, delta_p = response.elastic_von_mises, response.over_period(None)["delta_p"]
     overload = stress / response.materials.constant("sigma_y")
@@ -115,7 +117,7 @@ def find(
 def _considered(
     cloud: Cloud, overload: Floats, severity: Floats, among: Mask, share: float = CONSIDERED
 ) -> Mask:
-    """Tell which points reach a share of the largest of either measure among some."""
+    """Mark the points that reach a share of the largest overload or severity within `among`."""
     stress, damage = (global_max(cloud.comm, values[among]) for values in (overload, severity))
     return (overload >= share * stress) | ((severity >= share * damage) & (severity > 0))
 

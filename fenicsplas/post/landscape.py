@@ -1,4 +1,4 @@
-"""The elastic stress over a surface, as hills: each facet belongs to the summit above it."""
+"""The local maxima of a stress over a surface, and the facets that lead up to each."""
 
 from functools import cached_property
 from typing import Any
@@ -10,12 +10,12 @@ from fenicsplas.post.singularities import Shape
 
 
 class Landscape:
-    """A height on each facet. Facets are neighbours if they share a corner.
+    """A value on each facet, seen as a height. Facets are neighbours if they share a corner.
 
     Args:
         shape: The facets, whose vertices are numbered from 0.
-        height: Of each.
-        keys: Break ties, alike on any partition.
+        height: The value on each facet.
+        keys: Numbers that break ties, and are the same on any partition.
     """
 
     def __init__(self, shape: Shape, height: Floats, keys: Ints) -> None:
@@ -24,7 +24,7 @@ class Landscape:
 
     @cached_property
     def centres(self) -> Floats:
-        """Of the facets' corners."""
+        """The mean of each facet's corners."""
         return self.shape.corners.mean(axis=1)
 
     @cached_property
@@ -35,14 +35,14 @@ class Landscape:
 
     @cached_property
     def tree(self) -> Any:
-        """Finds the facet nearest to a position."""
+        """A k-d tree of the centres, to find the facet nearest to a position."""
         from scipy.spatial import KDTree
 
         return KDTree(self.centres, balanced_tree=False)
 
     @cached_property
     def summit(self) -> Ints:
-        """For each facet, the one that the steepest way up ends at."""
+        """For each facet, the local maximum that steepest ascent from it reaches."""
         above = self._by_rank[self.highest_around(np.argsort(self._by_rank))]
         while (above[above] != above).any():
             above = above[above]

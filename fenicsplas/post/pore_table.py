@@ -8,13 +8,13 @@ from fenicsplas._core.aliases import Floats, Ints, Mask
 
 
 class PoreSurface(NamedTuple):
-    """A row for each point of the whole surface.
+    """The points of the whole surface, with a row for each.
 
     Attributes:
         in_pore: Whether it lies in a pore.
         corners: The numbers of its facet's corners.
         stress: The elastic von Mises stress.
-        life: Or anything else of which less is worse.
+        life: The life, or any other measure that is worse when smaller.
     """
 
     x: Floats
@@ -29,8 +29,8 @@ class PoreSurface(NamedTuple):
 def ranked_pores(surface: PoreSurface) -> list[dict[str, float]]:
     """Return a row for each pore, the worst first. Pores that touch are one. Rank-local.
 
-    `sqrt_area` is Murakami's size: the root of the area that it shows along x. `ligament` is the
-    metal between it and the outer surface, and 0 if it is open.
+    `sqrt_area` is Murakami's size: the root of the pore's area projected along x. `ligament` is
+    the thickness of metal between the pore and the outer surface, and 0 if the pore is open.
     """
     from scipy.sparse import coo_array, csgraph
     from scipy.spatial import KDTree
@@ -46,7 +46,7 @@ def ranked_pores(surface: PoreSurface) -> list[dict[str, float]]:
     tree, rows = KDTree(outer.x, balanced_tree=False), []
 
     def ligament(x: Floats) -> float:
-        # The nearest point is slow to find from afar, so a few of them bound the search.
+        # A search from far away is slow, so a few of the pore's points give it an upper bound.
         bound = 1.03 * tree.query(x[:: len(x) // 16 + 1])[0].min()
         away, nearest = tree.query(x, eps=0.02, distance_upper_bound=bound)
         x, nearest = x[away < np.inf], nearest[away < np.inf]

@@ -15,8 +15,8 @@ from fenicsplas.results.cloud import Cloud, Point, Sites
 from fenicsplas.results.response import Response
 
 _DRAWN_BRANCHES, _POINTS_PER_BRANCH = 60, 24
-# A position is on the surface if it lies no deeper than this share of its distance from a surface
-# point, and if that point is not many times further than a quadrature point.
+# A probe is on the surface if its depth is at most `_CURVING` times its distance from the nearest
+# surface point, and that distance at most `_SPACING` times that of the nearest quadrature point.
 _CURVING, _SPACING = 0.2, 4
 
 
@@ -119,7 +119,7 @@ def nearest(sites: Sites, position: Sequence[float]) -> Point:
 
 
 def rows_of(cloud: Cloud, points: Sequence[Point]) -> Ints:
-    """Return this rank's rows among some points."""
+    """Return the rows of those of the points that this rank owns."""
     return np.array([point.row for point in points if point.rank == cloud.comm.rank], dtype=int)
 
 
@@ -143,7 +143,7 @@ def history(
 
 
 def drawn_positions(load: LoadPath) -> tuple[Floats, int]:
-    """Return the last branches finely enough to draw, and the row where the last period starts."""
+    """Return positions for plotting the last branches, and the row where the last period starts."""
     corners = np.union1d(0, load.select("peaks"))[-_DRAWN_BRANCHES - 1 :]
     fine = np.linspace(corners[:-1], corners[1:], _POINTS_PER_BRANCH + 1)
     start = load.period()[0]

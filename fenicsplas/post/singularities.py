@@ -12,8 +12,8 @@ from fenicsplas._core.aliases import Floats, Ints, Mask
 
 # Degrees by which a surface may turn and still be smooth: with curved cells, and with flat ones.
 _SMOOTH = {True: 20, False: 55}
-_RESOLVED = 40
-_CLAMPED = 55  # the least angle of metal between a clamp and a free face that is singular
+_RESOLVED = 40  # degrees; a facet whose normal turns more does not resolve the geometry
+_CLAMPED = 55  # degrees of metal between a clamp and a free face above which it is singular
 
 
 class Shape(NamedTuple):
@@ -24,9 +24,9 @@ class Shape(NamedTuple):
         corners: Their positions.
         normals: The facet's outward normal at each.
         held: The axes along which the whole facet is held.
-        fixed: The axes along which each corner is.
+        fixed: The axes along which each corner is held.
         pricked: The corners that carry a force of their own.
-        modulus: Young's.
+        modulus: Young's modulus.
     """
 
     vertices: Ints
@@ -86,7 +86,8 @@ class _Edges:
         ends: The vertices of each.
         metal: The angle of the metal between the two facets, in degrees.
         on_rim: Whether only one of them is held.
-        mirrored: Whether that one is held along its normal alone, which doubles the angle.
+        mirrored: Whether that one is held along its normal alone. It is then a plane of symmetry,
+            and the angle in the whole part is twice `metal`.
     """
 
     def __init__(self, shape: Shape) -> None:

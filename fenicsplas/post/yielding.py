@@ -26,16 +26,16 @@ class Yielded:
         self.steps: Ints = np.empty(0, dtype=int)
         if masing and isinstance(response.load, Load) and not response.shortcuts:
             self.steps = np.argmax(np.abs(response.load.values[: step + 1]), keepdims=True)
-        elif masing:  # under channels each point has its own largest load, and a long march is slow
+        elif masing:  # channels have no single largest load, and a long history is slow to follow
             self._notable = response.may_yield()
 
     def take(self, snapshot: Snapshot) -> None:
-        """Look at the largest load."""
+        """Note which points pass the elastic limit under the largest load."""
         limit, sigma_y = map(self._materials.constant, ("elastic_limit", "sigma_y"))
         self._notable = (limit == sigma_y) | (snapshot["von_mises"] > limit)
 
     def at(self, snapshot: Snapshot) -> Mask:
-        """Return the points, given the state at the step."""
+        """Mark the points that have yielded, given the snapshot of the step."""
         return (snapshot["p"] > 0) & self._notable
 
 

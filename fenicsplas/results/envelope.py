@@ -9,7 +9,7 @@ _AT_ONCE = 2_000_000  # points times rows of factors
 
 
 def farthest(basis: Floats, rows: Floats, origin: Floats | None = None) -> Floats:
-    """Return for each point the row of factors whose stress is farthest from that of another.
+    """Return for each point the row of load factors whose stress is farthest from an origin.
 
     Args:
         basis: The elastic stress of each channel, with shape (points, channels, 6).
@@ -25,7 +25,7 @@ def farthest(basis: Floats, rows: Floats, origin: Floats | None = None) -> Float
         squares = gram.reshape(len(gram), -1) @ products.T
         if origin is not None:
             squares -= 2 * np.einsum("pk,pkj->pj", origin[some], gram) @ rows.T
-        # Of equals the last counts, whatever the round-off.
+        # Among rows that tie within round-off, take the last.
         top = squares.max(axis=1, keepdims=True)
         found[some] = rows[::-1][np.argmax((squares >= top - 1e-9 * np.abs(top))[:, ::-1], axis=1)]
     return found

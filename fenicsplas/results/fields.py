@@ -16,7 +16,7 @@ type Reader = Callable[[str], Floats]
 
 
 class Field(NamedTuple):
-    """What there is to know about a field.
+    """The properties of one field.
 
     Attributes:
         name: As users write it.

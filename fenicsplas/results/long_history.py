@@ -1,4 +1,4 @@
-"""A `Response` to a long history, in which each point passes over what leaves it elastic."""
+"""A `Response` to a long history, in which each point skips ripples that leave it elastic."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -16,18 +16,21 @@ from fenicsplas.results.marching import MarchingResponse, Reached
 from fenicsplas.results.passive import OUTPUTS, PassivePoints, State
 from fenicsplas.results.response import ElasticPoints, Sampler
 
-_GATE = 0.5  # of the elastic limit: a ripple of less than this amplitude is passed over
-_LEVELS = -12, 40
-_ROUGH_NODES = 400
+_GATE = 0.5  # ripples whose amplitude is below this share of the elastic limit are skipped
+_LEVELS = -12, 40  # the finest and the widest gate, as levels of `Track.kept`
+_ROUGH_NODES = 400  # the most nodes that pass the gate of a rough sampler
 _AT_ONCE = 4096  # points
 
 
 class LongResponse(MarchingResponse):
-    """All points follow one drive, which a subclass supplies.
+    """A response whose points all follow one drive, which a subclass supplies.
+
+    The drive holds the load factors, and the amplitudes of any modes, at each node of `track`. A
+    gate is the radius of the racetrack filter through which a point sees it.
 
     Attributes:
         track: The increments.
-        strains: Of the modes, with shape (modes, points, 6).
+        strains: The strain of each mode, with shape (modes, points, 6).
     """
 
     shortcuts = True
@@ -41,12 +44,12 @@ class LongResponse(MarchingResponse):
         self._done = 0  # the node that the state has reached
 
     def _moved(self) -> Floats | float:
-        """Return about the largest stress that the modes bring to each point."""
+        """Estimate the largest stress that the modes add at each point."""
         return 0.0
 
     @cached_property
     def _levels(self) -> Ints:
-        """Each point's gate. One that never yields gets a gate that nothing passes."""
+        """Each point's gate level. A point that never yields gets one that no node passes."""
         track, moved, constant = self.track, self._moved(), self.materials.constant
         squares = (tensors.von_mises(row @ self.points.basis) ** 2 for row in track.spread)
         gain = np.sqrt(sum(squares)) + moved / np.linalg.norm(track.white, axis=1).max()
@@ -55,7 +58,10 @@ class LongResponse(MarchingResponse):
         return np.where(yields, np.clip(levels, *_LEVELS), _LEVELS[1]).astype(np.int8)
 
     def _groups(self, rows: Ints, finest: int) -> Iterator[tuple[int, Ints]]:
-        """Yield gates, each with the places among some rows of points of one material."""
+        """Split `rows` into groups of one material; yield each one's gate level and indices.
+
+        A group is filled up to whole batches of lanes, and takes the finest gate among its points.
+        """
         for _, own in self.passive.by_material(rows):
             levels = np.maximum(self._levels[rows[own]], finest)
             order = np.argsort(levels, kind="stable")
@@ -93,11 +99,11 @@ class LongResponse(MarchingResponse):
         if len(nodes):
             own = old[0][rows], old[1][rows]
             self.passive.follow(rows, self.strains, self.drive, nodes.astype(float), own)
-            flowed = own[1][:, 0] > 0  # the others' pages stay untouched
+            flowed = own[1][:, 0] > 0  # elastic points are not written, so take no memory
             new[0][rows[flowed]], new[1][rows[flowed]] = own[0][flowed], own[1][flowed]
 
     def _beside(self, node: float, state: State) -> PlasticPoints:
-        """Return the points at a node, without committing the way there."""
+        """Return the state of the yielded points at a node, without changing `state`."""
         new = self.passive.virgin(len(self.materials))
         for level, rows in self._all_groups:
             self._move(rows, np.full(min(len(self.track.kept(level)), 1), node), state, new)

@@ -13,7 +13,7 @@ from fenicsplas.results.response import ElasticPoints, Response, Snapshot
 
 
 class Reached(Snapshot):
-    """A state of a march. `strain()` gives that of the correction."""
+    """A snapshot that a march has reached. `strain()` gives the strain correction."""
 
     def __init__(
         self, position: float, factors: Floats, state: Frozen, strain: Callable[[], Floats]
@@ -26,7 +26,7 @@ class Reached(Snapshot):
 
 
 class MarchingResponse(Response):
-    """It keeps the steps in `keep`, and the ends of the last period and of one other.
+    """A response that stores the steps in `keep`, and the ends of the last period and one other.
 
     Asking for any other step that the march has passed starts the march again.
     """

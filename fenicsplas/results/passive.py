@@ -1,4 +1,4 @@
-"""Points that follow a drive and push nothing back, sixteen at a time. Rank-local.
+"""Points that follow a drive without acting back on it, sixteen at a time. Rank-local.
 
 The drive has a row for each node of a `Track`: the factors of the channels, and then the amplitudes
 of any modes. A point's trial stress is linear in that row.
@@ -45,11 +45,11 @@ class Batches(NamedTuple):
 
 
 class PassivePoints:
-    """The constants of some points.
+    """Integrates the material law at points whose trial stress is given by a drive.
 
     Args:
         points: Their elastic basis.
-        softness: Each one's beta under a local rule; by default 1.
+        softness: Each point's beta, the factor on its moduli under a local rule; by default 1.
     """
 
     def __init__(self, points: ElasticPoints, softness: Floats | None = None) -> None:
@@ -73,7 +73,7 @@ class PassivePoints:
         )
 
     def virgin(self, count: int) -> State:
-        """Return the state of so many points."""
+        """Return the virgin state of `count` points."""
         return np.zeros((count, self.laws.state_rows), np.float32), np.zeros((count, 2))
 
     def copy(self, state: State) -> State:
@@ -106,13 +106,14 @@ class PassivePoints:
 
         Args:
             rows: The points.
-            strains: Of the modes, with shape (modes, all points, 6).
+            strains: The strain of each mode, with shape (modes, all points, 6).
             drive: Shape (all nodes, channels + modes or more).
-            nodes: Rising, and perhaps with a fraction.
-            state: Of these points alone.
+            nodes: The nodes to visit, in rising order. They may have a fraction.
+            state: The state of these points alone.
             slots: For each node, the row of the output that it fills, or -1.
-            width: The first so many of `OUTPUTS` are recorded.
-            weights: In their place, sums of stress and strain, with shape (points, sums, 12).
+            width: The number of columns to record, laid out as in `OUTPUTS`.
+            weights: If given, weighted sums of the stress and strain components are recorded
+                instead. Shape (points, sums, 12).
 
         Returns:
             Shape (points, recorded nodes, width or sums).
@@ -145,7 +146,7 @@ class PassivePoints:
         return np.asarray(found)
 
     def by_material(self, rows: Ints) -> Iterator[tuple[int, Ints]]:
-        """Yield the number of each material among some points, with its places among them."""
+        """Yield the number of each material among `rows`, and its indices into `rows`."""
         index = self.points.materials.index[rows]
         for m in np.flatnonzero(np.bincount(index)).tolist():
             yield m, np.flatnonzero(index == m)
@@ -167,6 +168,7 @@ def _frames(stiffness: Floats) -> Singles:
 def _turned(
     channels: Singles, strains: Singles, rows: Ints, frames: Singles, two_mu: float
 ) -> Singles:
+    """Return `Batches.basis`: the trial stress of each channel and mode, in the points' axes."""
     count = channels.shape[1]
     out = np.zeros((len(channels), count + len(strains), 6, WIDTH), np.float32)
     basis, axes = as_lanes(out), as_lanes(frames)
@@ -223,7 +225,7 @@ def _unturn(frame: Lanes, own: Lanes, count: int, out: Lanes) -> None:
 def _outputs(
     laws: LaneLaws, m: int, frame: Lanes, state: Lanes, trial: Lanes, now: Lanes, width: int
 ) -> None:
-    """Fill in `OUTPUTS` but p. That overwrites the trial stress, whose pressure is its sixth."""
+    """Fill `now` with `OUTPUTS` except p. This overwrites `trial`, whose sixth row is pressure."""
     compliance = 1 / laws.two_mu[m]
     trial[5] -= _dot(frame[_COUPLING:], state, 5)
     for i in range(5):

@@ -23,10 +23,10 @@ def replay(
     Args:
         few: The points.
         route: The load.
-        increments: The position at which each ends, and the points' strain correction there.
-        positions: Rising.
-        gradual: Whether it sets out at the rate of the increment before, as flow does, or is
-            linear. That matters in long increments.
+        increments: For each increment, its end position and the points' strain correction there.
+        positions: The positions to return, in rising order.
+        gradual: Whether the correction starts each increment at the rate of the one before, as
+            plastic flow does, or else varies linearly. That matters in long increments.
     """
     count, f, materials = len(few.stress), route.load.factors_at(positions), few.materials
     directions = np.pad(few.directions, ((count - len(few.directions), 0), (0, 0), (0, 0)))

@@ -31,7 +31,7 @@ TOTALS = ("delta_p", "dissipation", "plastic_work")
 
 type Sampler = Callable[[Ints, Singles | None], Singles]
 """Maps rows to `fatigue_stress` and then `fatigue_strain`, with shape (rows, positions, 12). Given
-weights of shape (rows, sums, 12), it returns those sums of them."""
+weights of shape (rows, sums, 12), it returns weighted sums of those twelve components instead."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +44,9 @@ class ElasticPoints:
         materials: The material of each point.
         normals: A row for each surface point: its unit normal, or zero if it is held.
         plane_stress: Whether the stress zz vanishes everywhere.
-        channels: The stress of each, with shape (points, channels, 6), if there are several.
-        eigenstrain: Likewise the thermal and initial strain, if there is any.
+        channels: The stress of each channel, with shape (points, channels, 6), if there are
+            several.
+        eigenstrain: The thermal and initial strain of each channel, in that shape, if there is any.
     """
 
     stress: Floats
@@ -57,7 +58,7 @@ class ElasticPoints:
 
     @classmethod
     def under(cls, load: LoadPath, basis: Floats, materials: Materials, **rest: Any) -> Self:
-        """Make them from the stress of each channel of a load."""
+        """Make the points from the elastic stress of each channel of a load."""
         if basis.shape[1] == 1:
             return cls(basis[:, 0], materials, **rest)
         largest = envelope.combined(basis, envelope.farthest(basis, extremes(load)))
@@ -70,7 +71,7 @@ class ElasticPoints:
 
     @cached_property
     def von_mises(self) -> Floats:
-        """Of the stress."""
+        """The von Mises norm of `stress`."""
         return tensors.von_mises(self.stress)
 
     @property
@@ -80,7 +81,7 @@ class ElasticPoints:
 
     @property
     def surface_rows(self) -> slice:
-        """The points that are."""
+        """The points on the surface."""
         return slice(self.inside_rows.stop, len(self.stress))
 
     def at(self, rows: Ints) -> "ElasticPoints":
@@ -93,12 +94,12 @@ class ElasticPoints:
 
     @cached_property
     def directions(self) -> Floats:
-        """Those of the `prescribed` stresses, at the last so many points."""
+        """The `prescribed` stress components of surface points; in plane stress, of all points."""
         above = self.inside_rows.stop * self.plane_stress
         return prescribed.directions(np.pad(self.normals, ((above, 0), (0, 0))), self.plane_stress)
 
     def von_mises_of(self, strain: Floats) -> Floats:
-        """Return that of a further elastic strain, which changes no prescribed stress."""
+        """Return the von Mises stress of an added elastic strain, keeping prescribed stresses."""
         found = 2 * self.materials.constant("mu") * tensors.von_mises(strain)
         last = np.arange(len(strain) - len(self.directions), len(strain))
         materials = self.materials.at(last)
@@ -108,12 +109,12 @@ class ElasticPoints:
 
 
 class Snapshot(ABC):
-    """The points at one step.
+    """The fields of all points at one step.
 
     Attributes:
         step: The index into the load's values.
         position: The same, but with a fraction for the last state before a collapse.
-        factors: Of the channels.
+        factors: The load factor of each channel.
         correction: The displacement less the elastic one, with shape (nodes with
             ghosts, dimension), or None if the method does not correct it.
     """
@@ -216,17 +217,17 @@ class Response(ABC):
         """
 
     def has_history(self, point: int) -> bool:
-        """Tell whether `history` can give a point's without solving again. Rank-local."""
+        """Tell whether `history` can serve a point without solving again. Rank-local."""
         return True
 
     def sampler(self, positions: Floats, rough: bool = False) -> Sampler:
-        """With `shortcuts`, return a way to read any points at some positions. Rank-local.
+        """With `shortcuts`, return a function that reads any points at some positions. Rank-local.
 
-        The end of the history must have been reached. `rough` allows a state that has seen only
-        its largest loops.
+        The end of the history must have been reached. With `rough`, the state may come from the
+        largest loops alone, which is quicker.
         """
         raise NotImplementedError
 
     def statistics(self) -> dict[str, Any]:
-        """Return what the method has to say about its own work, for the summary."""
+        """Return the method's own figures, such as its number of solves, for the summary."""
         return {}

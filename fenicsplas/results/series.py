@@ -50,8 +50,8 @@ class Series:
 
     Args:
         writers: The open files: those of the inside, and then perhaps those of the surface.
-        response: The method.
-        steps: Those to write.
+        response: The response to write.
+        steps: The steps to write.
         fields: The names of the fields. Those that no method supplies are left to `finish`.
     """
 
@@ -85,7 +85,7 @@ class Series:
         """Write what every step carries, close the files, and return the last step.
 
         Args:
-            cycle: The period of the fields that are summed over one.
+            cycle: The period over which fields such as `delta_p` are summed.
             added: More fields for each writer.
         """
         self._add_constants(self._constant, cycle)

@@ -15,7 +15,7 @@ class Listener(Protocol):
     """A consumer of steps, such as a result file or a damage sum.
 
     Attributes:
-        steps: Those that it needs.
+        steps: The steps that `take` must be given.
     """
 
     steps: Ints
