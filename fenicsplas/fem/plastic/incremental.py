@@ -19,7 +19,7 @@ from fenicsplas.fem.plastic.newton import Equilibrium, Iterate
 from fenicsplas.fem.point_set import PointSet
 from fenicsplas.loading.path import VIRGIN, LoadPath
 from fenicsplas.loading.route import Route
-from fenicsplas.materials.plastic_state import PlasticState
+from fenicsplas.materials.plastic_state import Frozen, PlasticState
 from fenicsplas.results.marching import MarchingResponse, Reached
 from fenicsplas.results.replay import replay
 from fenicsplas.results.response import ElasticPoints, Snapshot
@@ -44,6 +44,14 @@ class Stepping:
     tolerance: float
     max_imbalance: float
     finer_until: float = VIRGIN
+
+
+def reached_with(full: FullSpace, w: Floats, position: float, f: Floats, state: Frozen) -> Reached:
+    """Return the result at a position, given the dofs `w` of its correction. Rank-local."""
+    strain = partial(kinematics.strain, full.kinematics, w, full.all_points)
+    reached = Reached(position, f, state, strain)
+    reached.correction = w
+    return reached
 
 
 class IncrementalResponse(MarchingResponse):
@@ -131,11 +139,8 @@ class IncrementalResponse(MarchingResponse):
 
     def _freeze(self, position: float, problem: Equilibrium, iterate: Iterate) -> Reached:
         state = problem.state.after(iterate.flow, problem.on_surface(iterate.x))
-        w, full = problem.space.displacement(iterate.x), self.full
-        strain = partial(kinematics.strain, full.kinematics, w, full.all_points)
-        reached = Reached(position, problem.f, state, strain)
-        reached.correction = w
-        return reached
+        w = problem.space.displacement(iterate.x)
+        return reached_with(self.full, w, position, problem.f, state)
 
     def _collapse_error(self, converged: float, failed: float) -> CollapseError:
         load, corners = self.load, self.route.corners

@@ -8,7 +8,7 @@ A "node" here is an index into the increments of the history (`Track`), not a no
 """
 
 import itertools
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,13 @@ from fenicsplas._core.aliases import Floats, Ints, Singles
 from fenicsplas._core.parallel import from_root, global_sum, together
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError
-from fenicsplas.fem import kinematics
 from fenicsplas.fem.linear.stiffness import Stiffness
 from fenicsplas.fem.plastic import weighted_march
 from fenicsplas.fem.plastic.cubature import Training, weighted_points
 from fenicsplas.fem.plastic.equilibrated import warn_of_imbalance
 from fenicsplas.fem.plastic.error_control import MODE_RTOL, imbalance
 from fenicsplas.fem.plastic.full_space import FullSpace
-from fenicsplas.fem.plastic.incremental import Stepping
+from fenicsplas.fem.plastic.incremental import Stepping, reached_with
 from fenicsplas.fem.plastic.training import Trained, train
 from fenicsplas.fem.point_set import PointSet
 from fenicsplas.loading.path import LoadPath
@@ -208,16 +207,9 @@ class LongEquilibratedResponse(LongResponse):
         return np.asarray(around[0] + share * (around[-1] - around[0]), np.float64)
 
     def _freeze(self, step: int, node: float, yielded: PlasticPoints) -> Reached:
-        points, full, w = (
-            self.points,
-            self.full,
-            self._trained.space.displacement(self._amplitudes(node)),
-        )
+        points, w = self.points, self._trained.space.displacement(self._amplitudes(node))
         state = Frozen(points.basis, self.materials, points.directions, yielded)
-        strain = partial(kinematics.strain, full.kinematics, w, full.all_points)
-        reached = Reached(step, self.load.factors_at(step), state, strain)
-        reached.correction = w
-        return reached
+        return reached_with(self.full, w, step, self.load.factors_at(step), state)
 
     def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
         """Return each of `STATE` for a few points, with a first axis of positions."""
