@@ -20,9 +20,10 @@ from fenicsplas.materials import overlay
 from fenicsplas.materials.material import Material, law_of
 from fenicsplas.materials.return_map import ROOT_3_2
 
-RELAXATION, REACH, PATH, ENERGY, TERMS = 0, 5, 6, 7, 8
-"""The rows of a state: r; the largest strain of a Masing point; q; the plastic work, or for Masing
-hardening the dissipation; then five for each back stress or fraction, and one for each R."""
+REACH, PATH, ENERGY, TERMS = 5, 6, 7, 8
+"""The rows of a state after the five of r: the largest squared strain of a Masing point; q; the
+plastic work, or for Masing hardening the dissipation; and from `TERMS` on, five rows for each back
+stress or fraction, and one for each R."""
 CHANGE, _XI, _TURN, _DIVISOR, _BEYOND = 0, 5, 10, 15, 20
 """The rows of the work array. `CHANGE` is that of r."""
 ELASTIC, FLOWED, FAILED = range(3)
