@@ -93,7 +93,10 @@ def _axes(paths: Floats) -> tuple[Floats, Floats]:
 
 def non_proportionality(stress: Floats) -> Floats:
     """Return the width of each deviator's path over its length: 0 on a line, and 1 on a circle."""
-    moments = _axes(tensors.deviator(stress))[0]
+    return _width_over_length(_axes(tensors.deviator(stress))[0])
+
+
+def _width_over_length(moments: Floats) -> Floats:
     return np.sqrt(np.maximum(moments[:, -2], 0) / np.maximum(moments[:, -1], 1e-300))
 
 
@@ -102,8 +105,7 @@ def elastic_non_proportionality(basis: Floats, factors: Floats) -> Floats:
     reach = np.maximum(np.ptp(factors, axis=0), 1e-300)
     moments, axes = (one[0] for one in _axes(factors[None] / reach))
     parts = tensors.deviator(((axes * np.sqrt(np.abs(moments))).T * reach) @ basis)
-    moments = np.linalg.eigvalsh(parts @ parts.swapaxes(1, 2))
-    return np.sqrt(np.maximum(moments[:, -2], 0) / np.maximum(moments[:, -1], 1e-300))
+    return _width_over_length(np.linalg.eigvalsh(parts @ parts.swapaxes(1, 2)))
 
 
 def main_range(stress: Floats) -> Floats:

@@ -133,6 +133,10 @@ def _nearest(times: Floats, some: Floats) -> Ints:
     return np.rint(np.interp(some, times, np.arange(len(times)))).astype(int)
 
 
+def _with_preload(load: LoadPath) -> Floats:
+    return load.factors if load.preload is None else np.vstack([load.factors, load.preload])
+
+
 def independent(load: LoadPath) -> tuple[LoadPath, Floats]:
     """Merge channels whose histories are multiples of one another.
 
@@ -142,7 +146,7 @@ def independent(load: LoadPath) -> tuple[LoadPath, Floats]:
     """
     if not isinstance(load, Channels):
         return load, np.ones((1, 1))
-    rows = load.factors if load.preload is None else np.vstack([load.factors, load.preload])
+    rows = _with_preload(load)
     reach, kept, mixing = reach_of(load), list[int](), np.zeros((rows.shape[1],) * 2)
     for k in np.flatnonzero(rows.any(axis=0)).tolist():
         for j in kept:
@@ -171,7 +175,7 @@ def extremes(load: LoadPath) -> Floats:
 
     Any convex function of the factors, such as a von Mises stress, is largest at one of them.
     """
-    rows = load.factors if load.preload is None else np.vstack([load.factors, load.preload])
+    rows = _with_preload(load)
     return np.unique(rows[hull_rows(rows, load)], axis=0)
 
 
