@@ -41,17 +41,18 @@ def _source() -> str:
 
 
 class Cache:
-    """One entry, or none if the key is None. Rank-local."""
+    """One cache entry. With the key None, nothing is loaded or saved. Rank-local."""
 
     def __init__(self, key: str | None) -> None:
         self._name = None if key is None else f"{fingerprint(key, _source())}.npz"
 
     def _seal(self, arrays: Mapping[str, np.ndarray]) -> str:
+        """Return a checksum of the entry's name and arrays, by which damage is detected."""
         names = sorted(arrays)
         return fingerprint(repr((self._name, names)), *(arrays[name] for name in names))
 
     def load(self) -> dict[str, np.ndarray] | None:
-        """Return the stored arrays, if they are there and whole."""
+        """Return the stored arrays, or None if the entry is missing or damaged."""
         if self._name is None:
             return None
         path = folder() / self._name
@@ -60,14 +61,14 @@ class Cache:
                 arrays = dict(stored)
             if str(arrays.pop("seal")) != self._seal(arrays):
                 return None
-        except Exception:  # zipfile, zlib and numpy each have their own
+        except Exception:  # zipfile, zlib and numpy each raise their own types
             return None
         with suppress(OSError):
             path.touch()
         return arrays
 
     def save(self, arrays: Mapping[str, np.ndarray]) -> None:
-        """Store arrays, and drop the entries that have gone unused the longest."""
+        """Store arrays, and drop the least recently used entries beyond `MAX_BYTES`."""
         if self._name is None:
             return
         with suppress(OSError):

@@ -32,7 +32,7 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
 
 @functools.cache
 def _checksum(module: str) -> int:
-    """Sum up a module of this package and all that it imports; 0 for any other name."""
+    """Return a checksum of a module's source and its imports; 0 if it is not one of ours."""
     path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
     if not path.is_file():
         return 0
@@ -54,7 +54,7 @@ def inline[F: Callable[..., Any]](function: F) -> F:
 
 
 def helper[F: Callable[..., Any]](function: F) -> F:
-    """Mark a helper as `inline` does, but one that is too long to copy into each caller."""
+    """Mark a helper of kernels like `inline`, but for one too long to copy into each caller."""
     return cast("F", register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
@@ -66,7 +66,7 @@ def start_numba() -> None:
 
 @contextmanager
 def announcing(say: Callable[[str], None]) -> Iterator[None]:
-    """Explain the wait, once, if a kernel has to be compiled."""
+    """Call `say` with a message the first time that numba has to compile a kernel."""
 
     class Listener(event.Listener):
         said = False

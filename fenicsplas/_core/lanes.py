@@ -1,4 +1,4 @@
-"""A number type for kernels that holds one value of each of 16 cells or points.
+"""A SIMD number type for kernels, which holds one value for each of 16 cells or points.
 
 Arithmetic on it acts on all lanes at once, in the processor's vector registers. A kernel thus reads
 like scalar code, and does not rely on the compiler to vectorise it. LLVM splits the lanes to suit
@@ -18,7 +18,7 @@ from numba.np.arrayobj import make_array, populate_array
 
 WIDTH = 16
 type Lanes = Any
-"""A value of this type, or an array of them, within a kernel."""
+"""The annotation of such a SIMD value, or of an array of them, within a kernel."""
 
 
 class _Type(types.Type):
@@ -74,6 +74,7 @@ as_lanes: Callable[[np.ndarray], Lanes] = _view
 
 
 def _spread(context: Any, builder: Any, value: Any, given: Any, kind: _Type) -> Any:
+    """Broadcast a plain number to all lanes. A value that has lanes already is returned as is."""
     if isinstance(given, _Type):
         return value
     empty, index = context.get_value_type(kind)(ir.Undefined), ir.IntType(32)
@@ -82,7 +83,11 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, kind: _Type) -> 
 
 
 def _define(function: Any, count: int, emit: Callable[..., Any], result: Any = None) -> None:
-    """Let a function take lanes as any of its arguments. `result` maps their type to its own."""
+    """Overload a function in numba, so that any of its `count` arguments may be lanes.
+
+    `emit` builds its LLVM instructions. `result` maps the lane type to the return type, where the
+    two differ.
+    """
 
     class Template(AbstractTemplate):
         def generic(self, arguments: Any, _: Any) -> Any:
@@ -106,6 +111,7 @@ def _define(function: Any, count: int, emit: Callable[..., Any], result: Any = N
 
 
 def _call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> Any:
+    """Emit a call of an LLVM vector intrinsic, such as llvm.sqrt."""
     kind = values[-1].type.element
     suffix = "i1" if isinstance(kind, ir.IntType) else kind.intrinsic_name
     declared = ir.FunctionType(result, [value.type for value in values])
@@ -118,11 +124,11 @@ def _positive(builder: Any, x: Any) -> Any:
 
 
 def sqrt(x: Lanes) -> Lanes:
-    """Return the root of each lane. Like the next three, this exists in kernels only."""
+    """Return the square root of each lane. Like the next three, this works in kernels only."""
 
 
 def if_positive(x: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
-    """Choose between two values, lane by lane."""
+    """Return `then` in the lanes where x is above zero, and `otherwise` in the others."""
 
 
 def any_positive(x: Lanes) -> Any:

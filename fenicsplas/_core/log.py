@@ -29,7 +29,7 @@ if logger.level == logging.NOTSET:
 
 @contextmanager
 def heartbeat(doing: Callable[[], str], silence: float = 10.0) -> Iterator[None]:
-    """Say what is being done whenever nothing has been logged for some seconds."""
+    """Log the current stage, `doing()`, whenever nothing has been logged for some seconds."""
     started = last = time.monotonic()
     finished = threading.Event()
 

@@ -49,8 +49,8 @@ def require(module: str) -> ModuleType:
 def require_dolfinx() -> None:
     """Import dolfinx, after mpi4py: the wheel finds the MPI library only in that order.
 
-    h5py comes first too, or a user's own import of it would fail later. PETSc would take SIGTERM
-    for a crash, so a handler that was set stays.
+    h5py is imported first too, or a user's own import of it would fail later. PETSc installs a
+    handler that treats SIGTERM as a crash, so any earlier handler is restored.
     """
     require("mpi4py.MPI")
     import_h5py()

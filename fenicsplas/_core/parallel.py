@@ -66,7 +66,7 @@ def together(comm: Comm) -> Iterator[None]:
 
 
 def sendable(error: Exception | None) -> Exception | None:
-    """Replace an exception that would not survive the trip to another process."""
+    """Return a copy of an exception, or a RuntimeError with its text if it cannot be pickled."""
     try:
         return cast("Exception | None", pickle.loads(pickle.dumps(error)))
     except Exception:

@@ -9,7 +9,7 @@ from typing import Any
 from fenicsplas._core.log import logger
 
 _QUIET_FOR = 1.0  # seconds; shorter work shows nothing
-_LINE_EVERY = 5.0  # under mpirun the output is a pipe, where a bar cannot be redrawn
+_LINE_EVERY = 5.0  # seconds; under mpirun the output is a pipe, where a bar cannot be redrawn
 
 
 class Progress:
@@ -52,7 +52,7 @@ class Progress:
         return self._bar
 
     def close(self) -> None:
-        """Take the bar away. A later `show` starts anew."""
+        """Remove the bar. A later `show` starts a new one."""
         if self._bar is not None:
             self._bar.stop()
         self._bar = self._started = None

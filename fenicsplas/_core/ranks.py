@@ -4,7 +4,7 @@ import os
 
 
 def launched_as() -> tuple[int, int]:
-    """Return this process's rank and the number of ranks, as the launcher tells them."""
+    """Return this process's rank and the number of ranks, from the launcher's variables."""
     for rank, size in (
         ("PMI_RANK", "PMI_SIZE"),
         ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),

@@ -11,7 +11,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import InputError
 
 LARGEST_IN_MEMORY = 2**28
-"""Bytes."""
+"""The size in bytes above which an array is backed by a temporary file."""
 
 
 class Scratch:

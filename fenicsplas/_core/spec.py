@@ -65,7 +65,7 @@ class Spec(BaseModel):
 
 
 def describe(error: ValidationError) -> str:
-    """Word the first fault that pydantic found as "key.path: cause"."""
+    """Format the first error that pydantic found as "key.path: cause"."""
     fault = max(
         (item for item in error.errors() if item["loc"][:2] == error.errors()[0]["loc"][:2]),
         key=lambda item: item["type"] == "value_error",

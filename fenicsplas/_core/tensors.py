@@ -23,7 +23,7 @@ def times(tensor: Floats, matrix: Floats) -> Floats:
 
 
 def mean(tensor: Floats) -> Floats:
-    """Return a third of the trace."""
+    """Return the hydrostatic (mean) value: a third of the trace."""
     return (tensor[..., 0] + tensor[..., 1] + tensor[..., 2]) / 3
 
 
@@ -35,7 +35,7 @@ def add_to_diagonal(tensor: Floats, value: Floats) -> Floats:
 
 
 def deviator(tensor: Floats) -> Floats:
-    """Return the part without trace."""
+    """Return the deviatoric part."""
     return times(tensor, np.eye(6) - PRESSURE)
 
 
@@ -56,7 +56,7 @@ def to_matrix(tensor: Floats) -> Floats:
 
 
 def from_matrix(matrix: Floats) -> Floats:
-    """Turn shape (..., 3, 3) into (..., 6), of its symmetric part."""
+    """Turn shape (..., 3, 3) into the Mandel vector of its symmetric part, of shape (..., 6)."""
     return SCALE / 2 * (matrix[..., _ROW, _COLUMN] + matrix[..., _COLUMN, _ROW])
 
 

@@ -1,4 +1,4 @@
-"""Call functions in a process of their own, for libraries that may end theirs: Gmsh and VTK."""
+"""Call functions in a separate process, for libraries that may abort it: Gmsh and VTK."""
 
 import os
 import pickle
@@ -28,7 +28,7 @@ class Worker:
 
     Attributes:
         stage: What the running call last passed to `report`.
-        meanwhile: Work for this process, to be done once during the next call.
+        meanwhile: Functions that the caller's process runs once, while it waits for the next call.
     """
 
     def __init__(self) -> None:
@@ -37,7 +37,10 @@ class Worker:
         self.meanwhile: list[Callable[[], object]] = []
 
     def start(self, warm_up: str = "pass") -> tuple["subprocess.Popen[bytes]", socket.socket]:
-        """Start it unless it runs. It executes the statement `warm_up` while the caller goes on."""
+        """Start the worker unless it is running, and return its process and socket.
+
+        A new worker executes the statement `warm_up` while the caller goes on.
+        """
         if self._running is None:
             code = f"from {__name__} import serve; serve({warm_up!r})"
             env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
@@ -60,7 +63,7 @@ class Worker:
             line.close()
 
     def memory(self) -> int:
-        """Return the bytes that it holds, or 0 if the system does not tell."""
+        """Return the worker's resident memory in bytes, or 0 if that is not known."""
         with suppress(OSError):
             if self._running is not None:
                 pages = Path(f"/proc/{self._running[0].pid}/statm").read_text().split()[1]
@@ -68,12 +71,12 @@ class Worker:
         return 0
 
     def call[T](self, function: Callable[..., T], *arguments: Any, watch: Callable[[], None]) -> T:
-        """Return what a function returns there, and pass on its warnings and its exception.
+        """Run a function in the worker, and pass on its result, its warnings and its exception.
 
         Args:
-            function: One that the process can import.
+            function: A function that the worker can import.
             *arguments: Its arguments.
-            watch: Is called several times a second meanwhile. It may raise, to give up.
+            watch: Called several times a second during the wait. It may raise to cancel the call.
 
         Raises:
             CrashError: If the process ends.
@@ -120,14 +123,17 @@ def _exactly(line: socket.socket, count: int) -> bytearray:
 
 
 def report(message: Any) -> None:
-    """Tell the caller what starts now. Outside a worker this does nothing."""
+    """Send the caller the name of the stage that starts now, or the answer to its call.
+
+    Outside a worker this does nothing.
+    """
     if _caller is not None:
         data = pickle.dumps(message)
         _caller.sendall(len(data).to_bytes(8) + data)
 
 
 def serve(warm_up: str) -> None:
-    """Answer a `Worker` until it hangs up."""
+    """Run the worker's main loop: answer calls until the caller closes the socket."""
     import resource
     import threading
 
@@ -154,7 +160,7 @@ def serve(warm_up: str) -> None:
 
 
 def _end_with_the_caller() -> None:
-    """Leave no long call running behind a caller that was killed."""
+    """Exit once the caller's socket closes, so that a killed caller leaves no worker running."""
     watcher = select.poll()
     watcher.register(0, select.POLLHUP)
     watcher.poll()

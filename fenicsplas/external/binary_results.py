@@ -24,7 +24,7 @@ _VMAP_NODE, _VMAP_ELEMENT = 2, 3
 
 
 def read_rst(path: Path) -> Content:
-    """Read each set's stress, averaged at the corner nodes, and any plastic strain."""
+    """Read each Ansys result set: the stress averaged at corner nodes, and any plastic strain."""
     library = require("ansys.mapdl.reader.rst")
     with by_a_library(path):
         result = library.Result(str(path))
@@ -61,7 +61,7 @@ def read_rst(path: Path) -> Content:
 
 
 def read_med(path: Path) -> Content:
-    """Read the fields at all nodes, and as rows those in the cells or at some nodes."""
+    """Read a MED file's fields. Those in cells, or at only some nodes, become table rows."""
     with med.opened(path) as file:
         fields = dict(file.get("CHA", {}).items())
         names = {field.attrs["MAI"].decode() for field in fields.values()}

@@ -54,10 +54,13 @@ class Stresses:
     """The chosen stress.
 
     Attributes:
-        mandel: Shape (n, 6). Where the file has von Mises values alone, a uniaxial stress.
-        is_tensor: False in that case.
-        center: "Node", "Cell" or "Row".
-        note: What was read, and how.
+        mandel: Shape (n, 6). If the file has only von Mises values, a uniaxial stress of that size.
+        is_tensor: False if the file has only von Mises values.
+        center: Where the values lie: "Node", "Cell", or "Row" for the rows of a table.
+        content: All that the file holds.
+        step: The step that the stress was taken from.
+        note: A sentence for the user on what was read, and how.
+        name: The name of the field in the file.
     """
 
     mandel: Floats
@@ -90,7 +93,7 @@ def _axes(name: str) -> str | None:
 
 
 def fields_of(step: Step) -> dict[str, Array]:
-    """Return a step's arrays by name, with columns such as S11, S22... joined under their stem."""
+    """Return a step's arrays by name. Columns such as S11, S22... are joined into one array S."""
     groups: dict[tuple[str, str], list[Array]] = {}
     for array in step.arrays:
         found = _COMPONENT.fullmatch(_UNIT.sub("", array.name)) if array.width == 1 else None
@@ -118,7 +121,11 @@ def _joined(members: Sequence[Array]) -> Floats:
 
 
 def candidates(fields: dict[str, Array]) -> list[str]:
-    """Name the fields that could be the stress: tensors first, and else von Mises values."""
+    """Return the names of the fields that could be the stress.
+
+    In order of preference: tensors named as a stress, von Mises values, any other tensors that are
+    not named as a strain, and a file's only column.
+    """
     tensorial = [
         name
         for name, array in fields.items()
@@ -137,7 +144,10 @@ def candidates(fields: dict[str, Array]) -> list[str]:
 
 
 def read_array(path: Path, field: str | None, step: int | None) -> tuple[Content, str, Floats]:
-    """Read a scalar field, by default a temperature. Return its file, its centre and its values."""
+    """Read a scalar field, by default the one that is named as a temperature.
+
+    Returns the file's content, where the values lie ("Node", "Cell" or "Row"), and the values.
+    """
 
     def scalars(fields: dict[str, Array]) -> list[str]:
         found = [name for name, array in fields.items() if array.width == 1]
@@ -159,7 +169,11 @@ def _chosen(
     kind: str,
     dashes: str,
 ) -> tuple[str, Step, Array, Floats]:
-    """Return a field's name, its step, its array and its values."""
+    """Select one field at one step, and return its name, its step, its array and its values.
+
+    Without `field`, `likely` must name exactly one candidate. `kind` and `dashes` are for messages:
+    the quantity that is sought, and the prefix of an option's name.
+    """
     by_step = [(one, fields_of(one)) for one in content.steps]
     known = dict.fromkeys(name for _, fields in by_step for name in fields)
     options = list(dict.fromkeys(name for _, fields in by_step for name in likely(fields)))
@@ -208,19 +222,19 @@ def read_stresses(
 
     Args:
         path: The file.
-        field: Its name, where several could be meant.
-        step: Among the steps that hold it, counted from 0; -1 is the last.
-        components: The meaning of its columns, such as "xx,yy,zz,xy,yz,xz".
+        field: The name of the stress field, where several could be meant.
+        step: An index among the steps that hold the field, counted from 0; -1 is the last.
+        components: The meaning of the field's columns, such as "xx,yy,zz,xy,yz,xz".
         decimal: A table's decimal mark.
-        dashes: What a message puts before the name of an option.
+        dashes: The prefix of an option's name in messages: "--" on the command line.
     """
     return stresses_in(read_content(path, decimal), path, field, step, components, dashes)
 
 
 def plastic_field(step: Step) -> str | None:
-    """Name a field that shows plastic strain, if a step has one."""
+    """Return the name of a plastic strain field that is not all zero, if a step has one."""
     for name, array in fields_of(step).items():
-        with suppress(InputError):  # a field that is not asked for stops nothing
+        with suppress(InputError):  # an unreadable field that nobody asked for is no error
             if _PLASTIC.search(name) and np.nan_to_num(array.read()).any():
                 return name
     return None
@@ -234,7 +248,7 @@ def stresses_in(
     components: str | None,
     dashes: str,
 ) -> Stresses:
-    """Do as `read_stresses`, on what a file holds."""
+    """Do the same as `read_stresses`, on the content of a file that is already read."""
     with about(path):
         name, chosen, array, values = _chosen(content, field, step, candidates, "stress", dashes)
         mandel, how = _as_mandel(name, array, values, components)
@@ -246,6 +260,7 @@ def stresses_in(
 
 
 def _as_mandel(name: str, array: Array, values: Floats, given: str | None) -> tuple[Floats, str]:
+    """Return the values as Mandel vectors, and a phrase on how their columns were read."""
     mandel = np.zeros((len(values), 6))
     if array.width == 1:
         if values.min() < 0:
@@ -257,15 +272,15 @@ def _as_mandel(name: str, array: Array, values: Floats, given: str | None) -> tu
         return mandel, "as von Mises values"
     stated = re.split(r"[\s,]+", given.strip()) if given else array.components
     if given and len(stated) == 6 < array.width != 9:
-        stated = [*stated, *[""] * (array.width - len(stated))]  # they name the first columns
+        stated = [*stated, *[""] * (array.width - len(stated))]  # six names for more columns
     tensorial = [i for i, one in enumerate(stated) if _axes(one)]
-    if len(stated) == array.width > len(tensorial) > 2:  # such as Mises, beside the tensor
+    if len(stated) == array.width > len(tensorial) > 2:  # drop other columns, such as Mises
         stated, values = [stated[i] for i in tensorial], values[:, tensorial]
     axes = list(map(_axes, stated if all(map(_axes, stated)) or given else ())) or _unnamed(
         name, array, values
     )
     if len(axes) == 9 and not values[:, 4:].any() and values[:, 1:4].any():
-        axes, values = ["xx", "xy", "xy", "yy"], values[:, :4]  # dolfinx pads a plane tensor so
+        axes, values = ["xx", "xy", "xy", "yy"], values[:, :4]  # a 2 x 2 tensor, padded by dolfinx
     plane = {"xx", "yy", "xy"}
     if len(axes) != values.shape[1] or set(axes) not in (plane, {*plane, "zz"}, set(_MANDEL)):
         raise InputError(
@@ -285,12 +300,13 @@ def _as_mandel(name: str, array: Array, values: Floats, given: str | None) -> tu
 
 
 def _unnamed(name: str, array: Array, values: Floats) -> list[str | None]:
+    """Return the components that unnamed columns stand for by convention, or [] if ambiguous."""
     if array.width == 9:
         return ["".join(sorted(i + j)) for i in "xyz" for j in "xyz"]
     order = array.order if array.width == 6 else ("xx", "yy", "zz", "xy")
     if array.width == 4 and np.array_equal(values[:, 1], values[:, 2]):
         if not values[:, 1].any() and values[:, 3].any():
-            return []  # the last could be yy or xy
+            return []  # the fourth column could be yy or xy
         order = ("xx", "xy", "xy", "yy")
     if array.width in (4, 6):
         warn(

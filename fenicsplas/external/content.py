@@ -14,10 +14,10 @@ class Array:
     """One named array at one step.
 
     Attributes:
-        center: "Node", "Cell" or "Row".
+        center: Where the values lie: "Node", "Cell", or "Row" for the rows of a table.
         read: Returns shape (n, width). It raises if a value is not a number.
         components: The name of each column, if the file has them.
-        order: Otherwise, what six columns mean by the format's convention.
+        order: What six unnamed columns mean, by the format's convention.
     """
 
     name: str
@@ -33,8 +33,9 @@ class Step:
     """The arrays of one step.
 
     Attributes:
-        labels: For nodes, cells or rows, the file's own numbers, under their names.
-        positions: Of a table's rows, if it gives them.
+        labels: The file's own node and element numbers, by center and then by a name
+            such as "node_id".
+        positions: The coordinates of a table's rows, if the file gives them.
     """
 
     title: str
@@ -45,10 +46,10 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Content:
-    """Steps, and the mesh unless the file is a table.
+    """The steps of a result file, and its mesh unless the file is a table.
 
     Attributes:
-        blocks: meshio's name of each block of cells, with its rows of `points`.
+        blocks: For each block of cells, meshio's name of their kind, and their connectivity.
     """
 
     steps: list[Step]
@@ -56,12 +57,12 @@ class Content:
     blocks: list[tuple[str, Ints]] = field(default_factory=list)
 
     def only(self, step: int) -> "Content":
-        """Return it with one of its steps."""
+        """Return the same content with only one of its steps."""
         return Content([self.steps[step]], self.points, self.blocks)
 
 
 def no_scale(step: Step, what: str) -> Step:
-    """Return a step that can be listed, and whose values are refused."""
+    """Mark a step as a mode shape or the like: it is listed, but reading its values raises."""
 
     def refuse() -> Floats:
         raise InputError(

@@ -32,7 +32,7 @@ _LONG_EXPONENT = re.compile(rb"-?\d\.\d{5}E[+-]\d{3}(?!\.)")
 
 
 class _Reader:
-    """Reads block after block. The format of a block is 0 or 1 for text, and 2 or 3 for binary."""
+    """Reads an .frd file by blocks. A block's `form` is 0 or 1 for text, and 2 or 3 for binary."""
 
     def __init__(self, data: bytes) -> None:
         self.file = io.BytesIO(data)
@@ -89,7 +89,8 @@ class _Reader:
 def read_frd(path: Path) -> Content:
     """Read the mesh and every nodal result.
 
-    Nodes that never have a stress are left out. A step that has it at fewer is a table of those.
+    Nodes that have no stress in any step are left out. A step with stresses at only some of the
+    remaining nodes becomes a table of those nodes.
     """
     check_file(path)
     data = path.read_bytes()

@@ -18,7 +18,7 @@ def _corners(kind: str, cells: Ints) -> tuple[str, Ints]:
 
 
 def _sizes(points: Floats, kind: str, corners: Ints) -> tuple[int, Floats]:
-    """Return the dimension and the area or volume of cells, taken as straight."""
+    """Return the dimension of some cells, and their areas or volumes with straight edges."""
     x = points[corners] - points[corners].mean(axis=1, keepdims=True)
     if kind not in FACETS:
         return 0, np.ones(len(x))
@@ -38,9 +38,10 @@ def is_plane(stresses: Stresses) -> bool:
 
 
 def cloud_of(stresses: Stresses, revolved: bool = False) -> Cloud:
-    """Return the points that carry the stress. A node gets an equal share of each of its cells.
+    """Return the points that carry the stress, weighted by area or volume.
 
-    `revolved` turns a plane mesh about the y axis.
+    A node gets an equal share of each of its cells. With `revolved`, a plane mesh is weighted as a
+    solid of revolution about the y axis.
     """
     keys, points, blocks = (
         np.arange(len(stresses.mandel)),

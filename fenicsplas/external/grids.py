@@ -45,6 +45,7 @@ def _step(time: float | None, mesh: Any, names: dict[str, tuple[str, ...]]) -> S
 
 
 def _numbers_things(name: str, values: np.ndarray) -> bool:
+    """Tell whether an array holds labels, such as node or element numbers."""
     named = re.search(r"(id|ids|num|number|label)s?$", name, re.IGNORECASE)
     whole = values.dtype.kind in "iu" or (
         named and np.isfinite(values).all() and not (values % 1).any()
@@ -88,7 +89,7 @@ def read_xdmf(path: Path) -> Content:
                 arrays = steps.setdefault(grid.time, Step(title, [], labels)).arrays
                 arrays.append(array if by_meshio else replace(array, order=_TENSOR6))
                 if array.width == 1 and name not in labels.get(center, {}):
-                    with suppress(InputError), xdmf_file.reading():  # it may not be asked for
+                    with suppress(InputError), xdmf_file.reading():  # labels are optional
                         if _numbers_things(name, values := source.read()):
                             labels.setdefault(center, {})[name] = values.ravel().astype(np.int64)
         return _checked(Content(list(steps.values()), _in_3d(mesh.geometry.read()), blocks))

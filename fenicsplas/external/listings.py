@@ -106,7 +106,7 @@ def _columns(table: Table, columns: Sequence[int]) -> Floats:
 
 
 def _by_location(table: Table) -> Table:
-    """Give each section point of a shell rows of its own, which a column `location` tells apart."""
+    """Give each section point of a shell its own rows, numbered in a new column `location`."""
     places = [found[1] if (found := _LOCATION.search(name)) else None for name in table.names]
     bare = [_LOCATION.sub("", name) for name in table.names]
     locations = list(dict.fromkeys(filter(None, places)))
@@ -125,7 +125,10 @@ def _by_location(table: Table) -> Table:
 
 
 def _report_sections(path: Path) -> Iterator[tuple[str, Table]]:
-    """Yield each block of rows under a ruled header, with its step and frame."""
+    """Yield the tables of an Abaqus report, each with its step and frame as a title.
+
+    A table starts below a line of dashes, and its header stands above that line.
+    """
     lines = list(enumerate(read_text(path).split("\n"), start=1))
     about = {"Step": "", "Frame": ""}
     for index, (_, text) in enumerate(lines):
@@ -150,7 +153,7 @@ def _report_sections(path: Path) -> Iterator[tuple[str, Table]]:
 
 
 def _names(heads: Sequence[str], row: str) -> list[str]:
-    """Give each column the words above it. Both are aligned on the right."""
+    """Name each column by the header words above it. Words and numbers are right-aligned."""
     ends = np.array([cell.end() for cell in re.finditer(r"\S+", row)])
     words: list[list[str]] = [[] for _ in ends]
     for head in heads:

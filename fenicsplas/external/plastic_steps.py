@@ -1,4 +1,4 @@
-"""Another solver's elasto-plastic steps: their stresses and strains, as they are."""
+"""Read the stresses and strains of another solver's elasto-plastic steps, with no correction."""
 
 import re
 from collections.abc import Sequence
@@ -28,8 +28,8 @@ def read_steps(
 
     Args:
         paths: The files, whose steps follow one another.
-        material: For Hooke's law.
-        chosen: Among all those steps.
+        material: Its elastic constants give the strain that Hooke's law predicts.
+        chosen: The steps to use, as a slice of the steps of all files.
         choice: The options "field", "strain", "components" and "shear".
     """
     contents = [(path, read_content(path)) for path in paths]
@@ -67,6 +67,7 @@ def read_steps(
 
 
 def _strain_name(stresses: Stresses) -> str | None:
+    """Return the name of the strain field, or None. A step that has yielded must have one."""
     names = [name for name, array in fields_of(stresses.step).items() if array.width in (4, 6, 9)]
     for pattern in _STRAINS:
         for name in names:
@@ -81,7 +82,10 @@ def _strain_name(stresses: Stresses) -> str | None:
 
 
 def _shear(strain: Floats, hooke: Floats) -> str:
-    """Tell the convention from where the shear is elastic: there the ratio to Hooke's is 1 or 2."""
+    """Tell whether shear strains are "tensor" or "engineering" ones.
+
+    Over an elastic increment, their ratio to the shear strains of Hooke's law is 1 or 2.
+    """
     given, wanted = (tensors.deviator(np.diff(one, axis=1))[..., 3:] for one in (strain, hooke))
     notable = np.abs(wanted) > 0.01 * np.abs(np.diff(hooke, axis=1)).max()
     ratios = given[notable] / wanted[notable]

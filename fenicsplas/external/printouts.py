@@ -34,7 +34,7 @@ def _numbers(number: int, text: str, count: int) -> list[float]:
 
 
 def _content(path: Path, blocks: _Blocks) -> Content:
-    """Make a step of each time. Its first quantity gives the rows, and others may add columns."""
+    """Make a step of each time. Its stress gives the rows, and other quantities add columns."""
     tables: dict[str, list[Table]] = {}
     for (title, names), rows in blocks.items():
         lines, values = map(np.array, zip(*rows, strict=True))

@@ -1,4 +1,4 @@
-"""Read a field on another solver's mesh at positions of our own."""
+"""Interpolate a field from another solver's mesh at positions in our own."""
 
 import itertools
 import re
@@ -14,12 +14,14 @@ from fenicsplas.external.content import Content
 from fenicsplas.loading.quantities import FieldFile
 
 _DIMENSION = {"triangle": 2, "quad": 2, "tetra": 3, "hexahedron": 3, "wedge": 3, "pyramid": 3}
-_OUTSIDE = 1.35  # times the reach of a cell's own nodes; two meshes of a curved face differ
-_AT_ONCE = 200_000  # positions times candidate cells
+# How far from a cell's centre a position may lie, as a multiple of the cell's furthest node.
+# The margin allows for two meshes of one curved face, which differ.
+_OUTSIDE = 1.35
+_AT_ONCE = 200_000  # the size of a batch, in positions times candidate cells
 
 
 class _Cells(NamedTuple):
-    """A block of cells, each with the map to coordinates in which it is about a unit ball."""
+    """A block of cells. `to_local` maps each cell, about its centre, into the unit ball."""
 
     x: Floats
     values: Floats
@@ -31,7 +33,7 @@ class _Cells(NamedTuple):
 class MeshField:
     """A temperature or a stress, from a file with a mesh. Rank-local.
 
-    In each cell it is the polynomial through the cell's nodes, or the nearest to them.
+    Within each cell, the field is a least-squares polynomial through the values at its nodes.
     """
 
     def __init__(self, path: Path, content: Content, center: str, values: Floats, dim: int) -> None:
@@ -41,7 +43,7 @@ class MeshField:
 
     @classmethod
     def read(cls, source: FieldFile, tensor: bool, dim: int) -> "MeshField":
-        """Read a stress, or else a temperature."""
+        """Read a stress if `tensor` is set, and a temperature otherwise."""
         if source.file is None:
             raise InputError("a field needs file.")
         if not tensor:
@@ -102,7 +104,11 @@ def _blocks(content: Content, center: str, values: Floats, dim: int) -> list[_Ce
 
 
 def _nearest(cells: _Cells, x: Floats, count: int) -> tuple[Floats, Ints]:
-    """Return how far out each position lies in the cell that holds it best, and that cell."""
+    """Return each position's distance from its nearest cell, and that cell.
+
+    Distances are in local coordinates, where a cell's furthest node is at 1. Only the `count` cells
+    with the nearest centres are tried.
+    """
     from scipy.spatial import KDTree
 
     near = KDTree(cells.centres).query(x, np.arange(min(count, len(cells.x))) + 1)[1]
@@ -112,6 +118,7 @@ def _nearest(cells: _Cells, x: Floats, count: int) -> tuple[Floats, Ints]:
 
 
 def _fitted(cells: _Cells, cell: Ints, x: Floats) -> Floats:
+    """Evaluate at each position the polynomial that is fitted to the nodes of its cell."""
     if cells.degree == 0 or not len(cell):
         return cells.values[cell, 0]
     used, of_point = np.unique(cell, return_inverse=True)

@@ -1,4 +1,4 @@
-"""`Writer`s that answer in kind: a mesh for a mesh, and a table for a table."""
+"""`Writer`s whose output matches the input: XDMF for a mesh, and CSV for a table."""
 
 import itertools
 import tempfile
@@ -68,7 +68,8 @@ class TableWriter:
         if cloud.coordinates is not None:
             self._leading |= dict(zip("xyz", cloud.coordinates.T, strict=True))
         self._constants: dict[str, np.ndarray] = {}
-        # A row ends with fields that are known last, so the steps wait in a file.
+        # Each row ends with constant fields, such as the life, which are known only after the
+        # last step. So the steps are buffered in a temporary file.
         self._waiting = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
         self._steps: list[tuple[int, float]] = []
         self._names: dict[str, None] = {}

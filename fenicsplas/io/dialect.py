@@ -62,17 +62,17 @@ class Dialect(NamedTuple):
             return float("e".join(filter(None, match.groups()))) if match else None
 
     def shape(self, line: str) -> tuple[bool, ...]:
-        """Tell which cells of a line are numbers."""
+        """Return a line's shape: for each cell, whether it is a number."""
         return tuple(self.number(cell) is not None for cell in self.split(line))
 
     def usual_shape(self, lines: Sequence[Line]) -> tuple[tuple[bool, ...], int]:
-        """Return the commonest shape among lines with a number, and how many have it."""
+        """Return the commonest shape among lines that hold a number, and how many lines have it."""
         shapes = Counter(filter(any, (self.shape(text) for _, text in reversed(lines))))
         return shapes.most_common(1)[0] if shapes else ((), 0)
 
 
 def detect(lines: Sequence[Line], delimiter: str | None, decimal: str | None) -> Dialect:
-    """Choose the dialect that reads a sample of lines best, and refuse to guess.
+    """Choose the dialect that reads a sample of lines best. Raise if two read it differently.
 
     Args:
         lines: Lines of the table, without comments.
@@ -121,7 +121,7 @@ def _read(dialect: Dialect, line: str) -> list[float]:
 
 
 def _rank(dialect: Dialect, lines: Sequence[Line]) -> tuple[int, int]:
-    """Rank by the rows of one width, then by the digits that end up inside numbers.
+    """Score a dialect: by how many rows have the commonest width, then by the digits it parses.
 
     A single bad cell thus changes nothing, whichever column it is in.
     """
@@ -146,14 +146,14 @@ def _has_header(dialect: Dialect, lines: Sequence[Line]) -> bool:
 
 
 def _check_thousands(dialect: Dialect, rows: Sequence[Line]) -> None:
-    """Refuse a decimal mark that could group thousands wherever it stands."""
+    """Refuse a table in which every decimal mark could also be a thousands separator."""
     cells = [
         (n, c) for n, text in rows for c in dialect.split(text) if dialect.number(c) is not None
     ]
     marked = [(n, cell) for n, cell in cells if dialect.decimal in cell]
     if not marked or not all(_THOUSANDS.fullmatch(cell) for _, cell in marked):
         return
-    # Points group thousands where semicolons separate, and leave 750 beside 1.500 without one.
+    # A point is suspect only in a table with semicolons, or if a column mixes 750 with 1.500.
     columns = zip(*(dialect.split(text) for _, text in rows), strict=True)
     mixed = any(
         any("." in c for c in one) and any(re.fullmatch(r"[+-]?\d\d+", c) for c in one)

@@ -1,7 +1,7 @@
 """The registry of file formats. `info`, `run` and `correct` all go by it.
 
-A file is known by its content where that has a mark, and else by its suffix. Each format has one
-usual suffix, which the readers' own tables are keyed on.
+A file is recognised by a signature in its first bytes, or else by its suffix. Each format has one
+usual suffix, which is the key under which other modules look up its reader.
 """
 
 import codecs
@@ -18,10 +18,11 @@ class Format(NamedTuple):
     """One kind of file.
 
     Attributes:
-        suffixes: The usual one first.
-        holds: Some of "mesh", "shape", "results", "signals" and "scan"; none if it is not read.
-        mark: A pattern in its first bytes.
-        advice: For one that is not read, what to give in its place.
+        suffixes: Its file suffixes, the usual one first.
+        holds: Some of "mesh", "shape", "results", "signals", "scan" and "table". It is empty
+            for a format that is not read.
+        mark: Its signature: a regular expression that matches in its first bytes.
+        advice: For a format that is not read, what to export instead.
     """
 
     name: str
@@ -122,6 +123,7 @@ FORMATS = (
 )
 TABLE = _format("a table", ".csv", "table")
 _BY_SUFFIX = {suffix: one for one in FORMATS for suffix in one.suffixes}
+# Suffixes that people also give to plain tables. Without a signature, such text is a table.
 _OFTEN_TEXT = (".lis", ".rst", ".tim", ".e", ".g", ".k", ".db", ".fil", ".ccx", ".drv", ".mat")
 
 
@@ -136,7 +138,7 @@ def format_of(path: Path) -> Format:
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD)
-    except OSError:  # its reader says why
+    except OSError:  # the reader will report the cause
         return named or TABLE
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         head = head.decode("utf-16", "replace").encode()
@@ -149,6 +151,8 @@ def format_of(path: Path) -> Format:
         named = _unread(
             "an HDF5 file of an unknown layout", "", "Give the .xdmf file that describes it"
         )
+    # The suffix decides, unless the content has only another format's signature. A readable format
+    # that has no signature always goes by its suffix.
     stays = named is not None and (
         named in marked or not marked or (named.holds and not named.mark)
     )
@@ -166,5 +170,5 @@ def suffix_of(path: Path) -> str:
 
 
 def suffixes_that_hold(*kinds: str) -> list[str]:
-    """Return the usual suffixes of the formats that hold any of some things."""
+    """Return the usual suffixes of the formats whose `holds` includes any of `kinds`."""
     return [one.suffixes[0] for one in FORMATS if set(kinds) & set(one.holds)]

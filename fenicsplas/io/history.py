@@ -54,7 +54,7 @@ def history_of(table: Table, column: str | int | None) -> tuple[Floats, Floats |
 
 
 def _stamps(table: Table) -> Floats | None:
-    """Return the seconds of a column of dates and times, unless a numeric one has the time."""
+    """Return a column of dates and times in seconds, or None if a numeric time column exists."""
     named = table.matching(rf"{TIME}|date[ _/]?(time)?|datum")
     if set(table.matching(TIME)) & set(table.numeric):
         return None
@@ -77,7 +77,7 @@ def _stamps(table: Table) -> Floats | None:
 
 
 def _clocks(table: Table, load: int | None) -> list[int]:
-    """Return the columns that count time or rows, time first."""
+    """Return the columns that hold a time or a row counter, the times first."""
     free = [index for index in table.numeric if index != load]
     named = [index for index in table.matching(TIME) if index in free]
     first = table.numeric[:1] if len(table.numeric) > 1 else []

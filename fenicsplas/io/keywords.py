@@ -31,7 +31,7 @@ class Card:
         return InputError(f"*{self.keyword.upper()} at {self.place} {complaint}.")
 
     def option(self, name: str) -> str:
-        """Return an option that has to be there."""
+        """Return the value of a required option."""
         if not self.options.get(name):
             raise self.error(f"needs {name.upper()}=")
         return self.options[name]
@@ -41,7 +41,7 @@ class Card:
         return [cells for _, text in self.lines if (cells := _COMMAS.split(text))]
 
     def table(self, width: int) -> Floats:
-        """Return the first numbers of each line. Those left out are zero."""
+        """Return the first `width` numbers of each line. Missing ones are zero."""
         rows = np.zeros((len(self.lines), width))
         for row, (number, text) in zip(rows, self.lines, strict=True):
             values = [_COMMAS.number(cell.strip() or "0") for cell in text.split(",")[:width]]
@@ -51,7 +51,7 @@ class Card:
         return rows
 
     def whole(self, values: Floats) -> Ints:
-        """Return numbers that count nodes or elements."""
+        """Return node or element numbers as integers, and refuse any that are not whole."""
         if (values % 1 != 0).any() or (np.abs(values) > 2**53).any():
             raise self.error("needs whole numbers")
         return values.astype(np.int64)
@@ -71,7 +71,7 @@ class Card:
         return np.array(entries, dtype=np.int64)
 
     def ranges(self) -> Ints:
-        """Expand lines of first, last and step."""
+        """Expand the lines of a GENERATE card, each of which gives first, last and increment."""
         first, last, step = self.whole(self.table(3)).T
         if (np.maximum(last - first, 0) / np.maximum(step, 1)).sum() > _MAX_RANGE:
             raise self.error(f"generates more than {_MAX_RANGE:,} numbers")
@@ -100,6 +100,10 @@ def _card(text: str, place: str) -> Card:
 
 
 def _lines(path: Path, opened: list[Path]) -> Iterator[tuple[str, int, str]]:
+    """Yield the file, number and text of each line, and list included files in `opened`.
+
+    Comments are dropped, and a keyword line that is continued is joined into one.
+    """
     place, held = "" if len(opened) == 1 else f" of {path.name}", ""
     lines = [(n, text.strip()) for n, text in enumerate(read_text(path).split("\n"), start=1)]
     lines = [(number, text) for number, text in lines if text and not text.startswith("**")]

@@ -15,11 +15,11 @@ _BLOCK_TITLE = re.compile(r"\s*(Data Acquisition|Data Header|Cyclic Acquisition)
 _STAMP = re.compile(
     r"(?:(\d+[-/.]\d+[-/.]\d+)[T ]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(Z|[+-]\d\d:?\d\d)?"
 )
-_DATES = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y")  # those that can be read in one way alone
+_DATES = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y")  # only forms where day and month are unambiguous
 
 
 def tidied(lines: Sequence[Line]) -> list[Line]:
-    """Return the lines of a known layout as those of a plain table, and any others as they are."""
+    """Reduce the lines of a known logger's layout to a plain table. Others pass unchanged."""
     first = lines[0][1].lstrip('" ') if lines else ""
     if first.startswith("TOA5"):  # Campbell: names, units, and then how each was processed
         return [*lines[1:2], *lines[4:]]
@@ -45,7 +45,7 @@ def _labview(lines: Sequence[Line]) -> list[Line]:
 
 
 def _amplitude(lines: Sequence[Line]) -> list[Line]:
-    """An Abaqus or CalculiX amplitude has several pairs of time and value on a line."""
+    """Turn an *AMPLITUDE, with several pairs of time and value on a line, into two columns."""
     cards = [line for line in lines if re.match(r"\s*\*[^*]", line[1])]
     if len(cards) > 1 or re.search(r"(?i)definition\s*=\s*(?!tab)|shift|scale|input", cards[0][1]):
         raise InputError("a load from a deck needs one plain *AMPLITUDE, in a file of its own.")
@@ -62,7 +62,7 @@ def is_a_stamp(text: str) -> bool:
 
 
 def seconds_of(stamps: Sequence[str]) -> Floats | None:
-    """Return the time since the first stamp, or None if they cannot all be read in one way."""
+    """Return the seconds since the first time stamp, or None if any is unreadable or ambiguous."""
     found = [one for one in map(_STAMP.fullmatch, stamps) if one]
     if len(found) < len(stamps) or len({one[5] for one in found}) > 1:
         return None

@@ -1,6 +1,7 @@
-"""Scans that state their own layout: MetaImage, NRRD and DICOM; and the spacing of a TIFF stack.
+"""Read MetaImage, NRRD and DICOM scans, and the voxel spacing of a TIFF stack.
 
-Arrays and spacings are in the order of slices, rows and columns.
+Arrays and spacings are in the order of slices, rows and columns. `room` is the number of voxels
+that memory allows.
 """
 
 import math
@@ -96,7 +97,7 @@ def read_dicom(files: Sequence[Path], room: float) -> Scan:
 
 
 def tiff_spacing(file: Any) -> Floats | None:
-    """Return what ImageJ or OME has stored in an open `tifffile.TiffFile`."""
+    """Return the voxel spacing that ImageJ or OME has stored in an open `tifffile.TiffFile`."""
     if file.is_ome:
         sizes = [re.search(rf'PhysicalSize{x}="([^"]+)"', file.ome_metadata) for x in "ZYX"]
         return np.array([float(one[1]) for one in sizes if one]) if all(sizes) else None

@@ -22,7 +22,7 @@ from fenicsplas.io.text import check_file
 
 
 class Signal(NamedTuple):
-    """One channel, in its physical unit. Each may have a clock of its own."""
+    """One measured channel, in its physical unit, with its sample times if the file has them."""
 
     name: str
     values: Any
@@ -31,7 +31,7 @@ class Signal(NamedTuple):
 
 
 def read_signals(path: Path) -> list[Signal]:
-    """Return the channels that hold real numbers. Like names get that of their group in front."""
+    """Return the channels that hold real numbers. Duplicate names become GROUP/NAME."""
     check_file(path)
     kind = format_of(path)
     reader = {".rsp": _rpc, ".tdms": _tdms, ".mf4": _mdf, ".mat": _matlab}[kind.suffixes[0]]
@@ -41,10 +41,10 @@ def read_signals(path: Path) -> list[Signal]:
             found = [one for one in reader(path) if _is_a_series(one.values)]
         except FenicsplasError:
             raise
-        except Exception as error:  # each library has its own
+        except Exception as error:  # each library raises its own types
             problem = f"{error!r:.200}"
         if problem is not None:
-            gc.collect()  # a half-built reader complains as it goes
+            gc.collect()  # a half-built reader prints errors when freed, so free it while muted
             raise InputError(f"{path}: is damaged, or is not {kind.name} ({problem}).")
     if not found:
         raise InputError(f"{path}: holds no channel of real numbers.")
@@ -57,7 +57,7 @@ def _is_a_series(values: Any) -> bool:
 
 
 def signal_table(path: Path, column: str | int | None) -> Table:
-    """Return one channel as a table, after its times if it has any."""
+    """Return one channel as a table, with a time column first if it has times."""
     signals = read_signals(path)
     clocks = [
         one for one in signals if re.fullmatch(f"(?:.*/)?(?:{TIME})", one.name, re.IGNORECASE)
@@ -94,7 +94,7 @@ def _rpc(path: Path) -> Iterator[Signal]:
 def _tdms(path: Path) -> Iterator[Signal]:
     library, complaints = require("nptdms"), list[logging.LogRecord]()
     logger: Any = logging.getLogger("nptdms.reader")
-    logger.addFilter(complaints.append)  # which returns None, so nothing is printed
+    logger.addFilter(complaints.append)  # the filter returns None, so nothing is printed
     try:
         file = library.TdmsFile.read(str(path))
     finally:

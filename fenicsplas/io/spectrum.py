@@ -15,7 +15,7 @@ _NAMES = {
 
 
 def spectrum_of(table: Table) -> tuple[Floats, Floats, Floats]:
-    """Return the amplitudes, counts and means. Two bare columns are the first two of those."""
+    """Return the amplitudes, counts and means. Two unnamed columns are amplitude and count."""
     found = {key: at for key, pattern in _NAMES.items() if (at := table.matching(pattern))}
     if not any(table.names) and len(table.numeric) == 2:
         found = {"amplitude": table.numeric[:1], "count": table.numeric[1:]}

@@ -1,4 +1,4 @@
-"""Write files aside and move them into place, so that a failed run leaves the earlier ones."""
+"""Write files in a hidden folder and then move them, so that a failed run spoils no results."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Staging:
 
     Attributes:
         folder: Where the files go in the end.
-        path: Where to write them meanwhile.
+        path: The hidden folder, where they are written first.
     """
 
     def __init__(self, folder: Path, path: Path, comm: Comm) -> None:
@@ -38,7 +38,7 @@ class Staging:
         return _writing(self.folder)
 
     def publish(self, outdated: Iterable[str] = (), last: str = "") -> None:
-        """Move the files into place, one of them `last`, and remove outdated ones. Collective."""
+        """Move the files into place, `last` at the end, and remove outdated ones. Collective."""
 
         def move() -> None:
             names = sorted(os.listdir(self.path), key=lambda name: (name == last, name))
@@ -60,10 +60,10 @@ class Staging:
             on_root(self._comm, move)
 
     def _switch_pair(self, heavy: str, index: str) -> None:
-        """Replace an HDF5 file, while the index points at its staged twin.
+        """Replace an HDF5 file, while its XDMF index points at a hard link to the new data.
 
-        Two files cannot be replaced in one move. This way the index fits its data at every
-        instant, whenever the run is killed.
+        Two files cannot be replaced in one atomic move. This way the index matches its data at
+        every instant, whenever the run is killed.
         """
         twin, interim = self.path / "twin", self.path / "interim"
         with suppress(OSError):  # some file systems have no hard links
@@ -76,7 +76,7 @@ class Staging:
 
 @contextmanager
 def staged(folder: Path, comm: Comm = ALONE) -> Iterator[Staging]:
-    """Give a staging folder, which goes with whatever was not published. Collective."""
+    """Yield a staging folder, and delete it with any unpublished files at the end. Collective."""
 
     def create() -> tuple[list[Path], Path]:
         new = [parent for parent in (folder, *folder.parents) if not parent.exists()]
@@ -97,7 +97,10 @@ def staged(folder: Path, comm: Comm = ALONE) -> Iterator[Staging]:
 
 @contextmanager
 def in_use(folder: Path, comm: Comm) -> Iterator[None]:
-    """Hold a folder, and refuse one that another run holds. The hold ends with the process."""
+    """Lock a folder, and refuse one that another run has locked. Collective.
+
+    The system releases the lock if the process is killed.
+    """
     with ExitStack() as stack:
 
         def hold() -> None:
@@ -119,7 +122,7 @@ def in_use(folder: Path, comm: Comm) -> Iterator[None]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Give the place at which to write one file, and move it to `path` afterwards."""
+    """Yield a temporary path at which to write one file, and move it to `path` afterwards."""
     with staged(path.parent) as staging, staging.writing():
         yield staging.path / path.name
         staging.publish()
@@ -140,7 +143,7 @@ def _owner() -> str:
 
 
 def _remove_abandoned(folder: Path) -> None:
-    """Remove what killed runs of this machine left behind, unless an index points into it."""
+    """Remove the staging folders of this machine's killed runs, unless an index refers to one."""
     for path in folder.glob(f"{_owner()}[0-9]*-*"):
         try:
             os.kill(int(path.name.removeprefix(_owner()).partition("-")[0]), 0)

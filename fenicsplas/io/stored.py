@@ -14,10 +14,10 @@ class StoredResult:
     """The fields of an output folder or of an .xdmf file. Rank-local.
 
     Attributes:
-        keys: The number of each cell or point, rising.
+        keys: The global number of each cell or point, in ascending order.
         volumes: Their volumes.
         times: The time of each written step.
-        basis: What one row stands for.
+        basis: What the rows are, for messages: "cell means" or "nodes".
     """
 
     def __init__(self, path: Path, points: bool = False) -> None:
@@ -52,11 +52,11 @@ class StoredResult:
         return same and np.allclose(self.volumes, other.volumes, rtol=1e-6, atol=0)
 
     def steps_at(self, time: float) -> list[int]:
-        """Return the written step that has a time, if any."""
+        """Return a list with the index of the step written at `time`, or an empty list."""
         return list(np.flatnonzero(np.isclose(self.times, time, rtol=1e-12, atol=0))[:1])
 
     def names(self, step: int) -> list[str]:
-        """Return the fields of a written step, but for the displacement and a file's numbers."""
+        """Return the fields of a written step, without the displacement and integer labels."""
         fields = self._index.steps[step][1]
         return [n for n, item in fields.items() if item.center == self._center and not item.integer]
 

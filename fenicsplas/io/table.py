@@ -42,7 +42,7 @@ class Table:
         names: The header of each column, or "" where there is none.
         values: Shape (rows, columns), with NaN for cells that are not numbers.
         lines: The line of the file that each row came from.
-        texts: For a column with such cells, the text of each, in order.
+        texts: By column, the text of each cell that is not a finite number, in order.
     """
 
     path: Path
@@ -58,7 +58,7 @@ class Table:
 
     @property
     def labels(self) -> list[str]:
-        """How a user may name each column."""
+        """The name of each column, or its number if it has no name."""
         return [name or str(index) for index, name in enumerate(self.names)]
 
     def matching(self, pattern: str) -> list[int]:
@@ -116,8 +116,8 @@ def read_table(
         path: A text file, a workbook (.xlsx) or an array (.npy).
         decimal: "." or ",", where the file alone does not settle it.
         skip: The number of lines to pass over at the top.
-        sheet: The sheet of a workbook with several that hold something.
-        blocks: Whether rows go on after the header is repeated, as in a logger's file.
+        sheet: The sheet to read, if a workbook has several that are not empty.
+        blocks: Whether to skip repeats of the header among the rows, as loggers write them.
     """
     check_file(path)
     kind = format_of(path)
@@ -170,11 +170,11 @@ def _is_comment(line: str) -> bool:
 
 
 def _first_row(rows: Sequence[Line], dialect: Dialect, shape: tuple[bool, ...]) -> int:
-    """Find where the data start. What looks like a damaged row is never taken for a title."""
+    """Return the index of the first data row. A damaged row is never skipped as a title."""
     usual = next((i for i, (_, text) in enumerate(rows) if dialect.shape(text) == shape), 0)
     above = [dialect.split(text) for _, text in rows[:usual]]
     if above and len(above[-1]) == len(shape) and all(cells and cells[0] for cells in above):
-        # Above a whole header, lines that start with a word are titles, such as "Rate", 1200.
+        # Above a full-width header, lines that start with a word are titles, such as "Rate", 1200.
         words = not any(dialect.shape(rows[usual - 1][1])) and not any(
             map(_MISSING.fullmatch, above[-1])
         )
@@ -192,7 +192,7 @@ def _first_row(rows: Sequence[Line], dialect: Dialect, shape: tuple[bool, ...]) 
         if found == shape or (stamp[:1] == "0" and cells and _DIGITS.sub("0", cells[0]) == stamp):
             return index
         full = len(found) == len(shape)
-        # A header has no numbers, so under one a row with some is data.
+        # A header has no numbers, so a row with numbers directly below a header is data.
         headed = index > 0 and dialect.shape(rows[index - 1][1]) == (False,) * len(shape)
         missing = full and any(map(_MISSING.fullmatch, cells))
         if missing or (found and found[0]) or (full and any(found) and (headed or not cells[0])):
@@ -206,7 +206,7 @@ def _first_row(rows: Sequence[Line], dialect: Dialect, shape: tuple[bool, ...]) 
 
 
 def _header(above: Sequence[str], dialect: Dialect, width: int) -> list[str]:
-    """Take the names from the line above the data, and from the one before if that has units."""
+    """Return the column names from the line above the data, or the one above a row of units."""
     lines = [_COMMENT.sub("", text, count=1) if _is_comment(text) else text for text in above]
     plain = [line for line, text in zip(lines, above, strict=True) if not _is_comment(text)]
     for candidates in (plain, lines):
@@ -239,7 +239,7 @@ def _numbers(
     values, texts = array("d"), dict[int, list[str]]()
     for number, text in rows:
         cells = dialect.split(text.partition(" #")[0] or text)
-        # Between blanks a missing cell shifts its neighbours, so the row cannot be trusted.
+        # With blanks as the delimiter, a missing cell shifts the later ones, so it is an error.
         if len(cells) > width or (len(cells) < width and dialect.delimiter == " "):
             raise InputError(
                 f"line {number}: {text.strip()[:60]!r} has {len(cells)} cells where the table "
@@ -284,7 +284,7 @@ def _workbook_lines(path: Path, sheet: str | None) -> list[str]:
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             sheets = {page.title: list(map(line, page.values)) for page in book.worksheets}
-    except Exception as error:  # zipfile, the XML parser and openpyxl each have their own
+    except Exception as error:  # zipfile, the XML parser and openpyxl each raise their own types
         raise InputError(f"{path}: is not a readable workbook ({error}).") from error
     filled = [title for title, lines in sheets.items() if any(map(str.strip, lines))]
     if sheet is None and len(filled) > 1:

@@ -15,7 +15,7 @@ _MARKS = (
 
 
 def check_file(path: Path) -> None:
-    """Refuse a path that is not a readable file with something in it."""
+    """Refuse a path that is missing, unreadable or an empty file."""
     try:
         with path.open("rb") as file:
             empty = not file.read(1)

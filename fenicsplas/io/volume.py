@@ -1,4 +1,4 @@
-"""A tomography volume: a stack of slices, a file that states its layout, an array or raw bytes."""
+"""Read a tomography volume: slices, a self-describing scan file, an array or raw bytes."""
 
 import logging
 import math
@@ -21,7 +21,7 @@ _SLICES = (".tif", ".tiff"), (".dcm", ".ima"), (".png", ".bmp", ".jpg", ".jpeg")
 
 
 def files_of(path: Path) -> list[Path]:
-    """Return a volume's file with any data file, or a folder's slices by their numbers."""
+    """Return a volume's file with any separate data file, or a folder's slices in order."""
     if not path.is_dir():
         apart = path.suffix.lower() in (".mhd", ".nhdr") and path.is_file()
         named = re.findall(
@@ -74,7 +74,7 @@ def read_volume(
         crop: The first and the past-the-last index along each of those axes.
         shape: For raw bytes, the slices, rows and columns.
         dtype: For raw bytes, numpy's name of a voxel's type, such as "uint16" or ">u2".
-        room: The voxels that memory allows. More are refused before they are read.
+        room: The number of voxels that memory allows. More are refused before they are read.
     """
     files = files_of(path)
     kind = suffix_of(files[0]) if shape is None or path.is_dir() else path.suffix.lower()
@@ -97,6 +97,7 @@ def read_volume(
 def _whole(
     path: Path, kind: str, shape: Sequence[int] | None, dtype: str | None, room: float
 ) -> Scan:
+    """Return the uncropped volume and its spacing, mapped into memory where the format allows."""
     readers: dict[str, Callable[[], Scan]] = {
         ".npy": lambda: (read_array(path), None),
         ".mhd": lambda: scans.read_metaimage(path, room),
@@ -111,7 +112,7 @@ def _whole(
             return readers[kind]()
     except FenicsplasError:
         raise
-    except Exception as error:  # each library has its own
+    except Exception as error:  # each library raises its own types
         raise InputError(
             f"{path}: is not a readable {kind[1:].upper()} scan ({error!r:.200})."
         ) from error
@@ -125,7 +126,7 @@ def _read_images(
     def read(file: Path) -> np.ndarray:
         try:
             image = np.atleast_3d(io.imread(file))
-        except Exception as error:  # each codec has its own
+        except Exception as error:  # each codec raises its own types
             raise InputError(f"{file}: is not a readable image ({error!r:.200}).") from error
         if image.shape[2] > 2 and np.ptp(image[..., :3], axis=2).any():
             raise InputError(f"{file}: slices must be grey.")
@@ -143,6 +144,7 @@ def _read_images(
 def _window(
     path: Path, shape: Sequence[int], crop: Sequence[Sequence[int]] | None, room: float
 ) -> tuple[slice, ...]:
+    """Return the index ranges of the crop, after checking its bounds and its size."""
     if len(shape) != 3 or min(shape) < 3:
         raise InputError(f"{path}: is no volume of grey values: its shape is {tuple(shape)}.")
     ranges = crop or [(0, size) for size in shape]
@@ -185,7 +187,7 @@ def _read_tiff(path: Path, crop: Sequence[Sequence[int]] | None, room: float) ->
     check_file(current)
     logger: Any = logging.getLogger("tifffile")
     complaints: list[logging.LogRecord] = []
-    logger.addFilter(complaints.append)  # which returns None, so nothing is printed
+    logger.addFilter(complaints.append)  # the filter returns None, so nothing is printed
     try:
         with tifffile.TiffFile(current) as first:
             size, pages, spacing = first.pages[0].shape, len(first.pages), scans.tiff_spacing(first)
@@ -213,7 +215,7 @@ def _read_tiff(path: Path, crop: Sequence[Sequence[int]] | None, room: float) ->
         return np.stack(slices), spacing
     except FenicsplasError:
         raise
-    except Exception as error:  # each codec has its own
+    except Exception as error:  # each codec raises its own types
         raise InputError(f"{current}: is not a readable TIFF file ({error}).") from error
     finally:
         logger.removeFilter(complaints.append)

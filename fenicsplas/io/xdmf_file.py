@@ -53,7 +53,7 @@ def topology_of(blocks: Blocks) -> tuple[str, np.ndarray]:
 
 
 def unmixed(topology: np.ndarray) -> Blocks:
-    """Cut a mixed topology into its runs of like cells."""
+    """Split a Mixed topology into blocks of consecutive cells of one kind."""
     runs: list[tuple[str, list[list[int]]]] = []
     entries, at = topology.tolist(), 0
     while at < len(entries):
@@ -75,7 +75,7 @@ class Array:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """As the XML states it."""
+        """The dimensions that the XML states."""
         return tuple(map(int, self.element.attrib["Dimensions"].split()))
 
     def read(self, rows: slice = slice(None)) -> np.ndarray:
@@ -99,7 +99,7 @@ class Array:
 
 @dataclass(frozen=True)
 class Grid:
-    """A uniform grid. One that includes another's mesh has that of the first grid.
+    """A uniform grid. One without a mesh of its own has that of the included or first grid.
 
     Attributes:
         kind: meshio's name of the cells, or "mixed".
@@ -116,7 +116,7 @@ class Grid:
 
 @contextmanager
 def reading() -> Iterator[None]:
-    """Turn what a damaged file makes the XML parser, h5py or numpy raise into one error."""
+    """Turn any error of the XML parser, h5py or numpy on a damaged file into an `InputError`."""
     try:
         yield
     except FenicsplasError:
@@ -160,13 +160,16 @@ def read_grids(path: Path, name: str | None = None) -> list[Grid]:
 
 
 def _included(grid: ET.Element, earlier: list[Grid]) -> list[Grid]:
-    """Return the grid that an XInclude names, if it does, and then the others."""
+    """Return the earlier grids, with any that this grid's XInclude names put first."""
     pointers = " ".join(one.get("xpointer", "") for one in grid)
     return [one for one in earlier if f"'{one.name}'" in pointers.replace('"', "'")] + earlier
 
 
 def _of_one_mesh(grids: list[Grid], name: str | None) -> list[Grid]:
-    """A mesh is a grid with nodes of its own, unless it repeats the first at a later time."""
+    """Return the grids that belong to the mesh `name`, or to the file's only mesh.
+
+    A grid with nodes of its own counts as another mesh, unless it is a later step of a time series.
+    """
 
     def nodes(grid: Grid) -> str | None:
         return grid.geometry.element.text
@@ -187,7 +190,7 @@ def _of_one_mesh(grids: list[Grid], name: str | None) -> list[Grid]:
 
 
 def _listed_times(root: ET.Element) -> dict[ET.Element, float]:
-    """Time the members of each series by its list, or else by their place in it."""
+    """Return the time of each grid of a series: from its Time list, or else its index."""
     times: dict[ET.Element, float] = {}
     for collection in root.iter("Grid"):
         members = collection.findall("Grid")

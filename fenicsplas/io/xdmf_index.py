@@ -1,4 +1,4 @@
-"""The XML half of a result: one temporal collection, each step holding the mesh and all fields.
+"""The XML index of a result: one temporal collection, with the mesh and all fields in each step.
 
 dolfinx writes one grid per field, tied by XInclude, which pyvista and meshio cannot read whole.
 """
@@ -17,13 +17,13 @@ FORMAT = 1
 
 INCOMPLETE = ".incomplete"
 KEYS, VOLUMES = "fenicsplas_keys", "fenicsplas_volumes"
-"""Datasets that no step lists: each cell's or point's number on any partition, and its volume."""
+"""Datasets that viewers do not see: each cell's or point's global number, and its volume."""
 
 _ATTRIBUTE_TYPES = {1: "Scalar", 3: "Vector", 9: "Tensor"}
 
 
 class Item(NamedTuple):
-    """A dataset of the HDF5 file: its path and shape, whether it is per "Cell" or "Node"."""
+    """A dataset of the HDF5 file: its path, its shape, and whether it is per "Cell" or "Node"."""
 
     path: str
     shape: tuple[int, ...]
@@ -37,7 +37,7 @@ class Index:
 
     Attributes:
         topology_type: XDMF's name of the cells.
-        cells: Their number.
+        cells: The number of cells.
         steps: The time of each step, with its fields.
         hidden: The datasets `KEYS` and `VOLUMES`.
         complete: False if the solve stopped before the end of the load.

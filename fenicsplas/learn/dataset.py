@@ -20,7 +20,7 @@ MANIFEST = "dataset.json"
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """One specimen. The arrays after the grid have a row for each point that Neuber's rule yields.
+    """One specimen. The arrays from `positions` on have a row for each point that dissipates.
 
     Attributes:
         voxels: The elastic von Mises stress on a grid, and -1 in pores and outside. The
@@ -29,7 +29,7 @@ class Example:
         positions: Shape (points, 3).
         elastic: The elastic von Mises stress at f = 1.
         features: Each point's `point_features`.
-        neuber: The dissipation of the last period, by the corrector.
+        neuber: The dissipation of the last period, by Neuber's rule, which selects the points.
         equilibrated: The same by the equilibrated method.
         reference: The same by the reference method.
         medoids: The rows of the K-medoids points.
@@ -46,11 +46,11 @@ class Example:
     medoids: Ints
 
     def grid(self, voxel_size: float) -> Grid:
-        """Return the voxels with their place."""
+        """Return the voxels as a `Grid`, which knows their position and size."""
         return Grid(self.voxels, self.first_voxel, voxel_size)
 
     def save(self, path: Path) -> None:
-        """Write the file whole, or not at all."""
+        """Write the file atomically, so that an interrupted run leaves no partial one."""
         with replacing(path) as staged:
             np.savez_compressed(staged, format=FORMAT, **vars(self))
 
@@ -60,7 +60,7 @@ class Example:
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 return cls(*(stored[field.name] for field in fields(cls)))
-        except Exception as error:  # zipfile, zlib and numpy each have their own
+        except Exception as error:  # zipfile, zlib and numpy each raise their own types
             raise InputError(
                 f"{path}: is damaged ({error}). Run fenicsplas dataset again to make it anew."
             ) from error
@@ -91,7 +91,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def open_for(folder: Path, description: dict[str, Any]) -> None:
-    """Start a data set, or check that the one there was made in the same way."""
+    """Start a data set in a folder, or check that the one there has the same description."""
     manifest = json.loads(json.dumps({"format": FORMAT} | description))
     if not (folder / MANIFEST).exists():
         with replacing(folder / MANIFEST) as staged:

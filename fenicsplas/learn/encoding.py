@@ -1,4 +1,4 @@
-"""Between physical fields and the numbers of order 1 that a network takes and gives."""
+"""Scale physical fields to the network's inputs and outputs, which are of order 1, and back."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,8 @@ from fenicsplas.learn.recipe import Recipe
 from fenicsplas.learn.setting import Setting
 from fenicsplas.learn.voxels import VOID, Grid
 
-_FLOOR = 1e-3  # of the largest dissipation, which keeps logarithms finite
-_MARGIN = 0.02  # of the threshold stress, which keeps ratios of overloads finite
+_FLOOR = 1e-3  # a share of the largest dissipation, added to keep logarithms finite
+_MARGIN = 0.02  # added to each overload, to keep ratios of overloads finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Encoding:
 
     Attributes:
         largest_stress: The largest elastic von Mises stress in training.
-        largest_dissipation: The corrector's dissipation there.
+        largest_dissipation: The largest dissipation by Neuber's rule in training.
     """
 
     setting: Setting
@@ -28,7 +28,7 @@ class Encoding:
     largest_dissipation: float
 
     def field(self, elastic: Floats) -> Floats:
-        """Return the input field for elastic stresses, over its largest value in training."""
+        """Return the input field for elastic stresses, divided by its largest in training."""
         if self.recipe.input == "elastic":
             return elastic / self.largest_stress
         return self.setting.dissipation(elastic) / self.largest_dissipation
@@ -40,33 +40,34 @@ class Encoding:
         return elastic._replace(values=values)
 
     def channels(self, neighbourhoods: Singles) -> Singles:
-        """Return shape (n, channels, 16, 16, 16)."""
+        """Return the network's input channels, of shape (n, channels, 16, 16, 16)."""
         if not self.recipe.geometry_channel:
             return neighbourhoods[:, None]
         void = (neighbourhoods < 0).astype(np.float32)
         if self.recipe.input == "dissipation":
             return np.stack([neighbourhoods + void, void], axis=1)
-        # What moves stress about is the part above the threshold, so that is set apart.
+        # Only stress above the threshold is redistributed, so that part gets its own channel.
         threshold = np.float32(self.setting.threshold / self.largest_stress)
         above = np.maximum(neighbourhoods - threshold, 0) * np.float32(3 / (1 - threshold))
         return np.stack([neighbourhoods + void, void, above], axis=1)
 
     @property
     def channel_count(self) -> int:
-        """The number that `channels` gives."""
+        """The number of input channels that `channels` returns."""
         return int(self.channels(np.zeros((1, 1), dtype=np.float32)).shape[1])
 
     def centre(self, elastic: Floats, features: Floats) -> Floats:
-        """Return what the network learns of each point itself: perhaps nothing."""
+        """Return the inputs that describe each point itself. There may be no columns."""
         overload = self._overload(elastic) / self._overload(np.array(self.largest_stress))
         own = [3 * overload, np.log(overload) / 2 + 1] if self.recipe.centre_value else []
         return np.column_stack([*own, features if self.recipe.point_features else features[:, :0]])
 
     def _overload(self, stress: Floats) -> Floats:
+        """Return the relative excess of a stress over the threshold, plus `_MARGIN`."""
         return np.maximum(stress / self.setting.threshold - 1, 0) + _MARGIN
 
     def target(self, elastic: Floats, reference: Floats) -> Floats:
-        """Return what the network should give."""
+        """Return the training target, given the elastic stress and the reference dissipation."""
         neuber, scale, kind = (
             self.setting.dissipation(elastic),
             self.largest_dissipation,

@@ -1,4 +1,4 @@
-"""Make training data: random porous specimens, each solved by the corrector and in full."""
+"""Make training data: random porous specimens, solved by Neuber's rule and both global methods."""
 
 import warnings
 from collections.abc import Sequence
@@ -53,7 +53,7 @@ def generate(
 
 
 def _as_stored(folder: Path, setting: Setting) -> Setting:
-    """Go on with a data set's own constants, if they stand for the same material."""
+    """Return the setting with an existing data set's constants, if they are the same material."""
     if (folder / dataset.MANIFEST).exists():
         stored = Setting.from_json(dataset.read_manifest(folder))
         if stored.holds_for(setting.material):
@@ -70,7 +70,7 @@ def _whole(path: Path) -> bool:
 
 
 def example_of(elastic: ElasticSolution, setting: Setting) -> dataset.Example:
-    """Solve a specimen, which one rank holds, by three methods."""
+    """Solve a specimen on one rank by `neuber`, `equilibrated` and `reference`."""
 
     def solved(
         method: str, substeps: int | None = None, tolerance: float | None = None
@@ -98,7 +98,7 @@ def example_of(elastic: ElasticSolution, setting: Setting) -> dataset.Example:
 
 
 def medoids(values: Floats, count: int = MEDOIDS) -> Ints:
-    """Return the rows of the K-medoids of the corrector's dissipation."""
+    """Return the rows of `count` representative values, found by K-medoids clustering."""
     if len(values) <= count:
         return np.arange(len(values))
     ranks = np.unique(np.linspace(0, len(values) - 1, _CLUSTERED).round().astype(int))

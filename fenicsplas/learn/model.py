@@ -1,4 +1,4 @@
-"""A trained network with all that it holds for, and its file."""
+"""A trained network with the material, load and scaling that it is valid for, and its file."""
 
 import json
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ _BATCH = 128
 
 @dataclass(eq=False)
 class Model:
-    """A network, its scaling, the look of its training data, and a record of its training."""
+    """A network, its scaling, the range of its training inputs, and a record of its training."""
 
     network: Network
     encoding: Encoding
@@ -34,7 +34,7 @@ class Model:
     training: dict[str, Any]
 
     def predict(self, grid: Grid, positions: Floats, elastic: Floats, features: Floats) -> Floats:
-        """Return the dissipation at points, from the elastic stress on a grid and at them."""
+        """Return the dissipation at points, from the elastic stress there and on a grid."""
         encoding, starts = self.encoding, grid.starts(positions)
         inputs, centre, output = (
             encoding.grid(grid),
@@ -95,7 +95,8 @@ class Model:
                 positive_number(key, described["scaling"][key]) for key in ("stress", "dissipation")
             )
             encoding = Encoding(Setting.from_json(described), Recipe(**described["recipe"]), *sizes)
-            with torch.device("meta"):  # the file's tensors, not its text, decide what is allocated
+            # The meta device allocates nothing, so a damaged recipe cannot exhaust the memory.
+            with torch.device("meta"):
                 network = Network(encoding.recipe, encoding.channel_count)
             stored = require("safetensors.torch").load(path.read_bytes())
             weights = under("network.", stored)
@@ -104,7 +105,7 @@ class Model:
             network.load_state_dict(weights, assign=True)
             familiar = Familiar(**{k: v.numpy() for k, v in under("familiar.", stored).items()})
             return cls(network, encoding, familiar, dict(described["training"])), stored
-        except Exception as error:  # safetensors, json and torch each have their own
+        except Exception as error:  # safetensors, json and torch each raise their own types
             raise InputError(
                 f"{path}: is not a model made by fenicsplas train ({error})."
             ) from error

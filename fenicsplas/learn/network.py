@@ -44,7 +44,7 @@ class Network(nn.Module):
         self.last = nn.Linear(recipe.hidden, 1)
 
     def forward(self, voxels: torch.Tensor, centre: torch.Tensor) -> torch.Tensor:
-        """Map shapes (n, channels, 16, 16, 16) and (n, own values) to (n,)."""
+        """Map voxels, (n, channels, 16, 16, 16), and point inputs, (n, inputs), to shape (n,)."""
         hidden = self.dense(self.convolutions(voxels))
         if self.centre is not None:
             hidden = hidden + self.centre(centre)
@@ -52,7 +52,7 @@ class Network(nn.Module):
         return torch.exp(output) if self.recipe.target == "value" else output
 
     def on_arrays(self, voxels: Singles, centre: np.ndarray, symmetry: int = 0) -> torch.Tensor:
-        """Run on one of the `SYMMETRIES` of some neighbourhoods, on the network's device."""
+        """Run on numpy neighbourhoods, after transforming them by one of the `SYMMETRIES`."""
         device, (*mirrors, exchange) = self.last.weight.device, SYMMETRIES[symmetry]
         image = torch.from_numpy(voxels).to(device).flip([2 + i for i in range(3) if mirrors[i]])
         image = image.transpose(3, 4) if exchange else image
@@ -61,7 +61,7 @@ class Network(nn.Module):
 
 
 def best_device() -> str:
-    """Name a GPU if there is one."""
+    """Return torch's name of a GPU if there is one, and "cpu" otherwise."""
     return (
         "cuda"
         if torch.cuda.is_available()

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from fenicsplas.fem.corrector import PlasticCorrector
 
 SHIPPED = Path(__file__).with_name("porous_steel.safetensors")
-_UNFAMILIAR = 0.05  # ten times the share in training
+_UNFAMILIAR = 0.05  # warn above this share of unfamiliar points, ten times that in training
 
 
 class NeuralCorrector:

@@ -1,4 +1,4 @@
-"""Tell neighbourhoods that are unlike those of training, where the network cannot be trusted."""
+"""Detect neighbourhoods unlike those of training, where the network cannot be trusted."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ _USUAL = 99.5  # the percentile of training neighbourhoods that count as familia
 
 
 def describe(neighbourhoods: Singles, threshold: float) -> Floats:
-    """Sum up the shape of the voids and of the stress, for neighbourhoods of elastic stress."""
+    """Return a row of statistics of the voids and the elastic stress for each neighbourhood."""
     columns = []
     for margin in (0, SIDE // 4):
         cube = neighbourhoods[
@@ -30,7 +30,7 @@ def describe(neighbourhoods: Singles, threshold: float) -> Floats:
 
 
 class Familiar(NamedTuple):
-    """The ellipsoid that holds the descriptions of nearly all training neighbourhoods."""
+    """The ellipsoid that holds the `describe` rows of nearly all training neighbourhoods."""
 
     centre: Floats
     whitening: Floats

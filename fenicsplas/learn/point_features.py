@@ -1,8 +1,9 @@
-"""What a point's own cell and stress state add to the voxels around it.
+"""Network inputs from a point's own cell and stress state, in addition to the voxels around it.
 
-Half of what the voxels cannot explain is at the scale of the cells, which are larger than a
-voxel but not on its grid. So each point also gets the change of its stress under a few Jacobi
-sweeps that relax Neuber's plastic strain. A sweep reaches one cell further, and solves nothing.
+Half of the error that the voxels leave arises at the scale of the cells, which are larger than a
+voxel and not aligned with the grid. So each point also gets the change of its stress under a few
+Jacobi sweeps that relax Neuber's plastic strain. Each sweep reaches one cell further, and needs no
+linear solve.
 """
 
 import numpy as np

@@ -19,14 +19,15 @@ class Recipe(Spec):
         centre_value: Whether the point's own value joins the first dense layer.
         point_features: Whether its stress state, and how its stress relaxes in the cells
             around it, join that value.
-        symmetries: Whether to train on, and average over, the 16 images that keep the x axis.
+        symmetries: Whether to train on, and average over, the 16 mirror images and rotations
+            that keep the x axis.
         points: Train on each specimen's "medoids", or on "all" its yielding points.
-        channels: Of the first convolution. The second has twice as many.
+        channels: The output channels of the first convolution. The second has twice as many.
         hidden: The width of the first dense layer.
-        batch: The examples in a step.
-        learning_rate: Adam's at the start. It halves when validation stalls.
-        epochs: The most epochs. With all points, an epoch draws 400 a specimen.
-        patience: The epochs without a better validation loss that end the training.
+        batch: The number of points in one optimiser step.
+        learning_rate: Adam's initial rate. It halves when validation stalls.
+        epochs: The most epochs. With all points, an epoch draws 400 points per specimen.
+        patience: Training ends after this many epochs without a better validation loss.
     """
 
     input: Literal["elastic", "dissipation"] = "dissipation"

@@ -13,7 +13,7 @@ from fenicsplas.post.measures import in_cone
 
 
 def test_set(folder: Path, training: Path) -> list[Example]:
-    """Read a data set of the same setting as another, which shares no specimen with it."""
+    """Read a test set, which must have the training set's setting and none of its specimens."""
     ours, theirs = dataset.read_manifest(folder), dataset.read_manifest(training)
     if any(ours[key] != theirs[key] for key in ("material", "load", "voxel_size")):
         raise InputError(f"{folder}: has another material, load or voxel size than {training}.")
@@ -29,7 +29,10 @@ def test_set(folder: Path, training: Path) -> list[Example]:
 
 
 def in_the_cone(predictor: Model | str, examples: Sequence[Example]) -> float:
-    """Score a model, or the method "neuber" or "equilibrated"."""
+    """Return the share of medoid points within ±20 % of the reference.
+
+    The predictor is a model, or the method "neuber" or "equilibrated".
+    """
     inside = []
     for example in examples:
         rows = example.medoids

@@ -1,4 +1,4 @@
-"""What a data set, and a network trained on it, hold for: a material, a load and a voxel size."""
+"""The material, load and voxel size for which a data set and its networks are valid."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,10 +37,10 @@ class Setting:
         return cls(Material(**data["material"]), load, size)
 
     def holds_for(self, material: Material) -> bool:
-        """Tell whether a material is this one.
+        """Tell whether a material is the same as this setting's.
 
-        Release 0.1 fitted Chaboche terms to K and n, and stored those. They still stand for the
-        handbook material whose curve they follow.
+        Release 0.1 fitted Chaboche terms to a handbook's K and n, and stored the terms. A stored
+        material of that kind counts as the same if it follows the handbook material's cyclic curve.
         """
         ours = self.material
         if material.hardening == ours.hardening:
@@ -53,7 +53,7 @@ class Setting:
         return ours.hardening == "chaboche" and any(np.allclose(c, wanted, 0.015) for c in curves)
 
     def check(self, material: Material, load: Load) -> None:
-        """Refuse another material or load. Other steps between the same peaks are no change."""
+        """Refuse another material or load. A load may have other steps between the same peaks."""
         if not self.holds_for(material):
             raise InputError(
                 f"the network was trained for another material, {self.material}. "
@@ -71,6 +71,7 @@ class Setting:
 
     @cached_property
     def _curve(self) -> tuple[Floats, Floats]:
+        """Elastic stresses from the threshold upwards, and Neuber's dissipation for each."""
         stress = self.material.sigma_y / self.load.peak * np.geomspace(1, 100, 40_000)
         dissipation = self.dissipation(stress)
         start = max(int(np.argmax(dissipation > 0)) - 1, 0)

@@ -20,12 +20,13 @@ from fenicsplas.materials.material import Material, law_of
 QUANTITIES = (*AT_A_STEP, *OVER_A_PERIOD, "e", "von_mises")
 _CHUNK = 4096
 _MAX_SAMPLES = 5000
-_SCAN, _SLIGHT = 32, 3e-3  # stresses per sample in the search for kinks, and the least one
+_SCAN = 32  # trial stresses per training sample, in the search for kinks
+_SLIGHT = 3e-3  # the smallest kink that counts, relative to the largest value
 _NOTABLE_ERROR = 0.01
 
 
 class _Piece(NamedTuple):
-    """A process for the stresses above `start`, on which the quantity is smooth.
+    """A Gaussian process for one range of stress, from `start`, where the quantity is smooth.
 
     It models the secant slope from the piece's start, so the pieces join. That slope is
     taken as its logarithm if it has one sign, and as its inverse hyperbolic sine otherwise.
@@ -148,10 +149,10 @@ class GaussianSurrogate:
         return float(low)
 
     def _kinks(self, samples: int) -> list[float]:
-        """Find the bends, where a later branch starts to flow, that would blur the fit most."""
+        """Return the stresses at the sharpest kinks, where a later branch starts to yield."""
         stress = np.geomspace(self.threshold, self.max_stress, _SCAN * samples)
         values, kinks = self._plastic_part(stress), list[float]()
-        bend = np.abs(np.diff(values, 4))  # a smooth curve leaves next to nothing of these
+        bend = np.abs(np.diff(values, 4))  # fourth differences are near zero where it is smooth
         while len(kinks) < samples // 10 and _SCAN * bend.max() > _SLIGHT * np.abs(values).max():
             worst = int(bend.argmax())
             near = np.geomspace(stress[worst], stress[worst + 4], 201)

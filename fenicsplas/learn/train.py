@@ -22,8 +22,8 @@ from fenicsplas.learn.recipe import Recipe
 from fenicsplas.learn.setting import Setting
 from fenicsplas.post.measures import in_cone
 
-_VALIDATION = 0.15  # of the specimens, which only decide when to stop
-_DRAWN = 400  # points a specimen in an epoch over all points
+_VALIDATION = 0.15  # the share of specimens held out, to choose the rate and when to stop
+_DRAWN = 400  # the most points per specimen that one epoch draws
 
 
 class _Points:
@@ -59,7 +59,7 @@ class _Points:
         return output, torch.nn.functional.huber_loss(output, target, delta=0.1)
 
     def score(self, network: Network) -> tuple[float, float]:
-        """Return the mean loss, and the share of the points that lie in the cone."""
+        """Return the mean loss, and the share of points within ±20 % of the reference."""
         batches = np.array_split(np.arange(len(self)), math.ceil(len(self) / 128))
         with torch.inference_mode():
             outputs, losses = zip(*(self.run(network, rows) for rows in batches), strict=True)
@@ -71,7 +71,8 @@ class _Points:
 def train(folder: Path, path: Path, recipe: Recipe, specimens: int | None, seed: int) -> Model:
     """Train on the first specimens of a data set, and write the best model to `path`.
 
-    Beside it go NAME.curve.csv, and, until the end, a checkpoint from which a rerun goes on.
+    The learning curve is written beside it as NAME.curve.csv. A checkpoint is kept there until the
+    end, so that an interrupted training resumes when it is run again.
     """
     setting, paths = Setting.from_json(dataset.read_manifest(folder)), dataset.example_paths(folder)
     if len(paths) < max(specimens or 2, 2) or specimens == 1:
@@ -109,7 +110,7 @@ def _untrained(
 
 
 class _Training:
-    """The epochs of one training. The curve so far decides the rate and when to stop."""
+    """One training run. Its losses so far decide the learning rate and when to stop."""
 
     def __init__(self, model: Model, path: Path) -> None:
         self.model, self.path, self.recipe = model, path, model.encoding.recipe
@@ -149,7 +150,11 @@ class _Training:
         self.checkpoint.unlink(missing_ok=True)
 
     def _rate(self) -> float:
-        """Halve the rate after each third of the patience without progress; 0 means stop."""
+        """Return the learning rate, or 0 to stop.
+
+        The rate halves each time that a third of `patience` passes without a better validation
+        loss.
+        """
         rate, best, stalled = self.recipe.learning_rate, math.inf, 0
         for _, _, loss, _ in self.curve:
             best, stalled = (loss, 0) if loss < 0.995 * best else (best, stalled + 1)

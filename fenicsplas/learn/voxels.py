@@ -21,10 +21,12 @@ _TETRAHEDRA_OF_A_HEXAHEDRON = [[0, a, a + b, 7] for a, b, _ in itertools.permuta
 
 
 class Grid(NamedTuple):
-    """Values at voxel centres, and `VOID` in pores and outside. Voxel (0, 0, 0) starts at 0.
+    """A field at voxel centres, with `VOID` in pores and outside the part.
+
+    Voxel (0, 0, 0) has its lower corner at the origin.
 
     Attributes:
-        values: A box of the infinite grid.
+        values: The values in one box-shaped part of an unbounded grid.
         first: The index of that box's first voxel.
         voxel_size: The edge of a voxel.
     """
@@ -48,7 +50,10 @@ class Grid(NamedTuple):
 
 
 def _first_voxels(positions: Floats, voxel_size: float) -> Ints:
-    """Centre on the nearest corner of the grid, so that a mirror image stays centred."""
+    """Return the index of the first voxel of each position's neighbourhood.
+
+    A neighbourhood is centred on the nearest grid corner, so that its mirror image stays centred.
+    """
     return np.floor(positions / voxel_size + 0.5 + 1e-7).astype(np.int64) - SIDE // 2
 
 
@@ -112,7 +117,7 @@ def _rasterise(corners: Floats, points: Floats, lower: Ints, upper: Ints) -> tup
 
 @kernel
 def _inside(tetrahedron: Floats, lower: Ints, upper: Ints) -> list[tuple[int, int, int]]:
-    """Return the points with whole coordinates that lie both in a tetrahedron and in a box."""
+    """Return the integer grid points that lie both in a tetrahedron and in a box."""
     found = [(0, 0, 0)][:0]
     low = [max(int(np.ceil(tetrahedron[:, a].min() - 1e-9)), lower[a]) for a in range(3)]
     high = [min(int(np.floor(tetrahedron[:, a].max() + 1e-9)) + 1, upper[a]) for a in range(3)]

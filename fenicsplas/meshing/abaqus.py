@@ -27,13 +27,17 @@ def read_inp(path: Path) -> MeshArrays:
 
 
 def plane_model(model: Model) -> str | None:
-    """Return what the types of the elements say of a 2D mesh, if they agree."""
+    """Return the 2D model, such as "plane_strain", that the element types imply, if any."""
     found = {_MODELS.get(name[:3]) for name in model.types if name.startswith("C")}
     return found.pop() if len(found) == 1 else None
 
 
 def mesh_of_model(path: Path, model: Model, more: Sequence[Block] = ()) -> MeshArrays:
-    """Lay the instances out one after the other. `more` are exact groups on those nodes."""
+    """Join all instances into one mesh.
+
+    `more` holds further groups, on nodes numbered through all instances. Their node sets are
+    `exact` in the sense of `assemble`.
+    """
     scopes = model.scopes
     points: list[Floats] = [np.empty((0, 3))]
     blocks: list[Block] = []
@@ -59,7 +63,7 @@ def mesh_of_model(path: Path, model: Model, more: Sequence[Block] = ()) -> MeshA
 
 
 def _kept_apart(blocks: list[Block]) -> list[Block]:
-    """Rename a node set and a surface of one name to nset_NAME and surface_NAME, if they differ."""
+    """Rename a node set and a surface that share a name but differ: nset_NAME, surface_NAME."""
     nodes: dict[tuple[str, str], list[Ints]] = {}
     corners: list[Ints] = [np.empty(0, dtype=np.int64)]
     for block in blocks:
@@ -95,7 +99,10 @@ def _word(block: Block) -> str:
 def _blocks(
     scope: Scope, offset: int, names: dict[str, list[str]], whole: list[str]
 ) -> Iterator[Block]:
-    """Yield a scope's elements, sides and node sets, with nodes counted from `offset`."""
+    """Yield a scope's elements, surfaces and node sets, with nodes counted from `offset`.
+
+    `names` gives the group names of each set, and `whole` those of groups that hold all elements.
+    """
     numbers = np.concatenate([np.empty(0, dtype=np.int64), *scope.numbers])
     row_of = row_finder(numbers, "node")
     sets = [

@@ -30,7 +30,7 @@ _TYPES = (
 )
 _NOT_SOLID = r"(B[23]|SPRING|DASHPOT|MASS|ROTARYI|CONN|DCOUP|GAP|RB[23])"
 _NOT_READ = {"tie", "equation", "mpc", "coupling", "kinematiccoupling", "rigidbody", "contactpair"}
-OF_THE_ASSEMBLY = "^"  # starts the key of an assembly's set, since a part's may have its name
+OF_THE_ASSEMBLY = "^"  # prefixes the key of an assembly's set, since a part's may share its name
 _GENERATORS = {"ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy"}
 
 
@@ -44,7 +44,7 @@ class Scope:
     sets: dict[tuple[str, str], list[Ints]] = field(default_factory=dict)
 
     def members(self, kind: str, entry: str, card: Card) -> Ints:
-        """Return the numbers that an entry stands for."""
+        """Return the node or element numbers of an entry, which is a number or a set's name."""
         if re.fullmatch(r"[0-9]{1,18}", entry):
             return np.array([int(entry)])
         if (kind, entry.upper()) not in self.sets:
@@ -53,7 +53,15 @@ class Scope:
 
 
 class Model:
-    """Follows the cards of a file. Each instance gets a scope of its own."""
+    """The mesh of a file, built up card by card. Each instance gets a scope of its own.
+
+    Attributes:
+        scope: The scope that the next card adds to.
+        top: The scope outside all parts and instances.
+        shown: For each set or instance that becomes a group, its name as the file spells it.
+        left_out: The keywords and element types that were skipped, for a warning.
+        types: The element types in the file, such as C3D10.
+    """
 
     def __init__(self) -> None:
         self.scope = self.top = Scope()
@@ -66,17 +74,17 @@ class Model:
 
     @property
     def scopes(self) -> dict[str, Scope]:
-        """Those with elements, by the name of their instance."""
+        """The scopes that have elements, by the name of their instance."""
         found = {"": self.top} | (self.instances or self.parts)
         return {name: scope for name, scope in found.items() if scope.elements}
 
     def mark(self, name: str, holder: Scope, kind: str, members: Ints) -> None:
-        """Add to a set of our own, which becomes a group of that name."""
+        """Add members to a set that the file does not name. It becomes a group called `name`."""
         self.shown[name.upper()] = name
         self._add(holder, kind, name.upper(), members)
 
     def follow(self, card: Card) -> None:
-        """Take in a card, if it is about the mesh."""
+        """Read a card into the model, if it is about the mesh."""
         if card.keyword in _GENERATORS or (card.keyword == "system" and card.lines):
             raise card.error("is not supported. Export the mesh with all its nodes and elements")
         if card.keyword in _NOT_READ:
@@ -106,6 +114,7 @@ class Model:
         self.scope, self._placing = self.top, None
 
     def _key(self, card: Card, option: str) -> str:
+        """Return the key of the set or instance that an option names, and note it in `shown`."""
         name = card.option(option)
         outside = self.scope is self.top and self.instances and card.keyword != "instance"
         key = (OF_THE_ASSEMBLY if outside else "") + name.upper()
@@ -148,7 +157,7 @@ class Model:
             self._add(self.scope, "elset", self._key(card, "elset"), numbers)
 
     def _owner(self, entry: str, card: Card) -> tuple[Scope, str]:
-        """Resolve a name that may start with that of an instance."""
+        """Return the scope and the bare name of an entry, which may be written INSTANCE.NAME."""
         instance, _, rest = entry.partition(".")
         if rest and instance.upper() in self.instances:
             return self.instances[instance.upper()], rest

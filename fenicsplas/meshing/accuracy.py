@@ -11,7 +11,7 @@ class Accuracy(Spec):
     """The keys that every geometry has.
 
     Attributes:
-        tolerance: The elastic solve then refines the mesh until the surface stress at the hot
+        tolerance: If set, the elastic solve refines the mesh until the surface stress at the hot
             spots is this accurate, such as 0.02.
         max_cells: The most cells to refine to; by default 500,000, or fewer if memory is short.
     """

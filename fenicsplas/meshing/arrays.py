@@ -39,7 +39,7 @@ class MeshArrays:
         groups: For each name and dimension, the members: cell numbers in the mesh's own
             dimension, and below it one row of corner nodes per face, edge or node.
         notes: What a user should know about how the mesh was made.
-        model: That of a 2D mesh, if its file's type of element tells.
+        model: For a 2D mesh, the model that its element type implies, such as "plane_strain".
     """
 
     points: Floats
@@ -67,7 +67,7 @@ class MeshArrays:
         return replace(self, kind=kind.linear, cells=self.cells[:, : kind.corners]).compact()
 
     def middle_nodes(self) -> dict[str, Floats]:
-        """Return the positions of each group's nodes that are no corners, where it has any."""
+        """Return the positions of each group's mid-side nodes, for groups that have any."""
         is_corner = np.zeros(len(self.points), dtype=bool)
         is_corner[self.cells[:, : KINDS[self.kind].corners]] = True
         nodes = {name: by_dim[0].ravel() for name, by_dim in self.groups.items() if 0 in by_dim}

@@ -19,13 +19,13 @@ _DIMENSIONS = ("point", "curve", "surface")
 def assemble(
     points: Floats, blocks: Sequence[Block], foreign: bool = True, exact: Container[str] = ()
 ) -> MeshArrays:
-    """Let the highest dimension give the cells, and the others give groups.
+    """Make a mesh of the blocks of the highest dimension, with the other blocks as groups.
 
     Args:
         points: Shape (nodes, 2 or 3).
         blocks: Cells of any dimension. Groups of "vertex" cells are node sets.
         foreign: Whether the mesh was made elsewhere, and has to be checked for folds.
-        exact: The node sets that stand for no edge whose middle node they lack.
+        exact: The names of node sets that span an edge only if they hold its middle node too.
     """
     blocks = [block for block in blocks if len(block.nodes)]
     dim = _checked_dimension(points, blocks)
@@ -118,6 +118,7 @@ def _checked_dimension(points: Floats, blocks: Sequence[Block]) -> int:
 
 
 def _flat(points: Floats, cells: Ints) -> Floats:
+    """Drop the z coordinate of a 2D mesh, and refuse one on which z varies."""
     extent = np.ptp(points[np.unique(cells)], axis=0)
     if extent[2:].sum() > 1e-6 * extent.max():
         raise InputError(
@@ -128,7 +129,10 @@ def _flat(points: Floats, cells: Ints) -> Floats:
 
 
 def _unambiguous(blocks: Sequence[Block]) -> list[tuple[Block, str, Ints]]:
-    """List the groups. Numbers count by dimension, so a curve 1 is kept from a surface 1."""
+    """List each group with its block and rows.
+
+    Numbered groups count per dimension, so a clash is renamed, as in curve_1 and surface_1.
+    """
     dims: dict[str, set[int]] = {}
     for block in blocks:
         for name in block.groups:

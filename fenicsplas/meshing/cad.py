@@ -18,7 +18,7 @@ from fenicsplas.meshing.gmsh_model import Gmsh, Recipe, generate, gmsh_model, se
 UNITS = {"mm": "MM", "cm": "CM", "m": "M", "um": "UM", "in": "INCH"}
 _PREFIXES = {"": "metres", "MILLI": "millimetres", "CENTI": "centimetres", "MICRO": "micrometres"}
 _CELLS_PER_CIRCLE = 16
-_SHARP = 40  # degrees between two facets of an STL file, from which on they meet in an edge
+_SHARP = 40  # degrees; STL facets that meet at a larger angle belong to different faces
 
 
 class Sizing(NamedTuple):
@@ -100,7 +100,7 @@ def _import(gmsh: Gmsh, path: Path, unit: str | None) -> None:
 
 
 def _wrap(gmsh: Gmsh, path: Path) -> None:
-    """Make a solid of closed triangles. The largest shell is its outside, and others are pores."""
+    """Make a solid of an STL surface. The largest shell is its outside, and others are pores."""
     from scipy.sparse import coo_array, csgraph
 
     model = gmsh.model

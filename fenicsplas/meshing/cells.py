@@ -51,7 +51,7 @@ EDGES = {
     "wedge": [(0, 1), (1, 2), (2, 0), (3, 4), (4, 5), (5, 3), (0, 3), (1, 4), (2, 5)],
     "pyramid": [(0, 1), (1, 2), (2, 3), (3, 0), (0, 4), (1, 4), (2, 4), (3, 4)],
 }
-"""The corners of each edge, in the order of the nodes in their middles."""
+"""The corners of each edge, in the order of the mid-side nodes."""
 
 FACETS: dict[str, list[tuple[int, ...]]] = {
     "triangle": [*EDGES["triangle"]],
@@ -68,10 +68,10 @@ FACETS: dict[str, list[tuple[int, ...]]] = {
     "wedge": [(0, 1, 2), (3, 5, 4), (0, 3, 4, 1), (1, 4, 5, 2), (2, 5, 3, 0)],
     "pyramid": [(0, 1, 2, 3), (0, 4, 1), (1, 4, 2), (2, 4, 3), (3, 4, 0)],
 }
-"""The corners of each facet, all turning one way, in the order of Abaqus' S1, S2..."""
+"""The corners of each facet, all with the same orientation, in the order of Abaqus' S1, S2..."""
 
 LINEAR_KIND = {(0, 1): "vertex", (1, 2): "line", (2, 3): "triangle", (2, 4): "quad"}
-"""By dimension and number of corners."""
+"""The linear kind of a vertex, edge or face, by its dimension and number of corners."""
 
 
 class CellView(NamedTuple):
@@ -89,7 +89,7 @@ class CellView(NamedTuple):
 
 
 def row_hashes(rows: Ints) -> Ints:
-    """Return a 64-bit number for each row, such that unlike rows all but never share one."""
+    """Return a 64-bit hash of each row. Different rows almost never share one."""
     mixed = (rows.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     mixed ^= mixed >> np.uint64(29)
     odd = 2 * np.random.default_rng(0).integers(2**62, size=rows.shape[1], dtype=np.uint64) + 1
@@ -107,7 +107,7 @@ def unshared(facets: Ints) -> Mask:
 
 
 def outer_facets(blocks: Sequence[tuple[str, Ints]]) -> list[tuple[Ints, Ints]]:
-    """Find the facets that some cells of any kinds do not share.
+    """Find the facets that belong to only one cell, among blocks of any kinds.
 
     Returns:
         For each number of corners: the facets, and their cells counted through all blocks.

@@ -19,6 +19,7 @@ CENTRES: dict[str, list[tuple[int, ...]]] = {
 }
 _COMPLETED = {"quad8": "quad9", "hexahedron20": "hexahedron27"}
 # The two triangles of a quadrilateral, for each of its diagonals.
+# Each has six nodes, of which a linear triangle takes the first three.
 _HALVES = np.array(
     [[[0, 1, 2, 4, 5, 8], [0, 2, 3, 8, 6, 7]], [[0, 1, 3, 4, 8, 7], [1, 2, 3, 5, 6, 8]]]
 )

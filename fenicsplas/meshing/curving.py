@@ -6,10 +6,10 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.meshing.cells import EDGES, FACETS, KINDS, facets_of, unshared
 
 POOR = 0.25
-"""The least Jacobian, over that of the straight cell, that is left as it is."""
+"""A cell is improved if its Jacobian falls below this share of the straight cell's."""
 
-_GOOD = 0.6
-_STAY = 0.02  # the weight of a node's move, over its edge's length, against a poor Jacobian
+_GOOD = 0.6  # the share that the improvement aims at
+_STAY = 0.02  # the penalty on a node's move, which is measured in lengths of its edge
 
 
 def bubble_slopes(kind: str, barycentric: Floats) -> Floats:
@@ -20,7 +20,7 @@ def bubble_slopes(kind: str, barycentric: Floats) -> Floats:
 
 
 class _Jacobians:
-    """The Jacobians of some cells at their nodes, over those of the straight cells."""
+    """The Jacobians of some cells at their nodes, relative to those of the straight cells."""
 
     def __init__(self, points: Floats, kind: str, cells: Ints) -> None:
         corners, edges = KINDS[kind].corners, np.array(EDGES[KINDS[kind].linear])
@@ -34,7 +34,7 @@ class _Jacobians:
         return np.eye(bulge.shape[2]) + self._slopes.swapaxes(1, 2) @ bulge[:, None]
 
     def shortfall(self, edge_nodes: Floats) -> tuple[float, Floats]:
-        """Return the sum of the squares below `_GOOD`, and its gradient by the edge nodes."""
+        """Return the sum of squared shortfalls from `_GOOD`, and its gradient by edge node."""
         matrices = self.matrices(edge_nodes)
         ratios = np.linalg.det(matrices)
         lack = np.maximum(_GOOD - ratios, 0)
@@ -44,7 +44,7 @@ class _Jacobians:
 
 
 def least_jacobians(points: Floats, kind: str, cells: Ints) -> Floats:
-    """Return each cell's least Jacobian at its nodes, over that of the straight cell."""
+    """Return each cell's smallest nodal Jacobian, relative to that of the straight cell."""
     nodes = points[cells[:, KINDS[kind].corners :]]
     return np.linalg.det(_Jacobians(points, kind, cells).matrices(nodes)).min(axis=1)
 
@@ -56,7 +56,7 @@ def improved(points: Floats, kind: str, cells: Ints, poor: Ints, pinned: Ints) -
         points: Shape (nodes, dimension).
         kind: "triangle6" or "tetra10".
         cells: All cells.
-        poor: The rows of those to improve.
+        poor: The rows of the cells to improve.
         pinned: Nodes that must stay, such as those on a face between two solids.
     """
     from scipy.optimize import minimize

@@ -43,7 +43,7 @@ _SIDES = {
 
 
 def _opened(path: Path) -> AbstractContextManager[Any]:
-    """Open it without the netCDF4 package, whose HDF5 clashes with that of dolfinx."""
+    """Open the file without the netCDF4 package, whose HDF5 clashes with that of dolfinx."""
     from scipy.io import netcdf_file
 
     h5py = import_h5py()
@@ -85,7 +85,7 @@ def read_exodus(path: Path) -> MeshArrays:
 
 
 def _named(data: Any, prefix: str, word: str, variable: str) -> Iterator[tuple[int, str]]:
-    """Yield the place in the file, from 1, and the name of each block or set with members."""
+    """Yield the index in the file, from 1, and the name of each non-empty block or set."""
     for n in sorted(
         int(key[len(variable) :]) for key in data if re.fullmatch(rf"{variable}\d+", key)
     ):

@@ -50,7 +50,7 @@ class PartFile(Accuracy):
         fine_size: For CAD, the smallest cell size; by default 1/20 of `mesh_size`.
         cells_per_circle: For CAD, how finely curved faces are meshed; by default 16.
         unit: The unit to convert a STEP file to; by default "mm".
-        mesh: The name of one, in a MED or XDMF file that holds several.
+        mesh: The name of the mesh to read, if a MED or XDMF file holds several.
     """
 
     file: FilePath
@@ -65,7 +65,7 @@ class PartFile(Accuracy):
 
     @property
     def suffix(self) -> str:
-        """The usual one of its format."""
+        """The usual suffix of the file's format, whatever the file is called."""
         return suffix_of(self.file)
 
     def check(self) -> None:

@@ -21,7 +21,8 @@ _OUTSIDE_WORLD = re.compile(
 )
 _LOADS_A_FILE = re.compile(r'\b(Include|Merge|ShapeFromFile)\b\s*\(?\s*(?:"([^"]*)"\s*[;)])?')
 _BACKGROUND = re.compile(r"\bBackground\s+Field\s*=\s*([^;{}\n]+);")
-_FIELD = "fenicsplas_background_field"  # Gmsh has no call that tells which one a script chose
+# Gmsh has no call that returns a script's background field, so this variable saves its number.
+_FIELD = "fenicsplas_background_field"
 _DATA_FILES = {".step", ".stp", ".brep", ".iges", ".igs", ".stl"}
 
 
@@ -56,7 +57,7 @@ def mesh_geo(
         order: 1 or 2.
         parameters: Values for the names in its DefineConstant.
         mesh_size: The largest cell size, in place of the script's own.
-        recipe: The attempt, and any other sizes.
+        recipe: Which meshing attempt this is, and any size map from refinement.
     """
     with gmsh_model() as gmsh, tempfile.TemporaryDirectory() as folder:
         script = _safe_copy(path, Path(folder), [])
@@ -78,7 +79,7 @@ def scripts_and_shapes(path: Path) -> list[Path]:
 
 @contextmanager
 def alone(path: Path, text: str | None = None) -> Iterator[Path]:
-    """Give a copy of a file in an empty folder: Gmsh runs any NAME.opt script beside it."""
+    """Yield a copy of a file in an empty folder, since Gmsh runs any NAME.opt script beside it."""
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, path.stem + suffix_of(path))
         if text is None:

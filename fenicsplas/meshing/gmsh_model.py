@@ -51,7 +51,7 @@ _TO_VTK = {
 }
 _OPTIONS = {
     "General.Terminal": 0,
-    "General.AbortOnError": 2,  # raise, where the default for a script's error is to go on
+    "General.AbortOnError": 2,  # raise on a script's error; by default Gmsh goes on
     "General.NumThreads": 1,  # more would make the mesh differ from run to run
     "Mesh.Algorithm": 6,  # Frontal-Delaunay
     "Mesh.Algorithm3D": 10,  # HXT
@@ -76,7 +76,7 @@ ATTEMPTS: list[tuple[float, dict[str, int]]] = [
 ]
 """A factor on the cell sizes, and other algorithms, to try in turn."""
 
-_FLAT = 0.01  # a cell's inscribed over its circumscribed sphere, over the median of that
+_FLAT = 0.01  # a cell is flat if its inradius over circumradius is below this share of the median
 
 
 class FaultyMeshError(FenicsplasError):
@@ -84,7 +84,7 @@ class FaultyMeshError(FenicsplasError):
 
 
 class Recipe(NamedTuple):
-    """How to mesh this time: the row of `ATTEMPTS`, and sizes in place of the model's own."""
+    """One meshing attempt: its row of `ATTEMPTS`, and any size map that replaces the model's."""
 
     attempt: int = 0
     sizes: SizeMap | None = None
@@ -95,7 +95,7 @@ FIRST = Recipe()
 
 @contextmanager
 def gmsh_model() -> Iterator[Gmsh]:
-    """Give gmsh with an empty model, and leave any model of the user's own as it was."""
+    """Yield gmsh with an empty model, and leave any model of the user's own as it was."""
     gmsh = require("gmsh")
     ours = not gmsh.isInitialized()
     if ours:
@@ -135,9 +135,9 @@ def generate(
     """Mesh the model with straight (order 1) or curved (order 2) cells.
 
     Args:
-        gmsh: With the model.
+        gmsh: The gmsh module, with the model to mesh as its current one.
         order: 1 or 2.
-        recipe: The attempt, and any other sizes.
+        recipe: Which meshing attempt this is, and any size map from refinement.
         field: The model's size field, if its number of cells is to be checked first.
         onto_shape: Moves new edge nodes onto faces whose shape Gmsh does not know.
 
@@ -171,6 +171,7 @@ def generate(
 
 @contextmanager
 def _retrying() -> Iterator[None]:
+    """Turn Gmsh's errors into `FaultyMeshError`, on which the caller tries other settings."""
     try:
         yield
     except Exception as error:
@@ -180,7 +181,7 @@ def _retrying() -> Iterator[None]:
 
 
 def _use_map(gmsh: Gmsh, sizes: SizeMap) -> None:
-    """Let a size map alone decide, up to the largest size."""
+    """Take the cell sizes from a size map alone, capped by the model's largest size."""
     model, fields, by_class = gmsh.model, gmsh.model.mesh.field, []
     first = max(tag for _, tag in [(0, 0), *model.getEntities(0)]) + 1
     largest = min(gmsh.option.getNumber("Mesh.MeshSizeMax"), sizes.sizes.max())
@@ -204,7 +205,7 @@ def _use_map(gmsh: Gmsh, sizes: SizeMap) -> None:
 
 
 def use_smallest(gmsh: Gmsh, fields: list[int]) -> None:
-    """Let the smallest of some size fields decide, and not the sizes on the boundary."""
+    """Take the cell size from the minimum of some size fields, and not from the boundary."""
     gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
     if fields:
         smallest = gmsh.model.mesh.field.add("Min")
@@ -213,7 +214,10 @@ def use_smallest(gmsh: Gmsh, fields: list[int]) -> None:
 
 
 def _check_field(gmsh: Gmsh, field: int, dim: int, order: int) -> None:
-    """Refuse a size field that gives too many cells. A plugin evaluates it at nodes."""
+    """Refuse a size field that gives too many cells.
+
+    A Gmsh plugin evaluates the field at temporary nodes.
+    """
     model, number = gmsh.model, gmsh.option.getNumber
     lower, upper = np.reshape(model.getBoundingBox(-1, -1), (2, 3))
     if field not in model.mesh.field.list() or (
@@ -239,7 +243,7 @@ def _check_field(gmsh: Gmsh, field: int, dim: int, order: int) -> None:
 
     def inside(x: Floats) -> Mask:
         solids = model.occ.getEntities(dim)
-        if not solids or dim == 2:  # only OpenCASCADE tells; guess low
+        if not solids or dim == 2:  # only OpenCASCADE solids can test points; else estimate low
             return np.arange(len(x)) < _extent(gmsh, dim) / np.prod((upper - lower)[:dim]) * len(x)
         return np.array([any(model.isInside(*solid, point) for solid in solids) for point in x])
 
@@ -269,7 +273,7 @@ def _fill(gmsh: Gmsh, dim: int, order: int) -> None:
 
 
 def _extent(gmsh: Gmsh, dim: int) -> float:
-    """Return the volume or area, or a low guess of it where Gmsh's own kernel holds the shape."""
+    """Return the volume or area, or a low estimate for a shape of Gmsh's built-in kernel."""
     solids = gmsh.model.occ.getEntities(dim)
     if solids:
         return float(sum(gmsh.model.occ.getMass(*solid) for solid in solids))
@@ -278,7 +282,10 @@ def _extent(gmsh: Gmsh, dim: int) -> float:
 
 
 def _mend_flat_cells(gmsh: Gmsh, dim: int) -> None:
-    """Find cells without volume, such as four nodes on a rectangle through a thin plate."""
+    """Optimise away cells without volume, and raise if any are left.
+
+    An example is a tetrahedron on the corners of a rectangle through a thin plate.
+    """
 
     def flat() -> int:
         cells = np.concatenate(gmsh.model.mesh.getElements(dim)[1])
@@ -318,7 +325,8 @@ def _improve_curved_cells(gmsh: Gmsh, dim: int) -> None:
 def extract(gmsh: Gmsh, foreign: bool = False) -> MeshArrays:
     """Return the model's mesh, with its physical groups by name, or by number if unnamed.
 
-    Of a mesh made here, the cells outside all physical groups are left out, as Gmsh saves it.
+    Unless the mesh is `foreign` (read from a file), cells outside all physical groups are left
+    out, as they are when Gmsh saves a mesh.
     """
     tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
     row_of = row_finder(tags.astype(np.int64), "node")

@@ -12,7 +12,7 @@ _BYTES_PER_CELL = {(2, 1): 1000, (2, 2): 4000, (3, 1): 1800, (3, 2): 14_000}
 
 
 def memory() -> float:
-    """Return the bytes of this machine or container, or $FENICSPLAS_MEMORY in GB if it is set."""
+    """Return the memory of this machine or container in bytes, or $FENICSPLAS_MEMORY (in GB)."""
     with suppress(KeyError, ValueError):
         return float(os.environ["FENICSPLAS_MEMORY"]) * 1e9
     total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

@@ -1,4 +1,4 @@
-"""One mesh of a MED file. meshio reads it, once the file is cut down to what it can take."""
+"""Read one mesh of a MED file, by giving meshio a copy that holds only that mesh."""
 
 import tempfile
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from fenicsplas.meshing.through_meshio import assemble_tagged, read_with_meshio
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
-    """Give the HDF5 file, and turn what a damaged one raises into one error."""
+    """Yield the open HDF5 file, and turn any error on a damaged one into an `InputError`."""
     try:
         with import_h5py().File(path, "r") as file:
             yield file

@@ -1,4 +1,4 @@
-"""Mesh in a process of its own, where an abort inside Gmsh is survived, and try again."""
+"""Run Gmsh in a worker process, so that a crash is survived, and retry with other settings."""
 
 import atexit
 import time
@@ -19,7 +19,7 @@ type Source = PartFile | Specimen
 
 _LINE_EVERY = 5.0  # seconds
 _LARGEST_IDLE = 400e6  # bytes; a larger worker is not kept for the next mesh
-_OF_THE_MEMORY = 0.25  # a solve needs several times what Gmsh does
+_OF_THE_MEMORY = 0.25  # the share that Gmsh may use, since a solve needs several times more
 
 worker = Worker()
 atexit.register(worker.stop)
@@ -38,7 +38,7 @@ def mesh_of(
     Args:
         source: A file or a specimen.
         order: 1 or 2; by default that of a mesh that is read, and else 2.
-        sizes: In place of the source's own cell sizes.
+        sizes: A size map that replaces the source's own cell sizes.
         progress: Whether long meshing says what it is doing.
 
     Raises:
@@ -66,6 +66,7 @@ def mesh_of(
 
 
 def _aside(source: Source, order: int | None, recipe: Recipe, progress: bool) -> MeshArrays:
+    """Make one meshing attempt in the worker, while watching its memory and logging progress."""
     if type(source).__module__.partition(".")[0] != "fenicsplas":
         return source.mesh_arrays(order, recipe)  # the worker could not import a user's subclass
     started = said = time.monotonic()

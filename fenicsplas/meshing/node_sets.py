@@ -1,6 +1,6 @@
 """The edges and faces that a set of nodes spans.
 
-With them, a node set can carry a traction, and holds the nodes that degree 2 adds.
+With these, a node set can carry a traction, and a support also fixes the nodes that degree 2 adds.
 """
 
 from functools import cached_property
@@ -27,8 +27,8 @@ class NodeSets:
     def entities(self, nodes: Ints, exact: bool = False) -> dict[int, Ints]:
         """Return the corners of the vertices, edges and outer facets that lie in a set.
 
-        A node in the middle of an edge that is not among them counts as a vertex. A set of corners
-        alone stands for the middle nodes between them too, unless it is `exact`.
+        A mid-side node whose edge is not wholly in the set counts as a vertex. A set of corner
+        nodes alone also stands for the mid-side nodes between them, unless it is `exact`.
         """
         kind, inside = self._kind, np.zeros(self._nodes, dtype=bool)
         inside[nodes] = True
@@ -68,7 +68,7 @@ class NodeSets:
         return {dim: members for dim, members in found.items() if len(members)}
 
     def _centres(self, cells: Ints, inside: Mask, facets: Ints) -> Ints:
-        """Return the nodes amid the inner faces and the cells whose other nodes are all inside."""
+        """Return the centre nodes of inner faces and cells whose other nodes are all in the set."""
         kind, edges, found = self._kind, EDGES[self._kind.linear], []
         first, outer = kind.corners + len(edges), row_hashes(np.sort(facets))
         for node, corners in enumerate(CENTRES[_SERENDIPITY[self._name]], first):

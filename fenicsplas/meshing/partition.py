@@ -1,7 +1,8 @@
-"""Share a mesh among a few ranks by planes, so that each gets its part of the plastic work.
+"""Partition a mesh among a few ranks by cutting planes, so that each gets some plastic zone.
 
-That work lies at the notches and pores, and is not known before the elastic solve. But a mesh is
-finest there, so each plane halves both all cells and the smallest ones, as nearly as it can.
+The plastic work lies at the notches and pores, and is not known before the elastic solve. But a
+mesh is finest there, so each plane divides both all cells and the smallest ones as evenly as it
+can.
 """
 
 import numpy as np
@@ -9,10 +10,10 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Ints
 
 MOST_RANKS = 8
-"""Beyond these, a graph partitioner's shorter borders matter more."""
+"""With more ranks, the smaller interfaces of a graph partitioner matter more."""
 _SAMPLE = 20_000
 _FINE = 0.25  # the share of the cells that count as small
-_PER_BORDER = 2.0  # the cost of cutting a share of the cells, over that of such an imbalance
+_PER_BORDER = 2.0  # the weight of the share of cut cells, against the imbalance of small cells
 
 
 def ranks_of(points: Floats, corners: Ints, ranks: int) -> Ints:
@@ -34,7 +35,7 @@ def ranks_of(points: Floats, corners: Ints, ranks: int) -> Ints:
 
 
 def _normal(cells: Floats, share: float) -> Floats:
-    """Return the normal of the best plane that has a share of some cells below it."""
+    """Return the normal of the best plane among those with `share` of the cells below them."""
     dim, sizes = cells.shape[2], np.ptp(cells, axis=1).sum(axis=1)
     fine, centres = sizes <= np.quantile(sizes, _FINE), cells.mean(axis=1)
     axes = np.linalg.eigh(np.cov(centres.T))[1].T[::-1]

@@ -22,7 +22,7 @@ class Surface(NamedTuple):
     onto_shape: Callable[[Floats], Floats] = np.asarray
 
     def mapped(self, scale: float, middle: Floats, axes: list[int]) -> "Surface":
-        """Return it about another origin, in another unit and with its axes in another order."""
+        """Return the surface centred on `middle`, scaled, and with its axes reordered."""
 
         def onto_shape(x: Floats) -> Floats:
             return (
@@ -54,12 +54,16 @@ class Surface(NamedTuple):
 
     @property
     def volume(self) -> float:
-        """What it encloses."""
+        """The enclosed volume."""
         return abs(float(np.linalg.det((self.points - self.points[0])[self.triangles]).sum())) / 6
 
 
 def _divided(triangles: Ints, new: Ints) -> Ints:
-    """Divide triangles at the new node of each side, or -1. If any has one, the first side has."""
+    """Split triangles at their new mid-side nodes.
+
+    `new` holds the node of each side, or -1. A triangle with any new node has one on its first
+    side.
+    """
     whole = new[:, 0] < 0
     (a, b, c), (ab, bc, ca) = triangles[~whole].T, new[~whole].T
     parts = [triangles[whole]]
@@ -71,6 +75,7 @@ def _divided(triangles: Ints, new: Ints) -> Ints:
 
 
 def _skin(pore: Pore) -> Ints:
+    """Return the indices, in the volume, of the voxels on a pore's surface."""
     return np.argwhere(pore.mask & ~ndimage.binary_erosion(pore.mask)) + pore.first
 
 
@@ -96,8 +101,9 @@ def surfaces_of(
 ) -> list[Surface]:
     """Wrap a pore in triangles of about one size, keeping its volume.
 
-    The voxels are blurred, and the surface is the level that encloses as many of them. Flat
-    triangles are moved outwards to enclose as much; those that will be `curved` onto it are not.
+    The voxel mask is blurred, and the surface is the iso-level that encloses as many voxels as the
+    pore has. Flat triangles are then moved outwards to enclose that volume, unless they will be
+    `curved` onto the iso-surface later.
     """
     blur = max(smoothing, 0.4 * spacing)
     pad = math.ceil(3 * blur + spacing) + 1
@@ -117,7 +123,7 @@ def surfaces_of(
     links = sparse.csr_array((np.ones(triangles.size), ends), shape=(len(points),) * 2)
     count, piece = sparse.csgraph.connected_components(links, directed=False)
     onto_level, origin = _projector(field, level, step), pore.first - pad
-    for _ in range(_RELAXATIONS):  # towards the middle of the neighbours, and back onto the level
+    for _ in range(_RELAXATIONS):  # Laplacian smoothing, then projection onto the iso-surface
         points = onto_level(0.4 * points + 0.6 * (links @ points) / links.sum(axis=1)[:, None])
 
     def onto_shape(x: Floats) -> Floats:
@@ -135,7 +141,7 @@ def surfaces_of(
 
 
 def _projector(field: Floats, level: float, step: float) -> Callable[[Floats], Floats]:
-    """Return the function that moves points towards a level, by two steps of Newton's method."""
+    """Return a function that moves points towards an iso-surface, by two Newton steps."""
     spline, slopes = ndimage.spline_filter(field), np.gradient(field)
 
     def onto_level(points: Floats) -> Floats:

@@ -92,7 +92,7 @@ def read_pores(
 ) -> Floats:
     """Read pores from a table: x, y, z and radius, diameter or volume, or four bare columns.
 
-    `columns` names the column of any of those, where its header does not tell.
+    `columns` gives the column for any of these quantities whose header is not recognised.
     """
     table, columns = read_table(path, decimal=decimal), columns or {}
     for key in columns:

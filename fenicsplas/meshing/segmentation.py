@@ -14,14 +14,14 @@ _TOUCHING = np.ones((3, 3, 3), dtype=bool)
 
 
 class Pore(NamedTuple):
-    """The voxels of one pore, in a box that starts at an index of the volume."""
+    """The voxels of one pore: a mask of its bounding box, and the box's index in the volume."""
 
     first: Ints
     mask: Mask
 
     @property
     def voxels(self) -> int:
-        """Its volume."""
+        """The number of voxels in the pore."""
         return int(self.mask.sum())
 
 
@@ -65,7 +65,11 @@ def find_pores(
 
 
 def _threshold(volume: np.ndarray, bright_metal: bool) -> float:
-    """Return Otsu's level, unless pores are so few that it only splits the noise of the metal."""
+    """Return the grey value between metal and void.
+
+    It comes from Otsu's method, unless pores are so few that Otsu's level only splits the noise of
+    the metal. Then it lies halfway between the metal and the voxels that stand out of that noise.
+    """
     rough = filters.threshold_otsu(volume if volume.itemsize < 4 else volume.astype(np.float32))
     # Otsu's level may sit at one end of an empty gap; the middle of its two classes does not.
     level = float(volume.mean(where=volume <= rough) + volume.mean(where=volume > rough)) / 2
@@ -82,7 +86,7 @@ def _threshold(volume: np.ndarray, bright_metal: bool) -> float:
 
 
 def on_cubes(volume: np.ndarray, spacing: Floats, room: float) -> tuple[np.ndarray, list[str]]:
-    """Resample a volume to the spacing of its columns along all axes, with a note if it must."""
+    """Resample a volume to cubic voxels of its column spacing, with a note if that was needed."""
     stretch = spacing / spacing[2]
     if (
         not (np.isfinite(stretch).all() and (stretch > 0).all())
@@ -103,7 +107,7 @@ def on_cubes(volume: np.ndarray, spacing: Floats, room: float) -> tuple[np.ndarr
 
 
 def synthetic_volume(seed: int) -> np.ndarray:
-    """Make up a scan of a round bar with lobed, flattened pores like those of shrinkage."""
+    """Generate a scan of a round bar with lobed, flattened pores, like shrinkage pores."""
     rng = np.random.default_rng([seed, 2])
     z, y, x = np.meshgrid(
         *(np.arange(n) - (n - 1) / 2 for n in (112, 112, 120)), indexing="ij", sparse=True

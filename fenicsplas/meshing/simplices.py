@@ -1,7 +1,8 @@
-"""Split wedges, pyramids, collapsed cells and mixed meshes into simplices that fit together.
+"""Split wedges, pyramids, collapsed cells and mixed meshes into conforming simplices.
 
-Each cell is cut from its node of the lowest number, and each quadrilateral face along the diagonal
-from its own. Neighbours thus cut their common face alike. The shape does not change.
+Each cell is cut from its lowest-numbered node, and each quadrilateral face along the diagonal from
+the face's lowest-numbered node. Neighbours thus cut their common face alike. The shape does not
+change.
 """
 
 import itertools
@@ -19,7 +20,10 @@ _SIMPLEX = {(2, 1): "triangle", (2, 2): "triangle6", (3, 1): "tetra", (3, 2): "t
 
 
 def needs_splitting(solid: Sequence[Block]) -> bool:
-    """Tell whether dolfinx lacks some cells, or their mix. Plane mixes have a better way."""
+    """Tell whether a mesh has wedges, pyramids, collapsed cells, or mixed kinds in 3D.
+
+    A 2D mix of triangles and quadrilaterals is left to `split_quadrilaterals`.
+    """
     shapes = {KINDS[block.kind].linear for block in solid}
     mixed = KINDS[solid[0].kind].dim == 3 and (len(shapes) > 1 or shapes & {"wedge", "pyramid"})
     boxes = [b for b in solid if KINDS[b.kind].linear in ("quad", "hexahedron")]
@@ -27,11 +31,12 @@ def needs_splitting(solid: Sequence[Block]) -> bool:
 
 
 def _repeats(corners: Ints) -> Mask:
+    """Tell which cells name a corner twice, and so are collapsed."""
     return np.asarray((np.diff(np.sort(corners), axis=-1) == 0).any(axis=-1))
 
 
 def _from_the_lowest(faces: Ints) -> list[Ints]:
-    """Return the triangles of quadrilaterals, or any other faces as they are."""
+    """Cut quadrilaterals into two triangles from their lowest node. Other faces are kept."""
     if faces.shape[1] != 4:
         return [faces]
     turned = np.take_along_axis(faces, (faces.argmin(axis=1)[:, None] + np.arange(4)) % 4, axis=1)
@@ -39,7 +44,10 @@ def _from_the_lowest(faces: Ints) -> list[Ints]:
 
 
 def _children(block: Block, kind: str, pieces: Ints, whole: bool = False) -> Block:
-    """Keep those of shape (parents, pieces, corners) that have a size, in their parent's groups."""
+    """Make a block of `pieces`, of shape (parents, pieces, corners), in their parents' groups.
+
+    Collapsed pieces are dropped, unless `whole` is set.
+    """
     kept = ~_repeats(pieces) | whole
     parent = np.nonzero(kept)[0]
     groups: dict[str, Ints] = {
@@ -86,7 +94,9 @@ def _faces(block: Block) -> Block:
 
 
 def _middles(points: Floats, solid: Sequence[Block]) -> tuple[Ints, Ints, Floats, Ints]:
-    """Find a node for every pair of a cell's corners: on its edge, or new in its face or itself.
+    """Find a mid-side node for every pair of a cell's corners.
+
+    An edge has its own. A diagonal gets a new node in the middle of its face or cell.
 
     Returns:
         The pairs' sorted keys, and their nodes; then each new node's position, and the nodes
@@ -115,7 +125,7 @@ def _middles(points: Floats, solid: Sequence[Block]) -> tuple[Ints, Ints, Floats
 
 
 def _joining(block: Block, around: Ints, first: int) -> Block:
-    """Return the new nodes that lie amid those of each node set."""
+    """Return a block that adds each new node to the node sets that hold all nodes around it."""
     groups: dict[str, Ints] = {}
     for name, rows in block.groups.items():
         inside = np.zeros(first, dtype=bool)

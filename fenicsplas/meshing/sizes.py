@@ -16,7 +16,7 @@ class SizeMap(NamedTuple):
     """The size at x is the least of `size + growth * distance` over some sources.
 
     Attributes:
-        points: Of the sources, with shape (sources, 3).
+        points: The positions of the sources, with shape (sources, 3).
         sizes: The size within about half a cell of each.
         growth: The size gained per unit of distance beyond that.
     """
@@ -30,11 +30,14 @@ class SizeMap(NamedTuple):
         return SizeMap(factor * self.points, factor * self.sizes, self.growth)
 
     def joined(self, other: "SizeMap") -> "SizeMap":
-        """Return the smaller size of two maps."""
+        """Return the map whose size is everywhere the smaller of two."""
         return SizeMap(*map(np.concatenate, zip(self, other, strict=True)))
 
     def classes(self) -> Iterator[tuple[Floats, float, float]]:
-        """Yield sources of about one size and growth, thinned to about one for each cell."""
+        """Yield the sources in groups of about equal size and growth, with those two values.
+
+        Each group is thinned to about one point per cell.
+        """
         steps = np.column_stack([np.round(3 * np.log2(self.sizes)), self.growth])
         for step, growth in np.unique(steps, axis=0):
             size, x = 2 ** (step / 3), self.points[(steps == (step, growth)).all(axis=1)]
@@ -62,10 +65,11 @@ def count_cells(
     upper: Floats,
     dim: int,
 ) -> tuple[float, float]:
-    """Estimate the cells that a size field gives within a box, and return its least size too.
+    """Estimate the number of cells that a size field gives in a box, and its smallest size.
 
-    Boxes are halved until the field is even within them. A random few stand for all that are
-    left at each level, so that even a thin, very fine zone is found in a moment.
+    The box is divided as an octree until each part is smaller than the local cell size. At each
+    level a random sample stands for all remaining parts, so that even a thin, very fine zone is
+    found quickly.
     """
     rng, edge = np.random.default_rng(0), float((upper - lower).max())
     octants = np.pad(np.array(list(itertools.product((-1, 1), repeat=dim))), ((0, 0), (0, 3 - dim)))

@@ -24,7 +24,7 @@ _JOINTS = r"(?im)^(RBE[123]|RBAR|MPC|CBUSH|CELAS\d|CBAR|CBEAM|CROD|CGAP|CWELD|BC
 
 @contextmanager
 def by_a_library(path: Path) -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into one error."""
+    """Turn any error that a reader library raises on a damaged file into an `InputError`."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="(?!fenicsplas)", category=DeprecationWarning)

@@ -138,8 +138,8 @@ class RoundSpecimen(Specimen):
     Its groups are left_grip, body and right_grip (volumes), and left, right and pores (faces).
 
     Attributes:
-        diameter: Of the gauge section.
-        gauge_length: Of its cylindrical part, which is centred on x = 0.
+        diameter: The diameter of the gauge section.
+        gauge_length: The length of its cylindrical part, which is centred on x = 0.
         mesh_size: The cell size far from the pores; by default a fifth of the diameter.
         fine_size: The cell size at the pores.
     """
@@ -155,7 +155,7 @@ class RoundSpecimen(Specimen):
         return self.gauge_length / 2 + 1.25 * self.diameter
 
     def section(self, grip_length: float) -> float:
-        """Return the gauge's cross-section without pores. A grip is half a diameter long."""
+        """Return the gauge's cross-section without pores. Its radius equals the grip length."""
         return math.pi * grip_length**2
 
     @property
@@ -330,6 +330,6 @@ def name_faces(gmsh: Gmsh, name: str, faces: Sequence[int]) -> None:
 
 
 def use_sizes(gmsh: Gmsh, fields: Sequence[int], coarse: float) -> None:
-    """Let the smallest of some size fields decide, up to a largest size."""
+    """Take the cell size from the minimum of some size fields, capped at `coarse`."""
     gmsh.option.setNumber("Mesh.MeshSizeMax", coarse)
     use_smallest(gmsh, list(fields))

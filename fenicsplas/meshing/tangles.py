@@ -1,4 +1,4 @@
-"""Find cells that do not fit their neighbours. On some of these dolfinx would crash."""
+"""Find tangled cells, which are collapsed or overlap their neighbours and can crash dolfinx."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def most_tangled(points: Floats, kind: str, cells: Ints) -> int | None:
     facets, allowed = facets_of(kind, cells), 2
     keys = np.sort(facets)
     if corners == dim + 1:
-        # Either order of a simplex's nodes is accepted, but two may not lie on one side of a facet.
+        # A simplex may have either orientation, but no two may lie on the same side of a facet.
         edges = points[cells[:, 1:corners]] - points[cells[:, :1]]
         volume = np.linalg.det(edges)
         collapsed |= np.abs(volume) <= 1e-13 * np.abs(edges).max(axis=(1, 2)) ** dim
@@ -30,17 +30,18 @@ def most_tangled(points: Floats, kind: str, cells: Ints) -> int | None:
 
 
 def straightened(points: Floats, kind: str, cells: Ints) -> tuple[Floats, Ints]:
-    """Flatten the edges of simplices that an ordinary curvature has turned inside out.
+    """Straighten the curved edges of simplices that mild curvature has turned inside out.
 
-    Meshers leave a few of these, thin cells on curved faces. Returns the points, and the rows
-    of those cells. A node that lies far off its edge is a fault, and stays.
+    Meshers leave a few of these: thin cells on curved faces. Returns the points, and the rows of
+    those cells. A mid-side node that lies far off its edge is a fault in the mesh, and is not
+    moved.
     """
     corners, dim = KINDS[kind].corners, KINDS[kind].dim
     if corners != dim + 1 or KINDS[kind].order == 1:
         return points, np.empty(0, dtype=int)
     edges = np.array(EDGES[KINDS[kind].linear])
     i, j = edges.T
-    # At the Gauss points and a little beyond.
+    # The Jacobian is tested at points a little nearer to the corners than the Gauss points.
     bubbles = bubble_slopes(kind, 0.3 / dim + (0.7 - 0.3 / dim) * np.eye(corners))
     points, mended = points.copy(), np.zeros(len(cells), dtype=bool)
     for _ in range(12):

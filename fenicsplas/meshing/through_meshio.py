@@ -1,4 +1,4 @@
-"""Files that go through meshio, with the groups that it leaves as tags."""
+"""Read meshes through meshio, and turn its integer tag arrays into groups."""
 
 import contextlib
 import io
@@ -21,11 +21,11 @@ from fenicsplas.meshing.assembly import assemble
 from fenicsplas.meshing.vtk_files import needs_vtk, read_with_vtk
 
 MAX_TAGS = 256
-"""An array of whole numbers with more values than this numbers cells, and makes no groups."""
+"""An integer array with more distinct values than this is a numbering, and makes no groups."""
 
 
 def read_with_meshio(path: Path, kind: str | None = None) -> Any:
-    """Return meshio's mesh of a file, or one error."""
+    """Return meshio's mesh of a file. Any failure becomes an `InputError`."""
     check_file(path)
     import_h5py()
     import meshio
@@ -63,7 +63,10 @@ def groups_of_tags(name: str, values: Ints) -> dict[str, Ints]:
 
 
 def read_other(path: Path) -> MeshArrays:
-    """Read a mesh with its groups. Pieces are joined where their nodes coincide."""
+    """Read a VTK or mixed XDMF mesh with its groups.
+
+    If the file needs VTK's own reader, coincident nodes are merged, which joins its pieces.
+    """
     if not needs_vtk(path):
         return assemble_tagged(read_with_meshio(path), is_med=False)
     mesh = read_with_vtk(path)[0][1]
@@ -74,7 +77,7 @@ def read_other(path: Path) -> MeshArrays:
 
 
 def assemble_tagged(mesh: Any, is_med: bool) -> MeshArrays:
-    """Turn meshio's mesh into ours."""
+    """Turn meshio's mesh into `MeshArrays`, with its tag arrays as groups."""
     blocks = []
     for index, cells in enumerate(mesh.cells):
         groups: dict[str, Ints] = {}

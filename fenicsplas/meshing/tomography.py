@@ -34,9 +34,9 @@ class Scan(NamedTuple):
     """Grey values, cropped and resampled to cubic voxels.
 
     Attributes:
-        notes: A note, if it took resampling.
+        notes: A note for the user, if the scan was resampled.
         first: The slice, row and column of the file at which the crop starts.
-        step: The file's voxels in one of these, along each axis.
+        step: The edge of a cubic voxel along each axis, measured in the file's voxels.
     """
 
     volume: np.ndarray
@@ -45,7 +45,7 @@ class Scan(NamedTuple):
     step: Floats
 
     def in_file(self, index: Floats) -> str:
-        """Word where an index of `volume` lies in the file."""
+        """Describe an index of `volume` as a slice, row and column of the file."""
         slice_, row, column = self.first + (index + 0.5) * self.step - 0.5
         return f"slice {slice_:.1f}, row {row:.1f}, column {column:.1f}"
 
@@ -122,15 +122,15 @@ class TomographySpecimen(RoundSpecimen):
 
     @property
     def edge(self) -> float:
-        """Of the cubes that `volume` returns."""
+        """The edge length of the cubic voxels that `volume` returns."""
         return float(np.ravel(self.voxel_size)[-1])
 
     def volume(self) -> np.ndarray:
-        """Return the grey values, cropped and on cubes."""
+        """Return the grey values, cropped and resampled to cubic voxels."""
         return self.scan().volume
 
     def scan(self) -> Scan:
-        """Read the file, or make the scan up."""
+        """Read the file, or generate the synthetic scan."""
         from fenicsplas.meshing import segmentation
 
         room = memory() / segmentation.BYTES_PER_VOXEL
@@ -147,14 +147,14 @@ class TomographySpecimen(RoundSpecimen):
         return Scan(cubes, notes, first, np.divide(volume.shape, cubes.shape))
 
     def pores_in(self, volume: np.ndarray) -> tuple[list["Pore"], str]:
-        """Return the pores that are large enough, the largest first, and what was found."""
+        """Return the pores that are large enough, the largest first, and a note on them."""
         from fenicsplas.meshing.segmentation import find_pores
 
         with about(self.file):
             return find_pores(volume, self.threshold, self.metal == "bright", self.min_voxels)
 
     def pore_surfaces(self, curved: bool = False) -> tuple[list["Surface"], list[str]]:
-        """Return the pores around the origin, with x along the load, and notes on them."""
+        """Return the pores' surfaces, centred on the origin with x along the load, and notes."""
         from fenicsplas.meshing import pore_surfaces
 
         scan = self.scan()
@@ -241,12 +241,12 @@ def _onto_shapes(gmsh: Gmsh, faces: list[int], surfaces: list["Surface"]) -> Non
 
 
 def _reach(points: Floats) -> tuple[float, float]:
-    """Return how far a surface goes along the axis, and away from it."""
+    """Return a surface's largest distance from x = 0, and from the x axis."""
     return np.abs(points[:, 0]).max(), np.hypot(points[:, 1], points[:, 2]).max()
 
 
 def _sizes_around(gmsh: Gmsh, gauge: RoundSpecimen, surfaces: list["Surface"]) -> list[int]:
-    """Let the cells grow away from some nodes of each pore, from the size of its triangles."""
+    """Add size fields that start at each pore's triangle size, and grow away from the pore."""
     by_size: dict[float, list[Floats]] = {}
     for points, triangles, _ in surfaces:
         edge = np.linalg.norm(points[triangles[:, 0]] - points[triangles[:, 1]], axis=1).mean()
@@ -257,7 +257,7 @@ def _sizes_around(gmsh: Gmsh, gauge: RoundSpecimen, surfaces: list["Surface"]) -
 
 
 def _hollow_out(gmsh: Gmsh, surfaces: list["Surface"]) -> list[int]:
-    """Replace the body by a volume between its own faces and the pores' triangles; return those."""
+    """Rebuild the body with the pores' surfaces as cavities, and return the pores' face tags."""
     model = gmsh.model
     group = next(
         tag for _, tag in model.getPhysicalGroups(3) if model.getPhysicalName(3, tag) == "body"

@@ -32,7 +32,7 @@ _READERS = {
 
 
 def needs_vtk(path: Path) -> bool:
-    """Tell whether a file is beyond meshio."""
+    """Tell whether a file needs VTK's own reader, since meshio cannot read all of it."""
     if (suffix := suffix_of(path)) != ".vtu":
         return suffix in _READERS
     data = path.read_bytes().partition(b"<AppendedData")[0]

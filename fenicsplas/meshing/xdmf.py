@@ -61,7 +61,7 @@ def read_share(grids: list[Grid], rank: int, ranks: int) -> tuple[Floats, list[B
 
 
 def can_be_shared(grids: list[Grid]) -> bool:
-    """Tell whether dolfinx takes the cells as they are, so that no rank needs them all."""
+    """Tell whether the cells need no conversion, so that each rank can read only its share."""
     with reading():
         kind, in_rows = grids[0].kind, all(len(grid.topology.shape) == 2 for grid in grids)
     taken = kind in KINDS and KINDS[kind].dim > 1 and KINDS[kind].linear not in ("wedge", "pyramid")

@@ -1,4 +1,4 @@
-"""A deck's supports and patterns of load as `Boundary`s, with the groups that they act on."""
+"""Turn a deck's supports and load patterns into `Boundary`s, and the groups that they act on."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -18,21 +18,21 @@ from fenicsplas.meshing.abaqus import faces_block, plane_model
 from fenicsplas.meshing.arrays import Block
 from fenicsplas.meshing.cells import FACETS, KINDS
 
-_MOST_VALUES = 200  # each takes a group of its own
+_MOST_VALUES = 200  # distinct pressures or prescribed values; each needs a mesh group
 
 
 class Conditions:
-    """All that a deck applies.
+    """The supports and loads of a deck.
 
     Args:
         path: The file.
-        deck: What it states.
-        channels: Its patterns of load. One alone gets no name.
-        densities: Of its materials, where they have one.
+        deck: The parsed deck.
+        channels: Its load patterns. If there is only one, its loads get no channel name.
+        densities: The densities of its materials, with None for a material that has none.
 
     Attributes:
         boundaries: The supports, and then each channel's loads.
-        groups: What they act on.
+        groups: The node sets and faces that they act on, to be added to the mesh.
     """
 
     def __init__(
@@ -63,7 +63,10 @@ class Conditions:
         return name
 
     def _supports(self, values: dict[Any, float], channel: str | None) -> Iterator[Boundary]:
-        """Yield one for all nodes with a value in a component, so that it spans whole faces."""
+        """Yield the `Boundary`s for displacements that are given by node and axis.
+
+        All nodes with the same value in a component share one group, so that it spans whole faces.
+        """
         self._check_faces(values)
         alike: dict[tuple[int, float], list[int]] = {}
         for (node, axis), value in sorted(values.items()):
@@ -76,7 +79,10 @@ class Conditions:
             yield Boundary.model_validate({"on": name, "channel": channel, **components})
 
     def _check_faces(self, values: dict[Any, float]) -> None:
-        """Refuse what would leave the node that we add amid a held face free."""
+        """Refuse a prescribed value that varies over a quadratic quadrilateral face.
+
+        We add a node in the middle of such a face, and it would be left free.
+        """
         given = np.full((len(self._deck.points), 3), np.nan)
         for key in self._deck.held:
             given[key] = values.get(key, 0.0)

@@ -59,8 +59,8 @@ def check(cards: Iterable[Card], wanted: Container[str]) -> None:
     """Refuse the first card that would change the answer and is not supported.
 
     Args:
-        cards: The deck.
-        wanted: "material", "loads", or both: what is to be taken from it.
+        cards: The cards of the deck.
+        wanted: "material", "loads", or both: the parts that the case takes from the deck.
     """
     for card in cards:
         key = card.keyword

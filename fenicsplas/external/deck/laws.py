@@ -9,7 +9,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import warn
 from fenicsplas.io.keywords import Card
 
-_NEVER_YIELDS = 0.99  # of E
+_NEVER_YIELDS = 0.99  # the yield stress of a material without *PLASTIC, as a share of E
 _POOR_FIT = 0.02
 _MOST_TERMS = 6
 
@@ -42,6 +42,7 @@ def constants_of(cards: Mapping[str, Card]) -> tuple[dict[str, Any], str | None]
 
 
 def _constant(card: Card, width: int) -> list[float]:
+    """Return the first `width` constants of a card, which must not vary with temperature."""
     rows = card.table(width)
     if not len(rows) or np.ptp(rows, axis=0).any():
         raise card.error("needs one row of constants: none can depend on the temperature")
@@ -63,6 +64,7 @@ def _curve(card: Card) -> tuple[Floats, Floats]:
 
 
 def _hardening(card: Card, cyclic: Card | None) -> tuple[dict[str, Any], float | None]:
+    """Return the hardening constants, and the fit's relative error, or None without a fit."""
     kind, data = (card.options.get(key, "").upper() for key in ("hardening", "datatype"))
     if cyclic is not None and kind != "COMBINED":
         raise cyclic.error("goes with HARDENING=COMBINED")
@@ -100,13 +102,14 @@ def _hardening(card: Card, cyclic: Card | None) -> tuple[dict[str, Any], float |
     falls = -np.diff(slopes, append=0)
     if falls.min() < -1e-9 * slopes.max():
         raise card.error("needs a kinematic curve whose slope does not rise")
-    used = falls > 1e-9 * slopes.max()  # a polygon is exactly that of Masing's terms
+    # A piecewise linear curve is matched exactly, by one Masing term for each drop in its slope.
+    used = falls > 1e-9 * slopes.max()
     terms = {"C": falls[used].tolist(), "D": (1 / strain[1:][used]).tolist(), "hardening": "masing"}
     return {"sigma_y": stress[0].item()} | terms, None
 
 
 def _voce(card: Card) -> tuple[dict[str, Any], float | None]:
-    """Fit isotropic terms to a table, keeping its yield stress. The error is relative."""
+    """Fit Voce terms to a table, keeping its yield stress. Also return the relative error."""
     from scipy.optimize import nnls
 
     stress, strain = _curve(card)

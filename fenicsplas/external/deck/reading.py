@@ -1,4 +1,4 @@
-"""Follow a deck's cards, and note what each step gives at which nodes, faces and elements."""
+"""Parse a deck's cards into the loads that each step puts on nodes, faces and elements."""
 
 import itertools
 import math
@@ -26,16 +26,16 @@ _NAMED_SUPPORTS = {"ENCASTRE": [0, 1, 2], "PINNED": [0, 1, 2]} | {
 
 
 class Deck:
-    """What a deck states. Nodes are counted through all instances, as in its mesh.
+    """A parsed deck. Nodes are numbered from 0 through all instances, as in its mesh.
 
     Args:
         path: The file.
         wanted: "material", "loads", or both.
 
     Attributes:
-        materials: The cards of each, by their keywords.
-        sections: Each one's group, material and thickness.
-        held: Each node and component that is prescribed.
+        materials: The cards of each material, by its name and then by keyword.
+        sections: The group name, the card and the thickness of each *SOLID SECTION.
+        held: The (node, axis) pairs whose displacement is prescribed.
         initial: The temperature of each node before the first step.
     """
 
@@ -110,7 +110,10 @@ class Deck:
         )
 
     def _lines(self, card: Card) -> Iterator[tuple[str, str, list[float]]]:
-        """Yield each line's place, its label if it has one, and its numbers. Blanks are 0."""
+        """Yield each data line's node, element or set, any label such as P1, and its numbers.
+
+        Blank and missing numbers are 0.
+        """
         for (number, text), cells in zip(card.lines, card.cells(), strict=False):
             entry, *rest = cells
             label = (
@@ -122,11 +125,13 @@ class Deck:
             yield entry, label, [value or 0.0 for value in values] + [0.0] * 8
 
     def _read_loads(self, card: Card) -> None:
+        """Add a card's loads to the current step. A method named after the keyword parses them."""
         keyword, name = card.keyword, card.options.get("amplitude", "").upper()
         if name and name not in self._amplitudes:
             raise card.error(f"refers to the amplitude {name}, which is not defined")
         step = self.steps[-1] if self.steps else Step(1.0, {}, set(), False)
         amplitude = self._amplitudes.get(name, SUDDEN if step.sudden else None)
+        # A deck without parts is read as CalculiX's, where *DSLOAD is the same as *DLOAD.
         family = "dload" if keyword == "dsload" and not self.model.parts else keyword
         if card.options.get("op", "").upper() == "NEW":
             step.renewed.add(family)
@@ -135,11 +140,13 @@ class Deck:
                 if value and not self.steps:
                     raise card.error("gives a value outside a step")
                 item = family, *key
-                if keyword in ("boundary", "temperature"):  # the last one holds
+                if keyword in ("boundary", "temperature"):  # the last value given wins
                     step.loads.pop(item, None)
                 given = step.loads.setdefault(item, {})
                 given[amplitude] = given.get(amplitude, 0.0) + value
-                if keyword == "temperature":  # an amplitude scales it, and not its rise
+                if keyword == "temperature":
+                    # An amplitude scales the temperature itself, and not the rise, so the
+                    # initial temperature is subtracted as a term of its own.
                     sudden = None if amplitude is None else SUDDEN
                     given[sudden] = given.get(sudden, 0.0) - self.initial[key[0]]
 
@@ -190,7 +197,7 @@ class Deck:
         yield from (((node,), values[0]) for node in self._nodes(entry, card).tolist())
 
     def _faces(self, holder: Scope, members: Ints, side: str, entry: str) -> Iterator[Item]:
-        """Yield the corners of one side of some elements, or with no side of their free faces."""
+        """Yield the faces on one side of some elements, or their free faces if `side` is ""."""
         cells = [
             (kind, self._rows(holder, rows[np.isin(rows[:, 0], members), 1:]))
             for kind, rows in holder.elements

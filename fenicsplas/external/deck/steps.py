@@ -1,8 +1,8 @@
-"""Turn a deck's steps into channels: patterns of load, each with a history.
+"""Turn a deck's steps into channels: load patterns, each with a history.
 
-A load that a step gives rises over it in a ramp, or follows its amplitude. It then stays, at the
-value that it reached unless its amplitude runs in total time. It falls in a ramp over the step that
-replaces it, or at once if its successor has an amplitude. So each is a value times a shape in time.
+A load ramps up over the step that gives it, or follows its amplitude. It then keeps the value that
+it reached, unless its amplitude runs in total time. It ramps down over the step that replaces it,
+or drops at once if the new load has an amplitude. So each load is a value times a function of time.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -15,11 +15,11 @@ from fenicsplas.errors import InputError
 from fenicsplas.io.keywords import Card
 
 _MOST_CHANNELS = 12
-_AT_ONCE = 1e-6  # of a step's time
+_AT_ONCE = 1e-6  # the duration given to a jump, as a share of its step's duration
 
 
 class Amplitude(NamedTuple):
-    """A table of factors, against the time of the step or of the whole."""
+    """An *AMPLITUDE: a table of factors against step time or total time."""
 
     times: tuple[float, ...]
     values: tuple[float, ...]
@@ -28,17 +28,17 @@ class Amplitude(NamedTuple):
 
 SUDDEN = Amplitude((0.0,), (1.0,))
 type Given = dict[Amplitude | None, float]
-"""What a step gives one item: a value under each amplitude, or under None for a ramp."""
+"""The values that a step gives one item, by their amplitude. None stands for a ramp."""
 type Item = tuple[Hashable, ...]
-"""A keyword, and whatever tells one of its loads from the others."""
+"""The key of one load: its keyword, then where it acts, such as ("cload", node, axis)."""
 
 
 class Step(NamedTuple):
     """One static step.
 
     Attributes:
-        renewed: The keywords whose earlier loads it removes.
-        sudden: Whether its loads come without a ramp.
+        renewed: The keywords given with OP=NEW, whose earlier loads the step removes.
+        sudden: Whether its loads are applied at once, without a ramp (AMPLITUDE=STEP).
     """
 
     duration: float
@@ -48,6 +48,15 @@ class Step(NamedTuple):
 
 
 class _Shape(NamedTuple):
+    """The time function of a load.
+
+    Attributes:
+        start: The step that applies the load.
+        amplitude: The amplitude that it follows, or None for a ramp.
+        end: The step that removes it, or the number of steps if none does.
+        cut: Whether it drops at once as that step begins, instead of ramping down.
+    """
+
     start: int
     amplitude: Amplitude | None
     end: int
@@ -55,7 +64,7 @@ class _Shape(NamedTuple):
 
 
 class Channel(NamedTuple):
-    """The value of each item at a factor of 1, and the factor at each time."""
+    """A load pattern (each item's value at a factor of 1), and its factor at each time."""
 
     name: str
     pattern: dict[Item, float]
@@ -81,6 +90,7 @@ def amplitude_of(card: Card) -> Amplitude:
     except ValueError:
         raise card.error("needs numbers for its shifts and scales") from None
     times, values = (entries.reshape(-1, 2) * scale + shift).T
+    # A time given twice is a jump. Move the second one slightly later.
     times = times + _AT_ONCE * np.ptp(times) / len(times) * np.cumsum(
         np.diff(times, prepend=np.nan) == 0
     )
@@ -89,6 +99,7 @@ def amplitude_of(card: Card) -> Amplitude:
 
 
 def _terms(steps: Sequence[Step]) -> dict[_Shape, dict[Item, float]]:
+    """Group all loads of all steps by their time function."""
     terms: dict[_Shape, dict[Item, float]] = {}
     active: dict[Item, tuple[int, Given]] = {}
 
@@ -108,7 +119,7 @@ def _terms(steps: Sequence[Step]) -> dict[_Shape, dict[Item, float]]:
 
 
 def _factors(shape: _Shape, times: Floats, bounds: Floats) -> Floats:
-    """Return a shape at some times. `bounds` are those of the steps, and one more."""
+    """Evaluate a time function. `bounds` are the times between steps, and a dummy last one."""
     start, stop, end, after = bounds[[shape.start, shape.start + 1, shape.end, shape.end + 1]]
     if shape.amplitude is None:
         found = np.clip((times - start) / (stop - start), 0, 1)
@@ -123,7 +134,7 @@ def _factors(shape: _Shape, times: Floats, bounds: Floats) -> Floats:
 
 
 def channels_of_steps(steps: Sequence[Step]) -> tuple[Floats, list[Channel]]:
-    """Return the times, and as few channels as give all loads at each of them."""
+    """Return the times of the history, and the fewest channels that give all its loads."""
     terms, bounds = _terms(steps), np.cumsum([0, *(step.duration for step in steps), 1])
     if not terms:
         raise InputError("has no step with a load.")
@@ -146,7 +157,10 @@ def channels_of_steps(steps: Sequence[Step]) -> tuple[Floats, list[Channel]]:
 
 
 def _independent(terms: Mapping[_Shape, Mapping[Item, float]], factors: Floats) -> list[Channel]:
-    """Keep the patterns that the earlier ones do not add up to."""
+    """Make a channel of each pattern that is linearly independent of the earlier ones.
+
+    The history of a dependent pattern is shared out among those channels.
+    """
     items = list(dict.fromkeys(item for pattern in terms.values() for item in pattern))
     patterns = np.array([[pattern.get(item, 0.0) for item in items] for pattern in terms.values()])
     scaled, kept = patterns / np.abs(patterns).max(axis=0), list[int]()

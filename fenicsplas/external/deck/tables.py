@@ -21,7 +21,7 @@ from fenicsplas.meshing.files import PartFile
 
 
 class DeckFile(PartFile):
-    """A deck, whose mesh has groups for what is taken from it."""
+    """A deck as a geometry. Its mesh gets a group for each section, support and load taken."""
 
     taken: tuple[str, ...] = Field(default=(), exclude=True)
     notes: tuple[str, ...] = Field(default=(), exclude=True)
@@ -74,7 +74,7 @@ def _materials(deck: Deck) -> tuple[dict[str, Any], list[str]]:
 
 
 def complete_case(path: Path, tables: dict[str, Any]) -> dict[str, Any]:
-    """Return a case's tables, with the deck's for any material, boundary or load it lacks."""
+    """Return a case's tables, with any missing material, boundary or load from the deck."""
     lacks = {
         key
         for key in ("material", "boundary", "load")
@@ -118,7 +118,10 @@ def describe_deck(path: Path) -> Iterator[str]:
 
 
 def short_case(path: Path, name: str) -> str:
-    """Return the text of a case that adds a history and a life to a deck, which it calls `name`."""
+    """Return the text of a case file that adds cycles and fatigue to a deck.
+
+    `name` is the path by which the case refers to the deck.
+    """
     tables = complete_case(path, {"geometry": {}})
     headers = [f"loads.{channel}" for channel in tables.get("loads", ())] or ["load"]
     lines = [
