@@ -34,7 +34,7 @@ def fingerprint(*items: str | bytes | np.ndarray) -> str:
 
 
 @functools.cache
-def _source() -> str:
+def _source_fingerprint() -> str:
     """Fingerprint this package's code, so that no entry outlives the code that made it."""
     package = Path(__file__).parents[1]
     return fingerprint(*(path.read_bytes() for path in sorted(package.rglob("*.py"))))
@@ -44,9 +44,9 @@ class Cache:
     """One cache entry. With the key None, nothing is loaded or saved. Rank-local."""
 
     def __init__(self, key: str | None) -> None:
-        self._name = None if key is None else f"{fingerprint(key, _source())}.npz"
+        self._name = None if key is None else f"{fingerprint(key, _source_fingerprint())}.npz"
 
-    def _seal(self, arrays: Mapping[str, np.ndarray]) -> str:
+    def _checksum(self, arrays: Mapping[str, np.ndarray]) -> str:
         """Return a checksum of the entry's name and arrays, by which damage is detected."""
         names = sorted(arrays)
         return fingerprint(repr((self._name, names)), *(arrays[name] for name in names))
@@ -59,7 +59,7 @@ class Cache:
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 arrays = dict(stored)
-            if str(arrays.pop("seal")) != self._seal(arrays):
+            if str(arrays.pop("seal")) != self._checksum(arrays):
                 return None
         except Exception:  # zipfile, zlib and numpy each raise their own types
             return None
@@ -75,7 +75,7 @@ class Cache:
             folder().mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=folder()) as scratch:
                 path = Path(scratch, self._name)
-                np.savez(path, seal=self._seal(arrays), **arrays)  # type: ignore[arg-type]
+                np.savez(path, seal=self._checksum(arrays), **arrays)  # type: ignore[arg-type]
                 path.replace(folder() / self._name)
             entries = [(path.stat(), path) for path in folder().glob("[0-9a-f]" * 64 + ".npz")]
             size = 0

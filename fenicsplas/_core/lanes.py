@@ -73,7 +73,7 @@ as_lanes: Callable[[np.ndarray], Lanes] = _view
 """In a kernel, view an array whose last axis has `WIDTH` entries as an array of lanes."""
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, kind: _Type) -> Any:
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, kind: _Type) -> Any:
     """Broadcast a plain number to all lanes. A value that has lanes already is returned as is."""
     if isinstance(given, _Type):
         return value
@@ -100,7 +100,7 @@ def _define(function: Any, count: int, emit: Callable[..., Any], result: Any = N
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = next(one for one in signature.args if isinstance(one, _Type))
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_spread(context, builder, *pair, kind) for pair in pairs))
+        return emit(builder, *(_broadcast(context, builder, *pair, kind) for pair in pairs))
 
     infer_global(function)(Template)
     if getattr(function, "__module__", None) == __name__:

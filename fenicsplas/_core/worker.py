@@ -15,7 +15,7 @@ from typing import Any
 from fenicsplas._core.parallel import sendable
 from fenicsplas.errors import FenicsplasWarning
 
-_LOOK_EVERY = 0.25  # seconds
+_POLL_EVERY = 0.25  # seconds
 _caller: socket.socket | None = None
 
 
@@ -45,22 +45,22 @@ class Worker:
             code = f"from {__name__} import serve; serve({warm_up!r})"
             env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
             # Writing to a dead process's pipe raises SIGPIPE, which Gmsh makes fatal.
-            line, theirs = socket.socketpair()
+            connection, theirs = socket.socketpair()
             with theirs:
                 quiet, command = subprocess.DEVNULL, [sys.executable, "-P", "-c", code]
                 process = subprocess.Popen(
                     command, stdin=theirs.fileno(), stdout=quiet, stderr=quiet, env=env
                 )
-            self._running = process, line
+            self._running = process, connection
         return self._running
 
     def stop(self) -> None:
         """End the process."""
         if self._running is not None:
-            (process, line), self._running = self._running, None
+            (process, connection), self._running = self._running, None
             process.kill()
             process.wait()
-            line.close()
+            connection.close()
 
     def memory(self) -> int:
         """Return the worker's resident memory in bytes, or 0 if that is not known."""
@@ -82,15 +82,15 @@ class Worker:
             CrashError: If the process ends.
         """
         question = pickle.dumps((os.getcwd(), dict(os.environ), function, arguments))
-        (_, line), self.stage = self.start(), ""
+        (_, connection), self.stage = self.start(), ""
         try:
-            line.sendall(question, socket.MSG_NOSIGNAL)
+            connection.sendall(question, socket.MSG_NOSIGNAL)
             while self.meanwhile:
                 self.meanwhile.pop()()
             while True:
-                while not select.select([line], [], [], _LOOK_EVERY)[0]:
+                while not select.select([connection], [], [], _POLL_EVERY)[0]:
                     watch()
-                answer = _receive(line)
+                answer = _receive(connection)
                 if not isinstance(answer, str):
                     break
                 self.stage = answer
@@ -107,15 +107,15 @@ class Worker:
         return result
 
 
-def _receive(line: socket.socket) -> Any:
+def _receive(connection: socket.socket) -> Any:
     """Read one message, and no more, so that `select` sees the next."""
-    return pickle.loads(_exactly(line, int.from_bytes(_exactly(line, 8))))
+    return pickle.loads(_read_exactly(connection, int.from_bytes(_read_exactly(connection, 8))))
 
 
-def _exactly(line: socket.socket, count: int) -> bytearray:
+def _read_exactly(connection: socket.socket, count: int) -> bytearray:
     data, done = bytearray(count), 0
     while done < count:
-        read = line.recv_into(memoryview(data)[done:])
+        read = connection.recv_into(memoryview(data)[done:])
         if not read:
             raise EOFError
         done += read

@@ -83,7 +83,7 @@ def read_content(path: Path, decimal: str | None = None) -> Content:
         return reader(path) if reader else read_stress_table(path, decimal)
 
 
-def _axes(name: str) -> str | None:
+def _component_of(name: str) -> str | None:
     """Return which component a name such as S12, SZX or sigma_yy stands for."""
     found = _COMPONENT.fullmatch(_UNIT.sub("", name))
     if found is None or (found[2].isdigit() and len(found[2]) == 1):
@@ -106,7 +106,9 @@ def fields_of(step: Step) -> dict[str, Array]:
     for (stem, center), members in groups.items():
         names = tuple(member.name for member in members)
         numbered = [name[-2:] for name in names] == [f":{i}" for i in range(len(names))]
-        if (numbered and len(names) in (6, 9)) or any(len(set(_axes(n) or "")) == 2 for n in names):
+        if (numbered and len(names) in (6, 9)) or any(
+            len(set(_component_of(n) or "")) == 2 for n in names
+        ):
             read = partial(_joined, members)
             arrays = [array for array in arrays if array not in members]
             arrays.append(
@@ -131,7 +133,7 @@ def candidates(fields: dict[str, Array]) -> list[str]:
         for name, array in fields.items()
         if (
             array.width in (4, 6, 9)
-            or (sum(map(bool, map(_axes, array.components))) > 2 and _STRESS.search(name))
+            or (sum(map(bool, map(_component_of, array.components))) > 2 and _STRESS.search(name))
         )
         and not _STRAIN.search(name)
     ]
@@ -143,7 +145,9 @@ def candidates(fields: dict[str, Array]) -> list[str]:
     return named or [name for name in scalars if _MISES.search(name)] or tensorial or lone
 
 
-def read_array(path: Path, field: str | None, step: int | None) -> tuple[Content, str, Floats]:
+def read_temperature(
+    path: Path, field: str | None, step: int | None
+) -> tuple[Content, str, Floats]:
     """Read a scalar field, by default the one that is named as a temperature.
 
     Returns the file's content, where the values lie ("Node", "Cell" or "Row"), and the values.
@@ -273,12 +277,12 @@ def _as_mandel(name: str, array: Array, values: Floats, given: str | None) -> tu
     stated = re.split(r"[\s,]+", given.strip()) if given else array.components
     if given and len(stated) == 6 < array.width != 9:
         stated = [*stated, *[""] * (array.width - len(stated))]  # six names for more columns
-    tensorial = [i for i, one in enumerate(stated) if _axes(one)]
+    tensorial = [i for i, one in enumerate(stated) if _component_of(one)]
     if len(stated) == array.width > len(tensorial) > 2:  # drop other columns, such as Mises
         stated, values = [stated[i] for i in tensorial], values[:, tensorial]
-    axes = list(map(_axes, stated if all(map(_axes, stated)) or given else ())) or _unnamed(
-        name, array, values
-    )
+    axes = list(
+        map(_component_of, stated if all(map(_component_of, stated)) or given else ())
+    ) or _conventional_order(name, array, values)
     if len(axes) == 9 and not values[:, 4:].any() and values[:, 1:4].any():
         axes, values = ["xx", "xy", "xy", "yy"], values[:, :4]  # a 2 x 2 tensor, padded by dolfinx
     plane = {"xx", "yy", "xy"}
@@ -299,7 +303,7 @@ def _as_mandel(name: str, array: Array, values: Floats, given: str | None) -> tu
     )
 
 
-def _unnamed(name: str, array: Array, values: Floats) -> list[str | None]:
+def _conventional_order(name: str, array: Array, values: Floats) -> list[str | None]:
     """Return the components that unnamed columns stand for by convention, or [] if ambiguous."""
     if array.width == 9:
         return ["".join(sorted(i + j)) for i in "xyz" for j in "xyz"]

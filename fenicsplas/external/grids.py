@@ -39,12 +39,12 @@ def _step(time: float | None, mesh: Any, names: dict[str, tuple[str, ...]]) -> S
     arrays, labels = [], dict[str, dict[str, Ints]]()
     for (center, name), values in data.items():
         arrays.append(stored(unquote(name), center, values, names.get(name, ())))
-        if _numbers_things(name, values):
+        if _holds_labels(name, values):
             labels.setdefault(center, {})[unquote(name)] = values.ravel().astype(np.int64)
     return Step("" if time is None else f"time {time:g}", arrays, labels)
 
 
-def _numbers_things(name: str, values: np.ndarray) -> bool:
+def _holds_labels(name: str, values: np.ndarray) -> bool:
     """Tell whether an array holds labels, such as node or element numbers."""
     named = re.search(r"(id|ids|num|number|label)s?$", name, re.IGNORECASE)
     whole = values.dtype.kind in "iu" or (
@@ -90,7 +90,7 @@ def read_xdmf(path: Path) -> Content:
                 arrays.append(array if by_meshio else replace(array, order=_TENSOR6))
                 if array.width == 1 and name not in labels.get(center, {}):
                     with suppress(InputError), xdmf_file.reading():  # labels are optional
-                        if _numbers_things(name, values := source.read()):
+                        if _holds_labels(name, values := source.read()):
                             labels.setdefault(center, {})[name] = values.ravel().astype(np.int64)
         return _checked(Content(list(steps.values()), _in_3d(mesh.geometry.read()), blocks))
 

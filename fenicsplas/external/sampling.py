@@ -9,7 +9,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError, about
-from fenicsplas.external.choice import read_array, read_stresses
+from fenicsplas.external.choice import read_stresses, read_temperature
 from fenicsplas.external.content import Content
 from fenicsplas.loading.quantities import FieldFile
 
@@ -47,7 +47,7 @@ class MeshField:
         if source.file is None:
             raise InputError("a field needs file.")
         if not tensor:
-            return cls(source.file, *read_array(source.file, source.field, source.step), dim)
+            return cls(source.file, *read_temperature(source.file, source.field, source.step), dim)
         found = read_stresses(source.file, **source.model_dump(exclude={"file"}))
         if not found.is_tensor:
             raise InputError(

@@ -20,7 +20,7 @@ def history_of(table: Table, column: str | int | None) -> tuple[Floats, Floats |
     if column is None and len(table.lines) == 1 and len(table.names) > 2 and not any(table.names):
         return np.concatenate([table.column(i) for i in range(len(table.names))]), None
     chosen = None if column is None else table.index(column)
-    clocks = _clocks(table, chosen)
+    clocks = _time_columns(table, chosen)
     if chosen is None:
         # A column that holds only text, such as 1.5 kN, may be a load in an unknown notation.
         others = [index for index in table.numeric if index not in clocks]
@@ -38,7 +38,7 @@ def history_of(table: Table, column: str | int | None) -> tuple[Floats, Floats |
             )
         chosen = others[0]
     values = table.column(chosen)
-    stamps = _stamps(table)
+    stamps = _stamp_seconds(table)
     if not clocks and stamps is None:
         return values, None
     times = stamps if stamps is not None else table.column(clocks[0])
@@ -53,7 +53,7 @@ def history_of(table: Table, column: str | int | None) -> tuple[Floats, Floats |
     return values, None if stalled.size else times
 
 
-def _stamps(table: Table) -> Floats | None:
+def _stamp_seconds(table: Table) -> Floats | None:
     """Return a column of dates and times in seconds, or None if a numeric time column exists."""
     named = table.matching(rf"{TIME}|date[ _/]?(time)?|datum")
     if set(table.matching(TIME)) & set(table.numeric):
@@ -76,7 +76,7 @@ def _stamps(table: Table) -> Floats | None:
     return None
 
 
-def _clocks(table: Table, load: int | None) -> list[int]:
+def _time_columns(table: Table, load: int | None) -> list[int]:
     """Return the columns that hold a time or a row counter, the times first."""
     free = [index for index in table.numeric if index != load]
     named = [index for index in table.matching(TIME) if index in free]

@@ -85,7 +85,7 @@ def read_volume(
     elif path.is_dir() and kind != ".dcm":
         volume, spacing = _read_images(path, files, crop, room), None
     else:
-        whole, spacing = _whole(path, kind, shape, dtype, room)
+        whole, spacing = _read_uncropped(path, kind, shape, dtype, room)
         volume = np.array(whole[_window(path, whole.shape, crop, room)])
     if volume.dtype.kind == "f" and not np.isfinite(volume).all():
         raise InputError(f"{path}: holds grey values that are not finite.")
@@ -94,7 +94,7 @@ def read_volume(
     ), spacing
 
 
-def _whole(
+def _read_uncropped(
     path: Path, kind: str, shape: Sequence[int] | None, dtype: str | None, room: float
 ) -> Scan:
     """Return the uncropped volume and its spacing, mapped into memory where the format allows."""

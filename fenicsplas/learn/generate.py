@@ -40,7 +40,7 @@ def generate(
     description = setting.to_json() | {"geometry": shape, "degree": degree}
     on_root(comm, lambda: dataset.open_for(folder, description))
     missing = from_root(
-        comm, lambda: [s for s in seeds if not _whole(dataset.example_path(folder, s))]
+        comm, lambda: [s for s in seeds if not _is_readable(dataset.example_path(folder, s))]
     )
     rounds = [missing[start : start + comm.size] for start in range(0, len(missing), comm.size)]
     for batch in Progress("data set", comm.rank == 0).over(rounds):
@@ -61,7 +61,7 @@ def _as_stored(folder: Path, setting: Setting) -> Setting:
     return setting
 
 
-def _whole(path: Path) -> bool:
+def _is_readable(path: Path) -> bool:
     try:
         dataset.Example.read(path)
     except InputError:

@@ -59,7 +59,7 @@ class Setting:
                 f"the network was trained for another material, {self.material}. "
                 "Train one for yours with fenicsplas dataset and fenicsplas train."
             )
-        if not _alike(_corners(load), _corners(self.load)):
+        if not _alike(_load_signature(load), _load_signature(self.load)):
             raise InputError(
                 f"the network was trained for another load, {self.load}. "
                 "Train one for yours with fenicsplas dataset and fenicsplas train."
@@ -92,7 +92,7 @@ def _constants(material: Material) -> Floats:
     return np.hstack([material.E, material.nu, law.sigma_y, law.slope, law.rate, law.back_stresses])
 
 
-def _corners(load: Load) -> Floats:
+def _load_signature(load: Load) -> Floats:
     """Describe a load by its turning points, and by where its last period starts."""
     start, _ = load.period()
     passed = np.searchsorted(load.turning_points, start)

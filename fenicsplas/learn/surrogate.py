@@ -21,7 +21,7 @@ QUANTITIES = (*AT_A_STEP, *OVER_A_PERIOD, "e", "von_mises")
 _CHUNK = 4096
 _MAX_SAMPLES = 5000
 _SCAN = 32  # trial stresses per training sample, in the search for kinks
-_SLIGHT = 3e-3  # the smallest kink that counts, relative to the largest value
+_LEAST_KINK = 3e-3  # the smallest kink that counts, relative to the largest value
 _NOTABLE_ERROR = 0.01
 
 
@@ -121,7 +121,7 @@ class GaussianSurrogate:
             table=False,
         )
 
-    def _of(self, state: State) -> Floats:
+    def _quantity_of(self, state: State) -> Floats:
         quantity = self._quantity
         values = quantity(state) if callable(quantity) else getattr(state, quantity)
         if np.shape(values) != state.elastic_von_mises.shape:
@@ -131,10 +131,10 @@ class GaussianSurrogate:
     def _elastic(self, stress: Floats) -> Floats:
         """Return what the quantity would be if nothing yielded."""
         f, zero = np.full(stress.shape, self._load.values[self._step]), np.zeros(stress.shape)
-        return self._of(State(f, zero, zero, zero, zero, zero, zero, stress))
+        return self._quantity_of(State(f, zero, zero, zero, zero, zero, zero, stress))
 
     def _plastic_part(self, stress: Floats) -> Floats:
-        return self._of(self._state(stress)) - self._elastic(stress)
+        return self._quantity_of(self._state(stress)) - self._elastic(stress)
 
     def _onset(self) -> float:
         """Return the largest stress below which the quantity is elastic."""
@@ -153,7 +153,9 @@ class GaussianSurrogate:
         stress = np.geomspace(self.threshold, self.max_stress, _SCAN * samples)
         values, kinks = self._plastic_part(stress), list[float]()
         bend = np.abs(np.diff(values, 4))  # fourth differences are near zero where it is smooth
-        while len(kinks) < samples // 10 and _SCAN * bend.max() > _SLIGHT * np.abs(values).max():
+        while (
+            len(kinks) < samples // 10 and _SCAN * bend.max() > _LEAST_KINK * np.abs(values).max()
+        ):
             worst = int(bend.argmax())
             near = np.geomspace(stress[worst], stress[worst + 4], 201)
             kinks.append(near[1 + np.abs(np.diff(self._plastic_part(near), 2)).argmax()])
@@ -168,7 +170,7 @@ class GaussianSurrogate:
         self._pieces = [_piece(stress, self._plastic_part(stress)) for stress in grids]
         stress = np.unique(np.concatenate(grids))
         held_out = np.sqrt(stress[1:] * stress[:-1])
-        exact = self._of(self._state(held_out))
+        exact = self._quantity_of(self._state(held_out))
         self.error = float(np.abs(self.predict(held_out) - exact).max() / np.abs(exact).max())
         if self.error > _NOTABLE_ERROR:
             warn(f"the Gaussian process errs by {self.error:.1%} on held-out samples. Use more.")

@@ -51,7 +51,7 @@ def mesh_of_model(path: Path, model: Model, more: Sequence[Block] = ()) -> MeshA
         blocks += _blocks(scope, sum(map(len, points)), names, [title] * several)
         points += scope.points
     exact = {name for block in more for name in block.groups}
-    arrays = assemble(np.concatenate(points), [*_kept_apart(blocks), *more], exact=exact)
+    arrays = assemble(np.concatenate(points), [*_rename_clashes(blocks), *more], exact=exact)
     kinds = {kind for scope in scopes.values() for kind, _ in scope.elements}
     thin = [f"{kind} elements" for kind in kinds if KINDS[kind].dim < arrays.dim]
     if model.left_out or thin:
@@ -62,7 +62,7 @@ def mesh_of_model(path: Path, model: Model, more: Sequence[Block] = ()) -> MeshA
     return replace(arrays, model=plane_model(model))
 
 
-def _kept_apart(blocks: list[Block]) -> list[Block]:
+def _rename_clashes(blocks: list[Block]) -> list[Block]:
     """Rename a node set and a surface that share a name but differ: nset_NAME, surface_NAME."""
     nodes: dict[tuple[str, str], list[Ints]] = {}
     corners: list[Ints] = [np.empty(0, dtype=np.int64)]
@@ -71,7 +71,7 @@ def _kept_apart(blocks: list[Block]) -> list[Block]:
             corners.append(block.nodes[:, : KINDS[block.kind].corners].ravel())
             continue
         for name, rows in block.groups.items():
-            nodes.setdefault((name, _word(block)), []).append(block.nodes[rows].ravel())
+            nodes.setdefault((name, _group_prefix(block)), []).append(block.nodes[rows].ravel())
     clashing = set()
     for name in [name for name, word in nodes if word == "nset" and (name, "surface") in nodes]:
         own, spanned = (
@@ -83,7 +83,8 @@ def _kept_apart(blocks: list[Block]) -> list[Block]:
         replace(
             b,
             groups={
-                f"{_word(b)}_{n}" if n in clashing else n: rows for n, rows in b.groups.items()
+                f"{_group_prefix(b)}_{n}" if n in clashing else n: rows
+                for n, rows in b.groups.items()
             },
         )
         if b.numbers is None
@@ -92,7 +93,7 @@ def _kept_apart(blocks: list[Block]) -> list[Block]:
     ]
 
 
-def _word(block: Block) -> str:
+def _group_prefix(block: Block) -> str:
     return "nset" if block.kind == "vertex" else "surface"
 
 

@@ -69,7 +69,7 @@ def _load(gmsh: Gmsh, path: Path, unit: str | None) -> str:
         note = f"The file's length unit: {_stated_unit(text)}. Lengths here are in {unit or 'mm'}."
     with alone(path, text) as copy:
         if suffix == ".stl":
-            _wrap(gmsh, copy)
+            _solid_from_stl(gmsh, copy)
             note += " Its facets are the shape, so coarse ones raise false peaks on curved faces."
         else:
             _import(gmsh, copy, unit)
@@ -99,7 +99,7 @@ def _import(gmsh: Gmsh, path: Path, unit: str | None) -> None:
     gmsh.model.occ.synchronize()
 
 
-def _wrap(gmsh: Gmsh, path: Path) -> None:
+def _solid_from_stl(gmsh: Gmsh, path: Path) -> None:
     """Make a solid of an STL surface. The largest shell is its outside, and others are pores."""
     from scipy.sparse import coo_array, csgraph
 

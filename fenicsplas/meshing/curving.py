@@ -9,7 +9,7 @@ POOR = 0.25
 """A cell is improved if its Jacobian falls below this share of the straight cell's."""
 
 _GOOD = 0.6  # the share that the improvement aims at
-_STAY = 0.02  # the penalty on a node's move, which is measured in lengths of its edge
+_MOVE_PENALTY = 0.02  # the penalty on a node's move, which is measured in lengths of its edge
 
 
 def bubble_slopes(kind: str, barycentric: Floats) -> Floats:
@@ -78,8 +78,8 @@ def improved(points: Floats, kind: str, cells: Ints, poor: Ints, pinned: Ints) -
         lack, by_node = jacobians.shortfall(moved[near[:, corners:]])
         gradient = np.zeros_like(points)
         np.add.at(gradient, near[:, corners:], by_node)
-        slope = (lengths * gradient)[free].ravel() + 2 * _STAY * shift
-        return lack + _STAY * float(shift @ shift), slope
+        slope = (lengths * gradient)[free].ravel() + 2 * _MOVE_PENALTY * shift
+        return lack + _MOVE_PENALTY * float(shift @ shift), slope
 
     start = np.zeros(len(free) * points.shape[1])
     cost(minimize(cost, start, jac=True, method="L-BFGS-B", options={"maxiter": 60}).x)

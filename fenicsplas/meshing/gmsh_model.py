@@ -155,9 +155,9 @@ def generate(
             _use_map(gmsh, recipe.sizes.scaled(1 / scale))
         elif field is not None and not len(gmsh.model.mesh.getNodes()[0]):
             _check_field(gmsh, field, dim, order)
-        with _retrying():
+        with _as_faulty_mesh():
             _fill(gmsh, dim, order)
-    with _retrying():
+    with _as_faulty_mesh():
         _mend_flat_cells(gmsh, dim)
         report("curving the cells")
         gmsh.model.mesh.setOrder(order)
@@ -170,7 +170,7 @@ def generate(
 
 
 @contextmanager
-def _retrying() -> Iterator[None]:
+def _as_faulty_mesh() -> Iterator[None]:
     """Turn Gmsh's errors into `FaultyMeshError`, on which the caller tries other settings."""
     try:
         yield

@@ -19,7 +19,7 @@ type Source = PartFile | Specimen
 
 _LINE_EVERY = 5.0  # seconds
 _LARGEST_IDLE = 400e6  # bytes; a larger worker is not kept for the next mesh
-_OF_THE_MEMORY = 0.25  # the share that Gmsh may use, since a solve needs several times more
+_MEMORY_SHARE = 0.25  # the share that Gmsh may use, since a solve needs several times more
 
 worker = Worker()
 atexit.register(worker.stop)
@@ -50,7 +50,7 @@ def mesh_of(
     faults: list[str] = []
     for attempt in range(len(ATTEMPTS)):
         try:
-            arrays = _aside(source, order, Recipe(attempt, sizes), progress)
+            arrays = _mesh_in_worker(source, order, Recipe(attempt, sizes), progress)
         except FaultyMeshError as fault:
             faults.append(str(fault))
             continue
@@ -65,7 +65,9 @@ def mesh_of(
     )
 
 
-def _aside(source: Source, order: int | None, recipe: Recipe, progress: bool) -> MeshArrays:
+def _mesh_in_worker(
+    source: Source, order: int | None, recipe: Recipe, progress: bool
+) -> MeshArrays:
     """Make one meshing attempt in the worker, while watching its memory and logging progress."""
     if type(source).__module__.partition(".")[0] != "fenicsplas":
         return source.mesh_arrays(order, recipe)  # the worker could not import a user's subclass
@@ -74,7 +76,7 @@ def _aside(source: Source, order: int | None, recipe: Recipe, progress: bool) ->
     def watch() -> None:
         nonlocal said
         now, held = time.monotonic(), worker.memory()
-        if held > max(_OF_THE_MEMORY * memory(), _LARGEST_IDLE):
+        if held > max(_MEMORY_SHARE * memory(), _LARGEST_IDLE):
             raise InputError(
                 f"Gmsh holds {held / 1e9:.1f} GB and has not finished, so a solve would not fit in "
                 f"this machine's {memory() / 1e9:,.0f} GB of memory. Raise the cell sizes."

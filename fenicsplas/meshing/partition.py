@@ -13,7 +13,7 @@ MOST_RANKS = 8
 """With more ranks, the smaller interfaces of a graph partitioner matter more."""
 _SAMPLE = 20_000
 _FINE = 0.25  # the share of the cells that count as small
-_PER_BORDER = 2.0  # the weight of the share of cut cells, against the imbalance of small cells
+_CUT_WEIGHT = 2.0  # the weight of the share of cut cells, against the imbalance of small cells
 
 
 def ranks_of(points: Floats, corners: Ints, ranks: int) -> Ints:
@@ -44,5 +44,5 @@ def _normal(cells: Floats, share: float) -> Floats:
     for normal in normals:
         level, above = np.quantile(centres @ normal, share), cells @ normal
         cut = np.mean((above.min(axis=1) < level) & (above.max(axis=1) > level))
-        costs.append(abs(np.mean(centres[fine] @ normal < level) - share) + _PER_BORDER * cut)
+        costs.append(abs(np.mean(centres[fine] @ normal < level) - share) + _CUT_WEIGHT * cut)
     return np.asarray(normals[np.argmin(costs)])

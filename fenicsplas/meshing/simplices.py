@@ -27,15 +27,17 @@ def needs_splitting(solid: Sequence[Block]) -> bool:
     shapes = {KINDS[block.kind].linear for block in solid}
     mixed = KINDS[solid[0].kind].dim == 3 and (len(shapes) > 1 or shapes & {"wedge", "pyramid"})
     boxes = [b for b in solid if KINDS[b.kind].linear in ("quad", "hexahedron")]
-    return bool(mixed) or any(_repeats(b.nodes[:, : KINDS[b.kind].corners]).any() for b in boxes)
+    return bool(mixed) or any(
+        _is_collapsed(b.nodes[:, : KINDS[b.kind].corners]).any() for b in boxes
+    )
 
 
-def _repeats(corners: Ints) -> Mask:
+def _is_collapsed(corners: Ints) -> Mask:
     """Tell which cells name a corner twice, and so are collapsed."""
     return np.asarray((np.diff(np.sort(corners), axis=-1) == 0).any(axis=-1))
 
 
-def _from_the_lowest(faces: Ints) -> list[Ints]:
+def _triangulated(faces: Ints) -> list[Ints]:
     """Cut quadrilaterals into two triangles from their lowest node. Other faces are kept."""
     if faces.shape[1] != 4:
         return [faces]
@@ -48,7 +50,7 @@ def _children(block: Block, kind: str, pieces: Ints, whole: bool = False) -> Blo
 
     Collapsed pieces are dropped, unless `whole` is set.
     """
-    kept = ~_repeats(pieces) | whole
+    kept = ~_is_collapsed(pieces) | whole
     parent = np.nonzero(kept)[0]
     groups: dict[str, Ints] = {
         name: np.flatnonzero(np.isin(parent, rows)) for name, rows in block.groups.items()
@@ -65,7 +67,7 @@ def _cut(block: Block) -> Block:
         return _children(block, linear, corners[:, None], whole=True)
     lowest, pieces = corners.min(axis=1, keepdims=True), []
     for facet in FACETS[kind.linear]:
-        for triangle in _from_the_lowest(corners[:, facet]):
+        for triangle in _triangulated(corners[:, facet]):
             pieces.append(np.hstack([lowest, triangle]))
     return _children(block, linear, np.stack(pieces, axis=1))
 
@@ -85,12 +87,14 @@ def split(
         cut[number] = replace(
             block, kind=_SIMPLEX[kind.dim, 2], nodes=np.hstack([block.nodes, middles])
         )
-    sets = [_joining(block, around, len(points)) for block in lower if block.kind == "vertex"]
+    sets = [
+        _new_set_members(block, around, len(points)) for block in lower if block.kind == "vertex"
+    ]
     return np.vstack([points, new]), cut, [*lower, *sets]
 
 
 def _faces(block: Block) -> Block:
-    return _children(block, "triangle", np.stack(_from_the_lowest(block.nodes[:, :4]), axis=1))
+    return _children(block, "triangle", np.stack(_triangulated(block.nodes[:, :4]), axis=1))
 
 
 def _middles(points: Floats, solid: Sequence[Block]) -> tuple[Ints, Ints, Floats, Ints]:
@@ -124,7 +128,7 @@ def _middles(points: Floats, solid: Sequence[Block]) -> tuple[Ints, Ints, Floats
     return keys, np.concatenate(nodes)[first], np.vstack(new), np.vstack(around)
 
 
-def _joining(block: Block, around: Ints, first: int) -> Block:
+def _new_set_members(block: Block, around: Ints, first: int) -> Block:
     """Return a block that adds each new node to the node sets that hold all nodes around it."""
     groups: dict[str, Ints] = {}
     for name, rows in block.groups.items():

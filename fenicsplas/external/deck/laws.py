@@ -69,7 +69,7 @@ def _hardening(card: Card, cyclic: Card | None) -> tuple[dict[str, Any], float |
     if cyclic is not None and kind != "COMBINED":
         raise cyclic.error("goes with HARDENING=COMBINED")
     if kind in ("", "ISOTROPIC"):
-        return _voce(card)
+        return _fit_voce(card)
     if kind == "COMBINED" and data == "PARAMETERS":
         count = int(card.options.get("numberbackstresses") or 1)
         entries = np.concatenate(
@@ -87,7 +87,7 @@ def _hardening(card: Card, cyclic: Card | None) -> tuple[dict[str, Any], float |
         if cyclic is None:
             return found, None
         if "parameters" not in cyclic.options:
-            isotropic, error = _voce(cyclic)
+            isotropic, error = _fit_voce(cyclic)
             return found | isotropic, error
         return found | dict(zip(("sigma_y", "Q", "b"), _constant(cyclic, 3), strict=True)), None
     if kind != "KINEMATIC" or data:
@@ -108,7 +108,7 @@ def _hardening(card: Card, cyclic: Card | None) -> tuple[dict[str, Any], float |
     return {"sigma_y": stress[0].item()} | terms, None
 
 
-def _voce(card: Card) -> tuple[dict[str, Any], float | None]:
+def _fit_voce(card: Card) -> tuple[dict[str, Any], float | None]:
     """Fit Voce terms to a table, keeping its yield stress. Also return the relative error."""
     from scipy.optimize import nnls
 

@@ -15,7 +15,7 @@ from fenicsplas.errors import InputError
 from fenicsplas.io.keywords import Card
 
 _MOST_CHANNELS = 12
-_AT_ONCE = 1e-6  # the duration given to a jump, as a share of its step's duration
+_JUMP_DURATION = 1e-6  # the duration given to a jump, as a share of its step's duration
 
 
 class Amplitude(NamedTuple):
@@ -47,7 +47,7 @@ class Step(NamedTuple):
     sudden: bool
 
 
-class _Shape(NamedTuple):
+class _TimeFunction(NamedTuple):
     """The time function of a load.
 
     Attributes:
@@ -91,23 +91,23 @@ def amplitude_of(card: Card) -> Amplitude:
         raise card.error("needs numbers for its shifts and scales") from None
     times, values = (entries.reshape(-1, 2) * scale + shift).T
     # A time given twice is a jump. Move the second one slightly later.
-    times = times + _AT_ONCE * np.ptp(times) / len(times) * np.cumsum(
+    times = times + _JUMP_DURATION * np.ptp(times) / len(times) * np.cumsum(
         np.diff(times, prepend=np.nan) == 0
     )
     total = card.options.get("time", "").upper().startswith("TOTAL")
     return Amplitude(tuple(times.tolist()), tuple(values.tolist()), total)
 
 
-def _terms(steps: Sequence[Step]) -> dict[_Shape, dict[Item, float]]:
+def _terms(steps: Sequence[Step]) -> dict[_TimeFunction, dict[Item, float]]:
     """Group all loads of all steps by their time function."""
-    terms: dict[_Shape, dict[Item, float]] = {}
+    terms: dict[_TimeFunction, dict[Item, float]] = {}
     active: dict[Item, tuple[int, Given]] = {}
 
     def close(item: Item, end: int, cut: bool) -> None:
         start, given = active.pop(item)
         for amplitude, value in given.items():
             if value:
-                terms.setdefault(_Shape(start, amplitude, end, cut), {})[item] = value
+                terms.setdefault(_TimeFunction(start, amplitude, end, cut), {})[item] = value
 
     for number, step in enumerate(steps):
         for item in [item for item in active if item[0] in step.renewed or item in step.loads]:
@@ -118,7 +118,7 @@ def _terms(steps: Sequence[Step]) -> dict[_Shape, dict[Item, float]]:
     return dict(sorted(terms.items(), key=lambda term: term[0].start))
 
 
-def _factors(shape: _Shape, times: Floats, bounds: Floats) -> Floats:
+def _factors(shape: _TimeFunction, times: Floats, bounds: Floats) -> Floats:
     """Evaluate a time function. `bounds` are the times between steps, and a dummy last one."""
     start, stop, end, after = bounds[[shape.start, shape.start + 1, shape.end, shape.end + 1]]
     if shape.amplitude is None:
@@ -141,7 +141,7 @@ def channels_of_steps(steps: Sequence[Step]) -> tuple[Floats, list[Channel]]:
     times = [bounds[:-1]]
     for start, amplitude, end, cut in terms:
         jumps = [start] * (amplitude is not None) + [end] * (cut and end < len(steps))
-        times += [bounds[[n]] + _AT_ONCE * steps[n].duration for n in jumps]
+        times += [bounds[[n]] + _JUMP_DURATION * steps[n].duration for n in jumps]
         if amplitude is not None:
             own = np.add(amplitude.times, 0 if amplitude.in_total_time else bounds[start])
             times.append(
@@ -156,7 +156,9 @@ def channels_of_steps(steps: Sequence[Step]) -> tuple[Floats, list[Channel]]:
     return at, _independent(terms, factors)
 
 
-def _independent(terms: Mapping[_Shape, Mapping[Item, float]], factors: Floats) -> list[Channel]:
+def _independent(
+    terms: Mapping[_TimeFunction, Mapping[Item, float]], factors: Floats
+) -> list[Channel]:
     """Make a channel of each pattern that is linearly independent of the earlier ones.
 
     The history of a dependent pattern is shared out among those channels.
