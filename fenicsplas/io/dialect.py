@@ -71,6 +71,9 @@ class Dialect(NamedTuple):
         return shapes.most_common(1)[0] if shapes else ((), 0)
 
 
+COMMAS = Dialect(",", ".")
+
+
 def detect(lines: Sequence[Line], delimiter: str | None, decimal: str | None) -> Dialect:
     """Choose the dialect that reads a sample of lines best. Raise if two read it differently.
 
@@ -91,17 +94,17 @@ def detect(lines: Sequence[Line], delimiter: str | None, decimal: str | None) ->
         raise InputError("holds no rows of numbers.")
     best = [dialect for dialect in best if not dialect.grouped] or best
     best = [dialect for dialect in best if _has_header(dialect, lines)] or best
-    commas, lone = Dialect(",", "."), len(best[0].usual_shape(lines)[0]) == 1
+    lone = len(best[0].usual_shape(lines)[0]) == 1
     # Under a header with commas, a row that lacks a cell must not turn them into decimal marks.
     if (
         lone
         and (best[0].decimal == "," or best[0].grouped)
-        and commas in ranks
-        and ranks[commas][0]
+        and COMMAS in ranks
+        and ranks[COMMAS][0]
     ):
         best = (
-            [commas]
-            if _has_header(commas, lines) and len(commas.usual_shape(lines)[0]) > 1
+            [COMMAS]
+            if _has_header(COMMAS, lines) and len(COMMAS.usual_shape(lines)[0]) > 1
             else best
         )
     shape, _ = best[0].usual_shape(lines)

@@ -10,11 +10,10 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError
-from fenicsplas.io.dialect import Dialect
+from fenicsplas.io.dialect import COMMAS
 from fenicsplas.io.text import read_text
 
 _MAX_INCLUDES, _MAX_RANGE = 1000, 200_000_000
-_COMMAS = Dialect(",", ".")
 
 
 @dataclass
@@ -38,13 +37,13 @@ class Card:
 
     def cells(self) -> list[list[str]]:
         """Return the entries of each line."""
-        return [cells for _, text in self.lines if (cells := _COMMAS.split(text))]
+        return [cells for _, text in self.lines if (cells := COMMAS.split(text))]
 
     def table(self, width: int) -> Floats:
         """Return the first `width` numbers of each line. Missing ones are zero."""
         rows = np.zeros((len(self.lines), width))
         for row, (number, text) in zip(rows, self.lines, strict=True):
-            values = [_COMMAS.number(cell.strip() or "0") for cell in text.split(",")[:width]]
+            values = [COMMAS.number(cell.strip() or "0") for cell in text.split(",")[:width]]
             if None in values or not np.isfinite(values).all():  # type: ignore[arg-type]
                 raise self.error(f"has {text[:60]!r} in line {number}, where numbers are needed")
             row[: len(values)] = values

@@ -10,14 +10,13 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.external.deck import keywords
 from fenicsplas.external.deck.steps import SUDDEN, Amplitude, Item, Step, amplitude_of
-from fenicsplas.io.dialect import Dialect
+from fenicsplas.io.dialect import COMMAS
 from fenicsplas.io.keywords import Card, read_cards
 from fenicsplas.meshing.abaqus import side_of
 from fenicsplas.meshing.abaqus_model import OF_THE_ASSEMBLY, Model, Scope
 from fenicsplas.meshing.arrays import row_finder
 from fenicsplas.meshing.cells import KINDS, outer_facets
 
-_COMMAS = Dialect(",", ".")
 _NAMED_SUPPORTS = {"ENCASTRE": [0, 1, 2], "PINNED": [0, 1, 2]} | {
     f"{axis}{kind}": [i for i in range(3) if (i == n) == (kind == "SYMM")]
     for n, axis in enumerate("XYZ")
@@ -117,9 +116,9 @@ class Deck:
         for (number, text), cells in zip(card.lines, card.cells(), strict=False):
             entry, *rest = cells
             label = (
-                rest.pop(0).upper() if rest and rest[0] and _COMMAS.number(rest[0]) is None else ""
+                rest.pop(0).upper() if rest and rest[0] and COMMAS.number(rest[0]) is None else ""
             )
-            values = [_COMMAS.number(cell or "0") for cell in rest]
+            values = [COMMAS.number(cell or "0") for cell in rest]
             if not all(value is not None and math.isfinite(value) for value in values):
                 raise card.error(f"has {text[:60]!r} in line {number}, where numbers are needed")
             yield entry, label, [value or 0.0 for value in values] + [0.0] * 8
@@ -216,16 +215,10 @@ class Deck:
         if label != "P":
             raise card.error(f"has the load {label or 'without a type'}, which is not supported")
         instance, _, rest = entry.upper().partition(".")
-        scopes = (
-            [self.model.instances[instance]]
-            if instance in self.model.instances and rest
-            else list(self._offsets)
-        )
-        keys = (
-            [rest]
-            if instance in self.model.instances and rest
-            else [OF_THE_ASSEMBLY + entry.upper(), entry.upper()]
-        )
+        if instance in self.model.instances and rest:
+            scopes, keys = [self.model.instances[instance]], [rest]
+        else:
+            scopes, keys = list(self._offsets), [OF_THE_ASSEMBLY + entry.upper(), entry.upper()]
         for key in keys:
             sides = [
                 (s, kind[5:], np.concatenate(parts))
