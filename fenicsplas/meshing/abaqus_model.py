@@ -69,7 +69,7 @@ class Model:
         self.instances: dict[str, Scope] = {}
         self.shown: dict[str, str] = {}
         self.left_out: set[str] = set()
-        self.types: dict[str, Card] = {}
+        self.types: set[str] = set()
         self._placing: Card | None = None
 
     @property
@@ -136,7 +136,7 @@ class Model:
 
     def _on_element(self, card: Card) -> None:
         name = card.option("type").upper()
-        self.types.setdefault(name, card)
+        self.types.add(name)
         kinds = [table.get(int(m[1])) for form, table in _TYPES if (m := re.match(form, name))]
         if kinds and kinds[0] is not None:
             nodes = NODES[kinds[0]]
