@@ -88,6 +88,18 @@ class CellView(NamedTuple):
     to_cells: Callable[[Floats], Floats]
 
 
+def middles_between(kind: CellKind, corners: Sequence[int]) -> list[int]:
+    """Return the local numbers of the mid-side nodes on the edges among some corners."""
+    edges = enumerate(EDGES[kind.linear], start=kind.corners)
+    return [node for node, edge in edges if set(edge) <= set(corners)]
+
+
+def edges_on_facets(kind: CellKind) -> Mask:
+    """Tell which edges of a cell lie on which facets, as shape (facets, edges)."""
+    edges, facets = EDGES[kind.linear], FACETS[kind.linear]
+    return np.array([[set(edge) <= set(facet) for edge in edges] for facet in facets])
+
+
 def row_hashes(rows: Ints) -> Ints:
     """Return a 64-bit hash of each row. Different rows almost never share one."""
     mixed = (rows.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
@@ -118,11 +130,11 @@ def outer_facets(blocks: Sequence[tuple[str, Ints]]) -> list[tuple[Ints, Ints]]:
         owners, first = first + np.arange(len(cells)), first + len(cells)
         for facet in FACETS.get(KINDS[kind].linear, ()):
             by_size.setdefault(len(facet), []).append((cells[:, facet], owners))
-    found = []
+    found: list[tuple[Ints, Ints]] = []
     for parts in by_size.values():
-        corners, owners = map(np.concatenate, zip(*parts, strict=True))
+        corners, numbers = map(np.concatenate, zip(*parts, strict=True))
         outer = unshared(corners)
-        found.append((corners[outer], owners[outer]))
+        found.append((corners[outer], numbers[outer]))
     return found
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.meshing.arrays import Block
-from fenicsplas.meshing.cells import EDGES, KINDS, row_hashes
+from fenicsplas.meshing.cells import KINDS, middles_between, row_hashes
 
 # The corners around each new node, in VTK's order of these nodes.
 CENTRES: dict[str, list[tuple[int, ...]]] = {
@@ -48,8 +48,7 @@ def complete(points: Floats, blocks: Sequence[Block]) -> tuple[Floats, list[Bloc
 
 def centre_of(points: Floats, kind: str, cells: Ints, corners: tuple[int, ...]) -> Floats:
     """Evaluate the serendipity shape functions in the middle of a face or of the cell."""
-    edges = enumerate(EDGES[KINDS[kind].linear], start=KINDS[kind].corners)
-    middles = [node for node, edge in edges if set(edge) <= set(corners)]
+    middles = middles_between(KINDS[kind], corners)
     weight = 0.5 if len(corners) == 4 else 0.25
     return (
         weight * points[cells[:, middles]].sum(axis=1) - points[cells[:, corners]].sum(axis=1) / 4

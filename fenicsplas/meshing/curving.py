@@ -3,7 +3,7 @@
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.meshing.cells import EDGES, FACETS, KINDS, facets_of, unshared
+from fenicsplas.meshing.cells import EDGES, KINDS, edges_on_facets, facets_of, unshared
 
 POOR = 0.25
 """A cell is improved if its Jacobian falls below this share of the straight cell's."""
@@ -65,7 +65,7 @@ def improved(points: Floats, kind: str, cells: Ints, poor: Ints, pinned: Ints) -
     edges = np.array(EDGES[linear])
     near = cells[np.isin(cells[:, :corners], cells[poor, :corners]).any(axis=1)]
     outer = unshared(facets_of(kind, near)).reshape(len(near), -1)
-    on_facet = np.array([[set(edge) <= set(facet) for edge in edges] for facet in FACETS[linear]])
+    on_facet = edges_on_facets(KINDS[kind])
     free = np.setdiff1d(near[:, corners:], np.append(near[:, corners:][outer @ on_facet], pinned))
     if not len(free):
         return points

@@ -8,7 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from fenicsplas._core.aliases import Ints, Mask
-from fenicsplas.meshing.cells import EDGES, FACETS, KINDS, facets_of, row_hashes, unshared
+from fenicsplas.meshing.cells import (
+    EDGES,
+    FACETS,
+    KINDS,
+    edges_on_facets,
+    facets_of,
+    middles_between,
+    row_hashes,
+    unshared,
+)
 from fenicsplas.meshing.convert import CENTRES
 
 _SERENDIPITY = {"quad9": "quad8", "hexahedron27": "hexahedron20"}
@@ -46,8 +55,7 @@ class NodeSets:
         exact = bool(middles.any()) or (exact and kind.order == 2)
         if exact:
             has_edge &= middles
-            rim = [[set(edge) <= set(facet) for edge in edge_table] for facet in facet_table]
-            has_facet &= (has_edge[:, None] | ~np.array(rim)).all(axis=2)
+            has_facet &= (has_edge[:, None] | ~edges_on_facets(kind)).all(axis=2)
         facets = cells[:, facet_table][has_facet]
         if not exact:
             # An edge between two nodes of a curved face may be a chord through the solid.
@@ -72,7 +80,7 @@ class NodeSets:
         kind, edges, found = self._kind, EDGES[self._kind.linear], []
         first, outer = kind.corners + len(edges), row_hashes(np.sort(facets))
         for node, corners in enumerate(CENTRES[_SERENDIPITY[self._name]], first):
-            rim = [n for n, edge in enumerate(edges, kind.corners) if set(edge) <= set(corners)]
+            rim = middles_between(kind, corners)
             whole = cells[inside[cells[:, [*corners, *rim]]].all(axis=1)]
             found.append(whole[~np.isin(row_hashes(np.sort(whole[:, corners])), outer), node])
         return np.concatenate(found)

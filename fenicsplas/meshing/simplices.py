@@ -13,7 +13,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas.meshing.arrays import Block
-from fenicsplas.meshing.cells import EDGES, FACETS, KINDS, row_hashes
+from fenicsplas.meshing.cells import EDGES, FACETS, KINDS, middles_between, row_hashes
 from fenicsplas.meshing.convert import centre_of
 
 _SIMPLEX = {(2, 1): "triangle", (2, 2): "triangle6", (3, 1): "tetra", (3, 2): "tetra10"}
@@ -117,7 +117,7 @@ def _middles(points: Floats, solid: Sequence[Block]) -> tuple[Ints, Ints, Floats
         faces = [face for face in FACETS[kind.linear] if len(face) == 4]
         whole = [tuple(range(kind.corners))] * (kind.linear in ("quad", "hexahedron"))
         for corners in faces if level == 1 else whole:
-            rim = [n for n, edge in enumerate(edges, kind.corners) if set(edge) <= set(corners)]
+            rim = middles_between(kind, corners)
             new.append(centre_of(points, block.kind, cells, corners))
             around.append(cells[:, np.resize([*corners, *rim], 20)])
             for pair in itertools.combinations(corners, 2):
