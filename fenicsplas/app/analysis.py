@@ -160,13 +160,8 @@ def _tabulate(
     if first.mesh_error is not None:
         found["mesh_error"] |= {"estimate": first.mesh_error, "singular": first.singular}
         warn_of_mesh([spot for _, spot in spots], fatigue is not None and bool(fatigue.distance))
-    if subject.excluded is not None and first.life is not None:
-        left_out, groups = found["fatigue"]["life"], ", ".join(output.exclude)
-        found["fatigue"] |= {
-            "life": first.life,
-            "position": first.position,
-            "damage": 1 / first.life,
-        }
+    if life is not None and first.life is not None and subject.excluded is not None:
+        left_out, groups = global_min(job.comm, life[subject.excluded]), ", ".join(output.exclude)
         if left_out < first.life:
             found["notes"] += [f"In the excluded groups ({groups}) the life is {left_out:,.4g}."]
     histories = [assessment.history(point) for point in probed]

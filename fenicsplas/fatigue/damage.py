@@ -170,13 +170,18 @@ class _FromRecord(DamageSum):
                 damage[rows] = histories.on_planes(period, settings, "quick")[0]
             else:
                 damage[rows] = histories.along_main_axis(period, settings, energy[rows])
-        for care, share in (
-            _FINER_SEARCHES.items() if settings.has_curve and settings.has_planes else ()
-        ):
-            chosen = np.flatnonzero(damage > share * global_max(comm, damage))
-            for rows, period in self._record.batches(chosen):
-                found = histories.on_planes(period, settings, care)[0]
+        self._searched = {care: np.zeros(len(damage), dtype=bool) for care in _FINER_SEARCHES}
+        return self.sharpened(comm, damage, np.inf)
+
+    def sharpened(self, comm: Comm, damage: Floats, reference: float) -> Floats:
+        if not (self.settings.has_curve and self.settings.has_planes):
+            return damage
+        for care, share in _FINER_SEARCHES.items():
+            near = damage > share * min(global_max(comm, damage), reference)
+            for rows, period in self._record.batches(np.flatnonzero(near & ~self._searched[care])):
+                found = histories.on_planes(period, self.settings, care)[0]
                 damage[rows] = np.maximum(damage[rows], found)
+            self._searched[care] |= near
         return damage
 
     def fields(self) -> dict[str, Floats]:

@@ -174,17 +174,22 @@ def total_without(summed: DamageSum, cloud: Cloud, excluded: Mask | None) -> Flo
 def assess(
     summed: DamageSum, sites: Sites, excluded: Mask | None = None
 ) -> tuple[Life[Floats], Point]:
-    """Turn a finished damage sum into lives, and find the critical point. Collective."""
+    """Turn a finished damage sum into lives, and find the critical point. Collective.
+
+    Excluded points keep their own lives, but decide neither the part's life nor its warnings.
+    """
     settings, cloud, load = summed.settings, sites.everywhere, summed.response.load
     damage, others, lives = total_without(summed, cloud, excluded), summed.fields(), settings.lives
+    counted = np.ones(len(damage), dtype=bool) if excluded is None else ~excluded
     averaged = _averaged_damage(summed, sites, damage)
     if averaged is not None and summed.response.shortcuts:  # averages reach far safer points
-        damage = summed.sharpened(cloud.comm, damage, global_max(cloud.comm, averaged))
+        damage = summed.sharpened(cloud.comm, damage, global_max(cloud.comm, averaged[counted]))
         averaged = _averaged_damage(summed, sites, damage)
     safety = others.get("safety_factor")
-    least_safe = None if safety is None else cloud.largest(-safety)
-    worst = cloud.largest(damage) if settings.has_curve else least_safe
-    assert worst is not None
+    least_safe = None if safety is None else cloud.largest(-safety, counted)
+    worst = cloud.largest(damage, counted) if settings.has_curve else least_safe
+    if worst is None:
+        raise InputError("exclude leaves no point to rank.")
     _warn_if_unsettled(summed, sites, worst)
     state = _state_at(summed, cloud, worst)
     last = load.factors[load.period()[0] + 1 :].T
@@ -200,7 +205,7 @@ def assess(
         cloud.value_at(worst, life),
         worst.position,
         surface,
-        None if averaged is None else global_min(cloud.comm, lives(averaged)),
+        None if averaged is None else global_min(cloud.comm, lives(averaged[counted])),
         smoothed[1],
         "cycles" if one_cycle else "repeats",
         state.normal,
@@ -220,7 +225,7 @@ def assess(
         warn_of_path(settings, state.stress)
     if not settings.has_curve:
         return replace(found, **dict.fromkeys(("life", "surface", "shortest"))), worst  # type: ignore[arg-type]
-    _warn_of_model(summed, cloud, worst, state)
+    _warn_of_model(summed, cloud, worst, state, counted)
     return found, worst
 
 
@@ -233,13 +238,15 @@ def _state_at(summed: DamageSum, cloud: Cloud, point: Point) -> State:
     return cast("State", cloud.comm.bcast(mine, root=point.rank))
 
 
-def _warn_of_model(summed: DamageSum, cloud: Cloud, worst: Point, state: State) -> None:
+def _warn_of_model(
+    summed: DamageSum, cloud: Cloud, worst: Point, state: State, counted: Mask
+) -> None:
     """Warn of an unsuitable model at the worst point, and for swt at the most stressed one.
 
     swt may rank the most stressed point too low just because shear dominates there.
     """
     warn_of_model(summed.settings, state.stress_range, state.non_proportionality)
-    top = cloud.largest(summed.response.elastic_von_mises)
+    top = cloud.largest(summed.response.elastic_von_mises, counted)
     if top is not None and top != worst and summed.settings.model == "swt":
         warn_of_model(summed.settings, _state_at(summed, cloud, top).stress_range, 0)
 

@@ -64,8 +64,9 @@ class Cloud:
         """Return the mean over the volume. For a mask, that is its share of the volume."""
         return self.total(values) / self.total(np.ones(len(self.keys)))
 
-    def largest(self, values: Floats) -> Point | None:
-        """Find the largest value above -inf. The lowest key wins a tie."""
+    def largest(self, values: Floats, among: Mask | None = None) -> Point | None:
+        """Find the largest value above -inf, perhaps among some. The lowest key wins a tie."""
+        values = values if among is None else np.where(among, values, -np.inf)
         entry = None
         if values.max(initial=-np.inf) > -np.inf:
             tied = np.flatnonzero(values == values.max())

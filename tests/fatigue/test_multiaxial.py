@@ -225,3 +225,32 @@ def test_the_combined_tubes_are_within_a_factor_of_three(experiments):
 def test_the_keyhole_against_the_textbook(experiments, force, blocks):
     history = validation.transmission(experiments, force)
     assert validation.keyhole_life(experiments, "ManTen", history) == pytest.approx(blocks, 0.2)
+
+
+def test_an_excluded_peak_decides_neither_the_search_nor_the_warnings():
+    """A point in tension is left out. The other turns, and does a thousandth of its damage."""
+    from fenicsplas._core.parallel import ALONE
+    from fenicsplas.assessment import Assessment
+    from fenicsplas.loading.channels import path_of
+    from fenicsplas.local.rules import local_response
+    from fenicsplas.materials.assignment import Materials
+    from fenicsplas.results.cloud import Cloud, Sites
+    from fenicsplas.results.response import ElasticPoints
+
+    random, strong = np.random.default_rng(3), fp.Material(200e3, 0.3, 5e4)
+    load = path_of({name: fp.Load(random.normal(size=12)).repeat(2) for name in "ab"})
+    basis = np.zeros((2, 2, 6))
+    basis[:, 0, 0], basis[1, 1, 5] = [1500, 150], 200
+
+    def assess(rows, excluded):
+        points = ElasticPoints.under(load, basis[rows], Materials.uniform(strong, len(rows)))
+        sites = Sites(Cloud(ALONE, np.arange(len(rows))))
+        assessment = Assessment(local_response(points, load, "neuber"), sites, False)
+        options = None, ({}, {}), fp.Fatigue(**SWT), (), excluded
+        with pytest.warns(fp.FenicsplasWarning, match="fatemi_socie"):
+            return assessment.write(list, np.array([0]), [], *options).life
+
+    alone, beside = assess([1], None), assess([0, 1], np.array([True, False]))
+    assert beside.life[0] < 1e-3 * alone.shortest
+    assert beside.shortest == pytest.approx(alone.shortest, 1e-9)
+    assert beside.critical_plane == alone.critical_plane
