@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import warn
 from fenicsplas.results.cloud import Cloud, Sites
@@ -21,9 +21,10 @@ _FEWEST = 4  # the fewest quadrature points over which a mean is taken
 
 
 class _Paths(NamedTuple):
-    """Where each hot spot meets the surface, and the direction into the metal, or zero."""
+    """Where each hot spot meets the surface, its normal there, and the way in, or zero."""
 
     start: Floats
+    normal: Floats
     inward: Floats
 
 
@@ -48,6 +49,7 @@ def supported(sites: Sites, size: Floats, principal: Floats, length: float, meth
         paths = _paths(whole, x, length / 2)
         if method == "point":
             found = _interpolated(cloud, principal, paths.start + length / 2 * paths.inward)
+            found[_leaves_the_metal(whole, paths, length / 2)] = np.inf
         else:
             found = _half_ball_means(sites.inside, sites.split(principal)[0], paths, length)
         return np.where(paths.inward.any(axis=1), found, np.inf), found
@@ -55,7 +57,12 @@ def supported(sites: Sites, size: Floats, principal: Floats, length: float, meth
     top = cloud.largest(size)
     assert top is not None
     (level,), (unmasked,) = effective(np.array([top.position]))
-    if unmasked == np.inf:
+    if unmasked == np.inf and method == "point":
+        warn(
+            f"the metal under the hot spot is thinner than half of taylor_length = {length:g}, so "
+            "the point method lengthens no life."
+        )
+    elif unmasked == np.inf:
         warn(
             "the cells at the hot spot are too large for the volume method to average over "
             f"taylor_length = {length:g}, so it lengthens no life. Refine the mesh there."
@@ -97,7 +104,7 @@ def _paths(surface: list[np.ndarray], peaks: Floats, radius: float) -> _Paths:
     """
     x, normals, areas, held = surface
     if held.all():
-        return _Paths(peaks, np.zeros_like(peaks))
+        return _Paths(peaks, 0 * peaks, 0 * peaks)
     distance, nearest = KDTree(x[~held]).query(peaks)
     start, own = x[~held][nearest], normals[~held][nearest]
     i, j = _pairs(start, x, radius)
@@ -109,7 +116,18 @@ def _paths(surface: list[np.ndarray], peaks: Floats, radius: float) -> _Paths:
     outward -= np.einsum("pik,pjk,pj->pi", axes, axes, outward)
     size = np.linalg.norm(outward, axis=1, keepdims=True)
     outward = np.where(size > 1e-6 * areas.min(), outward / np.maximum(size, 1e-300), own)
-    return _Paths(start, -outward * (distance <= radius)[:, None])
+    return _Paths(start, own, -outward * (distance <= radius)[:, None])
+
+
+def _leaves_the_metal(surface: list[np.ndarray], paths: _Paths, depth: float) -> Mask:
+    """Tell where the path, or the start's own normal, crosses a free surface within a depth."""
+    x, normals, _, held = surface
+    directions = np.stack([paths.inward, -paths.normal])
+    samples = paths.start + np.multiply.outer(depth * np.arange(1, 9) / 8, directions)
+    distance, nearest = KDTree(x).query(samples)
+    beyond = np.sum((samples - x[nearest]) * normals[nearest], axis=-1)
+    outside = (beyond > np.maximum(distance / 2, depth / 16)) & ~held[nearest]
+    return np.asarray(outside.any(axis=(0, 1)) & paths.inward.any(axis=1))
 
 
 def _half_ball_means(cloud: Cloud, values: Floats, paths: _Paths, length: float) -> Floats:

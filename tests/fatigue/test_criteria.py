@@ -147,3 +147,15 @@ def test_python_users_get_the_same_doubts(comm):
     corrector = fp.PlasticCorrector(bar(comm, HANDBOOK, ux=5e-4), HANDBOOK, fp.Load.cyclic(1, 2))
     with pytest.warns(fp.FenicsplasWarning, match="sigma_f / E"):
         corrector.fatigue(fp.Fatigue(**SWT | {"sigma_f": 9e8}))
+
+
+@pytest.mark.parallel
+def test_the_point_method_reads_nothing_beyond_a_thin_ligament():
+    near_the_surface = fp.PorousSpecimen(pores=[[0, 0, 1.4, 0.5]], refinement=0.7)
+    steel = fp.Material.named("steel")
+    corrector = fp.PlasticCorrector(
+        fp.solve_specimen(near_the_surface, steel), steel, fp.Load.cyclic(0.3, 2)
+    )
+    with pytest.warns(fp.FenicsplasWarning, match="thinner than half"):
+        life = corrector.fatigue(fp.Fatigue(**SWT, taylor_length=0.8))
+    assert life.shortest_averaged == pytest.approx(life.shortest, 1e-3)
