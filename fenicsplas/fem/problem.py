@@ -103,6 +103,12 @@ class Problem:
                 raise InputError("eigenstrain goes with displacements of your own.")
             self._bcs = self._solution.bcs if bcs is None else self._bcs
             self._eigenstrains = {n: one.eigenstrain for n, one in self._solution.records.items()}
+            for name, eigenstrain in self._eigenstrains.items():
+                if eigenstrain is not None and self._solution.solved(name) is None:
+                    raise InputError(
+                        "u has changed since it was solved for, and its temperature or initial "
+                        "stress has not. Scale the load instead, or solve again."
+                    )
         self.surface = SurfacePoints(self.body.quadrature)
 
     def _by_channel(self, key: str, given: Any) -> dict[str | None, Any]:

@@ -231,3 +231,10 @@ def test_free_expansion_is_not_refined_but_the_other_channel_is(shared):
 def test_bad_loads_are_refused(comm, settings, cause):
     with pytest.raises(fp.InputError, match=cause):
         fp.solve_elastic(box(comm), fp.Material(2e5, 0.3, 100), [CLAMP, B(**settings)])
+
+
+def test_a_heated_solution_cannot_be_scaled_in_place(comm):
+    elastic = fp.solve_elastic(box(comm), METAL, [CLAMP, B(temperature=100)])
+    elastic.u.x.array[:] *= 2
+    with pytest.raises(fp.InputError, match="Scale the load instead"):
+        state(elastic)
