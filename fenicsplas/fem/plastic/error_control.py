@@ -105,6 +105,7 @@ class ErrorControl:
             self._waits[kind] = gap, gap
         elif size < _MILD * self._tolerance and not self._tries:
             self._skip_check, self._waits[kind] = space.add(response), (gap // 2, gap // 2)
+            self.worst = self.worst if self._skip_check else max(self.worst, size)
         elif not space.add(space.full.step(problem.state.laws, found.flow, forces, MODE_RTOL)):
             self.worst = max(self.worst, size)
 
