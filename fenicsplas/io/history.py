@@ -80,6 +80,8 @@ def _time_columns(table: Table, load: int | None) -> list[int]:
     """Return the columns that hold a time or a row counter, the times first."""
     free = [index for index in table.numeric if index != load]
     named = [index for index in table.matching(TIME) if index in free]
+    # A second column that is named like a time, and falls, is something else: T may be a torque.
+    named = named[:1] + [i for i in named[1:] if (np.diff(table.values[:, i]) >= 0).all()]
     first = table.numeric[:1] if len(table.numeric) > 1 else []
     counters = [
         index

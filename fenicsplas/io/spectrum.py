@@ -26,7 +26,9 @@ def spectrum_of(table: Table) -> tuple[Floats, Floats, Floats]:
             f"{table.path}: a spectrum needs one column named amplitude or range, one named count "
             f"or cycles, and perhaps one named mean. It has: {', '.join(table.labels)}."
         )
-    unread = [table.labels[i] for i in table.numeric[1:] if [i] not in found.values()]
+    first = table.values[:, table.numeric[0]] if table.numeric else np.empty(0)
+    is_numbering = np.array_equal(np.sort(first), np.arange(1, len(first) + 1))
+    unread = [table.labels[i] for i in table.numeric[is_numbering:] if [i] not in found.values()]
     if unread and "mean" not in found:
         raise InputError(f"{table.path}: is {unread[0]!r} the mean? Name it so, or remove it.")
     columns = {key: table.column(at[0]) for key, at in found.items()}

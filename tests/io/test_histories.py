@@ -124,3 +124,10 @@ def test_a_bare_block_spectrum_is_not_taken_for_a_history_in_silence(tmp_path):
     (tmp_path / "a.txt").write_text("100 5000\n150 800\n200 50\n250 2\n")
     with pytest.warns(fp.FenicsplasWarning, match="spectrum"):
         fp.Load.read(tmp_path / "a.txt")
+
+
+def test_a_torque_named_t_is_no_second_clock(tmp_path):
+    (tmp_path / "a.csv").write_text("time,F,T\n0,1,5\n1,-1,-5\n2,1,5\n")
+    with pytest.raises(fp.InputError, match="which column is the load"):
+        fp.Load.read(tmp_path / "a.csv")
+    assert fp.Load.read(tmp_path / "a.csv", "T").values.tolist() == [5, -5, 5]
