@@ -117,18 +117,6 @@ def _read(job: Job, path: Path | None, folder: Path, choice: dict[str, Any]) -> 
                 )
             if len(job.load.names) > 1 and not found[-1].is_tensor:
                 raise InputError("holds von Mises values, and channels add up as tensors.")
-            if not _same_points(found[0], found[-1]):
+            if not geometry.same_points(found[0], found[-1]):
                 raise InputError(f"{name} is not on the points of {job.load.names[0]}.")
     return found
-
-
-def _same_points(first: Stresses, second: Stresses) -> bool:
-    if first is second:
-        return True
-    if (first.center, first.mandel.shape) != (second.center, second.mandel.shape):
-        return False
-    ours, theirs = (one.step.labels.get(one.center, {}) for one in (first, second))
-    if not all(np.array_equal(ours[n], theirs[n]) for n in ours.keys() & theirs.keys() - {"line"}):
-        return False
-    x, y = (geometry.cloud_of(one).coordinates for one in (first, second))
-    return x is None or y is None or bool(np.abs(x - y).max() <= 1e-4 * np.ptp(x, axis=0).max())

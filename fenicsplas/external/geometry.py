@@ -76,3 +76,23 @@ def view_of(stresses: Stresses) -> CellView:
         return np.concatenate([values[cells].mean(axis=1) for _, cells in blocks])
 
     return CellView(stresses.content.points, [_corners(*block) for block in blocks], to_cells)
+
+
+def same_points(first: Stresses, second: Stresses, tolerance: float = 1e-4) -> bool:
+    """Tell whether two fields have the same rows, by their numbers and their positions.
+
+    The tolerance is a share of the part's size.
+    """
+    if first is second:
+        return True
+    if (first.center, first.mandel.shape) != (second.center, second.mandel.shape):
+        return False
+    ours, theirs = (one.step.labels.get(one.center, {}) for one in (first, second))
+    if not all(np.array_equal(ours[n], theirs[n]) for n in ours.keys() & theirs.keys() - {"line"}):
+        return False
+    if first.center != "Row" and first.content.points is second.content.points:
+        return True
+    x, y = (cloud_of(one).coordinates for one in (first, second))
+    if x is None or y is None:
+        return True
+    return bool(np.abs(x - y).max() <= tolerance * np.ptp(x, axis=0).max())

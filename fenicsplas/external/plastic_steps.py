@@ -10,10 +10,12 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import InputError, about
 from fenicsplas.external.choice import Stresses, fields_of, plastic_field, read_content, stresses_in
+from fenicsplas.external.geometry import same_points
 from fenicsplas.io.formats import suffix_of
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material
 
+_MOVED = 0.05  # of the part's size, since a step may hold the deformed positions
 # In the order of preference, since a total strain may hold a thermal part.
 _STRAINS = [
     r"mestrain|(mechanical|fatigue)[ _]strain",
@@ -41,8 +43,8 @@ def read_steps(
         one = content.only(number)
         stresses.append(stresses_in(one, path, choice["field"], None, choice["components"], "--"))
         with about(path):
-            if not stresses[-1].is_tensor or len(stresses[-1].mandel) != len(stresses[0].mandel):
-                raise InputError("every step needs a stress tensor, on the same points.")
+            if not stresses[-1].is_tensor or not same_points(stresses[0], stresses[-1], _MOVED):
+                raise InputError("every step needs a stress tensor, on the same points in order.")
             name = choice["strain"] or _strain_name(stresses[-1])
         if name is not None:
             strains.append(stresses_in(one, path, name, None, choice["components"], "--").mandel)

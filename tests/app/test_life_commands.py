@@ -173,3 +173,25 @@ def test_a_scatter_resumes_on_other_ranks_but_not_for_another_case(tmp_path):
         run(tmp_path, POROUS, "geometry.seed=2")["fatigue"]["life"], 1e-5
     )
     assert scatter(2, "--set", "load.amplitude=1.2", ranks=2)[0][0] < two[0]
+
+
+def test_an_unknown_first_column_of_a_spectrum_may_be_its_mean(tmp_path):
+    from fenicsplas.io.spectrum import spectrum_of
+    from fenicsplas.io.table import read_table
+
+    (tmp_path / "a.csv").write_text("block,amplitude,cycles\n1,1.5,10\n2,1,100\n")
+    assert spectrum_of(read_table(tmp_path / "a.csv"))[2].tolist() == [0, 0]
+    (tmp_path / "a.csv").write_text("Sm,amplitude,cycles\n0.5,1.5,10\n0.7,1,100\n")
+    with pytest.raises(fp.InputError, match="is 'Sm' the mean"):
+        spectrum_of(read_table(tmp_path / "a.csv"))
+
+
+def test_steps_whose_rows_differ_in_order_are_refused(tmp_path):
+    from fenicsplas.external.plastic_steps import read_steps
+
+    rows, paths = ["1,100,0,0\n", "2,5,0,0\n"], [tmp_path / "a.csv", tmp_path / "b.csv"]
+    for path, order in zip(paths, (1, -1), strict=True):
+        path.write_text("node,S11,S22,S12\n" + "".join(rows[::order]))
+    choice = dict.fromkeys(("field", "strain", "components", "shear"))
+    with pytest.raises(fp.InputError, match="b.csv.*same points"):
+        read_steps(paths, fp.Material.named("steel"), slice(None), choice)
