@@ -18,7 +18,7 @@ from fenicsplas.io.formats import suffix_of
 from fenicsplas.io.text import check_file
 from fenicsplas.meshing.arrays import Block, MeshArrays
 from fenicsplas.meshing.assembly import assemble
-from fenicsplas.meshing.vtk_files import needs_vtk, read_with_vtk
+from fenicsplas.meshing.vtk_files import has_pieces, needs_vtk, read_with_vtk
 
 MAX_TAGS = 256
 """An integer array with more distinct values than this is a numbering, and makes no groups."""
@@ -65,14 +65,15 @@ def groups_of_tags(name: str, values: Ints) -> dict[str, Ints]:
 def read_other(path: Path) -> MeshArrays:
     """Read a VTK or mixed XDMF mesh with its groups.
 
-    If the file needs VTK's own reader, coincident nodes are merged, which joins its pieces.
+    The coincident nodes of a file in several pieces are merged. Those of one piece may be a crack.
     """
     if not needs_vtk(path):
         return assemble_tagged(read_with_meshio(path), is_med=False)
     mesh = read_with_vtk(path)[0][1]
-    _, first, twin = np.unique(mesh.points + 0.0, axis=0, return_index=True, return_inverse=True)
-    for cells in mesh.cells:
-        cells.data = first[twin.ravel()][cells.data]
+    if has_pieces(path):
+        _, first, twin = np.unique(mesh.points + 0.0, True, True, axis=0)
+        for cells in mesh.cells:
+            cells.data = first[twin.ravel()][cells.data]
     return assemble_tagged(mesh, is_med=False)
 
 

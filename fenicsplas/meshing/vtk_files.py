@@ -31,14 +31,22 @@ _READERS = {
 }
 
 
+def has_pieces(path: Path) -> bool:
+    """Tell whether a file may hold several pieces or blocks, each with its own nodes."""
+    suffix = suffix_of(path)
+    return _xml(path).count(b"<Piece") > 1 if suffix == ".vtu" else suffix in _READERS
+
+
 def needs_vtk(path: Path) -> bool:
     """Tell whether a file needs VTK's own reader, since meshio cannot read all of it."""
-    if (suffix := suffix_of(path)) != ".vtu":
-        return suffix in _READERS
-    data = path.read_bytes().partition(b"<AppendedData")[0]
-    return data.count(b"<Piece") > 1 or bool(
-        re.search(rb'<VTKFile[^>]*version="2|vtkGhostType', data)
+    return has_pieces(path) or (
+        suffix_of(path) == ".vtu"
+        and bool(re.search(rb'<VTKFile[^>]*version="2|vtkGhostType', _xml(path)))
     )
+
+
+def _xml(path: Path) -> bytes:
+    return path.read_bytes().partition(b"<AppendedData")[0]
 
 
 @contextmanager

@@ -158,3 +158,13 @@ def test_real_files_give_their_librarys_own_reading(samples):
     for name in ("BLOCK_HEX20", "BLOCK_HEX8", "BLOCK_TET10", "BLOCK_TET4"):
         part = fp.create_part(folder / "3d_block.med", mesh=name)
         assert_uniform(part, np.ptp(part.mesh.geometry.x, axis=0).prod())
+
+
+def test_a_seam_in_one_piece_stays_open(tmp_path):
+    import meshio
+
+    fan = [[0.0, 0, 0], [1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0], [1, 0, 0]]
+    cells = [("triangle", [[0, 1, 2], [0, 2, 3], [0, 3, 4], [0, 4, 5]])]
+    meshio.write(path := tmp_path / "a.vtu", meshio.Mesh(fan, cells), binary=False)
+    path.write_text(path.read_text().replace('version="0.1"', 'version="2.2"'))
+    assert len(arrays_of(path).points) == 6
