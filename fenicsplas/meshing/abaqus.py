@@ -28,7 +28,8 @@ def read_inp(path: Path) -> MeshArrays:
 
 def plane_model(model: Model) -> str | None:
     """Return the 2D model, such as "plane_strain", that the element types imply, if any."""
-    found = {_MODELS.get(name[:3]) for name in model.types if name.startswith("C")}
+    solids = [name for name in model.types if name.startswith("C")]
+    found = {None if name.startswith("CPEG") else _MODELS.get(name[:3]) for name in solids}
     return found.pop() if len(found) == 1 else None
 
 

@@ -167,3 +167,19 @@ def test_held_faces_and_volumes_give_lames_plane_strain(tmp_path, kind, held):
     u, radial = steps[-1][1]["displacement"], 1.3 * 10 / 2e5 * (0.4 + 4 / np.hypot(*x.T[:2]) ** 2)
     assert relative(u, x * [1, 1, 0] * radial[:, None]) < 1e-3
     assert not u[(x[:, 2] > 0.249) | (held == "Nall"), 2].any()
+
+
+def test_more_that_would_be_misread_is_refused(tmp_path):
+    loaded = SMALL + step(pressure(1))
+    total = "*AMPLITUDE, NAME=A, TIME=TOTAL TIME\n0, 0, 1, 1\n"
+    with pytest.raises(fp.InputError, match="TIME RESET"):
+        case_of(tmp_path, loaded.replace("*STATIC", "*STATIC, TIME RESET") + total)
+    empty = "*PLASTIC, HARDENING=COMBINED, DATA TYPE=PARAMETERS\n"
+    with pytest.raises(fp.InputError, match="needs the yield stress"):
+        case_of(
+            tmp_path, SMALL[: SMALL.index("*PLASTIC")] + empty + loaded[SMALL.index("*SOLID") :]
+        )
+    (tmp_path / "a.inp").write_text(loaded + "*PRE-TENSION SECTION, SURFACE=Bore, NODE=1\n")
+    (tmp_path / "a.toml").write_text('geometry.file = "a.inp"\nmaterial.name = "steel"\n')
+    with pytest.raises(fp.InputError, match="would change the answer"):
+        read_case(tmp_path / "a.toml", with_deck=True)

@@ -1,7 +1,7 @@
 """Which keywords and options of a deck are read, which change nothing, and which are refused."""
 
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Container, Sequence
 
 from fenicsplas.io.keywords import Card
 
@@ -50,18 +50,19 @@ _ALLOWED_VALUES = {
 }
 _IGNORED = {*_MESH.split(), *_OUTPUT.split(), *_OF_NO_EFFECT.split()}
 _OF_A_MATERIAL = re.compile(
-    r"elastic|plastic|creep|damage|material|harden|section|potential|viscous"
+    r"elastic|plastic|creep|damage|material|harden|(?<!tension)section|potential|viscous"
 )
 _SOLID = re.compile(r"C3D\d+[RIHM]*|(CPS|CPE|CAX)\d[RIHM]*")
 
 
-def check(cards: Iterable[Card], wanted: Container[str]) -> None:
+def check(cards: Sequence[Card], wanted: Container[str]) -> None:
     """Refuse the first card that would change the answer and is not supported.
 
     Args:
         cards: The cards of the deck.
         wanted: "material", "loads", or both: the parts that the case takes from the deck.
     """
+    in_total_time = any(card.options.get("time", "").upper().startswith("TOTAL") for card in cards)
     for card in cards:
         key = card.keyword
         part = "material" if key in MATERIAL or _OF_A_MATERIAL.search(key) else "loads"
@@ -76,6 +77,10 @@ def check(cards: Iterable[Card], wanted: Container[str]) -> None:
                 "is not supported, and would change the answer. Remove it, or give "
                 f"{'[material]' if part == 'material' else '[[boundary]] and [load]'} in a case "
                 f"file"
+            )
+        if "timereset" in card.options and in_total_time:
+            raise card.error(
+                "has TIME RESET, which is not supported beside amplitudes in total time"
             )
         for option, value in card.options.items():
             allowed = _ALLOWED_VALUES.get((key, option), ".*")
