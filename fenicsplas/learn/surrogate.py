@@ -14,10 +14,11 @@ from fenicsplas._core.parallel import together
 from fenicsplas.errors import InputError, check_choice, warn
 from fenicsplas.loading.load import Load, check_load
 from fenicsplas.local.correct import State, checked_stress, correct
-from fenicsplas.local.scalar import AT_A_STEP, OVER_A_PERIOD
+from fenicsplas.local.scalar import AT_A_STEP
 from fenicsplas.materials.material import Material, law_of
+from fenicsplas.results.response import TOTALS
 
-QUANTITIES = (*AT_A_STEP, *OVER_A_PERIOD, "e", "von_mises")
+QUANTITIES = (*AT_A_STEP, *TOTALS, "e", "von_mises")
 _CHUNK = 4096
 _MAX_SAMPLES = 5000
 _SCAN = 32  # trial stresses per training sample, in the search for kinks

@@ -31,7 +31,6 @@ from fenicsplas.materials.hardening import (
 from fenicsplas.materials.material import Law
 
 AT_A_STEP = ("s", "e_p", "x", "p")
-OVER_A_PERIOD = ("delta_p", "dissipation", "plastic_work")
 
 
 @inline
@@ -170,7 +169,7 @@ def integrate(elastic: Floats, law: Law, load: Segments, glinka: bool) -> Floats
 
     Returns:
         Shape (4 k + 3, points) for k recorded steps: k rows for each of `AT_A_STEP`, then one
-        for each of `OVER_A_PERIOD`.
+        for each of `results.response.TOTALS`.
     """
     # numba tells the type of a plain tuple many times faster, and the table calls this often.
     return _integrate(elastic, tuple(law), tuple(load), glinka)

@@ -25,7 +25,7 @@ class Shape(NamedTuple):
         normals: The facet's outward normal at each.
         held: The axes along which the whole facet is held.
         fixed: The axes along which each corner is held.
-        pricked: The corners that carry a force of their own.
+        point_loaded: The corners that carry a force of their own.
         modulus: Young's modulus.
     """
 
@@ -34,7 +34,7 @@ class Shape(NamedTuple):
     normals: Floats
     held: Mask
     fixed: Mask
-    pricked: Mask
+    point_loaded: Mask
     modulus: Floats
 
 
@@ -45,7 +45,9 @@ def singular_corners(shape: Shape, curved: bool) -> Mask:
     on_a_support = np.zeros((len(marked), 3), dtype=bool)
     for axis in range(3):
         on_a_support[vertices[shape.held[:, axis]], axis] = True
-    marked[vertices[shape.pricked | (shape.fixed & ~on_a_support[vertices]).any(axis=2)]] = True
+    marked[vertices[shape.point_loaded | (shape.fixed & ~on_a_support[vertices]).any(axis=2)]] = (
+        True
+    )
 
     edges = _Edges(shape)
     (a, b), metal = edges.facets, edges.metal
