@@ -47,7 +47,7 @@ class Subject:
     fields: list[str]
     open_writers: Callable[[], Sequence[Writer]]
     facts: dict[str, Any]
-    model: report.Model | None = None
+    model: report.MeshShare | None = None
     nominal_stress: float | None = None
     added: dict[str, Floats] = field(default_factory=dict)
     labels: Mapping[str, np.ndarray] = field(default_factory=dict)

@@ -10,7 +10,7 @@ import numpy as np
 from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.analysis import Subject, analyse
 from fenicsplas.app.job import Job, start
-from fenicsplas.app.report import Model
+from fenicsplas.app.report import MeshShare
 from fenicsplas.assessment import Assessment
 from fenicsplas.errors import InputError, about, warn
 from fenicsplas.external import geometry, writers
@@ -87,7 +87,7 @@ def correct_file(
             fields,
             lambda: [writer(job.staging.path, stresses, cloud)],
             facts,
-            None if is_table else Model(partial(geometry.view_of, stresses)),
+            None if is_table else MeshShare(partial(geometry.view_of, stresses)),
             labels=stresses.step.labels.get(stresses.center, {}),
         )
         return analyse(job, subject)

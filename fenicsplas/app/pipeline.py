@@ -146,7 +146,7 @@ def _elastic(job: Job) -> ElasticSolution:
 def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> Subject:
     """Mesh, solve elastically, and set the method up. Collective."""
     from fenicsplas.app.analysis import Subject
-    from fenicsplas.app.report import Model
+    from fenicsplas.app.report import MeshShare
     from fenicsplas.fem.corrector import PlasticCorrector
     from fenicsplas.fem.pore_ranking import pore_rows
 
@@ -203,7 +203,7 @@ def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
     assessment, nominal = corrector.assessment, elastic.nominal_stress
     tiles = partial(_tiles, corrector) if body.dim == 3 else None
     # Nothing here may keep `elastic` alive: its preconditioner is a quarter of a run's memory.
-    model = Model(quadrature.cell_view, tiles, partial(_marks, elastic.places))
+    model = MeshShare(quadrature.cell_view, tiles, partial(_marks, elastic.places))
     porous = "pores" in elastic.part.names and body.dim == 3
     pores = partial(pore_rows, corrector, elastic.part) if porous else None
     return Subject(assessment, fields, writers, facts, model, nominal, added, {}, excluded, pores)

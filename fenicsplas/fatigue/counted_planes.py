@@ -11,7 +11,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.fatigue import histories
-from fenicsplas.fatigue.damage import State
+from fenicsplas.fatigue.damage import PointPath
 from fenicsplas.fatigue.histories import Histories
 from fenicsplas.fatigue.plane_models import PlaneModel, plane_model
 from fenicsplas.fatigue.plane_search import (
@@ -204,9 +204,9 @@ class CountedPlanes(Screened):
         self._frames[row] = frames[0, 0]
         return float(damage[0, 0])
 
-    def state(self, row: int) -> State:
+    def state(self, row: int) -> PointPath:
         """Return the stress state and the critical plane of a point. Rank-local."""
         stress = self._whole(np.array([row]), None)[0, :, :6].astype(np.float64)
         normal = self._frames[row][0].tolist() if row in self._frames else None
         turning = float(histories.non_proportionality(stress[None])[0])
-        return State(histories.main_range(stress), normal, turning, stress)
+        return PointPath(histories.main_range(stress), normal, turning, stress)

@@ -39,7 +39,7 @@ def check_cyclic(load: LoadPath, once: bool = False) -> None:
         )
 
 
-class State(NamedTuple):
+class PointPath(NamedTuple):
     """The stress state at one point, for the summary and for warnings about the life model.
 
     Attributes:
@@ -79,7 +79,7 @@ class DamageSum(ABC):
         """Return the damage of one period, after the last step. Collective."""
 
     @abstractmethod
-    def state(self, row: int) -> State:
+    def state(self, row: int) -> PointPath:
         """Return the stress state of a point. Rank-local."""
 
     def sharpened(self, comm: Comm, damage: Floats, reference: float) -> Floats:
@@ -138,17 +138,17 @@ class _LoopByLoop(DamageSum):
             return self._damage
         return by_energy(self._damage, self._area, self._energy(), self.settings)
 
-    def state(self, row: int) -> State:
+    def state(self, row: int) -> PointPath:
         f = self.response.load.factors[self.steps, 0]
         return proportional_state(self.response.points.stress[row], f, self.settings)
 
 
-def proportional_state(stress: Floats, f: Floats, settings: Fatigue) -> State:
-    """Return the `State` of a point whose elastic stress is scaled by the load factors f."""
+def proportional_state(stress: Floats, f: Floats, settings: Fatigue) -> PointPath:
+    """Return the `PointPath` of a point whose elastic stress is scaled by the load factors f."""
     principal, axes = np.linalg.eigh(tensors.to_matrix(stress))
     tensile = np.outer(principal, f).max(axis=1)
     normal = axes[:, np.argmax(tensile * np.abs(principal))].tolist()
-    return State(stress, normal if settings.has_planes else None, 0.0)
+    return PointPath(stress, normal if settings.has_planes else None, 0.0)
 
 
 class _FromRecord(DamageSum):
@@ -195,10 +195,10 @@ class _FromRecord(DamageSum):
                 found[name][rows] = of_stress(period.stress)
         return found
 
-    def state(self, row: int) -> State:
+    def state(self, row: int) -> PointPath:
         period, settings = self._record.at(np.array([row])), self.settings
         planes = settings.has_curve and settings.has_planes
-        return State(
+        return PointPath(
             histories.main_range(period.stress[0]),
             histories.on_planes(period, settings)[1][0].tolist() if planes else None,
             float(histories.non_proportionality(period.stress)[0]),

@@ -11,7 +11,7 @@ from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.errors import InputError, warn
 from fenicsplas.fatigue.averaging import ball_average
-from fenicsplas.fatigue.damage import DamageSum, State
+from fenicsplas.fatigue.damage import DamageSum, PointPath
 from fenicsplas.fatigue.histories import warn_of_model, warn_of_path
 from fenicsplas.fatigue.rainflow import rainflow
 from fenicsplas.fatigue.settings import NEEDS_WEIBULL, Fatigue, check_fatigue
@@ -233,13 +233,13 @@ def _has_one_loop(values: Floats) -> bool:
     return len(reversals(values)) < 5 and len(rainflow(values, repeating=True).cycles) <= 1
 
 
-def _state_at(summed: DamageSum, cloud: Cloud, point: Point) -> State:
+def _state_at(summed: DamageSum, cloud: Cloud, point: Point) -> PointPath:
     mine = summed.state(point.row) if cloud.comm.rank == point.rank else None
-    return cast("State", cloud.comm.bcast(mine, root=point.rank))
+    return cast("PointPath", cloud.comm.bcast(mine, root=point.rank))
 
 
 def _warn_of_model(
-    summed: DamageSum, cloud: Cloud, worst: Point, state: State, counted: Mask
+    summed: DamageSum, cloud: Cloud, worst: Point, state: PointPath, counted: Mask
 ) -> None:
     """Warn of an unsuitable model at the worst point, and for swt at the most stressed one.
 

@@ -7,7 +7,7 @@ import numpy as np
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.fatigue.counted_planes import CountedPlanes
-from fenicsplas.fatigue.damage import DamageSum, State, exact_sum, proportional_state
+from fenicsplas.fatigue.damage import DamageSum, PointPath, exact_sum, proportional_state
 from fenicsplas.fatigue.rainflow import Loops, loops_of
 from fenicsplas.fatigue.record import counted_positions
 from fenicsplas.fatigue.screening import Screened
@@ -98,7 +98,7 @@ class _WeightedLoops(Screened):
             apart[chosen[-1]] = -1
         return np.append(chosen, np.argsort(-apart, kind="stable")[: len(rows) - len(chosen)])
 
-    def state(self, row: int) -> State:
+    def state(self, row: int) -> PointPath:
         f = self.factors[:, 0]
         return proportional_state(self.response.points.stress[row], f, self.settings)
 

@@ -25,7 +25,7 @@ from fenicsplas.materials.material import Material
 type PartMaterial = Material | Mapping[str, Material] | Mapping[int, Material]
 
 
-class Record(NamedTuple):
+class Solved(NamedTuple):
     """The solution and the loads of one channel, as they were at the solve.
 
     Attributes:
@@ -65,11 +65,11 @@ class ElasticSolution:
     stiffness: Stiffness
     nominal_stress: float | None = None
     refinements: int = 0
-    records: dict[str | None, Record] = field(default_factory=dict, repr=False)
+    records: dict[str | None, Solved] = field(default_factory=dict, repr=False)
     places: Sequence[Place] = field(default=(), repr=False)
     singular_at: Floats = field(default_factory=lambda: np.empty((0, 3)), repr=False)
 
-    def solved(self, channel: str | None) -> Record | None:
+    def solved(self, channel: str | None) -> Solved | None:
         """Return the record of a solve, unless the user has changed its `u` since. Collective."""
         record, u = self.records[channel], self.u if channel is None else self.u[channel]
         same = np.array_equal(record.dofs, u.x.array)
@@ -116,7 +116,7 @@ def solve_on(
     for name, (applied, eigenstrain) in loads.items():
         u[name], stored = _solved(stiffness, bcs[name], applied.forces, petsc_options, cache)
         records[name], reused = (
-            Record(u[name].x.array.copy(), applied, eigenstrain),
+            Solved(u[name].x.array.copy(), applied, eigenstrain),
             reused & stored,
         )
     return ElasticSolution(

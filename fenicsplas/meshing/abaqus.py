@@ -10,7 +10,7 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError, warn
 from fenicsplas.io.keywords import read_cards
-from fenicsplas.meshing.abaqus_model import OF_THE_ASSEMBLY, Model, Scope
+from fenicsplas.meshing.abaqus_model import OF_THE_ASSEMBLY, DeckModel, Scope
 from fenicsplas.meshing.arrays import Block, MeshArrays, row_finder
 from fenicsplas.meshing.assembly import assemble
 from fenicsplas.meshing.cells import FACETS, KINDS, LINEAR_KIND, outer_facets
@@ -20,20 +20,20 @@ _MODELS = {"CPS": "plane_stress", "CPE": "plane_strain", "CAX": "axisymmetric"}
 
 def read_inp(path: Path) -> MeshArrays:
     """Read nodes, solid elements, sets and surfaces. Materials, steps and ties are not read."""
-    model = Model()
+    model = DeckModel()
     for card in read_cards(path):
         model.follow(card)
     return mesh_of_model(path, model)
 
 
-def plane_model(model: Model) -> str | None:
+def plane_model(model: DeckModel) -> str | None:
     """Return the 2D model, such as "plane_strain", that the element types imply, if any."""
     solids = [name for name in model.types if name.startswith("C")]
     found = {None if name.startswith("CPEG") else _MODELS.get(name[:3]) for name in solids}
     return found.pop() if len(found) == 1 else None
 
 
-def mesh_of_model(path: Path, model: Model, more: Sequence[Block] = ()) -> MeshArrays:
+def mesh_of_model(path: Path, model: DeckModel, more: Sequence[Block] = ()) -> MeshArrays:
     """Join all instances into one mesh.
 
     `more` holds further groups, on nodes numbered through all instances. Their node sets are

@@ -52,7 +52,7 @@ class Scope:
         return np.concatenate(self.sets[kind, entry.upper()])
 
 
-class Model:
+class DeckModel:
     """The mesh of a file, built up card by card. Each instance gets a scope of its own.
 
     Attributes:

@@ -13,7 +13,7 @@ from fenicsplas.io.text import check_file, read_text
 from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.cells import facets_of, row_hashes
 from fenicsplas.meshing.gmsh_files import alone
-from fenicsplas.meshing.gmsh_model import Gmsh, Recipe, generate, gmsh_model, set_options
+from fenicsplas.meshing.gmsh_model import Gmsh, MesherSettings, generate, gmsh_model, set_options
 
 UNITS = {"mm": "MM", "cm": "CM", "m": "M", "um": "UM", "in": "INCH"}
 _PREFIXES = {"": "metres", "MILLI": "millimetres", "CENTI": "centimetres", "MICRO": "micrometres"}
@@ -30,7 +30,7 @@ class Sizing(NamedTuple):
 
 
 def mesh_cad(
-    path: Path, order: int, sizing: Sizing, unit: str | None, recipe: Recipe
+    path: Path, order: int, sizing: Sizing, unit: str | None, recipe: MesherSettings
 ) -> MeshArrays:
     """Mesh a CAD file, whose faces and solids become the groups face_N and solid_N.
 

@@ -15,7 +15,7 @@ from fenicsplas.meshing.accuracy import Accuracy
 from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.exodus import read_exodus
 from fenicsplas.meshing.gmsh_files import mesh_geo, read_msh, scripts_and_shapes
-from fenicsplas.meshing.gmsh_model import FIRST, Recipe
+from fenicsplas.meshing.gmsh_model import FIRST, MesherSettings
 from fenicsplas.meshing.limits import check_cells
 from fenicsplas.meshing.med import read_med
 from fenicsplas.meshing.through_meshio import read_other
@@ -92,7 +92,7 @@ class PartFile(Accuracy):
     def _read(self) -> MeshArrays:
         return MESH_READERS[self.suffix](self.file, *[self.mesh] * (self.mesh is not None))
 
-    def mesh_arrays(self, order: int | None, recipe: Recipe = FIRST) -> MeshArrays:
+    def mesh_arrays(self, order: int | None, recipe: MesherSettings = FIRST) -> MeshArrays:
         """Read or make the mesh on this rank alone. A mesh that is read keeps its own order."""
         self.check()
         if recipe.sizes is not None:

@@ -11,7 +11,7 @@ from fenicsplas.errors import InputError, unknown
 from fenicsplas.io.formats import suffix_of
 from fenicsplas.io.text import check_file, read_text
 from fenicsplas.meshing.arrays import MeshArrays
-from fenicsplas.meshing.gmsh_model import Gmsh, Recipe, extract, generate, gmsh_model
+from fenicsplas.meshing.gmsh_model import Gmsh, MesherSettings, extract, generate, gmsh_model
 
 _STRING_OR_COMMENT = re.compile(r'"[^"]*"|\'[^\']*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _OUTSIDE_WORLD = re.compile(
@@ -48,7 +48,11 @@ def read_msh(path: Path) -> MeshArrays:
 
 
 def mesh_geo(
-    path: Path, order: int, parameters: Mapping[str, float], mesh_size: float | None, recipe: Recipe
+    path: Path,
+    order: int,
+    parameters: Mapping[str, float],
+    mesh_size: float | None,
+    recipe: MesherSettings,
 ) -> MeshArrays:
     """Mesh a geometry script.
 

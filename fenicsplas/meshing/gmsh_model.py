@@ -83,14 +83,14 @@ class FaultyMeshError(FenicsplasError):
     """Gmsh failed on a shape that it could read, or gave cells that cannot be solved on."""
 
 
-class Recipe(NamedTuple):
+class MesherSettings(NamedTuple):
     """One meshing attempt: its row of `ATTEMPTS`, and any size map that replaces the model's."""
 
     attempt: int = 0
     sizes: SizeMap | None = None
 
 
-FIRST = Recipe()
+FIRST = MesherSettings()
 
 
 @contextmanager
@@ -128,7 +128,7 @@ def set_options(gmsh: Gmsh, options: dict[str, Any]) -> None:
 def generate(
     gmsh: Gmsh,
     order: int,
-    recipe: Recipe = FIRST,
+    recipe: MesherSettings = FIRST,
     field: int | None = None,
     onto_shape: Callable[[], None] | None = None,
 ) -> MeshArrays:

@@ -10,7 +10,7 @@ from fenicsplas._core.worker import CrashError, Worker
 from fenicsplas.errors import InputError, SolveError
 from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.files import MESH_READERS, PartFile
-from fenicsplas.meshing.gmsh_model import ATTEMPTS, FaultyMeshError, Recipe
+from fenicsplas.meshing.gmsh_model import ATTEMPTS, FaultyMeshError, MesherSettings
 from fenicsplas.meshing.limits import memory
 from fenicsplas.meshing.sizes import SizeMap
 from fenicsplas.meshing.specimens import Specimen
@@ -50,7 +50,7 @@ def mesh_of(
     faults: list[str] = []
     for attempt in range(len(ATTEMPTS)):
         try:
-            arrays = _mesh_in_worker(source, order, Recipe(attempt, sizes), progress)
+            arrays = _mesh_in_worker(source, order, MesherSettings(attempt, sizes), progress)
         except FaultyMeshError as fault:
             faults.append(str(fault))
             continue
@@ -66,7 +66,7 @@ def mesh_of(
 
 
 def _mesh_in_worker(
-    source: Source, order: int | None, recipe: Recipe, progress: bool
+    source: Source, order: int | None, recipe: MesherSettings, progress: bool
 ) -> MeshArrays:
     """Make one meshing attempt in the worker, while watching its memory and logging progress."""
     if type(source).__module__.partition(".")[0] != "fenicsplas":

@@ -14,14 +14,14 @@ from fenicsplas.meshing.segmentation import Pore
 _RELAXATIONS = 12
 
 
-class Surface(NamedTuple):
+class PoreShell(NamedTuple):
     """A closed surface of triangles, and the function that moves points onto its true shape."""
 
     points: Floats
     triangles: Ints
     onto_shape: Callable[[Floats], Floats] = np.asarray
 
-    def mapped(self, scale: float, middle: Floats, axes: list[int]) -> "Surface":
+    def mapped(self, scale: float, middle: Floats, axes: list[int]) -> "PoreShell":
         """Return the surface centred on `middle`, scaled, and with its axes reordered."""
 
         def onto_shape(x: Floats) -> Floats:
@@ -29,9 +29,9 @@ class Surface(NamedTuple):
                 scale * (self.onto_shape(x[:, np.argsort(axes)] / scale + middle) - middle)[:, axes]
             )
 
-        return Surface(scale * (self.points - middle)[:, axes], self.triangles, onto_shape)
+        return PoreShell(scale * (self.points - middle)[:, axes], self.triangles, onto_shape)
 
-    def refined(self, size_at: Callable[[Floats], Floats]) -> "Surface":
+    def refined(self, size_at: Callable[[Floats], Floats]) -> "PoreShell":
         """Halve the edges that are too long, and put the new nodes on the true shape."""
         points, triangles = self.points, self.triangles
         while True:
@@ -98,7 +98,7 @@ def spacings(pores: Sequence[Pore], wanted: float | None, refinement: float) -> 
 
 def surfaces_of(
     pore: Pore, spacing: float, smoothing: float, curved: bool = False
-) -> list[Surface]:
+) -> list[PoreShell]:
     """Wrap a pore in triangles of about one size, keeping its volume.
 
     The voxel mask is blurred, and the surface is the iso-level that encloses as many voxels as the
@@ -135,7 +135,7 @@ def surfaces_of(
         used, corners = np.unique(triangles[piece[triangles[:, 0]] == number], return_inverse=True)
         if len(used) >= 12 or count == 1:
             x = points[used] - pad + pore.first
-            pieces.append(Surface(x, corners.reshape(-1, 3), onto_shape))
+            pieces.append(PoreShell(x, corners.reshape(-1, 3), onto_shape))
     pieces = pieces if curved else _inflated(pieces, pore.voxels, 0.25 * step)
     return pieces or surfaces_of(pore, spacing / 2, smoothing, curved)
 
@@ -159,10 +159,10 @@ def _projector(field: Floats, level: float, step: float) -> Callable[[Floats], F
     return onto_level
 
 
-def _inflated(pieces: list[Surface], volume: float, limit: float) -> list[Surface]:
+def _inflated(pieces: list[PoreShell], volume: float, limit: float) -> list[PoreShell]:
     """Flat triangles cut corners, so move them along their normals until the volume is right."""
 
-    def normals(piece: Surface) -> tuple[Floats, float]:
+    def normals(piece: PoreShell) -> tuple[Floats, float]:
         a, b, c = (piece.points - piece.points[0])[piece.triangles.T]
         areas, total = np.cross(b - a, c - a) / 2, np.zeros_like(piece.points)
         np.add.at(total, piece.triangles, areas[:, None] * np.sign(np.sum(areas * a)))

@@ -19,7 +19,14 @@ from fenicsplas.errors import InputError
 from fenicsplas.meshing import pores as spheres
 from fenicsplas.meshing.accuracy import Accuracy
 from fenicsplas.meshing.arrays import MeshArrays
-from fenicsplas.meshing.gmsh_model import FIRST, Gmsh, Recipe, generate, gmsh_model, use_smallest
+from fenicsplas.meshing.gmsh_model import (
+    FIRST,
+    Gmsh,
+    MesherSettings,
+    generate,
+    gmsh_model,
+    use_smallest,
+)
 from fenicsplas.meshing.limits import CELLS_PER_CUBE, check_cells, check_size
 
 _GROWTH = 0.45  # cell size gained per unit of distance from a stress raiser
@@ -40,7 +47,7 @@ class Specimen(Accuracy):
         """Return the files that the mesh depends on."""
         return [value for _, value in self if isinstance(value, Path)]
 
-    def mesh_arrays(self, order: int | None, recipe: Recipe = FIRST) -> MeshArrays:
+    def mesh_arrays(self, order: int | None, recipe: MesherSettings = FIRST) -> MeshArrays:
         """Mesh the specimen on this rank alone, by default with curved cells."""
         with gmsh_model() as gmsh:
             self.build(gmsh, order or 2)

@@ -15,13 +15,13 @@ from fenicsplas._core.worker import report
 from fenicsplas.errors import InputError, about
 from fenicsplas.io.volume import files_of, read_volume
 from fenicsplas.meshing.arrays import MeshArrays
-from fenicsplas.meshing.gmsh_model import FIRST, Gmsh, Recipe, generate, gmsh_model
+from fenicsplas.meshing.gmsh_model import FIRST, Gmsh, MesherSettings, generate, gmsh_model
 from fenicsplas.meshing.limits import check_cells, memory
 from fenicsplas.meshing.pores import check_count
 from fenicsplas.meshing.specimens import RoundSpecimen, join_grips, use_sizes
 
 if TYPE_CHECKING:
-    from fenicsplas.meshing.pore_surfaces import Surface
+    from fenicsplas.meshing.pore_surfaces import PoreShell
     from fenicsplas.meshing.segmentation import Pore
 
 type Triple[T] = Annotated[list[T], Field(min_length=3, max_length=3)]
@@ -153,7 +153,7 @@ class TomographySpecimen(RoundSpecimen):
         with about(self.file):
             return find_pores(volume, self.threshold, self.metal == "bright", self.min_voxels)
 
-    def pore_surfaces(self, curved: bool = False) -> tuple[list["Surface"], list[str]]:
+    def pore_surfaces(self, curved: bool = False) -> tuple[list["PoreShell"], list[str]]:
         """Return the pores' surfaces, centred on the origin with x along the load, and notes."""
         from fenicsplas.meshing import pore_surfaces
 
@@ -189,7 +189,7 @@ class TomographySpecimen(RoundSpecimen):
         notes.append(f"x, y, z run along the scan's {along}, from {scan.in_file(middle)}.")
         return [surface.mapped(self.edge, middle, axes) for surface in surfaces], notes
 
-    def mesh_arrays(self, order: int | None, recipe: Recipe = FIRST) -> MeshArrays:
+    def mesh_arrays(self, order: int | None, recipe: MesherSettings = FIRST) -> MeshArrays:
         """Mesh the specimen on this rank alone."""
         order = order or 2
         curved = order == 2 and (self.tolerance is not None or recipe.sizes is not None)
@@ -232,7 +232,7 @@ class TomographySpecimen(RoundSpecimen):
             return replace(arrays, notes=(*notes, *arrays.notes))
 
 
-def _onto_shapes(gmsh: Gmsh, faces: list[int], surfaces: list["Surface"]) -> None:
+def _onto_shapes(gmsh: Gmsh, faces: list[int], surfaces: list["PoreShell"]) -> None:
     """Move the nodes that curving has added to the pores' flat triangles onto their true shape."""
     for face, surface in zip(faces, surfaces, strict=True):
         tags, x, _ = gmsh.model.mesh.getNodes(2, face, returnParametricCoord=False)
@@ -245,7 +245,7 @@ def _reach(points: Floats) -> tuple[float, float]:
     return np.abs(points[:, 0]).max(), np.hypot(points[:, 1], points[:, 2]).max()
 
 
-def _sizes_around(gmsh: Gmsh, gauge: RoundSpecimen, surfaces: list["Surface"]) -> list[int]:
+def _sizes_around(gmsh: Gmsh, gauge: RoundSpecimen, surfaces: list["PoreShell"]) -> list[int]:
     """Add size fields that start at each pore's triangle size, and grow away from the pore."""
     by_size: dict[float, list[Floats]] = {}
     for points, triangles, _ in surfaces:
@@ -256,7 +256,7 @@ def _sizes_around(gmsh: Gmsh, gauge: RoundSpecimen, surfaces: list["Surface"]) -
     return [gauge.sizes_around(gmsh, np.vstack(x), size, 1.2 * size) for size, x in by_size.items()]
 
 
-def _hollow_out(gmsh: Gmsh, surfaces: list["Surface"]) -> list[int]:
+def _hollow_out(gmsh: Gmsh, surfaces: list["PoreShell"]) -> list[int]:
     """Rebuild the body with the pores' surfaces as cavities, and return the pores' face tags."""
     model = gmsh.model
     group = next(

@@ -30,7 +30,7 @@ type Stills = list[tuple[str, str]]
 """Captions, with PNG data in base 64."""
 
 
-class Model(NamedTuple):
+class MeshShare(NamedTuple):
     """A rank's share of a mesh.
 
     Attributes:
@@ -79,7 +79,7 @@ class Drawn:
             self.missing.extend({str(error)} - set(self.missing))
 
 
-def draw(job: Job, model: Model | None, findings: Findings) -> Drawn:
+def draw(job: Job, model: MeshShare | None, findings: Findings) -> Drawn:
     """Draw what can be drawn. Collective."""
     if not job.case.output.pictures:
         return Drawn(missing=["pictures = false in [output]"])
@@ -90,7 +90,7 @@ def draw(job: Job, model: Model | None, findings: Findings) -> Drawn:
     return drawn
 
 
-def _draw_part(job: Job, model: Model, findings: Findings, drawn: Drawn) -> None:
+def _draw_part(job: Job, model: MeshShare, findings: Findings, drawn: Drawn) -> None:
     comm, (inside, surface), view = job.comm, findings.scalars, model.view()
     names = ["life", "safety_factor", *["delta_p"] * (len(job.load.cycle_ends) > 1), "p"]
     names = [name for name in names if name in inside and global_max(comm, inside[name]) > 0]

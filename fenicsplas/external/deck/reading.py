@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.external.deck import keywords
-from fenicsplas.external.deck.steps import SUDDEN, Amplitude, Item, Step, amplitude_of
+from fenicsplas.external.deck import supported
+from fenicsplas.external.deck.steps import SUDDEN, Amplitude, Item, LoadStep, amplitude_of
 from fenicsplas.io.dialect import COMMAS
 from fenicsplas.io.keywords import Card, read_cards
 from fenicsplas.meshing.abaqus import side_of
-from fenicsplas.meshing.abaqus_model import OF_THE_ASSEMBLY, Model, Scope
+from fenicsplas.meshing.abaqus_model import OF_THE_ASSEMBLY, DeckModel, Scope
 from fenicsplas.meshing.arrays import row_finder
 from fenicsplas.meshing.cells import KINDS, outer_facets
 
@@ -40,8 +40,8 @@ class Deck:
 
     def __init__(self, path: Path, wanted: Container[str]) -> None:
         cards = list(read_cards(path))
-        keywords.check(cards, wanted)
-        self.model, self.steps = Model(), list[Step]()
+        supported.check(cards, wanted)
+        self.model, self.steps = DeckModel(), list[LoadStep]()
         self.materials: dict[str, dict[str, Card]] = {}
         self.sections: list[tuple[str, Card, float]] = []
         self._read_model(cards)
@@ -74,7 +74,7 @@ class Deck:
                 for holder, members in list(self.model.lookup("elset", card.option("elset"), card)):
                     self.model.mark(name, holder, "elset", members)
                 self.sections.append((name, card, float(thickness[:1].sum()) or 1.0))
-            elif card.keyword in keywords.MATERIAL:
+            elif card.keyword in supported.MATERIAL:
                 own[card.keyword] = card
 
     def _read_history(self, cards: list[Card]) -> None:
@@ -84,7 +84,7 @@ class Deck:
         for card in cards:
             if card.keyword == "step":
                 self.steps.append(
-                    Step(1.0, {}, set(), card.options.get("amplitude", "").upper() == "STEP")
+                    LoadStep(1.0, {}, set(), card.options.get("amplitude", "").upper() == "STEP")
                 )
             elif card.keyword == "static" and self.steps:
                 duration = float(card.table(2)[:1, 1].sum()) or 1.0
@@ -128,7 +128,7 @@ class Deck:
         keyword, name = card.keyword, card.options.get("amplitude", "").upper()
         if name and name not in self._amplitudes:
             raise card.error(f"refers to the amplitude {name}, which is not defined")
-        step = self.steps[-1] if self.steps else Step(1.0, {}, set(), False)
+        step = self.steps[-1] if self.steps else LoadStep(1.0, {}, set(), False)
         amplitude = self._amplitudes.get(name, SUDDEN if step.sudden else None)
         # A deck without parts is read as CalculiX's, where *DSLOAD is the same as *DLOAD.
         family = "dload" if keyword == "dsload" and not self.model.parts else keyword

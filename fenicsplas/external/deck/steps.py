@@ -33,7 +33,7 @@ type Item = tuple[Hashable, ...]
 """The key of one load: its keyword, then where it acts, such as ("cload", node, axis)."""
 
 
-class Step(NamedTuple):
+class LoadStep(NamedTuple):
     """One static step.
 
     Attributes:
@@ -98,7 +98,7 @@ def amplitude_of(card: Card) -> Amplitude:
     return Amplitude(tuple(times.tolist()), tuple(values.tolist()), total)
 
 
-def _terms(steps: Sequence[Step]) -> dict[_TimeFunction, dict[Item, float]]:
+def _terms(steps: Sequence[LoadStep]) -> dict[_TimeFunction, dict[Item, float]]:
     """Group all loads of all steps by their time function."""
     terms: dict[_TimeFunction, dict[Item, float]] = {}
     active: dict[Item, tuple[int, Given]] = {}
@@ -133,7 +133,7 @@ def _factors(shape: _TimeFunction, times: Floats, bounds: Floats) -> Floats:
     return found * ((times <= end) if shape.cut else np.clip((after - times) / (after - end), 0, 1))
 
 
-def channels_of_steps(steps: Sequence[Step]) -> tuple[Floats, list[Channel]]:
+def channels_of_steps(steps: Sequence[LoadStep]) -> tuple[Floats, list[Channel]]:
     """Return the times of the history, and the fewest channels that give all its loads."""
     terms, bounds = _terms(steps), np.cumsum([0, *(step.duration for step in steps), 1])
     if not terms:

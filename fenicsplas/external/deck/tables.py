@@ -10,7 +10,7 @@ from pydantic import Field
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import InputError, about
-from fenicsplas.external.deck.conditions import Conditions
+from fenicsplas.external.deck.boundaries import Conditions
 from fenicsplas.external.deck.laws import constants_of
 from fenicsplas.external.deck.reading import Deck
 from fenicsplas.external.deck.steps import Channel, channels_of_steps
