@@ -104,6 +104,17 @@ def warn(message: str) -> None:
     warnings.warn(message, FenicsplasWarning, stacklevel=3)
 
 
+@contextmanager
+def own_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Collect warnings. At the end, those of other libraries are shown, and leave the list."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FenicsplasWarning)
+        yield caught
+    for other in [w for w in caught if not issubclass(w.category, FenicsplasWarning)]:
+        warnings.showwarning(other.message, other.category, other.filename, other.lineno)
+        caught.remove(other)
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """Make the error for a name that is not known, with the nearest and all known names."""
     names = list(known)

@@ -15,7 +15,7 @@ from fenicsplas._core.parallel import from_root
 from fenicsplas.app import provenance
 from fenicsplas.app.case import Case, read_case
 from fenicsplas.app.stopwatch import Stopwatch
-from fenicsplas.errors import FenicsplasWarning, about
+from fenicsplas.errors import FenicsplasWarning, about, own_warnings
 from fenicsplas.io.staging import Staging, in_use, staged
 from fenicsplas.loading.path import LoadPath
 from fenicsplas.materials.material import Material
@@ -115,14 +115,3 @@ def start(
         yield Job(
             path, case, material, load, steps, comm, staging, clock, renderer, caught, typed, files
         )
-
-
-@contextmanager
-def own_warnings() -> Iterator[list[warnings.WarningMessage]]:
-    """Collect warnings. At the end, those of other libraries are shown, and leave the list."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FenicsplasWarning)
-        yield caught
-    for other in [w for w in caught if not issubclass(w.category, FenicsplasWarning)]:
-        warnings.showwarning(other.message, other.category, other.filename, other.lineno)
-        caught.remove(other)

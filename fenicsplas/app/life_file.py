@@ -10,8 +10,7 @@ import numpy as np
 
 from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.case import read_case
-from fenicsplas.app.job import own_warnings
-from fenicsplas.errors import InputError, about
+from fenicsplas.errors import InputError, about, own_warnings
 from fenicsplas.external import geometry, writers
 from fenicsplas.external.plastic_steps import read_steps
 from fenicsplas.fatigue.endurance import safety_factors

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from fenicsplas._core.cache import Cache, fingerprint
 from fenicsplas._core.optional import require
 from fenicsplas._core.parallel import bounding_box, on_root, together
-from fenicsplas.errors import InputError, about
+from fenicsplas.errors import InputError, about, own_warnings, warn
 from fenicsplas.fem.part import Origin, Part, distribute, join_shares
 from fenicsplas.io.text import check_file
 from fenicsplas.io.xdmf_file import read_grids
@@ -94,9 +94,14 @@ def arrays_of(origin: Origin, sizes: SizeMap | None = None) -> MeshArrays:
     store = Cache(key)
     stored = store.load()
     if stored is not None:
-        return MeshArrays.unflattened(stored)
-    arrays = mesh_of(source, order, sizes)
-    store.save(arrays.flattened())
+        arrays, doubts = MeshArrays.unflattened(stored), stored["warnings"].tolist()
+    else:
+        with own_warnings() as caught:
+            arrays = mesh_of(source, order, sizes)
+        doubts = [str(one.message) for one in caught]
+        store.save(arrays.flattened() | {"warnings": np.array(doubts, dtype=str)})
+    for doubt in doubts:  # a mesh from the cache warns as it did when it was made
+        warn(doubt)
     return arrays
 
 
