@@ -58,9 +58,9 @@ def find_pores(
     ]
     air = sizes[1:][~closed[1:]].sum() / volume.size
     return sorted(pores, key=lambda pore: -pore.voxels), (
-        f"At the threshold {threshold:.6g}, {air:.0%} of the voxels are outside air, and there are "
-        f"{len(pores)} pores. {np.count_nonzero(closed & ~kept)} more have fewer than {min_voxels} "
-        "voxels."
+        f"At the threshold {threshold:.6g}, there are {len(pores)} closed pore(s), and "
+        f"{np.count_nonzero(closed & ~kept)} more of under {min_voxels} voxels. Void that reaches "
+        f"the border, {air:.1%} of the voxels, is taken for the air around the part."
     )
 
 

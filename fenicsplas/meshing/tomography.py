@@ -1,18 +1,19 @@
 """The round specimen with the pores of a tomography scan, as in the paper's appendix B."""
 
 import math
+from collections.abc import Sized
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.spec import Count, FilePath, NotNegative, Number, Positive, PositiveCount
 from fenicsplas._core.worker import report
-from fenicsplas.errors import InputError, about
+from fenicsplas.errors import InputError, about, warn
 from fenicsplas.io.volume import files_of, read_volume
 from fenicsplas.meshing.arrays import MeshArrays
 from fenicsplas.meshing.gmsh_model import FIRST, Gmsh, MesherSettings, generate, gmsh_model
@@ -110,6 +111,15 @@ class TomographySpecimen(RoundSpecimen):
     diameter: Positive | None = None  # type: ignore[assignment]
     gauge_length: Positive | None = None  # type: ignore[assignment]
 
+    @field_validator("crop", mode="before")
+    @classmethod
+    def _three_ranges(cls, crop: Any) -> Any:
+        if crop is not None and not (isinstance(crop, Sized) and len(crop) == 3):
+            raise InputError(
+                "needs ranges of slices, rows and columns: [[0, 50], [0, 90], [30, 80]]."
+            )
+        return crop
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if self.file is None and not self.synthetic:
@@ -167,8 +177,12 @@ class TomographySpecimen(RoundSpecimen):
             else ["The pores are synthetic: no scan was read.", found]
         )
         if self.max_pores is not None and len(pores) > self.max_pores:
+            _warn_of_lost_pores(
+                f"max_pores keeps the {self.max_pores} largest of {len(pores)} pores"
+            )
             pores = pores[: self.max_pores]
-            notes.append(f"Only the {self.max_pores} largest are kept.")
+        if self.file and self.crop:
+            _warn_of_lost_pores("crop leaves out the pores beyond it, and those that it cuts")
         check_count(len(pores))
         wanted = self.fine_size and self.fine_size / self.edge
         sizes = pore_surfaces.spacings(pores, wanted, self.refinement)
@@ -211,11 +225,10 @@ class TomographySpecimen(RoundSpecimen):
                 f"the pores cannot fit: none lies whole in a gauge of diameter {diameter:g} and "
                 f"length {length:g}. Check voxel_size, or leave these two sizes out."
             )
+        if not fits.all():
+            _warn_of_lost_pores(f"only {fits.sum()} of {len(fits)} pores fit into the gauge")
         surfaces = [surface for surface, inside in zip(surfaces, fits, strict=True) if inside]
-        notes.append(
-            f"The gauge, of diameter {diameter:.4g} and length {length:.4g}, holds {fits.sum()} of "
-            f"{len(fits)} pores."
-        )
+        notes.append(f"The gauge has the diameter {diameter:.4g} and the length {length:.4g}.")
         cells = _CELLS_PER_TRIANGLE * sum(len(surface.triangles) for surface in surfaces)
         check_cells(cells, 3, order, "the pores need", "Set crop, min_voxels or max_pores")
         if recipe.sizes is not None:
@@ -230,6 +243,10 @@ class TomographySpecimen(RoundSpecimen):
             onto_shape = partial(_onto_shapes, gmsh, faces, surfaces) if curved else None
             arrays = generate(gmsh, order, recipe, onto_shape=onto_shape)
             return replace(arrays, notes=(*notes, *arrays.notes))
+
+
+def _warn_of_lost_pores(cause: str) -> None:
+    warn(f"{cause}. The worst pore need not be among those kept, so the life may be too long.")
 
 
 def _onto_shapes(gmsh: Gmsh, faces: list[int], surfaces: list["PoreShell"]) -> None:

@@ -107,6 +107,15 @@ def test_a_note_leads_back_to_the_files_own_voxels(tmp_path):
     np.save(tmp_path / "a.npy", np.where(pore, 20, 200).astype(np.uint8))
     crop = [[2, 24], [5, 40], [11, 50]]
     scan = fp.TomographySpecimen(file=tmp_path / "a.npy", voxel_size=[2, 1, 1], crop=crop)
-    note = scan.pore_surfaces()[1][-1]
+    with pytest.warns(fp.FenicsplasWarning, match="crop leaves out"):
+        note = scan.pore_surfaces()[1][-1]
     assert "columns, rows, slices" in note
     assert list(map(float, re.findall(r"\d+\.\d", note))) == pytest.approx([9, 22, 30], abs=0.2)
+
+
+def test_lost_pores_are_warned_of_from_the_cache_too(tmp_path):
+    np.save(tmp_path / "a.npy", np.dstack([ball((20, 20, 20), radius=r) for r in (5, 4)]))
+    scan = fp.TomographySpecimen(file=tmp_path / "a.npy", voxel_size=1, max_pores=1, refinement=0.5)
+    for _ in range(2):
+        with pytest.warns(fp.FenicsplasWarning, match="1 largest of 2 pores.*too long"):
+            fp.create_part(scan, order=1, cache=True)

@@ -22,7 +22,7 @@ def test_a_sphere_keeps_its_volume_and_its_stress_concentration(tmp_path, radius
     )
     (surface,), notes = shape.pore_surfaces()
     assert surface.volume == pytest.approx(4 / 3 * np.pi * 0.2**3, 0.03)
-    assert "1 pores. 1 more have fewer" in notes[0]
+    assert "1 closed pore(s), and 1 more" in notes[0]
     stress = fp.PlasticCorrector(fp.solve_specimen(shape, STEEL), STEEL, fp.Load([0.1])).values(
         "stress"
     )
