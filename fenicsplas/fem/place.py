@@ -127,12 +127,14 @@ class Place:
 
     @cached_property
     def held_centre(self) -> Floats:
-        """The centroid of the faces of a support, or else of its nodes."""
+        """The centroid of the faces of a support, or else of its volume or its nodes."""
         body, dim = self.body, self.body.dim - 1
         facets = self.entities(dim)
         body.mesh.topology.create_connectivity(dim, body.dim)
         facets = np.intersect1d(facets, mesh.exterior_facet_indices(body.mesh.topology))
         shares = self.integrate(fem.Constant(body.mesh, np.ones(body.dim)), dim, facets)[:, 0]
+        if not global_sum(body.comm, shares.sum()) > 0 and self.is_volume:
+            shares = self.shares([body.dim], "a support")[1]
         if not global_sum(body.comm, shares.sum()) > 0:
             shares = np.isin(np.arange(body.owned_nodes), self.nodes).astype(float)
         return self.centroid(shares)
