@@ -80,6 +80,8 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
             values = sites.split(response.read(name, last, case.output.cycle))
             inside, outside = {name: values[0]} | inside, {name: values[1]} | outside
         if life is not None:
+            if life.settings.design_life is not None:
+                job.clock.say("Finding the factor on the loads that gives the design life...")
             life = assessment.with_load_factor(life, subject.excluded)
             found["fatigue"] = life.summary()
             found["notes"] = found["notes"] + _notes_on(life, case.solver.method)

@@ -92,10 +92,10 @@ def plasticity_lines(summary: dict[str, Any]) -> list[str]:
         at_1 = "" if isinstance(summary["load_factor"], dict) else " at f = 1"
         return [f"Nothing yields. The elastic von Mises stress{at_1} peaks at {peak}."]
     delta_p = max(place["max"]["delta_p"] for place in places)
-    inside = "" if worst is summary else f", with p = {summary['max']['p']:.4g} at the most"
     return [
-        f"Peak plastic strain p = {peak}; the largest delta_p is {delta_p:.4g}.",
-        f"{100 * summary['yielded_share']:.3g} % of the {summary['share_of']} yielded{inside}.",
+        f"Peak plastic strain, summed over the history: p = {peak}.",
+        f"Over one period it grows by delta_p = {delta_p:.4g} at the most, and "
+        f"{100 * summary['yielded_share']:.3g} % of the {summary['share_of']} yielded.",
     ]
 
 
@@ -108,7 +108,8 @@ def mesh_lines(summary: dict[str, Any]) -> list[str]:
     lines = lines if spots[0]["singular"] else []
     if (index := governing(spots)) is not None:
         spot = spots[index]
-        line = f"The mesh's error at hot spot {index + 1} is about {100 * spot['mesh_error']:.1f} %"
+        line = f"The mesh's error at hot spot {index + 1} is about "
+        line += f"{100 * spot['mesh_error']:.1f} % in stress"
         line += f", after {count} refinement(s)" if count else ""
         if spot.get("life_low") and spot["life"] < summary["fatigue"]["runout"]:
             line += f", so its life of {spot['life']:,.3g} may be {spot['life_low']:,.3g}"

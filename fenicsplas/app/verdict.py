@@ -74,7 +74,8 @@ def trust_in(summary: dict[str, Any], mesh: list[str]) -> list[tuple[str, str]]:
     method = _OF_THE_METHOD.get(summary["method"], "A few global solves restore equilibrium.")
     if summary.get("imbalance") is not None:
         method = (
-            f"The global solves leave {summary['imbalance']:.2%} of the plastic stress unbalanced."
+            f"The imbalance that the global solves leave is {summary['imbalance']:.2%} of the "
+            "plastic flow. A few percent are usual, and a run warns if it is too large."
         )
     if not _yields(summary):
         method = "Nothing yields, so the elastic solution stands."

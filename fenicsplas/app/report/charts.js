@@ -18,7 +18,7 @@ function chart(id, across, up, lines, type = "linear") {
 }
 
 data.spots.forEach((spot, n) => {
-  if (!spot) return;
+  if (!spot?.normal) return;
   const kind = spot.in_shear ? "shear" : "normal";
   const from = spot.last_period;
   chart(`loop-${n}`, `${kind} strain`, inUnit(`${kind} stress`, "stress"), [
@@ -28,8 +28,8 @@ data.spots.forEach((spot, n) => {
   if (!spot.depth) return;
   const [x, elastic, actual] = spot.depth;
   chart(`depth-${n}`, inUnit("depth", "length"), inUnit("von Mises stress", "stress"), [
-    { x, y: elastic, mode: "lines+markers", name: "elastic" },
-    { x, y: actual, mode: "lines+markers", name: "at the written step" },
+    { x, y: elastic, mode: "lines+markers", name: "elastic, at the largest load" },
+    { x, y: actual, mode: "lines+markers", name: `elasto-plastic, at ${plain(data.factors)}` },
   ]);
 });
 

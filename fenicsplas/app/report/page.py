@@ -68,6 +68,7 @@ def _data(job: Job, summary: dict[str, Any], drawn: Drawn) -> dict[str, Any]:
     reach = float(np.clip(max(place["max"]["delta_p"] for place in places), 0.005, 0.05))
     found: dict[str, Any] = {
         "spots": drawn.spots,
+        "factors": job.load.worded(summary["step"]),
         "positions": [spot["position"] for spot in summary["hot_spots"]],
         "materials": {name: _curves(one, reach) for name, one in materials.items()},
         "strain_life": _strain_life(job.case.fatigue, next(iter(materials.values()))),

@@ -30,7 +30,7 @@ def details_of(
 ) -> list[dict[str, Any] | None]:
     """Return plain data for each hot spot. Collective.
 
-    A hot spot after the first gets None if its history would take another solve or much memory.
+    A hot spot after the first gets no loops if its history would take another solve or much memory.
     """
     response, comm = assessment.response, assessment.cloud.comm
     damage = damage if damage is not None and damage.settings.has_curve else None
@@ -66,7 +66,9 @@ def details_of(
     every = {n: one for rank in comm.allgather(own) for n, one in rank.items()}
     names = "elastic_von_mises", "von_mises"
     fields = np.column_stack([np.append(scalars[0][name], scalars[1][name]) for name in names])
-    for n in sorted(every):
+    fields[:, 0] *= response.load.peak
+    for n in range(min(len(points), _MOST_SPOTS)):
+        every.setdefault(n, {})
         profile = into_depth(assessment.sites, points[n], fields)
         for key, values in zip(("outward", "depth"), profile or (None, None), strict=True):
             every[n][key] = None if values is None else values.T.tolist()

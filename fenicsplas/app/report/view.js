@@ -118,6 +118,18 @@
     arrowwidth: 1, ax: 36 * Math.sin(1.3 * n - 0.6), ay: -36 * Math.cos(1.3 * n - 0.6), captureevents: true,
   }));
 
+  // Dim the numbers of hot spots whose surface faces away from the eye.
+  function dimHidden() {
+    const eye = view.layout.scene.camera.eye, change = {};
+    layout.scene.annotations.forEach((mark, n) => {
+      const out = data.spots[n]?.outward;
+      const facing = out && AXES.reduce((sum, a) => sum + out[a] * (eye["xyz"[a]] - (data.positions[n][a] - middle[a]) * SCALE), 0);
+      const opacity = !flat && !byId("see-through").checked && facing < 0 ? 0.35 : 1;
+      if (opacity !== (mark.opacity ?? 1)) change[`scene.annotations[${n}].opacity`] = opacity;
+    });
+    if (Object.keys(change).length) Plotly.relayout(view, change);
+  }
+
   let flight = 0;
   function flyTo(n) {
     document.querySelectorAll("[data-spot]").forEach((b) => b.setAttribute("aria-pressed", +b.dataset.spot === n));
@@ -144,13 +156,15 @@
   const config = { responsive: true, displayModeBar: false };
   Plotly.newPlot(view, traces(), layout, config).then(() => {
     view.on("plotly_clickannotation", (event) => flyTo(event.index));
+    view.on("plotly_relayout", dimHidden);
+    dimHidden();
     view.dataset.ready = "yes";
   });
   byId("cut-axis").addEventListener("change", (event) => {
     byId("see-through").checked = event.target.selectedIndex === 0 && inPores.includes(1);
   });
   for (const id of ["field", "cut-axis", "cut-level", "see-through"]) {
-    byId(id).addEventListener("change", () => Plotly.react(view, traces(), view.layout, config));
+    byId(id).addEventListener("change", () => Plotly.react(view, traces(), view.layout, config).then(dimHidden));
   }
   for (const button of document.querySelectorAll("[data-spot]")) {
     button.addEventListener("click", () => flyTo(+button.dataset.spot));
