@@ -20,9 +20,10 @@ bcs = [fem.dirichletbc(np.zeros(3), wall, V)]
 
 strain, v = ufl.sym(ufl.grad(ufl.TrialFunction(V))), ufl.TestFunction(V)
 stress = E / (1 + nu) * (strain + nu / (1 - 2 * nu) * ufl.tr(strain) * ufl.Identity(3))
+L = -weight * v[2] * ufl.dx
 u = LinearProblem(
     ufl.inner(stress, ufl.grad(v)) * ufl.dx,
-    -weight * v[2] * ufl.dx,
+    L,
     bcs=bcs,
     petsc_options_prefix="beam_",
     petsc_options={"ksp_type": "preonly", "pc_type": "lu", "ksp_error_if_not_converged": True},
@@ -30,7 +31,7 @@ u = LinearProblem(
 
 # Plasticity: load to 1.5 times the weight, and unload.
 material = fp.Material(E=E, nu=nu, sigma_y=100, Q=100, b=10, C=40e3, D=400)
-corrector = fp.PlasticCorrector(u, material, fp.Load([1.5, 0]), method="equilibrated", bcs=bcs)
+corrector = fp.PlasticCorrector(u, material, fp.Load([1.5, 0]), "equilibrated", bcs, load_form=L)
 corrector.write("out/own_dolfinx_script/results.xdmf")
 fp.plot.field(corrector, "p", "out/own_dolfinx_script/p.png")
 

@@ -38,7 +38,7 @@ def follow(page, folder, prelude=""):
 @pytest.mark.ranks
 def test_the_readme(tmp_path):
     own = (ROOT / "demos" / "own_dolfinx_script.py").read_text().partition("# Plasticity")[0]
-    assert "cycles at [" in follow("README.md", tmp_path, own + "u.x.array[:] *= 1.5\n")
+    assert "cycles at [" in follow("README.md", tmp_path, own + "u.x.array[:] *= 1.5\nL *= 1.5\n")
     assert summary_of(tmp_path / "out" / "case")["method"] == "equilibrated"
     assert (tmp_path / "out" / "results.h5").exists()
 
@@ -65,6 +65,9 @@ def test_the_tutorial_of_a_scan(tmp_path):
         {"x": 0.03, "diameter": 0.03, "elastic_von_mises": 0.03, "life": 0.2}.items()
     ):
         np.testing.assert_allclose([pore[key] for pore in pores], stated[:, column], bound)
+    assert summary_of(tmp_path / "out" / "scan")["fatigue"]["life_averaged"] == pytest.approx(
+        230e3, 0.3
+    )
     assert re.search("x, y, z run.*", page)[0] in printed
 
 

@@ -265,6 +265,11 @@ def apply_change(tables: dict[str, Any], change: str) -> None:
     is_path = last in ("file", "spectrum") or key in ("geometry.pores", "neural.model")
     if is_path and isinstance(value, str) and os.path.exists(value):
         value = os.path.abspath(value)
+    if not parents and last not in Case.model_fields:
+        raise InputError(
+            f"--set {key}: start with the key's table, as in geometry.{key}. The top level has: "
+            f"{', '.join(Case.model_fields)}."
+        )
     holder: Any = tables
     try:
         for part in parents:

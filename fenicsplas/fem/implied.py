@@ -192,9 +192,9 @@ class ImpliedForces:
         owned = np.flatnonzero((pushed | self._nodes_of(self._loaded[:, None]))[: body.owned_nodes])
         total = global_sum(comm, self._forces[owned].sum(axis=0))
         total[np.abs(total) < 1e-6 * global_sum(comm, np.abs(self._forces[owned]).sum())] = 0
-        spans = zip(
-            "xyz"[: body.dim], *bounding_box(comm, body.node_coordinates[owned]), strict=False
-        )
+        box = np.array(bounding_box(comm, body.node_coordinates[owned]))
+        box[np.abs(box) < 1e-9 * np.abs(box).max()] = 0
+        spans = zip("xyz"[: body.dim], *box, strict=False)
         warn(
             f"the {method} method takes the forces that u implies at "
             f"{', '.join(f'{x} = {a:.4g} to {b:.4g}' for x, a, b in spans)} as applied loads. "
