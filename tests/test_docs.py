@@ -38,7 +38,9 @@ def follow(page, folder, prelude=""):
 @pytest.mark.ranks
 def test_the_readme(tmp_path):
     own = (ROOT / "demos" / "own_dolfinx_script.py").read_text().partition("# Plasticity")[0]
-    assert "cycles at [" in follow("README.md", tmp_path, own + "u.x.array[:] *= 1.5\nL = 1.5 * L\n")
+    assert "cycles at [" in follow(
+        "README.md", tmp_path, own + "u.x.array[:] *= 1.5\nL = 1.5 * L\n"
+    )
     assert summary_of(tmp_path / "out" / "case")["method"] == "equilibrated"
     assert (tmp_path / "out" / "results.h5").exists()
 

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 # Each finer plane search is run at the points above this share of the largest damage.
 _FINER_SEARCHES = {"medium": 0.005, "thorough": 0.25}
+_FOR_THE_SHORTEST = {"medium": 0.1, "thorough": 0.7}  # the same, where no other life is wanted
 
 
 def check_cyclic(load: LoadPath, once: bool = False) -> None:
@@ -61,9 +62,11 @@ class DamageSum(ABC):
     Attributes:
         steps: The steps that `take` must be given.
         curve: The model's life curve.
+        shortest_only: Set it if only the largest damage will be read, which can be quicker.
     """
 
     steps: Ints
+    shortest_only = False
 
     def __init__(self, response: Response, settings: Fatigue) -> None:
         check_cyclic(response.load, settings.once)
@@ -176,7 +179,7 @@ class _FromRecord(DamageSum):
     def sharpened(self, comm: Comm, damage: Floats, reference: float) -> Floats:
         if not (self.settings.has_curve and self.settings.has_planes):
             return damage
-        for care, share in _FINER_SEARCHES.items():
+        for care, share in (_FOR_THE_SHORTEST if self.shortest_only else _FINER_SEARCHES).items():
             near = damage > share * min(global_max(comm, damage), reference)
             for rows, period in self._record.batches(np.flatnonzero(near & ~self._searched[care])):
                 found = histories.on_planes(period, self.settings, care)[0]

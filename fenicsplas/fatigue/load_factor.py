@@ -29,6 +29,7 @@ def life_under(
     with warnings.catch_warnings(action="ignore", category=FenicsplasWarning):
         try:
             summed = damage_sum(scaled, settings)
+            summed.shortest_only = True
             sweep(scaled, [summed], Progress("", False))
             damage = total_without(summed, cloud, excluded)
         except CollapseError:

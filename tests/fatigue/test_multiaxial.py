@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SWT
+from helpers import SWT, box
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -254,3 +254,22 @@ def test_an_excluded_peak_decides_neither_the_search_nor_the_warnings():
     assert beside.life[0] < 1e-3 * alone.shortest
     assert beside.shortest == pytest.approx(alone.shortest, 1e-9)
     assert beside.critical_plane == alone.critical_plane
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_quicker_search_of_a_life_curve_finds_the_shortest_life(seed):
+    from mpi4py import MPI
+
+    random, strong = np.random.default_rng(seed), fp.Material(200e3, 0.3, 5e4)
+    loads = {name: fp.Load(random.normal(size=15)).repeat(2) for name in "ab"}
+    conditions = [
+        fp.Boundary(on={"x": 0}, displacement=[0, 0, 0]),
+        fp.Boundary(on={"x": 1}, force=[60, 30, 0], channel="a"),
+        fp.Boundary(on={"x": 1}, moment=[30, 0, 0], channel="b"),
+    ]
+    elastic = fp.solve_elastic(box(MPI.COMM_SELF, (3, 3, 3)), strong, conditions)
+    corrector = fp.PlasticCorrector(elastic, strong, loads)
+    settings = fp.Fatigue(model="fatemi_socie", **SWT)
+    assert corrector.life_curve(settings, [1]) == pytest.approx(
+        corrector.fatigue(settings).shortest
+    )
