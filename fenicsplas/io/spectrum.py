@@ -26,14 +26,18 @@ def spectrum_of(table: Table) -> tuple[Floats, Floats, Floats]:
             f"{table.path}: a spectrum needs one column named amplitude or range, one named count "
             f"or cycles, and perhaps one named mean. It has: {', '.join(table.labels)}."
         )
-    first = table.values[:, table.numeric[0]] if table.numeric else np.empty(0)
-    is_numbering = np.array_equal(np.sort(first), np.arange(1, len(first) + 1))
-    unread = [table.labels[i] for i in table.numeric[is_numbering:] if [i] not in found.values()]
+    others = [i for i in table.numeric if [i] not in found.values()]
+    unread = [table.labels[i] for i in others if not _numbers_the_rows(table.values[:, i])]
     if unread and "mean" not in found:
         raise InputError(f"{table.path}: is {unread[0]!r} the mean? Name it so, or remove it.")
     columns = {key: table.column(at[0]) for key, at in found.items()}
     amplitudes = columns["amplitude"] if "amplitude" in columns else columns["range"] / 2
     return amplitudes, columns["count"], columns.get("mean", 0 * amplitudes)
+
+
+def _numbers_the_rows(column: Floats) -> bool:
+    numbers = np.sort(column[np.isfinite(column)])
+    return len(numbers) > 1 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
 
 
 def could_be_a_spectrum(table: Table) -> bool:

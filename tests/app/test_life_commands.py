@@ -179,7 +179,7 @@ def test_an_unknown_first_column_of_a_spectrum_may_be_its_mean(tmp_path):
     from fenicsplas.io.spectrum import spectrum_of
     from fenicsplas.io.table import read_table
 
-    (tmp_path / "a.csv").write_text("block,amplitude,cycles\n1,1.5,10\n2,1,100\n")
+    (tmp_path / "a.csv").write_text(",amplitude,cycles,block\n0,1.5,10,1\n1,1,100,2\n")
     assert spectrum_of(read_table(tmp_path / "a.csv"))[2].tolist() == [0, 0]
     (tmp_path / "a.csv").write_text("Sm,amplitude,cycles\n0.5,1.5,10\n0.7,1,100\n")
     with pytest.raises(fp.InputError, match="is 'Sm' the mean"):
