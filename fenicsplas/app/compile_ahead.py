@@ -9,8 +9,9 @@ from pathlib import Path
 
 from fenicsplas.app.pipeline import run_case
 
+# Its meshes are just large enough for the iterative solver.
 _CASE = """
-geometry = { specimen = "porous", pores = 1, refinement = 0.8 }
+geometry = { specimen = "porous", pores = 4 }
 material = { name = "steel" }
 load = { amplitude = 0.7, cycles = 9 }
 fatigue = { sigma_f = 900, b = -0.1, epsilon_f = 0.3, c = -0.5 }
@@ -46,7 +47,7 @@ def main(everything: bool) -> None:
     """Compile what the default method needs on quadratic cells, or else all that is usual."""
     runs: list[tuple[str, list[str]]] = [(_CASE, [])]
     if everything:
-        linear = ["solver.degree=1", "geometry.refinement=1.5"]
+        linear = ["solver.degree=1", "geometry.refinement=2"]
         runs += [(_CASE, [*mesh, *changes]) for mesh in ([], linear) for changes in _MORE]
         runs += [(_CHANNELS, []), (_CHANNELS, ["solver.method=equilibrated"])]
     with tempfile.TemporaryDirectory() as folder:
