@@ -17,5 +17,4 @@ default_role = "code"
 autodoc_typehints = "none"  # the docstrings give types and shapes in words
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
-autodoc_mock_imports = ["torch", "safetensors"]  # several GB, for one page
 napoleon_custom_sections = [("Attributes", "params_style")]

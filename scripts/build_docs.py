@@ -17,6 +17,7 @@ from operator import attrgetter
 from pathlib import Path
 
 from sphinx.cmd.build import build_main
+from sphinx.ext.autodoc.mock import mock
 
 import fenicsplas as fp
 
@@ -94,7 +95,8 @@ def main() -> int:
     shutil.copytree(ROOT / "docs", SOURCE / "docs")
     shutil.copy(ROOT / "CONTRIBUTING.md", SOURCE)
     write_front_page()
-    write_api_reference()
+    with mock(["torch", "safetensors"]):  # spares an install of several GB, for one page
+        write_api_reference()
     write_gallery()
     options = "--fail-on-warning", "--nitpicky", "--quiet", "--conf-dir", ROOT / "docs"
     code = build_main([*map(str, options), str(SOURCE), str(BUILD / "html")])
