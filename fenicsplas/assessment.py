@@ -12,7 +12,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.checks import whole_number
-from fenicsplas._core.parallel import global_min, global_sum
+from fenicsplas._core.parallel import global_sum
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError, InputError
 from fenicsplas.fatigue import life as lives
@@ -109,10 +109,10 @@ class Assessment:
         """Add the factor on the loads that just reaches the design life, if one is set."""
         if life.settings.design_life is None:
             return life
-        lives = np.append(life.life, life.surface)
-        now = global_min(self.cloud.comm, lives if excluded is None else lives[~excluded])
         life_at = partial(self.life_at, life.settings, excluded=excluded)
-        return replace(life, load_factor=factor_for(life_at, now, life.settings.design_life))
+        return replace(
+            life, load_factor=factor_for(life_at, life.shortest, life.settings.design_life)
+        )
 
     def _fatigue_listeners(self, settings: Fatigue) -> tuple[DamageSum, MeanStress]:
         lives.check_settings(settings, self.sites)
