@@ -39,6 +39,11 @@ class Card:
         """Return the entries of each line."""
         return [cells for _, text in self.lines if (cells := COMMAS.split(text))]
 
+    def numbers(self) -> Floats:
+        """Return the numbers of all data lines in one row, up to eight from each."""
+        rows = zip(self.table(8), self.cells(), strict=True)
+        return np.concatenate([[], *(row[: len(cells)] for row, cells in rows)])
+
     def table(self, width: int) -> Floats:
         """Return the first `width` numbers of each line. Missing ones are zero."""
         rows = np.zeros((len(self.lines), width))

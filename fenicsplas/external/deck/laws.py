@@ -72,8 +72,7 @@ def _hardening(card: Card, cyclic: Card | None) -> tuple[dict[str, Any], float |
         return _fit_voce(card)
     if kind == "COMBINED" and data == "PARAMETERS":
         count = int(card.options.get("numberbackstresses") or 1)
-        rows = [row[: len(cells)] for row, cells in zip(card.table(8), card.cells(), strict=True)]
-        entries = np.concatenate([[], *rows])
+        entries = card.numbers()
         if not 0 <= len(entries) - (1 + 2 * count) <= 1:
             raise card.error(
                 f"needs the yield stress and {count} pair(s) of C and gamma, at one temperature"

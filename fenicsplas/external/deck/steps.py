@@ -71,10 +71,14 @@ class Channel(NamedTuple):
     factors: Floats
 
 
+def runs_in_total_time(card: Card) -> bool:
+    """Tell whether a card has TIME=TOTAL TIME."""
+    return card.options.get("time", "").upper().startswith("TOTAL")
+
+
 def amplitude_of(card: Card) -> Amplitude:
     """Read *AMPLITUDE."""
-    rows = [row[: len(cells)] for row, cells in zip(card.table(8), card.cells(), strict=True)]
-    entries = np.concatenate([[], *rows])
+    entries = card.numbers()
     if (
         not len(entries)
         or len(entries) % 2
@@ -94,8 +98,7 @@ def amplitude_of(card: Card) -> Amplitude:
     times = times + _JUMP_DURATION * np.ptp(times) / len(times) * np.cumsum(
         np.diff(times, prepend=np.nan) == 0
     )
-    total = card.options.get("time", "").upper().startswith("TOTAL")
-    return Amplitude(tuple(times.tolist()), tuple(values.tolist()), total)
+    return Amplitude(tuple(times.tolist()), tuple(values.tolist()), runs_in_total_time(card))
 
 
 def _terms(steps: Sequence[LoadStep]) -> dict[_TimeFunction, dict[Item, float]]:

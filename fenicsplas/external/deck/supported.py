@@ -3,6 +3,7 @@
 import re
 from collections.abc import Container, Sequence
 
+from fenicsplas.external.deck.steps import runs_in_total_time
 from fenicsplas.io.keywords import Card
 
 _MESH = (
@@ -62,7 +63,7 @@ def check(cards: Sequence[Card], wanted: Container[str]) -> None:
         cards: The cards of the deck.
         wanted: "material", "loads", or both: the parts that the case takes from the deck.
     """
-    in_total_time = any(card.options.get("time", "").upper().startswith("TOTAL") for card in cards)
+    in_total_time = any(map(runs_in_total_time, cards))
     for card in cards:
         key = card.keyword
         part = "material" if key in MATERIAL or _OF_A_MATERIAL.search(key) else "loads"
