@@ -39,9 +39,11 @@ def has_pieces(path: Path) -> bool:
 
 def needs_vtk(path: Path) -> bool:
     """Tell whether a file needs VTK's own reader, since meshio cannot read all of it."""
-    return has_pieces(path) or (
-        suffix_of(path) == ".vtu"
-        and bool(re.search(rb'<VTKFile[^>]*version="2|vtkGhostType', _xml(path)))
+    if suffix_of(path) != ".vtu":
+        return has_pieces(path)
+    xml = _xml(path)
+    return xml.count(b"<Piece") > 1 or bool(
+        re.search(rb'<VTKFile[^>]*version="2|vtkGhostType', xml)
     )
 
 
