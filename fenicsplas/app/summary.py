@@ -12,7 +12,7 @@ import fenicsplas
 from fenicsplas._core.parallel import from_root, on_root
 from fenicsplas.app.job import Job
 from fenicsplas.app.provenance import checksums
-from fenicsplas.app.verdict import verdict_of
+from fenicsplas.app.verdict import anything_yields, verdict_of
 from fenicsplas.io.xdmf_index import FORMAT, INCOMPLETE
 from fenicsplas.post.mesh_verdict import governing
 
@@ -84,7 +84,7 @@ def _at(position: list[float] | None) -> str:
 def plasticity_lines(summary: dict[str, Any]) -> list[str]:
     """Describe the peak, which is most often on the surface, and the yielded share."""
     places = [summary, *([summary["surface"]] if "surface" in summary else [])]
-    name = "p" if any(place["yielded_share"] for place in places) else "elastic_von_mises"
+    name = "p" if anything_yields(summary) else "elastic_von_mises"
     worst = max(places, key=lambda place: (place["peak"]["field"] == name, place["max"][name]))
     peak = f"{worst['max'][name]:.4g}{_at(worst['peak']['position'])}"
     peak += "" if worst is summary else " on the surface"

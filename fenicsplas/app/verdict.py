@@ -59,13 +59,14 @@ def _reservations(summary: dict[str, Any]) -> list[str]:
         "the first hot spot is singular": summary["hot_spots"][0].get("singular"),
         "the safety factor for an infinite life is below 1": found.get("safety_factor", 1) < 1,
         f"the metal yields, and {method} can then give too long a life": (
-            method in RULES and _yields(summary)
+            method in RULES and anything_yields(summary)
         ),
     }
     return [reservation for reservation, holds in applies.items() if holds]
 
 
-def _yields(summary: dict[str, Any]) -> bool:
+def anything_yields(summary: dict[str, Any]) -> bool:
+    """Tell whether any point has yielded, inside or on the surface."""
     return any(place["yielded_share"] for place in (summary, summary.get("surface", summary)))
 
 
@@ -77,7 +78,7 @@ def trust_in(summary: dict[str, Any], mesh: list[str]) -> list[tuple[str, str]]:
             f"The imbalance that the global solves leave is {summary['imbalance']:.2%} of the "
             "plastic flow. A few percent are usual, and a run warns if it is too large."
         )
-    if not _yields(summary):
+    if not anything_yields(summary):
         method = "Nothing yields, so the elastic solution stands."
     estimated = summary.get("fatigue", {}).get("estimated")
     constants = "As you gave them."
