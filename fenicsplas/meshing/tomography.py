@@ -31,7 +31,7 @@ type Range = Annotated[list[Count], Field(min_length=2, max_length=2)]
 _CELLS_PER_TRIANGLE = 8
 
 
-class Scan(NamedTuple):
+class CubicScan(NamedTuple):
     """Grey values, cropped and resampled to cubic voxels.
 
     Attributes:
@@ -139,7 +139,7 @@ class TomographySpecimen(RoundSpecimen):
         """Return the grey values, cropped and resampled to cubic voxels."""
         return self.scan().volume
 
-    def scan(self) -> Scan:
+    def scan(self) -> CubicScan:
         """Read the file, or generate the synthetic scan."""
         from fenicsplas.meshing import segmentation
 
@@ -154,7 +154,7 @@ class TomographySpecimen(RoundSpecimen):
             with about(self.file):
                 cubes, notes = segmentation.on_cubes(volume, spacing, room)
         first = np.array(self.crop)[:, 0] if self.file and self.crop else np.zeros(3)
-        return Scan(cubes, notes, first, np.divide(volume.shape, cubes.shape))
+        return CubicScan(cubes, notes, first, np.divide(volume.shape, cubes.shape))
 
     def pores_in(self, volume: np.ndarray) -> tuple[list["Pore"], str]:
         """Return the pores that are large enough, the largest first, and a note on them."""
