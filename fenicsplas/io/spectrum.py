@@ -6,6 +6,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import InputError
 from fenicsplas.io.table import Table
 
+_ROW_NUMBER = r"block|level|step|index|no\.?"
 _NAMES = {
     "amplitude": r"(.*[ _])?amp(litudes?)?|[a-z]+_a",
     "range": r"(.*[ _])?ranges?",
@@ -27,7 +28,10 @@ def spectrum_of(table: Table) -> tuple[Floats, Floats, Floats]:
             f"or cycles, and perhaps one named mean. It has: {', '.join(table.labels)}."
         )
     others = [i for i in table.numeric if [i] not in found.values()]
-    unread = [table.labels[i] for i in others if not _numbers_the_rows(table.values[:, i])]
+    # Means can be 0, 1, 2 too, so row numbers must also come first or be named as such.
+    counters = [*table.numeric[:1], *table.matching(_ROW_NUMBER)]
+    counters = [i for i in counters if _numbers_the_rows(table.values[:, i])]
+    unread = [table.labels[i] for i in others if i not in counters]
     if unread and "mean" not in found:
         raise InputError(f"{table.path}: is {unread[0]!r} the mean? Name it so, or remove it.")
     columns = {key: table.column(at[0]) for key, at in found.items()}

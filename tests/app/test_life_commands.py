@@ -181,9 +181,13 @@ def test_an_unknown_first_column_of_a_spectrum_may_be_its_mean(tmp_path):
 
     (tmp_path / "a.csv").write_text(",amplitude,cycles,block\n0,1.5,10,1\n1,1,100,2\n")
     assert spectrum_of(read_table(tmp_path / "a.csv"))[2].tolist() == [0, 0]
-    (tmp_path / "a.csv").write_text("Sm,amplitude,cycles\n0.5,1.5,10\n0.7,1,100\n")
-    with pytest.raises(fp.InputError, match="is 'Sm' the mean"):
-        spectrum_of(read_table(tmp_path / "a.csv"))
+    for text in (
+        "Sm,amplitude,cycles\n0.5,1.5,10\n0.7,1,100\n",
+        "amplitude,Sm,cycles\n1.5,0,10\n1,1,100\n",
+    ):
+        (tmp_path / "a.csv").write_text(text)
+        with pytest.raises(fp.InputError, match="is 'Sm' the mean"):
+            spectrum_of(read_table(tmp_path / "a.csv"))
 
 
 def test_steps_whose_rows_differ_in_order_are_refused(tmp_path):
