@@ -15,8 +15,8 @@ import fenicsplas as fp
 from benchmarks import study_figures
 from benchmarks.loads import checks_of
 from benchmarks.tables import show
+from fenicsplas.methods.response import METHODS
 from fenicsplas.post.measures import Errors, errors
-from fenicsplas.results.response import METHODS
 
 STEEL, ALUMINIUM = fp.Material.named("steel"), fp.Material.named("AlSi7Mg0.3")
 SWT = fp.Fatigue(model="swt", sigma_f=600, b=-0.1, epsilon_f=0.3, c=-0.5)

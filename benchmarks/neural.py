@@ -12,7 +12,7 @@ import numpy as np
 
 import fenicsplas as fp
 from benchmarks.tables import show
-from fenicsplas.app import commands
+from fenicsplas.app.commands import general as commands
 from fenicsplas.learn import scoring
 from fenicsplas.learn.model import Model
 from fenicsplas.learn.recipe import MODES, Recipe

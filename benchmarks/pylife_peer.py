@@ -15,10 +15,10 @@ from fenicsplas._core.parallel import ALONE
 from fenicsplas._core.progress import Progress
 from fenicsplas.fatigue.long_sums import damage_sum
 from fenicsplas.fatigue.rainflow import loops_of
-from fenicsplas.local.rules import local_response
 from fenicsplas.materials.assignment import Materials
-from fenicsplas.results.response import ElasticPoints
-from fenicsplas.results.sweep import sweep
+from fenicsplas.methods.response import ElasticPoints
+from fenicsplas.methods.select import local_response
+from fenicsplas.post.sweep import sweep
 
 # A steel of the FKM guideline. With 3 mu for E, the uniaxial rule is our deviatoric one.
 THREE_MU, K, N = 206e3, 1184.47, 0.187

@@ -14,7 +14,7 @@ import numpy as np
 
 import fenicsplas as fp
 from benchmarks.tables import show
-from fenicsplas.meshing.gmsh_model import gmsh_model
+from fenicsplas.mesh.generation.gmsh import gmsh_model
 
 type Uniform = Callable[[float, float], float]
 

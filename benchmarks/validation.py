@@ -15,15 +15,15 @@ import numpy as np
 import fenicsplas as fp
 from fenicsplas._core import tensors
 from fenicsplas._core.parallel import ALONE
-from fenicsplas.assessment import Assessment
-from fenicsplas.fatigue.fitting import power_laws, tests_of
-from fenicsplas.io.table import read_table
-from fenicsplas.local.pointwise import PointwiseResponse
+from fenicsplas.fatigue.calibration import power_laws, tests_of
+from fenicsplas.io.tables.table import read_table
 from fenicsplas.materials.assignment import Materials
-from fenicsplas.materials.plastic_state import PlasticState
+from fenicsplas.materials.state import PlasticState
+from fenicsplas.methods.notch.proportional import PointwiseResponse
+from fenicsplas.methods.response import ElasticPoints
 from fenicsplas.plot import charts
-from fenicsplas.results.cloud import Cloud, Sites
-from fenicsplas.results.response import ElasticPoints
+from fenicsplas.post.assessment import Assessment
+from fenicsplas.post.points import Cloud, Sites
 
 DOCS = Path(__file__).parents[1] / "docs"
 PER_NEWTON = 35.15e-3  # MPa at the keyhole's notch root

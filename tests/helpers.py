@@ -111,7 +111,7 @@ def meshed(comm, build, **sizes):
     """A curved mesh of what `build(gmsh.model.occ)` adds, with Gmsh's options Mesh.MeshSize*."""
     from fenicsplas._core.parallel import on_root
     from fenicsplas.fem.part import distribute
-    from fenicsplas.meshing.gmsh_model import generate, gmsh_model, set_options
+    from fenicsplas.mesh.generation.gmsh import generate, gmsh_model, set_options
 
     def make():
         with gmsh_model() as gmsh:
@@ -127,7 +127,7 @@ def step_file(path, build):
     """Write what `build(gmsh.model.occ)` adds as a STEP file, on rank 0."""
     from mpi4py import MPI
 
-    from fenicsplas.meshing.gmsh_model import gmsh_model
+    from fenicsplas.mesh.generation.gmsh import gmsh_model
 
     if MPI.COMM_WORLD.rank == 0:
         with gmsh_model() as gmsh:

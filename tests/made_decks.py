@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from fenicsplas.meshing.cells import EDGES, FACETS
+from fenicsplas.mesh.cells import EDGES, FACETS
 
 CUBE = np.array([(x, y, z) for z in (0, 1) for x, y in [(0, 0), (1, 0), (1, 1), (0, 1)]])
 KINDS = {

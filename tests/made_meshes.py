@@ -1,6 +1,6 @@
 """Small meshes for the readers."""
 
-from fenicsplas.meshing.gmsh_model import gmsh_model, set_options
+from fenicsplas.mesh.generation.gmsh import gmsh_model, set_options
 
 CUBE = """*HEADING
 a cube

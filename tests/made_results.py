@@ -4,7 +4,7 @@ import numpy as np
 from helpers import MATERIAL_AND_LOAD, STEEL
 
 import fenicsplas as fp
-from fenicsplas.app.correct_file import correct_file
+from fenicsplas.app.commands.correct import correct_file
 
 RAW = np.random.default_rng(0).normal(0, 50, (5, 3, 3)).round(1)
 STRESS = RAW + RAW.transpose(0, 2, 1)

@@ -11,9 +11,11 @@ import typer
 from helpers import ROOT, STEEL, blocks, python, summary_of
 
 import fenicsplas as fp
-from fenicsplas.app import case, cli, sections
+from fenicsplas.app import cli
+from fenicsplas.app.case import case_file as case
+from fenicsplas.app.case import sections
+from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.learn.recipe import Recipe
-from fenicsplas.meshing.files import PartFile
 
 
 def follow(page, folder, prelude=""):

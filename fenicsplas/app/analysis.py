@@ -12,20 +12,20 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import from_root, global_max, global_min, on_root, together
 from fenicsplas.app import csv_files, report, summary
+from fenicsplas.app.disk_space import check_room
 from fenicsplas.app.job import Job
-from fenicsplas.app.room import check_room
-from fenicsplas.assessment import Assessment, Written
 from fenicsplas.errors import CollapseError, about
 from fenicsplas.fatigue.life import Life, check_settings
-from fenicsplas.fatigue.slips import warn_of_stress
-from fenicsplas.io.xdmf_index import INCOMPLETE
+from fenicsplas.fatigue.plausibility import warn_of_stress
+from fenicsplas.io.formats.xdmf.index import INCOMPLETE
 from fenicsplas.loading.load import check_load
+from fenicsplas.methods.response import RULES, Response
 from fenicsplas.post import hot_spots
-from fenicsplas.post.mesh_verdict import warn_of_mesh
-from fenicsplas.results.cloud import Cloud, Point
-from fenicsplas.results.fields import names
-from fenicsplas.results.response import RULES, Response
-from fenicsplas.results.series import Writer
+from fenicsplas.post.assessment import Assessment, Written
+from fenicsplas.post.fields import names
+from fenicsplas.post.mesh_warnings import warn_of_mesh
+from fenicsplas.post.points import Cloud, Point
+from fenicsplas.post.series import Writer
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,7 +52,7 @@ def _options(
 
 
 def _commands() -> Any:
-    from fenicsplas.app import commands
+    from fenicsplas.app.commands import general as commands
 
     return commands
 
@@ -140,7 +140,7 @@ def correct(
 
 
 def _lives() -> Any:
-    from fenicsplas.app import life_commands
+    from fenicsplas.app.commands import lives as life_commands
 
     return life_commands
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.io.columns import as_columns, write_columns
-from fenicsplas.loading.path import LoadPath
+from fenicsplas.io.tables.columns import as_columns, write_columns
+from fenicsplas.loading.history import LoadPath
+from fenicsplas.methods.response import PROBED
 from fenicsplas.post.probes import History
-from fenicsplas.results.response import PROBED
 
 
 def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

@@ -13,15 +13,15 @@ from fenicsplas._core.aliases import Ints
 from fenicsplas._core.log import heartbeat
 from fenicsplas._core.parallel import from_root
 from fenicsplas.app import provenance
-from fenicsplas.app.case import Case, read_case
+from fenicsplas.app.case.case_file import Case, read_case
 from fenicsplas.app.stopwatch import Stopwatch
 from fenicsplas.errors import FenicsplasWarning, about, own_warnings
 from fenicsplas.io.staging import Staging, in_use, staged
-from fenicsplas.loading.path import LoadPath
+from fenicsplas.loading.history import LoadPath
 from fenicsplas.materials.material import Material
 from fenicsplas.plot.renderer import Renderer
-from fenicsplas.results.fields import TABLE, checked
-from fenicsplas.results.series import checked_steps
+from fenicsplas.post.fields import TABLE, checked
+from fenicsplas.post.series import checked_steps
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -102,7 +102,7 @@ def start(
         draws = case.output.pictures and comm.rank == 0
         renderer = stack.enter_context(Renderer()) if draws else None
         from fenicsplas._core.jit import announcing  # numba loads while the renderer starts
-        from fenicsplas.fatigue.slips import warn_of_material
+        from fenicsplas.fatigue.plausibility import warn_of_material
 
         stack.enter_context(announcing(clock.say))
         material = case.build_material()

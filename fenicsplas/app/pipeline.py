@@ -13,18 +13,18 @@ from fenicsplas._core.optional import require
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.app.job import Job, start
 from fenicsplas.errors import InputError, about
+from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.loading.boundary import channels_of, check_channels
 from fenicsplas.materials.material import Material
-from fenicsplas.meshing.files import PartFile
-from fenicsplas.meshing.mesher import is_meshed, worker
+from fenicsplas.mesh.generation.mesher import is_meshed, worker
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
     from fenicsplas.app.analysis import Subject
-    from fenicsplas.fem.corrector import PlasticCorrector
+    from fenicsplas.corrector import PlasticCorrector
+    from fenicsplas.fem.boundary_region import Place
     from fenicsplas.fem.elastic import ElasticSolution
-    from fenicsplas.fem.place import Place
     from fenicsplas.learn.neural import NeuralCorrector
 
 _MOST_MARKS = 12
@@ -69,7 +69,7 @@ def run_case(
     comm = comm or require("mpi4py.MPI").COMM_WORLD
     with start(Path(case), changes, Path(output), comm, progress) as job:
         if comm.rank == 0 and job.case.geometry is not None and not is_meshed(job.case.geometry):
-            worker.start("import gmsh, fenicsplas.meshing.mesher")
+            worker.start("import gmsh, fenicsplas.mesh.generation.mesher")
             worker.meanwhile = [_load_ahead]
         elif comm.rank > 0:
             _load_ahead()
@@ -146,9 +146,9 @@ def _elastic(job: Job) -> ElasticSolution:
 def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> Subject:
     """Mesh, solve elastically, and set the method up. Collective."""
     from fenicsplas.app.analysis import Subject
+    from fenicsplas.app.pore_ranking import pore_rows
     from fenicsplas.app.report import MeshShare
-    from fenicsplas.fem.corrector import PlasticCorrector
-    from fenicsplas.fem.pore_ranking import pore_rows
+    from fenicsplas.corrector import PlasticCorrector
 
     solver = job.case.solver
     with about(job.path):

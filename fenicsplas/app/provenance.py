@@ -6,11 +6,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from fenicsplas.app.case import Case, is_deck
-from fenicsplas.io.keywords import files_of_deck
+from fenicsplas.app.case.case_file import Case, is_deck
+from fenicsplas.io.formats.abaqus.keywords import files_of_deck
+from fenicsplas.io.formats.gmsh import scripts_and_shapes
+from fenicsplas.io.scans.volume import files_of
 from fenicsplas.io.text import read_text
-from fenicsplas.io.volume import files_of
-from fenicsplas.meshing.gmsh_files import scripts_and_shapes
 
 _LONGEST_CASE = 50_000  # characters; a listed history can make it far longer
 

@@ -13,8 +13,8 @@ from fenicsplas._core.parallel import from_root, on_root
 from fenicsplas.app.job import Job
 from fenicsplas.app.provenance import checksums
 from fenicsplas.app.verdict import anything_yields, verdict_of
-from fenicsplas.io.xdmf_index import FORMAT, INCOMPLETE
-from fenicsplas.post.mesh_verdict import governing
+from fenicsplas.io.formats.xdmf.index import FORMAT, INCOMPLETE
+from fenicsplas.post.mesh_warnings import governing
 
 _PACKAGES = ("numpy", "numba", "scipy", "dolfinx", "petsc4py", "mpi4py", "gmsh", "sklearn", "torch")
 _MOST_RESULTANTS = 6

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from fenicsplas.results.response import RULES
+from fenicsplas.methods.response import RULES
 
 _OF_THE_METHOD = {
     "neuber": "Neuber's rule has no residual to check. It needs confined plasticity.",

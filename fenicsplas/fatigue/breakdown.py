@@ -8,8 +8,8 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
 from fenicsplas.fatigue.counting import CYCLES, HIGH, LOW, loops_with_extremes
 from fenicsplas.fatigue.histories import Histories
-from fenicsplas.fatigue.loop_models import End, loop_terms
-from fenicsplas.fatigue.plane_models import damage_of_loops, plane_model
+from fenicsplas.fatigue.models.loops import End, loop_terms
+from fenicsplas.fatigue.models.planes import damage_of_loops, plane_model
 from fenicsplas.fatigue.settings import Fatigue
 
 

@@ -11,21 +11,21 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.fatigue import histories
-from fenicsplas.fatigue.damage import PointPath
-from fenicsplas.fatigue.histories import Histories
-from fenicsplas.fatigue.plane_models import PlaneModel, plane_model
-from fenicsplas.fatigue.plane_search import (
+from fenicsplas.fatigue.critical_plane import (
     Search,
     damage_of_signals,
     plane_peaks,
     projections,
     search_of,
 )
+from fenicsplas.fatigue.damage import PointPath
+from fenicsplas.fatigue.histories import Histories
+from fenicsplas.fatigue.models.planes import PlaneModel, plane_model
 from fenicsplas.fatigue.screening import Screened, in_pieces
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.loading.channels import reach_of
-from fenicsplas.loading.track import gated, whitened
-from fenicsplas.results.response import Response, Sampler
+from fenicsplas.loading.racetrack import gated, whitened
+from fenicsplas.methods.response import Response, Sampler
 
 # How many of the largest excursions serve for the rough sum, for the grid search over planes, and
 # for the climb from the best planes of the grid.

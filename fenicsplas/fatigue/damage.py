@@ -13,15 +13,15 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import global_max
 from fenicsplas.errors import InputError
 from fenicsplas.fatigue import histories
-from fenicsplas.fatigue.curve import curve_of
+from fenicsplas.fatigue.curves import curve_of
 from fenicsplas.fatigue.endurance import safety_factors
-from fenicsplas.fatigue.loop_models import End, by_energy, loop_terms
+from fenicsplas.fatigue.models.loops import End, by_energy, loop_terms
 from fenicsplas.fatigue.rainflow import counted_span, loops_of
 from fenicsplas.fatigue.record import Record
 from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.loading.history import VIRGIN, LoadPath
 from fenicsplas.loading.load import Load
-from fenicsplas.loading.path import VIRGIN, LoadPath
-from fenicsplas.results.response import Response, Snapshot
+from fenicsplas.methods.response import Response, Snapshot
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm

@@ -9,12 +9,12 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError, warn
-from fenicsplas.fatigue import slips
+from fenicsplas.fatigue import plausibility as slips
 from fenicsplas.fatigue.counting import loops_by_point
+from fenicsplas.fatigue.critical_plane import plane_peaks, search_of
 from fenicsplas.fatigue.endurance import safety_factors
-from fenicsplas.fatigue.loop_models import End, by_energy, loop_terms
-from fenicsplas.fatigue.plane_models import plane_model
-from fenicsplas.fatigue.plane_search import plane_peaks, search_of
+from fenicsplas.fatigue.models.loops import End, by_energy, loop_terms
+from fenicsplas.fatigue.models.planes import plane_model
 from fenicsplas.fatigue.settings import Fatigue, check_fatigue
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material, law_of

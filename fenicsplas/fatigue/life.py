@@ -10,13 +10,13 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.errors import InputError, warn
-from fenicsplas.fatigue.averaging import ball_average
 from fenicsplas.fatigue.damage import DamageSum, PointPath
 from fenicsplas.fatigue.histories import warn_of_model, warn_of_path
 from fenicsplas.fatigue.rainflow import rainflow
 from fenicsplas.fatigue.settings import NEEDS_WEIBULL, Fatigue, check_fatigue
-from fenicsplas.loading.path import reversals
-from fenicsplas.results.cloud import Cloud, Point, Sites
+from fenicsplas.fatigue.support.averaging import ball_average
+from fenicsplas.loading.history import reversals
+from fenicsplas.post.points import Cloud, Point, Sites
 
 _SHAKEN_DOWN = 4e-4  # delta_p at the plastic strain amplitude of the technical elastic limit
 
@@ -280,7 +280,7 @@ def _averaged_damage(summed: DamageSum, sites: Sites, damage: Floats) -> Floats 
         inside, centres = sites.split(parameter)[0], sites.everywhere.positions
         means = ball_average(sites.inside, inside, settings.critical_distance, centres)
         return curve.damage(np.where(np.isnan(means), parameter, means))
-    from fenicsplas.fatigue.taylor import supported
+    from fenicsplas.fatigue.support.taylor import supported
 
     assert settings.taylor_length is not None
     points = summed.response.points

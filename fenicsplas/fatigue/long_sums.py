@@ -14,7 +14,7 @@ from fenicsplas.fatigue.screening import Screened
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.fatigue.weighted_loops import candidates, fitted
 from fenicsplas.loading.load import Load
-from fenicsplas.results.response import Response
+from fenicsplas.methods.response import Response
 
 _FEW_LOOPS, _FEW_POSITIONS = 12, 200  # up to these the exact sum is as quick
 _EXAMPLES, _CANDIDATES = 64, 600

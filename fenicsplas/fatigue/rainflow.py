@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas.loading.history import VIRGIN, LoadPath
 from fenicsplas.loading.load import Load
-from fenicsplas.loading.path import VIRGIN, LoadPath
 
 
 class Loops(NamedTuple):

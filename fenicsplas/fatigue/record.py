@@ -11,9 +11,9 @@ from fenicsplas.errors import InputError
 from fenicsplas.fatigue.histories import Histories
 from fenicsplas.fatigue.rainflow import counted_span, loops_of
 from fenicsplas.loading.channels import reach_of
+from fenicsplas.loading.history import VIRGIN, LoadPath
 from fenicsplas.loading.load import Load
-from fenicsplas.loading.path import VIRGIN, LoadPath
-from fenicsplas.results.response import Response, Snapshot
+from fenicsplas.methods.response import Response, Snapshot
 
 _IN_MEMORY = 300e6  # bytes; more go into a temporary file
 _AT_ONCE = 500_000  # points times steps

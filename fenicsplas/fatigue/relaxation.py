@@ -7,10 +7,10 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import warn
 from fenicsplas.loading.channels import reach_of
-from fenicsplas.loading.path import LoadPath
+from fenicsplas.loading.history import LoadPath
 from fenicsplas.materials.material import law_of
-from fenicsplas.results.cloud import Cloud, Point
-from fenicsplas.results.response import Response, Snapshot
+from fenicsplas.methods.response import Response, Snapshot
+from fenicsplas.post.points import Cloud, Point
 
 _NOTABLE = 0.05  # a smaller mean stress, over the stress amplitude, is ignored
 

@@ -21,13 +21,13 @@ from fenicsplas.fatigue import histories
 from fenicsplas.fatigue.damage import DamageSum
 from fenicsplas.fatigue.endurance import safety_factors
 from fenicsplas.fatigue.histories import Histories
-from fenicsplas.fatigue.loop_models import End, by_energy, loop_terms
+from fenicsplas.fatigue.models.loops import End, by_energy, loop_terms
 from fenicsplas.fatigue.rainflow import Loops
 from fenicsplas.fatigue.record import counted_positions, windows_of
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.fatigue.weighted_loops import Sketch, sketches
 from fenicsplas.loading.channels import hull_rows
-from fenicsplas.results.response import Response, Snapshot
+from fenicsplas.methods.response import Response, Snapshot
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm

@@ -8,8 +8,8 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.fatigue.counting import loops_by_point
 from fenicsplas.fatigue.rainflow import Loops
 from fenicsplas.loading.channels import reach_of
-from fenicsplas.loading.path import LoadPath
-from fenicsplas.loading.track import whitened
+from fenicsplas.loading.history import LoadPath
+from fenicsplas.loading.racetrack import whitened
 
 # The exponents of the range for which a sketch must give the right damage: from that of plastic
 # strain to that of the flattest Basquin line.

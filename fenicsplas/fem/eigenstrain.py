@@ -14,12 +14,12 @@ from fenicsplas._core.checks import finite_array
 from fenicsplas._core.parallel import together
 from fenicsplas.errors import InputError, about
 from fenicsplas.fem import kinematics
-from fenicsplas.fem.body import Body
-from fenicsplas.fem.place import Place
+from fenicsplas.fem.boundary_region import Place
 from fenicsplas.fem.point_set import PointSet
-from fenicsplas.fem.surface_points import SurfacePoints
+from fenicsplas.fem.space import Body
+from fenicsplas.fem.surface.points import SurfacePoints
 from fenicsplas.loading.quantities import FieldFile
-from fenicsplas.materials import prescribed
+from fenicsplas.materials import plane_stress as prescribed
 from fenicsplas.materials.assignment import Materials
 
 type Eigenstrain = Callable[[PointSet], Floats]
@@ -50,7 +50,7 @@ def eigenstrain_of(places: Sequence[Place]) -> Eigenstrain | None:
 
 def _field(given: Any, tensor: bool, dim: int) -> _Field:
     if isinstance(given, FieldFile):
-        from fenicsplas.external.sampling import MeshField
+        from fenicsplas.io.imported.interpolation import MeshField
 
         return MeshField.read(given, tensor, dim).at
 

@@ -11,14 +11,14 @@ from dolfinx.mesh import MeshTags
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.cache import Cache, fingerprint
 from fenicsplas.errors import warn
-from fenicsplas.fem.body import Body, MaterialChoice
-from fenicsplas.fem.conditions import supports
+from fenicsplas.fem.boundary_region import Place
 from fenicsplas.fem.eigenstrain import Eigenstrain, eigenstrain_of, equivalent_forces
-from fenicsplas.fem.forces import Loads, loads_of
-from fenicsplas.fem.linear.stiffness import PetscOptions, Stiffness
+from fenicsplas.fem.loads import Loads, loads_of
 from fenicsplas.fem.part import Part
-from fenicsplas.fem.place import Place
-from fenicsplas.fem.resultants import Resultant, reactions
+from fenicsplas.fem.reactions import Resultant, reactions
+from fenicsplas.fem.solvers.stiffness import PetscOptions, Stiffness
+from fenicsplas.fem.space import Body, MaterialChoice
+from fenicsplas.fem.supports import supports
 from fenicsplas.loading.boundary import Boundary, channels_of
 from fenicsplas.materials.material import Material
 

@@ -6,18 +6,18 @@ from mpi4py import MPI
 
 from fenicsplas._core import tensors
 from fenicsplas._core.parallel import global_max, global_sum
-from fenicsplas.fem.conditions import supports
+from fenicsplas.fem.boundary_region import Place
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, Solved
-from fenicsplas.fem.forces import loads_of
-from fenicsplas.fem.linear.stiffness import PetscOptions
+from fenicsplas.fem.loads import loads_of
 from fenicsplas.fem.meshes import create_part
 from fenicsplas.fem.part import Part
-from fenicsplas.fem.place import Place
-from fenicsplas.fem.problem import Problem
 from fenicsplas.fem.solve import solve_elastic
+from fenicsplas.fem.solvers.stiffness import PetscOptions
+from fenicsplas.fem.supports import supports
+from fenicsplas.fem.user_problem.problem import Problem
 from fenicsplas.loading.boundary import Boundary
-from fenicsplas.meshing.accuracy import Accuracy
-from fenicsplas.meshing.specimens import NotchedSpecimen, RoundSpecimen
+from fenicsplas.mesh.accuracy import Accuracy
+from fenicsplas.mesh.generation.specimens import NotchedSpecimen, RoundSpecimen
 
 
 def solve_specimen(

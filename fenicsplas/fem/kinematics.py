@@ -11,8 +11,8 @@ from dolfinx import la
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.jit import inline, kernel
-from fenicsplas.fem.body import Body
 from fenicsplas.fem.point_set import PointSet
+from fenicsplas.fem.space import Body
 
 _ROOT_HALF = math.sqrt(0.5)
 

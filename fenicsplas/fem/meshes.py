@@ -11,16 +11,16 @@ from fenicsplas._core.optional import require
 from fenicsplas._core.parallel import bounding_box, on_root, together
 from fenicsplas.errors import InputError, about, own_warnings, warn
 from fenicsplas.fem.part import Origin, Part, distribute, join_shares
+from fenicsplas.io.formats.xdmf import mesh as xdmf
+from fenicsplas.io.formats.xdmf.reader import read_grids
+from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.io.text import check_file
-from fenicsplas.io.xdmf_file import read_grids
-from fenicsplas.meshing import xdmf
-from fenicsplas.meshing.arrays import MeshArrays
-from fenicsplas.meshing.cells import KINDS
-from fenicsplas.meshing.files import PartFile
-from fenicsplas.meshing.limits import check_cells
-from fenicsplas.meshing.mesher import mesh_of
-from fenicsplas.meshing.sizes import SizeMap
-from fenicsplas.meshing.specimens import Specimen
+from fenicsplas.mesh.arrays import MeshArrays
+from fenicsplas.mesh.cells import KINDS
+from fenicsplas.mesh.generation.mesher import mesh_of
+from fenicsplas.mesh.generation.size_field import SizeMap
+from fenicsplas.mesh.generation.specimens import Specimen
+from fenicsplas.mesh.limits import check_cells
 
 SHARED_FROM = 100_000
 """The number of cells from which all ranks share the reading of an XDMF mesh.

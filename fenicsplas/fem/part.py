@@ -14,11 +14,11 @@ from mpi4py import MPI
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import together
 from fenicsplas.errors import InputError, unknown
-from fenicsplas.meshing import partition
-from fenicsplas.meshing.arrays import Block, MeshArrays
-from fenicsplas.meshing.cells import KINDS, row_hashes
-from fenicsplas.meshing.mesher import Source
-from fenicsplas.meshing.through_meshio import MAX_TAGS
+from fenicsplas.io.formats.meshio import MAX_TAGS
+from fenicsplas.mesh import partition
+from fenicsplas.mesh.arrays import Block, MeshArrays
+from fenicsplas.mesh.cells import KINDS, row_hashes
+from fenicsplas.mesh.generation.mesher import Source
 
 type Finder = Callable[[], Ints]
 """Returns this rank's entities of a group. Collective."""

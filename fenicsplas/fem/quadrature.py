@@ -15,8 +15,8 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import together
 from fenicsplas.errors import InputError
 from fenicsplas.fem.point_set import PointSet
-from fenicsplas.meshing.cells import KINDS, CellView
-from fenicsplas.results.cloud import Cloud
+from fenicsplas.mesh.cells import KINDS, CellView
+from fenicsplas.post.points import Cloud
 
 type Ufl = Any
 """A UFL expression, measure or form."""

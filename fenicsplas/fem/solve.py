@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dolfinx.mesh import Mesh, MeshTags
 
 from fenicsplas.errors import InputError
-from fenicsplas.fem.adaptive import refined
+from fenicsplas.fem.adaptivity.error_estimator import Survey
+from fenicsplas.fem.adaptivity.refinement import refined
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, solve_on
-from fenicsplas.fem.linear.stiffness import PetscOptions
 from fenicsplas.fem.part import Part
-from fenicsplas.fem.problem import Problem
-from fenicsplas.fem.survey import Survey
+from fenicsplas.fem.solvers.stiffness import PetscOptions
+from fenicsplas.fem.user_problem.problem import Problem
 from fenicsplas.loading.boundary import Boundary
-from fenicsplas.meshing.accuracy import Accuracy
+from fenicsplas.mesh.accuracy import Accuracy
 
 
 def solve_elastic(

@@ -12,14 +12,14 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.optional import require
 from fenicsplas._core.parallel import from_root, on_root, together
 from fenicsplas._core.progress import Progress
+from fenicsplas.corrector import PlasticCorrector
 from fenicsplas.errors import FenicsplasWarning, InputError
-from fenicsplas.fem.corrector import PlasticCorrector
 from fenicsplas.fem.elastic import ElasticSolution
 from fenicsplas.fem.grips import solve_specimen
 from fenicsplas.learn import dataset, voxels
 from fenicsplas.learn.point_features import point_features
 from fenicsplas.learn.setting import Setting
-from fenicsplas.meshing.specimens import PorousSpecimen
+from fenicsplas.mesh.generation.specimens import PorousSpecimen
 
 MEDOIDS = 200
 _CLUSTERED = 4000  # K-medoids needs all distances, so more points are thinned to this many

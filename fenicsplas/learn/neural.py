@@ -14,14 +14,14 @@ from fenicsplas.learn import voxels
 from fenicsplas.learn.model import Model
 from fenicsplas.learn.network import best_device
 from fenicsplas.learn.point_features import point_features
+from fenicsplas.loading.history import LoadPath
 from fenicsplas.loading.load import check_load
-from fenicsplas.loading.path import LoadPath
 from fenicsplas.materials.material import Material
 
 if TYPE_CHECKING:
     from dolfinx import fem
 
-    from fenicsplas.fem.corrector import PlasticCorrector
+    from fenicsplas.corrector import PlasticCorrector
 
 SHIPPED = Path(__file__).with_name("porous_steel.safetensors")
 _UNFAMILIAR = 0.05  # warn above this share of unfamiliar points, ten times that in training

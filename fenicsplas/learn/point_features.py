@@ -10,9 +10,9 @@ import numpy as np
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
+from fenicsplas.corrector import PlasticCorrector
 from fenicsplas.fem import kinematics
-from fenicsplas.fem.body import Body
-from fenicsplas.fem.corrector import PlasticCorrector
+from fenicsplas.fem.space import Body
 from fenicsplas.learn.setting import Setting
 
 _SWEEPS = 8

@@ -9,10 +9,10 @@ import numpy as np
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import positive_number
 from fenicsplas.errors import InputError
+from fenicsplas.loading.history import VIRGIN
 from fenicsplas.loading.load import Load
-from fenicsplas.loading.path import VIRGIN
-from fenicsplas.local.correct import correct
 from fenicsplas.materials.material import Material, law_of
+from fenicsplas.methods.notch.correct import correct
 
 
 @dataclass(frozen=True, eq=False)

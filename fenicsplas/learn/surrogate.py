@@ -13,10 +13,10 @@ from fenicsplas._core.optional import require
 from fenicsplas._core.parallel import together
 from fenicsplas.errors import InputError, check_choice, warn
 from fenicsplas.loading.load import Load, check_load
-from fenicsplas.local.correct import State, checked_stress, correct
-from fenicsplas.local.scalar import AT_A_STEP
 from fenicsplas.materials.material import Material, law_of
-from fenicsplas.results.response import TOTALS
+from fenicsplas.methods.notch.correct import State, checked_stress, correct
+from fenicsplas.methods.notch.scalar import AT_A_STEP
+from fenicsplas.methods.response import TOTALS
 
 QUANTITIES = (*AT_A_STEP, *TOTALS, "e", "von_mises")
 _CHUNK = 4096

@@ -8,8 +8,8 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError, about
+from fenicsplas.loading.history import LoadPath, reversals
 from fenicsplas.loading.load import MAX_SAMPLES, Load, check_load
-from fenicsplas.loading.path import LoadPath, reversals
 
 _CORNER = np.cos(np.radians(15))  # a smaller change of direction is no turning point
 _SAME_TIME = 1e-9  # times closer than this share of the duration are merged

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.checks import finite_array, finite_number, positive_number, whole_number
 from fenicsplas.errors import InputError, check_choice, warn
-from fenicsplas.io.formats import format_of
-from fenicsplas.io.history import history_of
-from fenicsplas.io.signals import signal_table
-from fenicsplas.io.spectrum import could_be_a_spectrum
-from fenicsplas.io.table import read_table
-from fenicsplas.loading.path import LoadPath, reversals
+from fenicsplas.io.registry import format_of
+from fenicsplas.io.tables.history import history_of
+from fenicsplas.io.tables.signals import signal_table
+from fenicsplas.io.tables.spectrum import could_be_a_spectrum
+from fenicsplas.io.tables.table import read_table
+from fenicsplas.loading.history import LoadPath, reversals
 
 _WRITTEN_OUT = 3  # repeats of an event that are computed; the last stands for the rest
 MAX_SAMPLES = 50_000_000

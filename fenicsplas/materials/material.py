@@ -11,7 +11,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_number, positive_number
 from fenicsplas.errors import InputError, check_choice
 from fenicsplas.materials.estimates import estimates
-from fenicsplas.materials.power_law import chaboche_terms, masing_terms
+from fenicsplas.materials.ramberg_osgood import chaboche_terms, masing_terms
 
 type Terms = float | Sequence[float]
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import InputError, about, check_choice
-from fenicsplas.io.table import Table, read_table
-from fenicsplas.materials.fit import elastic_slope, zeroed
+from fenicsplas.io.tables.table import Table, read_table
+from fenicsplas.materials.calibration import elastic_slope, zeroed
 
 STRAIN_UNITS = {"fraction": 1.0, "percent": 1e-2, "microstrain": 1e-6}
 _STRAIN = r".*(strain|dehnung|eps|\N{GREEK SMALL LETTER EPSILON}).*|e([_ ]\w+)?"

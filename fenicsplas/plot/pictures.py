@@ -9,7 +9,7 @@ import numpy as np
 
 from fenicsplas._core.optional import require
 from fenicsplas.plot.scene import Piece, Scene
-from fenicsplas.results.fields import describe
+from fenicsplas.post.fields import describe
 
 _SIZE = (760, 430)
 _GREY = (0.83, 0.83, 0.83, 1)

@@ -15,16 +15,16 @@ from fenicsplas._core.ranks import launched_as
 from fenicsplas.errors import InputError
 from fenicsplas.io.staging import replacing
 from fenicsplas.loading.channels import path_of
+from fenicsplas.loading.history import LoadPath
 from fenicsplas.loading.load import Load
-from fenicsplas.loading.path import LoadPath
 from fenicsplas.plot import charts, scene
 from fenicsplas.plot.renderer import Renderer
 from fenicsplas.post.comparison import Comparison
+from fenicsplas.post.fields import describe
 from fenicsplas.post.measures import magnitude
-from fenicsplas.results.fields import describe
 
 if TYPE_CHECKING:
-    from fenicsplas.fem.corrector import PlasticCorrector
+    from fenicsplas.corrector import PlasticCorrector
 
 
 def field(corrector: PlasticCorrector, what: Any, path: str | Path, step: int = -1) -> None:

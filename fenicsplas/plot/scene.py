@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.parallel import bounding_box
-from fenicsplas.meshing.cells import KINDS, LINEAR_KIND, CellView, outer_facets
-from fenicsplas.results.fields import describe
+from fenicsplas.mesh.cells import KINDS, LINEAR_KIND, CellView, outer_facets
+from fenicsplas.post.fields import describe
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
-from fenicsplas.meshing.cells import CellView, row_hashes
+from fenicsplas.mesh.cells import CellView, row_hashes
 from fenicsplas.plot.scene import Piece, Scene, thinnest_axis, visible_faces
-from fenicsplas.results.fields import describe
+from fenicsplas.post.fields import describe
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm

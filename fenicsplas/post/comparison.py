@@ -12,10 +12,10 @@ import numpy as np
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import ALONE, global_max, global_sum, together
 from fenicsplas.errors import InputError, unknown
-from fenicsplas.io.stored import StoredResult
+from fenicsplas.io.results import StoredResult
+from fenicsplas.post.fields import checked, describe
 from fenicsplas.post.measures import Errors, counted_points, errors, magnitude
-from fenicsplas.results.cloud import Cloud
-from fenicsplas.results.fields import checked, describe
+from fenicsplas.post.points import Cloud
 
 _SCATTERED = 5000  # the most points that `Comparison.scatter` keeps
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import global_min
-from fenicsplas.results.cloud import Point, Sites
+from fenicsplas.post.points import Point, Sites
 
 _REACH = 0.08  # the depth that is followed, over the part's diagonal
 _CONE = 0.25  # how far a point may lie to the side, over its depth

@@ -8,8 +8,8 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.parallel import global_max
 from fenicsplas.errors import InputError
-from fenicsplas.results.cloud import Cloud, Point
-from fenicsplas.results.response import Response
+from fenicsplas.methods.response import Response
+from fenicsplas.post.points import Cloud, Point
 
 COUNT = 5
 SEPARATION = 0.04  # the default distance between hot spots, over the part's diagonal

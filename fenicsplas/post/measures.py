@@ -7,7 +7,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import global_sum
-from fenicsplas.results.cloud import Cloud
+from fenicsplas.post.points import Cloud
 
 CONE = 0.2
 FLOOR = 0.01

@@ -10,9 +10,9 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError
-from fenicsplas.loading.path import VIRGIN, LoadPath
-from fenicsplas.results.cloud import Cloud, Point, Sites
-from fenicsplas.results.response import Response
+from fenicsplas.loading.history import VIRGIN, LoadPath
+from fenicsplas.methods.response import Response
+from fenicsplas.post.points import Cloud, Point, Sites
 
 _DRAWN_BRANCHES, _POINTS_PER_BRANCH = 60, 24
 # A probe is on the surface if its depth is at most `_CURVING` times its distance from the nearest

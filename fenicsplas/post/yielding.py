@@ -6,8 +6,8 @@ from fenicsplas._core.aliases import Ints, Mask
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import warn
 from fenicsplas.loading.load import Load
-from fenicsplas.results.cloud import Cloud
-from fenicsplas.results.response import Response, Snapshot
+from fenicsplas.methods.response import Response, Snapshot
+from fenicsplas.post.points import Cloud
 
 _OF_THE_VOLUME, _OF_A_SECTION = 0.15, 0.75
 _SLABS = 40

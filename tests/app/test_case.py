@@ -5,7 +5,7 @@ from helpers import damaged
 from hypothesis import given, settings
 
 import fenicsplas as fp
-from fenicsplas.app.case import read_case
+from fenicsplas.app.case.case_file import read_case
 
 CASE = """[geometry]
 file = "bar.msh"

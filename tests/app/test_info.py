@@ -1,7 +1,7 @@
 import numpy as np
 from helpers import ROOT, cli
 
-from fenicsplas.app.info import describe_file
+from fenicsplas.app.commands.info import describe_file
 
 
 def test_a_geometry_with_a_picture_of_its_groups(tmp_path):

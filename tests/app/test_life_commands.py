@@ -176,8 +176,8 @@ def test_a_scatter_resumes_on_other_ranks_but_not_for_another_case(tmp_path):
 
 
 def test_an_unknown_first_column_of_a_spectrum_may_be_its_mean(tmp_path):
-    from fenicsplas.io.spectrum import spectrum_of
-    from fenicsplas.io.table import read_table
+    from fenicsplas.io.tables.spectrum import spectrum_of
+    from fenicsplas.io.tables.table import read_table
 
     (tmp_path / "a.csv").write_text(",amplitude,cycles,block\n0,1.5,10,1\n1,1,100,2\n")
     assert spectrum_of(read_table(tmp_path / "a.csv"))[2].tolist() == [0, 0]
@@ -191,7 +191,7 @@ def test_an_unknown_first_column_of_a_spectrum_may_be_its_mean(tmp_path):
 
 
 def test_steps_whose_rows_differ_in_order_are_refused(tmp_path):
-    from fenicsplas.external.plastic_steps import read_steps
+    from fenicsplas.post.imported_steps import read_steps
 
     rows, paths = ["1,100,0,0\n", "2,5,0,0\n"], [tmp_path / "a.csv", tmp_path / "b.csv"]
     for path, order in zip(paths, (1, -1), strict=True):

@@ -13,7 +13,7 @@ from helpers import SMALL_CASE, SWT, cli, run
 
 import fenicsplas as fp
 from fenicsplas._core.parallel import ALONE
-from fenicsplas.app.units import Units
+from fenicsplas.app.case.units import Units
 from fenicsplas.plot.skin import Patches, skin_of, thinned
 
 FATIGUE = "[fatigue]\n" + "".join(f"{key} = {value}\n" for key, value in SWT.items())
@@ -153,7 +153,7 @@ def test_a_tube_shows_its_hoop_stress_and_its_inputs(comm, shared):
 
 @pytest.mark.parametrize("model", ["swt", "morrow", "fatemi_socie"])
 def test_the_listed_loops_add_up_to_the_life(tmp_path, model):
-    from fenicsplas.app.correct_file import correct_file
+    from fenicsplas.app.commands.correct import correct_file
 
     (tmp_path / "a.csv").write_text("S11,S22,S12\n300,40,60\n100,0,0\n")
     (tmp_path / "case.toml").write_text(

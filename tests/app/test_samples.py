@@ -3,7 +3,7 @@
 import pytest
 from helpers import cli, run, summary_of
 
-from fenicsplas.app.info import describe_file
+from fenicsplas.app.commands.info import describe_file
 
 STEEL = '[material]\nname = "steel"\n'
 IN_SI = "[material]\nE = 200e9\nnu = 0.3\nsigma_y = 100e6\nC = 40e9\nD = 400\n"

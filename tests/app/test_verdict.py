@@ -4,7 +4,7 @@ import pytest
 
 import fenicsplas as fp
 from fenicsplas.app.verdict import verdict_of
-from fenicsplas.post.mesh_verdict import warn_of_mesh
+from fenicsplas.post.mesh_warnings import warn_of_mesh
 
 RESERVED = "Passes, with reservations"
 

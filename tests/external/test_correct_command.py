@@ -31,7 +31,7 @@ from made_results import (
 
 import fenicsplas as fp
 from fenicsplas._core.optional import import_h5py
-from fenicsplas.external.choice import read_stresses
+from fenicsplas.io.imported.stresses import read_stresses
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ from made_decks import MATERIAL, SUPPORTS, pressure, ring, step
 from scipy.spatial import KDTree
 
 import fenicsplas as fp
-from fenicsplas.app import commands
-from fenicsplas.app.case import read_case
+from fenicsplas.app.case.case_file import read_case
+from fenicsplas.app.commands import general as commands
 
 
 def heated(x):

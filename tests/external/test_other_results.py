@@ -11,8 +11,8 @@ from made_results import CELLS, IDS, POINTS, VON_MISES, columns, corrected, frd,
 
 import fenicsplas as fp
 from fenicsplas._core.optional import import_h5py
-from fenicsplas.app.info import describe_file
-from fenicsplas.external.choice import read_stresses
+from fenicsplas.app.commands.info import describe_file
+from fenicsplas.io.imported.stresses import read_stresses
 
 ORDER = "xx yy zz xy yz xz"
 MANDEL = columns("xx yy zz yz xz xy") * np.sqrt([1, 1, 1, 2, 2, 2])

@@ -4,7 +4,7 @@ from helpers import STEEL, SWT, assert_close, bar, in_key_order, specimen, strai
 
 import fenicsplas as fp
 from fenicsplas._core import tensors
-from fenicsplas.fatigue.critical_plane import swt
+from fenicsplas.fatigue.models.swt import swt
 
 pytestmark = pytest.mark.parallel
 KINEMATIC = fp.Material(200e3, 0.3, 200, C=40e3, D=400)

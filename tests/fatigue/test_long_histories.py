@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import fenicsplas as fp
 from benchmarks.histories import HANDBOOK, noise, reversals, specimen_under
 from fenicsplas.fatigue.rainflow import rainflow
-from fenicsplas.loading.track import gated
+from fenicsplas.loading.racetrack import gated
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:plasticity is not confined"),

@@ -6,7 +6,7 @@ from helpers import HANDBOOK, bar, strain_life
 
 import fenicsplas as fp
 from benchmarks.lives import CURVE, MEAN_LOADS, over_the_reference, textbook_life, thin_plate
-from fenicsplas.app.correct_file import correct_file
+from fenicsplas.app.commands.correct import correct_file
 
 
 @pytest.mark.parallel

@@ -230,12 +230,12 @@ def test_the_keyhole_against_the_textbook(experiments, force, blocks):
 def test_an_excluded_peak_decides_neither_the_search_nor_the_warnings():
     """A point in tension is left out. The other turns, and does a thousandth of its damage."""
     from fenicsplas._core.parallel import ALONE
-    from fenicsplas.assessment import Assessment
     from fenicsplas.loading.channels import path_of
-    from fenicsplas.local.rules import local_response
     from fenicsplas.materials.assignment import Materials
-    from fenicsplas.results.cloud import Cloud, Sites
-    from fenicsplas.results.response import ElasticPoints
+    from fenicsplas.methods.response import ElasticPoints
+    from fenicsplas.methods.select import local_response
+    from fenicsplas.post.assessment import Assessment
+    from fenicsplas.post.points import Cloud, Sites
 
     random, strong = np.random.default_rng(3), fp.Material(200e3, 0.3, 5e4)
     load = path_of({name: fp.Load(random.normal(size=12)).repeat(2) for name in "ab"})

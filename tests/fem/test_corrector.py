@@ -6,7 +6,7 @@ from helpers import STEEL, assert_close, bar, box, in_key_order, series_of, spec
 
 import fenicsplas as fp
 from fenicsplas._core.parallel import global_sum
-from fenicsplas.results.response import METHODS, PROBED, TOTALS
+from fenicsplas.methods.response import METHODS, PROBED, TOTALS
 
 pytestmark = pytest.mark.parallel
 POINT_FIELDS = (*PROBED, *TOTALS, "elastic_von_mises")

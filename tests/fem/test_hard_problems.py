@@ -83,7 +83,7 @@ def test_a_factorisation_that_lacks_room_gets_more(monkeypatch):
     from benchmarks.known_parts import PARTS
 
     roomy = PARTS["Spherical cavity"].solved(order=2)
-    monkeypatch.setattr("fenicsplas.fem.linear.preconditioners._MUMPS_ROOM", (20, 400))
+    monkeypatch.setattr("fenicsplas.fem.solvers.preconditioners._MUMPS_ROOM", (20, 400))
     tight = PARTS["Spherical cavity"].solved(order=2)
     assert tight.stiffness.preconditioner == "direct"
     assert tight.u.x.petsc_vec.norm() == pytest.approx(roomy.u.x.petsc_vec.norm(), 1e-8)

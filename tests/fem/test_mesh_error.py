@@ -9,7 +9,7 @@ from helpers import FIXTURES, ROOT, STEEL, SWT, box, largest, rollers, run, step
 import fenicsplas as fp
 from benchmarks.known_parts import ELASTIC, PARTS, peak_of
 from benchmarks.mesh_error import cells_of, errors_of
-from fenicsplas.meshing.files import PartFile
+from fenicsplas.io.mesh_file import PartFile
 
 B = fp.Boundary
 parallel = pytest.mark.parallel
@@ -204,7 +204,7 @@ def test_one_rank_and_several_refine_to_the_same_answer(comm):
 @parallel
 @pytest.mark.parametrize("order", [1, 2])
 def test_a_mesh_file_is_divided_with_its_groups(comm, shared, order):
-    from fenicsplas.meshing.gmsh_model import gmsh_model
+    from fenicsplas.mesh.generation.gmsh import gmsh_model
 
     if comm.rank == 0:
         with gmsh_model() as gmsh:

@@ -9,8 +9,8 @@ from helpers import STEEL, SWT, assert_close, box, in_key_order, rollers
 
 import fenicsplas as fp
 from benchmarks import calculix, paths
+from fenicsplas.methods.response import METHODS
 from fenicsplas.post.measures import errors
-from fenicsplas.results.response import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore:plasticity is not confined")
 B, L, parallel = fp.Boundary, fp.Load, pytest.mark.parallel

@@ -20,7 +20,7 @@ from helpers import (
 
 import fenicsplas as fp
 from benchmarks import lives
-from fenicsplas.results.response import METHODS
+from fenicsplas.methods.response import METHODS
 
 pytestmark = [pytest.mark.parallel, pytest.mark.filterwarnings("ignore:plasticity is not conf")]
 B = fp.Boundary

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fenicsplas as fp
-from fenicsplas.app.info import describe_file
-from fenicsplas.io.signals import read_signals
+from fenicsplas.app.commands.info import describe_file
+from fenicsplas.io.tables.signals import read_signals
 
 VALUES = np.array([0.5, -1.25, 1.5, -0.75])
 TIMES = np.arange(4) / 4

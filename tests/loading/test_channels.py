@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import fenicsplas as fp
 from fenicsplas.loading.channels import extremes, independent, path_of
-from fenicsplas.loading.route import Route
+from fenicsplas.loading.increments import Route
 
 L = fp.Load
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import fenicsplas as fp
 from benchmarks.stepwise import stepwise
-from fenicsplas.local.pointwise import PointwiseResponse
 from fenicsplas.materials.assignment import Materials
-from fenicsplas.results.response import ElasticPoints
+from fenicsplas.methods.notch.proportional import PointwiseResponse
+from fenicsplas.methods.response import ElasticPoints
 
 NAMES = ("s", "e", "e_p", "x", "p", "delta_p", "dissipation", "plastic_work")
 RATIOS = np.array([0.0, 0.3, 0.9, 1.7, 4.0])

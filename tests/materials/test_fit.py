@@ -5,7 +5,7 @@ import pytest
 from helpers import cli, expected
 
 import fenicsplas as fp
-from fenicsplas.materials.fit import uniaxial_stress
+from fenicsplas.materials.calibration import uniaxial_stress
 from fenicsplas.materials.records import read_record
 
 KNOWN = fp.Material(195e3, 0.3, 240, 80, 9, (60e3, 4e3), (500, 25))

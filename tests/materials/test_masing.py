@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import fenicsplas as fp
 from fenicsplas._core import tensors
 from fenicsplas.materials.assignment import Materials
-from fenicsplas.materials.plastic_state import PlasticState
+from fenicsplas.materials.state import PlasticState
 
 K, N = 1184, 0.187
 

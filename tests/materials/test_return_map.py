@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from fenicsplas._core import tensors
-from fenicsplas.materials import increment, prescribed
+from fenicsplas.materials import plane_stress as prescribed
+from fenicsplas.materials import return_mapping as increment
 from fenicsplas.materials.assignment import Materials
-from fenicsplas.materials.plastic_state import PlasticState
+from fenicsplas.materials.state import PlasticState
 
 ONE = np.arange(1)
 

@@ -9,7 +9,7 @@ from made_meshes import CUBE, export
 import fenicsplas as fp
 from fenicsplas._core.optional import import_h5py
 from fenicsplas._core.parallel import on_root
-from fenicsplas.meshing.files import PartFile
+from fenicsplas.io.mesh_file import PartFile
 
 B = fp.Boundary
 ELASTIC = fp.Material(1e5, 0, 1e4)

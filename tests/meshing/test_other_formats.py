@@ -8,8 +8,8 @@ from made_meshes import CUBE, export
 import fenicsplas as fp
 from fenicsplas._core.optional import import_h5py
 from fenicsplas._core.parallel import on_root
-from fenicsplas.meshing.files import PartFile
-from fenicsplas.meshing.gmsh_model import gmsh_model, set_options
+from fenicsplas.io.mesh_file import PartFile
+from fenicsplas.mesh.generation.gmsh import gmsh_model, set_options
 
 B = fp.Boundary
 CORNER = -0.1, -0.1, -0.1, 1.1, 0.6, 0.1
@@ -143,7 +143,7 @@ def test_real_files_give_their_librarys_own_reading(samples):
     import meshio
     import pyvista
 
-    from fenicsplas.meshing.cells import KINDS
+    from fenicsplas.mesh.cells import KINDS
 
     folder = samples / "meshes"
     grids = {"HexBeam.cdb": mapdl_archive.Archive(folder / "HexBeam.cdb").grid}

@@ -13,10 +13,10 @@ from helpers import ROOT, SMALL_CASE, STEEL, largest, run, step_file
 import fenicsplas as fp
 from benchmarks import random_parts
 from fenicsplas._core.log import heartbeat
-from fenicsplas.meshing import mesher
-from fenicsplas.meshing.curving import least_jacobians
-from fenicsplas.meshing.files import PartFile
-from fenicsplas.meshing.sizes import count_cells
+from fenicsplas.io.mesh_file import PartFile
+from fenicsplas.mesh.curving import least_jacobians
+from fenicsplas.mesh.generation import mesher
+from fenicsplas.mesh.generation.size_field import count_cells
 
 SHAFT = ROOT / "geometries" / "shouldered_shaft.geo"
 

@@ -7,7 +7,7 @@ import pytest
 import tifffile
 
 import fenicsplas as fp
-from fenicsplas.app import commands
+from fenicsplas.app.commands import general as commands
 
 
 def ball(shape=(24, 26, 28), spacing=(1, 1, 1), radius=5):

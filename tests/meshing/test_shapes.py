@@ -4,8 +4,8 @@ from helpers import ROOT, STEEL
 from scipy.spatial.distance import pdist
 
 import fenicsplas as fp
-from fenicsplas.meshing.files import PartFile
-from fenicsplas.meshing.gmsh_model import gmsh_model
+from fenicsplas.io.mesh_file import PartFile
+from fenicsplas.mesh.generation.gmsh import gmsh_model
 
 
 def volume(arrays):
@@ -117,7 +117,7 @@ def test_a_users_own_gmsh_model_is_left_alone():
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_each_rank_gets_its_share_of_the_cells_and_of_the_fine_ones(ranks):
     """The fine cells all lie at one end, so a cut across the strip would give them to one rank."""
-    from fenicsplas.meshing.partition import ranks_of
+    from fenicsplas.mesh.partition import ranks_of
 
     x, y = np.meshgrid(4 * np.linspace(0, 1, 161) ** 3, np.linspace(0, 1, 81), indexing="ij")
     first = np.arange(x.size).reshape(x.shape)[:-1, :-1].ravel()

@@ -4,7 +4,7 @@ from helpers import ROOT, SMALL_CASE, STEEL, run, series_of, specimen
 
 import fenicsplas as fp
 from fenicsplas._core import tensors
-from fenicsplas.results import fields
+from fenicsplas.post import fields
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import pytest
 
 import fenicsplas as fp
 from fenicsplas.materials.assignment import Materials
-from fenicsplas.materials.plastic_state import Frozen, PlasticState
-from fenicsplas.results.passive import OUTPUTS, PassivePoints
-from fenicsplas.results.response import ElasticPoints
+from fenicsplas.materials.state import Frozen, PlasticState
+from fenicsplas.methods.material_points import OUTPUTS, PassivePoints
+from fenicsplas.methods.response import ElasticPoints
 
 MATERIALS = {
     "chaboche": fp.Material.named("steel"),

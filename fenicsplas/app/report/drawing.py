@@ -13,15 +13,15 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.app.job import Job
 from fenicsplas.app.report.spots import details_of
-from fenicsplas.assessment import Assessment, Split
 from fenicsplas.fatigue.damage import DamageSum
-from fenicsplas.meshing.cells import CellView
+from fenicsplas.mesh.cells import CellView
 from fenicsplas.plot import scene
 from fenicsplas.plot.renderer import NoPictureError
 from fenicsplas.plot.saving import outline
 from fenicsplas.plot.skin import Patches, Skin, patches_of, skin_of
-from fenicsplas.results.cloud import Point
-from fenicsplas.results.fields import describe
+from fenicsplas.post.assessment import Assessment, Split
+from fenicsplas.post.fields import describe
+from fenicsplas.post.points import Point
 
 _SMALL_ZONE = 0.02  # of the volume; a smaller plastic zone is shown close up
 _MOST_NODES = 2000  # drawn for one support or load

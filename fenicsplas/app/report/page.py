@@ -13,10 +13,10 @@ from fenicsplas.app import summary as lines
 from fenicsplas.app.job import Job
 from fenicsplas.app.report.drawing import Drawn
 from fenicsplas.app.verdict import trust_in, verdict_of
-from fenicsplas.fatigue.curve import strain_life
+from fenicsplas.fatigue.curves import strain_life
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.materials.material import Material
-from fenicsplas.results.fields import describe
+from fenicsplas.post.fields import describe
 
 _LONGEST_VALUE = 200
 _NO_PLOTLY = 'the 3D view and the charts need the plot extra: pip install "fenicsplas[plot]"'

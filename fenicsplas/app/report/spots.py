@@ -7,16 +7,16 @@ import numpy as np
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
-from fenicsplas.assessment import Assessment, Split
 from fenicsplas.fatigue.breakdown import Breakdown, Plane, breakdown, plane_of
 from fenicsplas.fatigue.damage import DamageSum
 from fenicsplas.fatigue.histories import Histories
 from fenicsplas.fatigue.record import counted_positions, windows_of
-from fenicsplas.loading.path import VIRGIN
+from fenicsplas.loading.history import VIRGIN
+from fenicsplas.methods.response import Response
 from fenicsplas.post import probes
+from fenicsplas.post.assessment import Assessment, Split
 from fenicsplas.post.depth import into_depth
-from fenicsplas.results.cloud import Point
-from fenicsplas.results.response import Response
+from fenicsplas.post.points import Point
 
 _MOST_SPOTS, _LISTED_LOOPS = 5, 5
 _MOST_STEPS = 200_000  # of all spots together

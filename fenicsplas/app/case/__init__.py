@@ -1,0 +1,1 @@
+"""The case file: its tables, their checks, and the templates that `init` writes."""

@@ -1,0 +1,284 @@
+"""The case file: read it, apply changes from the command line, and check it."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
+
+from fenicsplas._core.spec import PositiveCount, Spec, describe
+from fenicsplas.app.case.sections import (
+    LOAD_KINDS,
+    LoadTable,
+    MaterialTable,
+    NeuralTable,
+    OutputTable,
+    SolverTable,
+    SurrogateTable,
+)
+from fenicsplas.app.case.units import Units
+from fenicsplas.errors import InputError, about, check_choice
+from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.io.mesh_file import PartFile
+from fenicsplas.io.registry import format_of, suffix_of, suffixes_that_hold
+from fenicsplas.io.text import read_text
+from fenicsplas.loading.boundary import Boundary, channels_of, check_channels
+from fenicsplas.loading.channels import path_of
+from fenicsplas.loading.history import LoadPath
+from fenicsplas.loading.quantities import FieldFile
+from fenicsplas.materials.material import Material
+from fenicsplas.mesh.generation.specimens import NotchedSpecimen, PorousSpecimen
+from fenicsplas.mesh.generation.tomography import TomographySpecimen
+
+FORMAT = 1
+_SPECIMENS: dict[str, type[Spec]] = {
+    "notched": NotchedSpecimen,
+    "porous": PorousSpecimen,
+    "tomography": TomographySpecimen,
+}
+
+
+class Case(Spec):
+    """A whole case. `geometry` is a `PartFile` or a specimen, and `correct` does without it."""
+
+    format: PositiveCount = FORMAT
+    units: Units | None = None
+    geometry: Any = None
+    material: MaterialTable | None = None
+    materials: dict[str, MaterialTable] | None = None
+    boundary: list[Boundary] = Field(default_factory=list)
+    load: LoadTable | None = None
+    loads: dict[str, LoadTable] | None = None
+    stresses: dict[str, FieldFile] | None = None
+    solver: SolverTable = Field(default_factory=SolverTable)
+    output: OutputTable = Field(default_factory=OutputTable)
+    surrogate: SurrogateTable | None = None
+    neural: NeuralTable | None = None
+    fatigue: Fatigue | None = None
+
+    @field_validator("geometry")
+    @classmethod
+    def _file_or_specimen(cls, table: Any, info: ValidationInfo) -> Any:
+        if isinstance(table, PartFile):
+            return table
+        if not isinstance(table, Mapping):
+            raise InputError("must be a table with file or specimen.")
+        kind = table.get("specimen", "tomography" if "voxel_size" in table else None)
+        if kind is not None:
+            check_choice("specimen", kind, _SPECIMENS)
+        elif (
+            str(table.get("file", ""))
+            .lower()
+            .endswith((".tiff", ".npy", "/", *suffixes_that_hold("scan")))
+        ):
+            raise InputError("a tomography volume needs voxel_size.")
+        elif "file" not in table:
+            for key in table:
+                check_choice("key", key, [*PartFile.model_fields, "specimen"])
+            raise InputError(f"needs file, or specimen: one of {', '.join(_SPECIMENS)}.")
+        return (PartFile if kind is None else _SPECIMENS[kind]).model_validate(
+            table, context=info.context
+        )
+
+    @field_validator("boundary", mode="before")
+    @classmethod
+    def _tables(cls, tables: Any) -> Any:
+        if isinstance(tables, Mapping):
+            raise InputError("write [[boundary]], with double brackets, above each condition.")
+        return tables
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fatigue_inherits_estimates(cls, tables: Any) -> Any:
+        material, fatigue = (tables.get(key) for key in ("material", "fatigue"))
+        if not (isinstance(material, Mapping) and isinstance(fatigue, Mapping)):
+            return tables
+        known = {key: material[key] for key in ("family", "tensile_strength") if key in material}
+        return {**tables, "fatigue": {**known, **fatigue}}
+
+    @model_validator(mode="after")
+    def _one_way_to_give_materials(self) -> Self:
+        if (self.material is None) == (not self.materials):
+            raise InputError("give either [material], or one [materials.GROUP] per volume group.")
+        return self
+
+    @model_validator(mode="after")
+    def _each_channel_has_a_history(self) -> Self:
+        if self.load is not None and self.loads:
+            raise InputError("give either [load], or one [loads.NAME] per channel.")
+        if self.boundary or not self.stresses:
+            check_channels(channels_of(self.boundary), list(self.loads or ()))
+        if self.stresses:
+            check_channels(list(self.stresses), list(self.loads or ()), "[stresses.NAME]")
+        for stage in ("surrogate", "neural"):
+            if self.loads and self.sets(stage):
+                channels = ", ".join(self.loads)
+                raise InputError(f"[{stage}] takes one load factor, not the channels {channels}.")
+        return self
+
+    @model_validator(mode="after")
+    def _estimates_are_in_megapascals(self) -> Self:
+        tables = [self.material, *(self.materials or {}).values(), self.fatigue]
+        for key in ("tensile_strength", "roughness"):
+            if (
+                self.units
+                and self.units.stress != "MPa"
+                and any(getattr(t, key, None) for t in tables)
+            ):
+                raise InputError(f"{key} works in MPa only, and units has {self.units.stress}.")
+        return self
+
+    @property
+    def cad_unit(self) -> str | None:
+        """The unit of length of a part whose file states one, unless it is scaled."""
+        part = self.geometry
+        if isinstance(part, PartFile) and part.scale == 1 and part.suffix in (".step", ".iges"):
+            return part.unit or "mm"
+        return None
+
+    def build_load(self) -> LoadPath:
+        """Return the load, or the joined channels, reading their files."""
+        if self.load is not None:
+            with about("load"):
+                return self.load.build()
+        if not self.loads:
+            raise InputError("load: is missing. Give [load], or one [loads.NAME] per channel.")
+        histories = {}
+        for name, table in (self.loads or {}).items():
+            with about(f"loads.{name}"):
+                histories[name] = table.build()
+        with about("loads"):
+            return path_of(histories)
+
+    def sets(self, key: str) -> bool:
+        """Tell whether a table, or a key such as "fatigue.design_life", is given."""
+        value: Any = self
+        for part in key.split("."):
+            value = getattr(value, part, None)
+        return value not in (None, False)
+
+    def build_material(self) -> Material | dict[str, Material]:
+        """Return the material, or one for each group's name."""
+        if self.material is not None:
+            return self.material.build()
+        return {name: table.build() for name, table in (self.materials or {}).items()}
+
+    def filled_in(self) -> dict[str, Any]:
+        """Return the case as plain data, with its defaults and the constants of its materials."""
+        tables = self.model_dump(mode="json", exclude_none=True, fallback=repr)
+        material = self.build_material()
+        if isinstance(material, Material):
+            return tables | {"material": material.constants()}
+        return tables | {"materials": {name: one.constants() for name, one in material.items()}}
+
+
+def read_case(path: Path, changes: Sequence[str] = (), with_deck: bool = False) -> Case:
+    """Read a case file.
+
+    Args:
+        path: The file. Paths in it are relative to its folder.
+        changes: Each as KEY=VALUE, such as "geometry.seed=3" or "boundary.1.ux=0.05". A path
+            among them is relative to the working folder, if a file is there.
+        with_deck: Whether the file may be a deck, or leave tables to the deck of its [geometry].
+    """
+    as_deck = with_deck and is_deck(path)
+    if not as_deck and path.suffix.lower() != ".toml" and "table" not in format_of(path).holds:
+        raise InputError(
+            f"{path}: is {format_of(path).name}, and a case file is needed here. fenicsplas init "
+            f"writes one."
+        )
+    text = (
+        f"geometry.file = {json.dumps(path.name, ensure_ascii=False)}"
+        if as_deck
+        else read_text(path)
+    )
+    with about(path):
+        try:
+            tables = tomllib.loads(text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"is not valid TOML: {error}.{_hint(text, str(error))}") from None
+        version = tables.get("format", FORMAT)
+        if isinstance(version, int) and version > FORMAT:
+            raise InputError(f"has the format {version}, which needs a newer fenicsplas.")
+        for change in changes:
+            apply_change(tables, change)
+        if with_deck and (deck := _deck_of(tables, path.parent)):
+            from fenicsplas.io.formats.abaqus import complete_case
+
+            tables = complete_case(deck, tables)
+        try:
+            return Case.model_validate(tables, context={"folder": path.parent})
+        except ValidationError as error:
+            raise InputError(describe(error)) from None
+
+
+def is_deck(path: Path) -> bool:
+    """Tell whether a file is an Abaqus or CalculiX deck."""
+    return path.suffix.lower() != ".toml" and suffix_of(path) == ".inp"
+
+
+def _deck_of(tables: dict[str, Any], folder: Path) -> Path | None:
+    geometry = tables.get("geometry")
+    file = geometry.get("file") if isinstance(geometry, Mapping) else None
+    if not isinstance(file, str):
+        return None
+    path = folder / Path(file.replace("\\", "/")).expanduser()
+    return path if path.is_file() and is_deck(path) else None
+
+
+def _hint(text: str, error: str) -> str:
+    """Name the usual slips of a typed file."""
+    found = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    hints = {
+        r"[\u201c\u201d\u201e\u2018\u2019]": 'Use straight quotes, ", and not curly ones.',
+        r"\u00a0|\u2212|\u2013": "The line holds a no-break space or a typographic minus.",
+        r'"[^"]*\\': "Write paths with /, or between single quotes.",
+        r"=\s*-?\d+,\d": "Write a decimal point, not a comma.",
+        r"=\s*-?(\.\d|\d+\.(\D|$))": "A decimal point needs a digit on both sides.",
+        r"=\s*[A-Za-z]": "Text needs quotes, and true and false are in lower case.",
+    }
+    return next((f" {hint}" for pattern, hint in hints.items() if re.search(pattern, line)), "")
+
+
+def parse_change(change: str) -> tuple[str, Any]:
+    """Split KEY=VALUE. The value is read as in TOML, or else taken as text."""
+    key, equals, text = (part.strip() for part in change.partition("="))
+    if not equals or not all(key.split(".")):
+        raise InputError(f"--set needs KEY=VALUE, such as geometry.seed=3, not {change!r}.")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        # A shell takes the quotes out of ["p", "stress"].
+        bare_list = re.fullmatch(r"\[([\w\s,]*)\]", text)
+        return key, re.findall(r"\w+", bare_list[1]) if bare_list else text
+
+
+def apply_change(tables: dict[str, Any], change: str) -> None:
+    """Set one key. Choosing another kind of load drops the keys of the earlier kind."""
+    key, value = parse_change(change)
+    *parents, last = key.split(".")
+    is_path = last in ("file", "spectrum") or key in ("geometry.pores", "neural.model")
+    if is_path and isinstance(value, str) and os.path.exists(value):
+        value = os.path.abspath(value)
+    if not parents and last not in Case.model_fields:
+        raise InputError(
+            f"--set {key}: start with the key's table, as in geometry.{key}. The top level has: "
+            f"{', '.join(Case.model_fields)}."
+        )
+    holder: Any = tables
+    try:
+        for part in parents:
+            holder = holder[int(part)] if isinstance(holder, list) else holder.setdefault(part, {})
+        if parents in (["load"], ["loads", *parents[-1:]]) and last in LOAD_KINDS:
+            for kind in LOAD_KINDS.keys() - {last}:
+                for other in (kind, *LOAD_KINDS[kind]):
+                    if other not in LOAD_KINDS[last]:
+                        holder.pop(other, None)
+        holder[int(last) if isinstance(holder, list) else last] = value
+    except (AttributeError, IndexError, TypeError, ValueError):
+        raise InputError(f"--set {key}: the case has no such place. Lists count from 0.") from None

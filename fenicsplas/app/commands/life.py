@@ -1,0 +1,73 @@
+"""`fenicsplas life`: the life of another solver's elasto-plastic steps, without dolfinx."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from fenicsplas._core.parallel import ALONE
+from fenicsplas.app.case.case_file import read_case
+from fenicsplas.errors import InputError, about, own_warnings
+from fenicsplas.fatigue.endurance import safety_factors
+from fenicsplas.fatigue.histories import lives_of
+from fenicsplas.io.formats.xdmf.index import FORMAT
+from fenicsplas.io.staging import staged
+from fenicsplas.materials.material import Material
+from fenicsplas.post import imported_output as writers
+from fenicsplas.post import imported_points as geometry
+from fenicsplas.post.imported_steps import read_steps
+
+
+def life_file(
+    paths: Sequence[Path],
+    case_path: Path,
+    folder: Path,
+    changes: Sequence[str],
+    chosen: slice,
+    choice: dict[str, str | None],
+) -> dict[str, Any]:
+    """Write the fields and the summary, and return that. Rank-local."""
+    case = read_case(case_path, changes)
+    settings, material = case.fatigue, case.build_material()
+    with about(case_path):
+        if settings is None or not isinstance(material, Material):
+            raise InputError("life needs one [material], and [fatigue].")
+        if settings.distance or settings.weibull_modulus or settings.design_life:
+            raise InputError("life takes no critical distance, weakest link or design_life.")
+    if any(path.resolve().parent == folder.resolve() and path.stem == "results" for path in paths):
+        raise InputError(f"the results would replace the input in {folder}. Choose another folder.")
+    with own_warnings() as caught:
+        first, stress, strain, notes = read_steps(paths, material, chosen, choice)
+        fields = (
+            {"life": lives_of(stress, strain, material, settings)} if settings.has_curve else {}
+        )
+        fields |= {"safety_factor": safety_factors(stress, settings)} if settings.criterion else {}
+    cloud, fatigue = geometry.cloud_of(first), dict[str, Any]()
+    for name, values in fields.items():
+        at = None if cloud.coordinates is None else cloud.coordinates[np.argmin(values)].tolist()
+        fatigue |= {
+            name: float(values.min()),
+            "position" if name == "life" else "safety_position": at,
+        }
+    fatigue |= {"model": settings.model, "runout": settings.runout, "unit": "repeats"}
+    fatigue |= {"estimated": settings.estimated, "criterion": settings.criterion}
+    summary = {"format": FORMAT, "complete": True, "points": len(stress), "fatigue": fatigue}
+    summary |= {
+        "notes": notes,
+        "warnings": [str(one.message) for one in caught],
+        "case": case.filled_in(),
+    }
+    with staged(folder, ALONE) as staging:
+        kind = writers.TableWriter if first.center == "Row" else writers.MeshWriter
+        writer = kind(staging.path, first, cloud)
+        writer.start_step(SimpleNamespace(step=0), 0.0)  # type: ignore[arg-type]
+        for name, values in fields.items():
+            writer.add_constant(name, values)
+        writer.close()
+        summary["files"] = sorted([*(file.name for file in staging.path.iterdir()), "summary.json"])
+        (staging.path / "summary.json").write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
+        staging.publish()
+    return summary

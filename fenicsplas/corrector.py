@@ -1,0 +1,450 @@
+"""`PlasticCorrector`: an elastic solution goes in, and elasto-plastic fields come out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+from dolfinx.mesh import MeshTags
+from numpy.typing import ArrayLike
+
+from fenicsplas._core.aliases import Floats, Mask
+from fenicsplas._core.checks import positive_number
+from fenicsplas._core.parallel import global_max, together
+from fenicsplas._core.progress import Progress
+from fenicsplas.errors import CollapseError, InputError, check_choice
+from fenicsplas.fatigue.life import Life
+from fenicsplas.fatigue.settings import Fatigue, check_fatigue
+from fenicsplas.fatigue.support.averaging import ball_average
+from fenicsplas.fem.adaptivity.channel_errors import Surveys
+from fenicsplas.fem.elastic import ElasticSolution, PartMaterial
+from fenicsplas.fem.output.fields import FieldWriter, SurfaceWriter, displacement_at
+from fenicsplas.fem.part import Part
+from fenicsplas.fem.quadrature import Ufl
+from fenicsplas.fem.solvers.stiffness import PetscOptions
+from fenicsplas.fem.supports import nodes_of
+from fenicsplas.fem.surface.recovery import extrapolated
+from fenicsplas.fem.surface.stress import Surface
+from fenicsplas.fem.user_problem.problem import Displacements, Problem
+from fenicsplas.io.formats.xdmf.index import INCOMPLETE
+from fenicsplas.io.staging import staged
+from fenicsplas.loading.channels import path_of
+from fenicsplas.loading.history import LoadPath, Steps
+from fenicsplas.loading.load import Load
+from fenicsplas.methods.notch.correct import checked_stress
+from fenicsplas.methods.response import METHODS, RULES, Response
+from fenicsplas.methods.select import local_response
+from fenicsplas.post.assessment import Assessment
+from fenicsplas.post.fields import checked, names
+from fenicsplas.post.hot_spots import COUNT, HotSpot
+from fenicsplas.post.mesh_warnings import warn_of_mesh
+from fenicsplas.post.points import Cloud
+from fenicsplas.post.probes import History
+from fenicsplas.post.series import Writer, checked_steps
+from fenicsplas.post.yielding import warn_if_widespread
+
+
+class PlasticCorrector:
+    """Elasto-plastic fields along a load history, from the elastic solution at f = 1.
+
+    The constructor and every method are collective. Nothing is solved until a field is asked for.
+
+    Args:
+        u: The elastic displacement at f = 1, which is copied. A part of a mixed Function, such as
+            `w.sub(0)`, will do. With channels, a dict of displacements by name. Or the result of
+            `solve_elastic`, whose conditions and preconditioner are then reused.
+        material: One material; or a dict of them by the values of `cell_tags`, or, with the result
+            of `solve_elastic`, by the names of volume groups.
+        load: The history of f; with channels, a dict of `Load` by name.
+        method: The local rules "neuber" and "glinka", or the global methods "equilibrated" and
+            "reference".
+        bcs: The Dirichlet conditions of the elastic problem. The global methods need them. The
+            local rules use them to tell supports from loaded faces.
+        cell_tags: The tag of each cell, for materials that are given by tag.
+        model: For a 2D mesh: "plane_strain", "plane_stress" or "axisymmetric".
+        memory: Whether the local rules have load memory, as in `correct`.
+        keep: Steps that a global method stores as it passes them. It always stores the last one,
+            and starts the history again for any other step that it has passed.
+        substeps: The increments of a global method along the load's longest branch.
+        tolerance: The tolerance of its Newton iterations, relative to an increment's plastic flow.
+        petsc_options: Options of its preconditioner, which override the defaults.
+        progress: Whether rank 0 shows the progress of long work.
+        extra_stiffness: A bilinear UFL form: what your problem adds to the elasticity of the
+            solid, such as springs or a penalty.
+        load_form: Your linear UFL form; with channels, a dict of them. `u` is then checked against
+            it. Without it the loads are those that `u` implies, and a warning says so where they
+            could be something else.
+        eigenstrain: The thermal or initial strain in your solve, at f = 1: a number, a Function or
+            a UFL expression. A scalar acts in all three directions. With channels, a dict of them.
+        max_imbalance: The forces that "equilibrated" may leave out of balance, relative to the
+            plastic flow. A smaller value takes more linear solves.
+        shortcuts: False takes every point through every loop of a long history.
+
+    Attributes:
+        mesh: The mesh of `u`.
+        load: The load. Channels are joined into one object, with `names`, `times`, and `factors`
+            by step.
+        method: The name of the method.
+        surface: The `Surface`: the points on the outer faces and in the pores.
+
+    Raises:
+        InputError: If the arguments do not fit each other, or `u` is not finite.
+
+    Example:
+        The residual stress that a pull to 1.5 times first yield leaves in a notch.
+
+        >>> load = fp.Load([1.5, 0])
+        >>> pulled = fp.PlasticCorrector(elastic.u, steel, load, "equilibrated", elastic.bcs)
+        >>> print(f"{pulled.surface.values('stress')[:, 0, 0].min():.1f}")
+        -42.3
+    """
+
+    def __init__(
+        self,
+        u: Displacements,
+        material: PartMaterial,
+        load: Load | Mapping[str, Load] | LoadPath,
+        method: str = "neuber",
+        bcs: Sequence[fem.DirichletBC] | None = None,
+        *,
+        cell_tags: MeshTags | None = None,
+        model: str | None = None,
+        memory: bool = True,
+        keep: Steps = (),
+        substeps: int | None = None,
+        tolerance: float | None = None,
+        petsc_options: PetscOptions | None = None,
+        progress: bool = True,
+        extra_stiffness: Ufl | None = None,
+        load_form: Ufl | Mapping[str, Ufl] | None = None,
+        eigenstrain: Any = None,
+        max_imbalance: float | None = None,
+        shortcuts: bool = True,
+    ) -> None:
+        check_choice("method", method, METHODS)
+        self.load, self.method = path_of(load), method
+        options = model, petsc_options, extra_stiffness, load_form, eigenstrain
+        problem = Problem(u, material, bcs, cell_tags, *options)
+        self._part = u.part if isinstance(u, ElasticSolution) else Part(problem.body.mesh)
+        self.body, self.mesh = problem.body, problem.body.mesh
+        self.quadrature, visible = self.body.quadrature, progress and self.mesh.comm.rank == 0
+        kept, (path, shares) = self.load.select(keep), problem.paired_with(self.load)
+        stiffness = None if method in RULES else problem.stiffness(f"the {method} method")
+        points, sites, surveys = problem.at_points(
+            path, shares, None if method in RULES else method
+        )
+        self._survey, self._elastic = Surveys(surveys, points, path), problem.displacements(shares)
+        with together(self.mesh.comm):
+            for member, rows in points.materials.groups():
+                checked_stress(points.von_mises[rows], member.sigma_y, path)
+
+        self.response: Response
+        if stiffness is None:
+            self.response = local_response(points, path, method, memory, kept, shortcuts)
+            warn_if_widespread(self.cloud, self.response, method)
+        else:
+            from fenicsplas.methods.incremental import settings as methods
+
+            stepping = methods.stepping_of(method, path, substeps, tolerance, max_imbalance)
+            self.response = methods.response_of(method, path, shortcuts)(
+                stiffness, problem.surface, points, path, stepping, kept, Progress(method, visible)
+            )
+        self.assessment = Assessment(self.response, sites, visible, self._survey, self.load)
+        displacement = partial(_displacement, self.assessment, self._elastic)
+        self.surface = Surface(problem.surface, self.assessment, displacement)
+
+    @property
+    def cloud(self) -> Cloud:
+        """The `Cloud` of the owned cells' quadrature points, with their positions and volumes."""
+        return self.quadrature.cloud
+
+    @property
+    def statistics(self) -> dict[str, Any]:
+        """The work that a global method has done so far, such as its "linear_solves"."""
+        return self.response.statistics()
+
+    def field(
+        self, name: str, step: int = -1, *, cycle: int | None = None, space: str = "points"
+    ) -> fem.Function:
+        """Return a field as a new dolfinx Function.
+
+        Args:
+            name: At a step: "p", "von_mises", "stress", "strain", "plastic_strain", "back_stress",
+                "displacement", "fatigue_stress", "fatigue_strain", or the paper's "xi", "xi_rel"
+                and "projected_stress". Over a period: "delta_p", "dissipation" or "plastic_work".
+                Or "elastic_von_mises".
+            step: An index of `load.values`.
+            cycle: The period, counted from 1. By default the last one, or the whole history if
+                it is not periodic.
+            space: "points" for the quadrature space, "cells" for volume-weighted means in DG0,
+                "nodes" for a projection on linear elements, which smooths peaks away, or
+                "extrapolated" for nodal values that reach the peak on the surface. The
+                displacement is always in the space of `u`.
+
+        Returns:
+            The Function, with its ghosts up to date. Tensors have the shape (3, 3).
+
+        Raises:
+            CollapseError: If the load is beyond collapse.
+
+        Example:
+            >>> stress = corrector.field("stress", step=10, space="cells")
+            >>> print(stress.name, stress.ufl_shape)
+            stress (3, 3)
+        """
+        check_choice("space", space, ("points", "cells", "nodes", "extrapolated"))
+        check_choice("field", name, names())
+        if name == "displacement":
+            return _displacement(self.assessment, self._elastic, step)
+        inside, outside = self.assessment.values(name, step, cycle)
+        if space == "extrapolated":
+            surface = self.surface
+            return extrapolated(self.body, surface.points, surface.held, inside, outside, name)
+        return self.quadrature.function(inside, name, space)
+
+    def values(self, name: str, step: int = -1, *, cycle: int | None = None) -> Floats:
+        """Return a field as a new array.
+
+        Args:
+            name: Any name that `field` takes.
+            step: An index of `load.values`.
+            cycle: The period of a field that is summed over one, counted from 1.
+
+        Returns:
+            A row for each point of `cloud`. The shape is (points,), or (points, 3, 3) for tensors.
+
+        Example:
+            >>> print(f"{corrector.values('elastic_von_mises').max():.1f}")
+            100.0
+        """
+        check_choice("field", name, names())
+        if name == "displacement":
+            return self.quadrature.evaluate(self.field(name, step))
+        return self.assessment.values(name, step, cycle)[0]
+
+    def fatigue(self, settings: Fatigue) -> Life[fem.Function]:
+        """Compute the part's fatigue life, and the life at every point.
+
+        Args:
+            settings: The life model and the criteria.
+
+        Returns:
+            The lives, and the figures of the criteria that are set.
+
+        Raises:
+            InputError: If the load has no cycle to count.
+
+        Example:
+            >>> life = corrector.fatigue(swt)
+            >>> print(f"{life.shortest:.3g} {life.unit}")
+            1.95e+07 cycles
+        """
+        found: Any = self.assessment.life(settings)
+        everywhere = np.append(*found.ranking)
+        spots = self.assessment.hot_spots(COUNT, everywhere, fatigue=settings)
+        warn_of_mesh([spot for _, spot in spots], settings.distance is not None)
+        inside, surface = found.fields()
+        functions = {name: self.quadrature.function(inside[name], name) for name in inside}
+        for name, function in functions.items():
+            # So that `hot_spots` and `write` find the surface that belongs to this Function.
+            function.fenicsplas_surface = inside[name], surface[name]
+        others = {name: (functions.pop(name), surface[name]) for name in found.others}
+        return replace(found, others=others, **functions)
+
+    def life_curve(self, settings: Fatigue, factors: ArrayLike) -> Floats:
+        """Compute the part's life under some multiples of all loads.
+
+        Args:
+            settings: The life model.
+            factors: The multiples, which are positive.
+
+        Returns:
+            The life at each factor; 0 where the part collapses.
+
+        Example:
+            >>> print([f"{life:.2e}" for life in corrector.life_curve(swt, [1, 1.2])])
+            ['1.95e+07', '4.07e+06']
+        """
+        if not check_fatigue(settings).has_curve:
+            raise InputError("a life curve needs the constants of a life model.")
+        levels = [positive_number("each factor", factor) for factor in np.ravel(factors)]
+        return np.array([self.assessment.life_at(settings, factor) for factor in levels])
+
+    def _with_surface(self, function: fem.Function) -> tuple[Floats, Floats | None]:
+        """Return a Function at the quadrature points, and on the surface if `fatigue` made it."""
+        values = self.quadrature.values_of(function)
+        inside, surface = getattr(function, "fenicsplas_surface", (None, None))
+        unchanged = inside is not None and np.array_equal(inside, values)
+        return values, surface if all(self.mesh.comm.allgather(unchanged)) else None
+
+    def average(self, function: fem.Function, radius: float) -> fem.Function:
+        """Average a scalar field over the metal within a radius of each quadrature point.
+
+        Args:
+            function: A scalar Function on this mesh.
+            radius: The radius of the ball.
+
+        Returns:
+            The volume average, on the quadrature space.
+
+        Example:
+            >>> averaged = corrector.average(corrector.field("elastic_von_mises"), radius=1.0)
+            >>> print(f"{averaged.x.array.max():.0f}")
+            70
+        """
+        values = self.quadrature.values_of(function)
+        if values.ndim != 1:
+            raise InputError(f"only a scalar can be averaged, and {function.name!r} is none.")
+        averaged = ball_average(self.cloud, values, positive_number("radius", radius))
+        return self.quadrature.function(averaged, f"{function.name}_averaged")
+
+    def hot_spots(
+        self,
+        count: int = 5,
+        *,
+        life: Life[fem.Function] | fem.Function | None = None,
+        separation: float | None = None,
+        nominal_stress: float | None = None,
+        exclude: Sequence[str] = (),
+    ) -> list[HotSpot]:
+        """Find the separate critical places, on the surface or inside.
+
+        Args:
+            count: The largest number of hot spots to return.
+            life: What ranks them: the result of `fatigue`, or a Function of lives. Without it they
+                are ranked by `delta_p`, and then by the elastic stress.
+            separation: The least distance between two; by default 4 % of the part's diagonal.
+            nominal_stress: What stress concentrations refer to; by default the mean elastic von
+                Mises stress of the part.
+            exclude: Groups of the part to leave out, such as a clamped face.
+
+        Returns:
+            The hot spots, the worst first.
+
+        Example:
+            >>> spots = corrector.hot_spots(2)
+            >>> print(sorted(round(spot.position[1]) for spot in spots))  # the two notch roots
+            [-6, 6]
+        """
+        lives = None
+        if life is not None:
+            inside, surface = self._with_surface(
+                life.ranking[0] if isinstance(life, Life) else life
+            )
+            longest = np.full(len(self.surface.weights), global_max(self.mesh.comm, inside))
+            lives = np.append(inside, longest if surface is None else surface)
+        options = self.points_of(exclude), life.settings if isinstance(life, Life) else None
+        found = self.assessment.hot_spots(count, lives, separation, nominal_stress, *options)
+        return [spot for _, spot in found]
+
+    def points_of(self, groups: Sequence[str]) -> Mask | None:
+        """Tell which points belong to some groups. This is not part of the public interface."""
+        if not groups:
+            return None
+        return self._survey.within(nodes_of(self._part, self.body, groups))
+
+    def probe(self, position: Sequence[float]) -> History:
+        """Return the history of the point nearest to a position.
+
+        Args:
+            position: Its coordinates. On the surface or outside the part, the nearest surface
+                point is read. Inside, the nearest quadrature point is.
+
+        Returns:
+            That point's fields at every step of the load.
+
+        Example:
+            >>> root = corrector.probe([0, 6, 0])
+            >>> print(root.stress.shape, f"{root.stress[:, 0, 0].max():.0f}")
+            (121, 3, 3) 123
+        """
+        return self.assessment.history(self.assessment.nearest(position))
+
+    def proportional_share(self, steps: Steps = "all", limit: float = 0.15) -> Floats:
+        """Measure how far the stress keeps its elastic direction, as the paper does.
+
+        Args:
+            steps: "all", "peaks", "last", or indices of `load.values` in rising order.
+            limit: The largest `xi_rel` at which a point counts as proportional.
+
+        Returns:
+            The share of all quadrature points that are proportional, at each step. The local rules
+            give 1 by construction.
+
+        Example:
+            >>> print(corrector.proportional_share([10]))
+            [1.]
+        """
+        return self.assessment.proportional_share(steps, limit)
+
+    def write(
+        self,
+        path: str | Path,
+        fields: Sequence[str] | None = None,
+        steps: Steps = "last",
+        *,
+        cycle: int | None = None,
+        points: bool = False,
+        functions: Sequence[fem.Function] = (),
+        surface: bool | None = None,
+    ) -> None:
+        """Write the fields as one XDMF time series of cell means.
+
+        Earlier files of the same name stay whole until the new ones are complete.
+
+        Args:
+            path: The file, which ends in .xdmf. The data go beside it, into .h5.
+            fields: The names of the fields; by default all the usual ones.
+            steps: "last", "peaks", "all", or indices of `load.values`.
+            cycle: The period of fields that are summed over one, as in `field`.
+            points: Whether to write the quadrature points too, unsmoothed: into points.xdmf
+                beside results.xdmf, and into NAME_points.xdmf beside any other NAME.xdmf.
+            functions: More Functions on this mesh, such as a life, which every step carries.
+            surface: Whether to write the surface too, into surface.xdmf or NAME_surface.xdmf. By
+                default it goes with results.xdmf only.
+
+        Raises:
+            CollapseError: If the load is beyond collapse. What was reached is then in
+                NAME.incomplete.xdmf.
+
+        Example:
+            >>> import os
+            >>> corrector.write("notch/results.xdmf", ["p", "stress"], steps="peaks")
+            >>> print(sorted(os.listdir("notch")))
+            ['results.h5', 'results.xdmf', 'surface.h5', 'surface.xdmf']
+        """
+        path, chosen = Path(path), checked_steps(self.load, steps)
+        listed = checked(fields)
+        if path.suffix != ".xdmf" or ":" in path.name:
+            raise InputError(f"{path}: the name must end in .xdmf, and hold no colon.")
+        both = {function.name: self._with_surface(function) for function in functions}
+        if len({*listed, *both}) < len(listed) + len(functions):
+            raise InputError("each of the functions needs a name that no other field has.")
+        inside = {name: values for name, (values, _) in both.items()}
+        outside = {name: values for name, (_, values) in both.items() if values is not None}
+        surface = path.stem == "results" if surface is None else surface
+        with staged(path.parent, self.mesh.comm) as staging:
+            writers = partial(self.open_writers, staging.path / path.name, listed, points, surface)
+            try:
+                self.assessment.write(writers, chosen, listed, cycle, (inside, outside))
+            except CollapseError as error:
+                if self.response.last_converged is None:
+                    raise
+                staging.publish()
+                raise error.written_to(path.with_stem(path.stem + INCOMPLETE)) from None
+            staging.publish()
+
+    def open_writers(
+        self, path: Path, fields: Sequence[str], points: bool, surface: bool
+    ) -> list[Writer]:
+        """Start the files of `write`. This is not part of the public interface."""
+        elastic = self._elastic if "displacement" in fields else None
+        writers: list[Writer] = [FieldWriter(self.quadrature, path, points, elastic)]
+        return writers + ([SurfaceWriter(self.surface.points, path)] if surface else [])
+
+
+def _displacement(assessment: Assessment, elastic: list[fem.Function], step: int) -> fem.Function:
+    return displacement_at(assessment.snapshot(step), elastic)

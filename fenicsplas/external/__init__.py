@@ -1,1 +1,0 @@
-"""Elastic stresses from other solvers: read them, choose among them, and write results back."""

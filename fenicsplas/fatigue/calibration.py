@@ -1,0 +1,100 @@
+"""Strain-life constants from a table of fully reversed tests."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.checks import finite_array, positive_number
+from fenicsplas.errors import InputError, about
+from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.io.tables.table import Table
+
+_MEASURABLE = 1e-4  # a smaller plastic strain is mostly the error of E
+LIVES = r"(.*[ _])?(cycles|reversals|life)([ _].*)?|2?n_?f?"
+_COLUMNS = {
+    "strain": r"(eps(ilon)?|(total[ _])?strain|e)([ _]?a(mp(litude)?)?)?([ _](pct|percent))?",
+    "stress": r"(sig(ma)?|stress|s)([ _]?a(mp(litude)?)?)?([ _]mpa)?",
+    "shear_strain": r"(gamma|shear[ _]strain)([ _]?a(mp(litude)?)?)?([ _](pct|percent))?",
+    "shear_stress": r"(tau|shear[ _]stress)([ _]?a(mp(litude)?)?)?([ _]mpa)?",
+}
+
+
+class Tests(NamedTuple):
+    """Amplitudes, and cycles to failure. In torsion the strain is the engineering shear."""
+
+    strain: Floats
+    stress: Floats
+    cycles: Floats
+
+
+def power_laws(tests: Tests, modulus: float) -> tuple[float, float, float, float]:
+    """Fit Basquin's and Coffin-Manson's coefficient and exponent, as lines in logarithms."""
+    if len({np.shape(one) for one in tests}) > 1 or np.min(tests, initial=1) <= 0:
+        raise InputError("give a positive strain, stress and life for each test.")
+    if tests.strain.max(initial=0) > 0.15:
+        raise InputError(f"a strain amplitude of {tests.strain.max():g} is no fraction.")
+    plastic, x = tests.strain - tests.stress / modulus, np.log(2 * tests.cycles)
+    flows = plastic > _MEASURABLE
+    if len(np.unique(tests.strain[flows])) < 2 or len(np.unique(x[flows])) < 2:
+        raise InputError("needs tests at two or more amplitudes with a plastic strain above 1e-4.")
+    b, strength = np.polyfit(x, np.log(tests.stress), 1)
+    c, ductility = np.polyfit(x[flows], np.log(plastic[flows]), 1)
+    if max(b, c) >= 0:
+        raise InputError("the lives do not fall as the amplitudes rise.")
+    return float(np.exp(strength)), float(b), float(np.exp(ductility)), float(c)
+
+
+def fit_life(strain: ArrayLike, stress: ArrayLike, cycles: ArrayLike, E: float) -> Fatigue:
+    """Fit the strain-life curve to fully reversed axial tests. Leave run-outs out.
+
+    Args:
+        strain: The total strain amplitude of each test.
+        stress: The stress amplitude of each test, at half its life.
+        cycles: The cycles to failure of each test.
+        E: Young's modulus.
+
+    Returns:
+        Settings that hold the fitted `sigma_f`, `b`, `epsilon_f` and `c`.
+
+    Raises:
+        InputError: If fewer than two amplitudes have a measurable plastic strain, or the lives do
+            not fall as the amplitudes rise.
+
+    Example:
+        >>> fitted = fp.fit_life([0.0088, 0.0036, 0.0019], [421, 334, 266], [1e3, 1e4, 1e5], 200e3)
+        >>> print(f"sigma_f = {fitted.sigma_f:.0f}, b = {fitted.b:.3f}")
+        sigma_f = 898, b = -0.100
+    """
+    given = {"strain": strain, "stress": stress, "cycles": cycles}
+    tests = Tests(*(finite_array(name, values).ravel() for name, values in given.items()))
+    sigma_f, b, epsilon_f, c = power_laws(tests, positive_number("E", E))
+    return Fatigue(sigma_f=sigma_f, b=b, epsilon_f=epsilon_f, c=c)
+
+
+def tests_of(table: Table, strain: str | None, stress: str | None) -> tuple[Tests, Tests | None]:
+    """Return a table's axial tests, and those in torsion if it has any. Others are left out."""
+    path: Path = table.path
+    found = {key: table.matching(pattern) for key, pattern in _COLUMNS.items()}
+    found["cycles"] = table.matching(LIVES)
+    found |= {key: [table.index(n)] for key, n in (("strain", strain), ("stress", stress)) if n}
+    for key in ("strain", "stress", "cycles"):
+        if len(found[key]) != 1:
+            with about(path):
+                raise InputError(
+                    f"cannot tell which column is the {key}: {', '.join(table.labels)}."
+                )
+    columns = {key: table.column(at[0]) for key, at in found.items() if len(at) == 1}
+    for key, values in columns.items():
+        name = table.names[found[key][0]].lower()
+        values /= 100 if "strain" in key and any(s in name for s in ("%", "pct", "percent")) else 1
+        values /= 2 if key == "cycles" and ("reversals" in name or name.startswith("2n")) else 1
+    zero = 0 * columns["cycles"]
+    shear = Tests(
+        columns.get("shear_strain", zero), columns.get("shear_stress", zero), columns["cycles"]
+    )
+    axial, twisted = shear.strain == 0, (columns["strain"] == 0) & (shear.strain > 0)
+    pulled = Tests(*(columns[key][axial] for key in Tests._fields))
+    return pulled, Tests(*(one[twisted] for one in shear)) if twisted.any() else None

@@ -1,0 +1,1 @@
+"""The damage of one loop: SWT, Morrow, dissipation, Fatemi-Socie and Brown-Miller."""

@@ -1,0 +1,66 @@
+"""Warn of constants and stresses that no metal has, which most often come from wrong units."""
+
+import numpy as np
+
+from fenicsplas._core.parallel import global_max
+from fenicsplas.errors import warn
+from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.materials.material import Material
+from fenicsplas.methods.response import Response
+from fenicsplas.post.points import Cloud
+
+# The bounds lie well outside what handbooks list for steel, aluminium, titanium and cast iron.
+_OVER_E = {"sigma_f": (3e-4, 0.05), "w_f": (0, 1)}
+_LARGEST_DUCTILITY = 5
+_STEEPEST = {"b": -0.35, "c": -1.5, "d": -2}
+
+
+def _proof_stress(material: Material) -> float:
+    return float(material.monotonic_stress(0.002))
+
+
+def warn_of_material(material: Material) -> None:
+    """Warn if the ratio of a material's strength to its stiffness is implausible."""
+    if material.hardening == "masing" or material.fit_error is not None:
+        ratio = _proof_stress(material) / material.E
+        if not 5e-5 < ratio < 0.03:
+            warn(f"the 0.2 % proof stress over E is {ratio:.2g}. Are K and E in one unit?")
+    elif material.sigma_y < 1e-5 * material.E:
+        warn(f"sigma_y / E is only {material.sigma_y / material.E:.2g}. Are both in one unit?")
+
+
+def warn_of_stress(response: Response, cloud: Cloud, settings: Fatigue | None) -> None:
+    """Warn if the largest stress is implausibly far above or below the strength. Collective."""
+    materials, least = response.materials, 1e-3 if settings is None else 1e-2
+    strength = np.array(list(map(_proof_stress, materials.members)))
+    if settings is not None and settings.sigma_f is not None:
+        strength = np.minimum(strength, settings.sigma_f)
+    overload = response.load.peak * response.elastic_von_mises / strength[materials.index]
+    largest = global_max(cloud.comm, overload)
+    if largest > 1000:
+        warn("the stresses exceed a thousand times the yield stress. Are both in one unit?")
+    elif 0 < largest < least:
+        warn(
+            f"the largest stress is only {largest:.2g} of the material's strength. Are the "
+            "lengths, the loads and the constants in one system of units, such as mm, N and MPa?"
+        )
+
+
+def warn_of_curve(settings: Fatigue, material: Material) -> None:
+    """Warn if a constant of the life curve is implausible."""
+    used = {key: getattr(settings, key) for key in settings.curve_keys if settings.has_curve}
+    for key in used.keys() & _OVER_E.keys():
+        (low, high), ratio = _OVER_E[key], used[key] / material.E
+        if not low < ratio < high:
+            warn(f"{key} / E is {ratio:.2g}, which no metal has. Are both in one unit?")
+    if used.get("epsilon_f", 0) > _LARGEST_DUCTILITY:
+        warn(f"epsilon_f = {used['epsilon_f']:g} is beyond any metal. Is it in percent?")
+    if "b" in used and used["b"] <= used["c"]:
+        warn(
+            f"b = {used['b']:g} is steeper than c = {used['c']:g}. Are they swapped? Metals have "
+            "b near -0.1 and c near -0.6."
+        )
+        return
+    for key in sorted(used.keys() & _STEEPEST.keys()):
+        if used[key] < _STEEPEST[key]:
+            warn(f"{key} = {used[key]:g} is steeper than in any metal. Is it the inverse slope?")

@@ -1,0 +1,1 @@
+"""Notch support: the life of a stress that is averaged over a critical distance."""

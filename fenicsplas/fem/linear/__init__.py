@@ -1,1 +1,0 @@
-"""The linear solver: the stiffness as an operator, and its preconditioners."""

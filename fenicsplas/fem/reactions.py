@@ -1,0 +1,72 @@
+"""The total force and moment of each load, and of each support's reaction."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import global_sum
+from fenicsplas.fem.boundary_region import Place
+from fenicsplas.fem.space import Body
+from fenicsplas.fem.supports import held_axes
+
+
+class Resultant(NamedTuple):
+    """What one load or support exerts on the part, elastically, at a load factor of 1.
+
+    Attributes:
+        on: The place where it acts, as text.
+        kind: The load's key, such as "pressure", or "reaction" for a support.
+        channel: The channel whose factor is 1, or None without channels.
+        area: The area of the faces that carry a load; otherwise None.
+        centre: The centroid of its place.
+        force: The three components of the total force. In axisymmetry only the axial one is left.
+        moment: The three components of the total moment about the centre.
+
+    Example:
+        >>> left = elastic.resultants()[0]
+        >>> print(left.kind, left.on, f"{left.centre[0]:.0f}")
+        reaction 'left_grip' -27
+    """
+
+    on: str
+    kind: str
+    channel: str | None
+    area: float | None
+    centre: list[float]
+    force: list[float]
+    moment: list[float]
+
+
+def totals(body: Body, forces: Floats, centre: Floats) -> Floats:
+    """Return the sum of forces on the owned nodes, and their moment about a point. Collective."""
+    forces = np.pad(forces, ((0, 0), (0, 3 - body.dim)))
+    moments = np.cross(body.node_coordinates[: len(forces)] - centre, forces)
+    return global_sum(body.comm, [forces.sum(axis=0), moments.sum(axis=0)])
+
+
+def resultant(
+    place: Place, kind: str, forces: Floats, centre: Floats, area: float | None = None
+) -> Resultant:
+    """Sum some nodal forces. Collective."""
+    (force, moment), boundary = totals(place.body, forces, centre), place.boundary
+    if place.body.model == "axisymmetric":
+        force, moment, centre = force * [0, 1, 0], 0 * moment, centre * [0, 1, 0]
+    lists = centre.tolist(), force.tolist(), moment.tolist()
+    return Resultant(boundary.label, kind, boundary.channel, area, *lists)
+
+
+def reactions(places: Sequence[Place], unbalanced: Floats, channel: str | None) -> list[Resultant]:
+    """Return each support's reaction, given the internal less the applied forces. Collective.
+
+    A dof that two supports hold counts for the later one.
+    """
+    left, found = unbalanced.reshape(-1, places[0].body.dim).copy(), list[Resultant]()
+    for place in reversed([place for place in places if place.boundary.holds]):
+        dofs = np.ix_(place.nodes[place.nodes < len(left)], held_axes(place))
+        forces = np.zeros_like(left)
+        forces[dofs], left[dofs] = left[dofs], 0
+        one = resultant(place, "reaction", forces, place.held_centre)
+        found.insert(0, one._replace(channel=channel))
+    return found

@@ -1,0 +1,1 @@
+"""The linear solver: the stiffness as an operator, its constraints and preconditioners."""

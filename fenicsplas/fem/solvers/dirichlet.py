@@ -1,0 +1,57 @@
+"""Which dofs of our displacement space a user's Dirichlet conditions hold."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from dolfinx import fem
+
+from fenicsplas._core.aliases import Ints, Mask
+from fenicsplas._core.parallel import together
+from fenicsplas.errors import InputError
+from fenicsplas.fem.space import Body
+
+_OTHER_SPACE = (
+    "bcs must be defined on the displacement's space, on one of its components, or on another "
+    "space with the same mesh and element."
+)
+
+
+def held_dofs(body: Body, bcs: Sequence[fem.DirichletBC]) -> Mask:
+    """Tell which dofs are held, with shape (nodes with ghosts, dimension). Collective.
+
+    Two spaces of one element may number their dofs differently, so they are matched cell by cell.
+    """
+    nodes = body.space.dofmap.list
+    held = np.zeros((len(body.node_coordinates), body.dim), dtype=bool)
+    with together(body.comm):
+        for bc in bcs:
+            if not isinstance(bc, fem.DirichletBC):
+                raise InputError(f"bcs must be a list of DirichletBC, not of {type(bc).__name__}.")
+            if bc.function_space.dofmap.bs == body.dim and np.shares_memory(
+                bc.function_space.dofmap.map(), nodes
+            ):
+                held.ravel()[bc.dof_indices()[0]] = True
+                continue
+            theirs, axes = _dofs_by_cell(body, bc)
+            marked = np.zeros(theirs.max(initial=0) + 1, dtype=bool)
+            marked[bc.dof_indices()[0]] = True
+            for column, axis in enumerate(axes):
+                held[nodes[marked[theirs[..., column]]], axis] = True
+    owned = held[: body.owned_nodes].ravel().astype(float)
+    return body.with_ghosts(owned).reshape(held.shape) > 0
+
+
+def _dofs_by_cell(body: Body, bc: fem.DirichletBC) -> tuple[Ints, Sequence[int]]:
+    """Return a condition's own dofs as shape (cells, nodes, components), and those components."""
+    space, shape = bc.function_space, body.space.dofmap.list.shape
+    dofmap, geometry = space.dofmap, body.mesh.geometry
+    if not np.array_equal(space.mesh.geometry.x, geometry.x):
+        raise InputError(_OTHER_SPACE)
+    dofs = dofmap.map()[..., None] * dofmap.bs + np.arange(dofmap.bs)
+    width, component = dofs.shape[1] * dofs.shape[2], space.component()
+    is_component = len(component) > 1 or (component and dofmap.index_map_bs == body.dim)
+    if len(dofs) == shape[0] and width == shape[1] * body.dim:
+        return dofs.reshape(*shape, body.dim), range(body.dim)
+    if len(dofs) == shape[0] and width == shape[1] and is_component:
+        return dofs, component[-1:]
+    raise InputError(_OTHER_SPACE)

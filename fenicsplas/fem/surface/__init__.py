@@ -1,0 +1,1 @@
+"""Points on the surface of a part, and the recovery of the stress there."""

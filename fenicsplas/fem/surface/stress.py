@@ -1,0 +1,137 @@
+"""The surface of a part, as users see it, and its elastic stress."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import basix
+import numpy as np
+from dolfinx import fem
+
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats, Mask
+from fenicsplas._core.parallel import global_max
+from fenicsplas.errors import check_choice
+from fenicsplas.fem.space import Body
+from fenicsplas.fem.surface.points import SurfacePoints
+from fenicsplas.fem.surface.recovery import recovered
+from fenicsplas.materials import plane_stress as prescribed
+from fenicsplas.materials.assignment import Materials
+from fenicsplas.post import fields
+from fenicsplas.post.assessment import Assessment
+
+
+class Tractions(NamedTuple):
+    """What acts on each surface point at f = 1.
+
+    Attributes:
+        applied: The traction, with shape (points, 3).
+        held: Where a support acts, so that the traction is not known in advance.
+    """
+
+    applied: Floats
+    held: Mask
+
+
+def unsustainable_shear(tractions: Sequence[Floats], normals: Floats, materials: Materials) -> Mask:
+    """Tell where the applied shear, summed over the channels' peaks, is too much for the metal.
+
+    A coarse mesh can carry such a load, but the return mapping of a single surface point would
+    find no strain that does. Such a point is treated as held.
+    """
+    shear = np.linalg.norm(np.cross(np.array(tractions), normals), axis=2).sum(axis=0)
+    strength = [min(m.monotonic_stress(0.02), m.cyclic_stress(0.02)) for m in materials.members]
+    return np.asarray(np.sqrt(3) * shear > 0.9 * np.array(strength)[materials.index])
+
+
+class SurfaceStress(NamedTuple):
+    """The elastic stress at the surface points, and two error indicators. All are tensors.
+
+    Attributes:
+        stress: The stress, which meets the applied traction.
+        unbalanced: The solid's own stress, less the stress that meets the traction.
+        scatter: The change that averaging at the nodes makes to the latter.
+    """
+
+    stress: Floats
+    unbalanced: Floats
+    scatter: Floats
+
+
+def surface_stress(
+    body: Body, surface: SurfacePoints, materials: Materials, solid: Floats, tractions: Tractions
+) -> SurfaceStress:
+    """Return the stress that has the solid's in-plane strain and meets the traction. Collective.
+
+    The strain along a facet is the accurate part of a finite element solution. Held points keep
+    the solid's stress.
+    """
+    applied, held = tractions
+    normals = surface.normals * ~held[:, None]
+    normal_part = tensors.contract(applied, normals)[:, None] * normals
+    wanted = tensors.symmetric_product(2 * applied - normal_part, normals)
+    directions = prescribed.directions(normals, body.model == "plane_stress")
+
+    def meeting_the_traction(stress: Floats) -> Floats:
+        return wanted + prescribed.released(stress - wanted, materials, directions)
+
+    stress = meeting_the_traction(solid)
+    load = applied / (global_max(body.comm, np.abs(applied)) or 1)
+    kind = np.column_stack([surface.normals, load * ~held[:, None], materials.index, held])
+    scatter = meeting_the_traction(recovered(body, surface, stress, kind)) - stress
+    outer = SurfaceStress(stress, solid - stress, scatter)
+    if surface.facet_type != basix.CellType.triangle or surface.per_group == 1:
+        return outer
+    # On curved triangles the stress scatters, and the largest of many points is too high. The
+    # average at the nodes is too low on a coarse mesh. Halfway between them is better than both.
+    return outer._replace(stress=stress + scatter / 2 * ~held[:, None])
+
+
+class Surface:
+    """The points on the outer faces and in the pores: `PlasticCorrector.surface`.
+
+    Each rank has those of the cells that it owns.
+
+    Attributes:
+        coordinates: The positions, with shape (points, 3).
+        normals: Outward unit vectors, with shape (points, 3).
+        weights: The area that each point stands for.
+        held: True on a support or a plane of symmetry. Such a point has the stress of the solid,
+            and any other meets the applied traction.
+        cloud: The same points as a `Cloud`, for sums over all ranks.
+
+    Example:
+        >>> print(f"area = {comm.allreduce(corrector.surface.weights.sum()):.0f}")
+        area = 3033
+    """
+
+    def __init__(
+        self,
+        points: SurfacePoints,
+        assessment: Assessment,
+        displacement: Callable[[int], fem.Function],
+    ) -> None:
+        self.points, self._assessment, self._displacement = points, assessment, displacement
+        assert assessment.sites.surface is not None
+        self.cloud = assessment.sites.surface
+        self.coordinates, self.weights = points.coordinates, points.weights
+        self.normals, self.held = points.normals, ~self.cloud.free
+
+    def values(self, name: str, step: int = -1, *, cycle: int | None = None) -> Floats:
+        """Return a field on the surface as a new array. Collective.
+
+        Args:
+            name: Any name that `PlasticCorrector.field` takes.
+            step: An index of `load.values`.
+            cycle: The period of a field that is summed over one, counted from 1.
+
+        Returns:
+            A row for each surface point, so the shape is (points,), or (points, 3, 3) for a tensor.
+
+        Example:
+            >>> print(f"{corrector.surface.values('elastic_von_mises').max():.0f}")
+            106
+        """
+        check_choice("field", name, fields.names())
+        if name == "displacement":
+            return self.points.interpolated(self._displacement(step))
+        return self._assessment.values(name, step, cycle)[1]

@@ -1,0 +1,1 @@
+"""XDMF: other programs' meshes and results, and the index of our own."""

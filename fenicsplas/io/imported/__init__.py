@@ -1,0 +1,1 @@
+"""What is common to the results of all other solvers: their content, and its use."""

@@ -1,0 +1,115 @@
+"""A part that comes from a file: a mesh, a geometry script, or CAD."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+from fenicsplas._core.spec import FilePath, Number, Positive, PositiveCount
+from fenicsplas.errors import InputError, about
+from fenicsplas.io.formats import solver_decks
+from fenicsplas.io.formats.abaqus.mesh import read_inp
+from fenicsplas.io.formats.exodus import read_exodus
+from fenicsplas.io.formats.gmsh import mesh_geo, read_msh, scripts_and_shapes
+from fenicsplas.io.formats.med import read_med
+from fenicsplas.io.formats.meshio import read_other
+from fenicsplas.io.formats.xdmf.mesh import read_xdmf
+from fenicsplas.io.registry import format_of, suffix_of, suffixes_that_hold
+from fenicsplas.io.text import check_file
+from fenicsplas.mesh.accuracy import Accuracy
+from fenicsplas.mesh.arrays import MeshArrays
+from fenicsplas.mesh.generation import cad
+from fenicsplas.mesh.generation.gmsh import FIRST, MesherSettings
+from fenicsplas.mesh.limits import check_cells
+
+MESH_READERS: dict[str, Callable[..., MeshArrays]] = {
+    ".msh": read_msh,
+    ".inp": read_inp,
+    ".xdmf": read_xdmf,
+    ".med": read_med,
+    ".bdf": solver_decks.read_nastran,
+    ".cdb": solver_decks.read_archive,
+    ".unv": solver_decks.read_universal,
+    ".exo": read_exodus,
+} | dict.fromkeys((".vtk", ".vtu", ".pvtu", ".vtm"), read_other)
+CAD_FILES = (".step", ".iges", ".brep", ".stl")
+_FOR_ANY_FILE = {"file", "model", "scale", *Accuracy.model_fields}
+_KEYS = {".geo": {"mesh_size", "parameters"}, ".med": {"mesh"}, ".xdmf": {"mesh"}} | {
+    suffix: {"mesh_size", "fine_size", "cells_per_circle", "unit"} for suffix in CAD_FILES
+}
+
+
+class PartFile(Accuracy):
+    """A file, and how to mesh it if it is not a mesh yet.
+
+    Attributes:
+        file: A mesh, a Gmsh script (.geo), or CAD (STEP, IGES, BREP, STL).
+        model: For a 2D mesh: "plane_strain", "plane_stress" or "axisymmetric".
+        scale: Multiplies the coordinates, after meshing.
+        parameters: Values for the names in a script's DefineConstant.
+        mesh_size: The largest cell size; for CAD, by default 1/25 of the part's diagonal.
+        fine_size: For CAD, the smallest cell size; by default 1/20 of `mesh_size`.
+        cells_per_circle: For CAD, how finely curved faces are meshed; by default 16.
+        unit: The unit to convert a STEP file to; by default "mm".
+        mesh: The name of the mesh to read, if a MED or XDMF file holds several.
+    """
+
+    file: FilePath
+    model: Literal["plane_strain", "plane_stress", "axisymmetric"] | None = None
+    scale: Positive = 1.0
+    parameters: dict[str, Number] | None = None
+    mesh_size: Positive | None = None
+    fine_size: Positive | None = None
+    cells_per_circle: PositiveCount | None = None
+    unit: Literal["mm", "cm", "m", "um", "in"] | None = None
+    mesh: str | None = None
+
+    @property
+    def suffix(self) -> str:
+        """The usual suffix of the file's format, whatever the file is called."""
+        return suffix_of(self.file)
+
+    def check(self) -> None:
+        """Refuse a file of an unknown kind, and options that do nothing for its kind."""
+        check_file(self.file)
+        if self.suffix not in (known := suffixes_that_hold("mesh", "shape")):
+            raise InputError(
+                f"{self.file}: is {format_of(self.file).name}, and holds no mesh or geometry that "
+                f"can be read. Known: {', '.join(known)}."
+            )
+        given = {key for key, value in self if value is not None} - _FOR_ANY_FILE
+        for key in sorted(given - _KEYS.get(self.suffix, set())):
+            raise InputError(
+                f"{self.file}: {key} has no effect on a {self.suffix} file. Remove it."
+            )
+
+    def sources(self) -> list[Path] | None:
+        """Return the files that the mesh depends on, or None for a mesh, which is not cached."""
+        if self.suffix in MESH_READERS:
+            return None
+        with about(self.file):
+            return scripts_and_shapes(self.file) if self.suffix == ".geo" else [self.file]
+
+    def _read(self) -> MeshArrays:
+        return MESH_READERS[self.suffix](self.file, *[self.mesh] * (self.mesh is not None))
+
+    def mesh_arrays(self, order: int | None, recipe: MesherSettings = FIRST) -> MeshArrays:
+        """Read or make the mesh on this rank alone. A mesh that is read keeps its own order."""
+        self.check()
+        if recipe.sizes is not None:
+            recipe = recipe._replace(sizes=recipe.sizes.scaled(1 / self.scale))
+        with about(self.file):
+            if self.suffix in MESH_READERS:
+                arrays = self._read()
+                degree = order or arrays.order
+                check_cells(len(arrays.cells), arrays.dim, degree, "holds", "Use a coarser mesh")
+            elif self.suffix == ".geo":
+                arrays = mesh_geo(
+                    self.file, order or 2, self.parameters or {}, self.mesh_size, recipe
+                )
+            else:
+                sizing = cad.Sizing(self.mesh_size, self.fine_size, self.cells_per_circle)
+                arrays = cad.mesh_cad(self.file, order or 2, sizing, self.unit, recipe)
+        if order == 1 and arrays.order == 2:
+            arrays = arrays.linear()
+        return replace(arrays, points=self.scale * arrays.points)

@@ -1,0 +1,1 @@
+"""Tomography scans: stacks of slices, self-describing scan files, and raw volumes."""

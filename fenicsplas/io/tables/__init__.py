@@ -1,0 +1,1 @@
+"""Tables of numbers: load histories, spectra and test records, as text or from a logger."""

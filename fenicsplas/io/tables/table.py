@@ -1,0 +1,294 @@
+"""The one reader behind every table of numbers: text, .xlsx and .npy."""
+
+import math
+import re
+import sys
+import warnings
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.checks import whole_number
+from fenicsplas.errors import InputError, check_choice, unknown
+from fenicsplas.io.registry import format_of
+from fenicsplas.io.tables.dialect import Dialect, Line, detect
+from fenicsplas.io.tables.loggers import tidied
+from fenicsplas.io.text import check_file, read_text
+
+_COMMENT = re.compile(r'\s*"?(#+|%+|!|//|\*\*)')
+_EMPTY = re.compile(r'[\s,;|"]*')
+_DIGITS = re.compile(r"\d+")
+_SEPARATOR = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
+_STARTS_AS_NUMBER = re.compile(r'[\s"]*[+-]?[.,]?\d')
+_UNIT = re.compile(r"\s*[(\[].*|\s+/\s*\S+|\s+in\s+\S+")
+_IS_UNIT = re.compile(
+    r"|[(\[].*[)\]]|[-%1]|.*[/\u00b0].*|[\u00b5\u03bcumckMG]?(s|m|N|Pa|V|g|Nm|Hz|psi|eps|strain)"
+    r"|(?i:secs?|seconds|min|h|cycles|in|inch|ksi|lbf?|kips?|bar|deg|volts|counts)"
+)
+_MISSING = re.compile(r"(?i:n/a|null|none)|#[A-Z/0]+[!?]?")
+_SAMPLE = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of numbers. A cell that is not a number is an error only if its column is used.
+
+    Attributes:
+        path: The file, for messages.
+        names: The header of each column, or "" where there is none.
+        values: Shape (rows, columns), with NaN for cells that are not numbers.
+        lines: The line of the file that each row came from.
+        texts: By column, the text of each cell that is not a finite number, in order.
+    """
+
+    path: Path
+    names: list[str]
+    values: Floats
+    lines: Ints
+    texts: dict[int, list[str]]
+
+    @property
+    def numeric(self) -> list[int]:
+        """The columns that hold numbers."""
+        return np.flatnonzero(~np.isnan(self.values).all(axis=0)).tolist()
+
+    @property
+    def labels(self) -> list[str]:
+        """The name of each column, or its number if it has no name."""
+        return [name or str(index) for index, name in enumerate(self.names)]
+
+    def matching(self, pattern: str) -> list[int]:
+        """Return the columns whose name, in any case and without its unit, is the pattern."""
+        regex = re.compile(pattern, re.IGNORECASE)
+        return [
+            index
+            for index, name in enumerate(self.names)
+            if regex.fullmatch(name) or regex.fullmatch(_UNIT.sub("", name))
+        ]
+
+    def index(self, column: str | int) -> int:
+        """Find a column by its name, or by its number counted from 0."""
+        if isinstance(column, str):
+            found = [i for i, name in enumerate(self.names) if name == column]
+            found = found or self.matching(re.escape(column.strip()))
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.path}: columns {found} are all named {column!r}. Give the number."
+                )
+            if found:
+                return found[0]
+        if re.fullmatch(r"-?[0-9]+", str(column)) and -len(self.names) <= int(column) < len(
+            self.names
+        ):
+            return int(column) % len(self.names)
+        raise InputError(f"{self.path}: {unknown('column', column, self.labels)}")
+
+    def column(self, column: str | int) -> Floats:
+        """Return a column, or name the line of its first cell that is not a finite number."""
+        index = self.index(column)
+        values = self.values[:, index]
+        bad = np.flatnonzero(~np.isfinite(values))
+        if bad.size:
+            found = self.texts.get(index, [str(values[bad[0]])])[0]
+            raise InputError(
+                f"{self.path}, line {self.lines[bad[0]]}: column {self.labels[index]} holds "
+                f"{repr(found[:40]) if found else 'nothing'} where a finite number is needed. "
+                "Mend the line, or start it with #."
+            )
+        return values.copy()
+
+
+def read_table(
+    path: Path,
+    *,
+    decimal: str | None = None,
+    skip: int = 0,
+    sheet: str | None = None,
+    blocks: bool = True,
+) -> Table:
+    """Read a table, whatever its encoding, delimiter, titles and comments.
+
+    Args:
+        path: A text file, a workbook (.xlsx) or an array (.npy).
+        decimal: "." or ",", where the file alone does not settle it.
+        skip: The number of lines to pass over at the top.
+        sheet: The sheet to read, if a workbook has several that are not empty.
+        blocks: Whether to skip repeats of the header among the rows, as loggers write them.
+    """
+    check_file(path)
+    kind = format_of(path)
+    if not ({"table"} & set(kind.holds) or kind.suffixes[0] in (".inp", ".rpt")):
+        raise InputError(f"{path}: is {kind.name}, and a table is needed here.")
+    if decimal is not None:
+        check_choice("decimal mark", decimal, (".", ","))
+    if kind.suffixes[0] == ".npy":
+        return _from_array(path)
+    if kind.suffixes[0] == ".xlsx":
+        lines, delimiter = _workbook_lines(path, sheet), "\t"
+    else:
+        lines, delimiter = read_text(path).split("\n"), None
+    numbered = list(enumerate(lines, start=1))[whole_number("skip", skip, 0) :]
+    return parse_table(path, numbered, delimiter=delimiter, decimal=decimal, blocks=blocks)
+
+
+def parse_table(
+    path: Path,
+    lines: Sequence[Line],
+    *,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    blocks: bool = False,
+) -> Table:
+    """Make a table of numbered lines of text."""
+    lines = [line for line in lines if not _EMPTY.fullmatch(line[1])]
+    if lines and (stated := _SEPARATOR.fullmatch(lines[0][1])):
+        lines, delimiter = lines[1:], stated[1]
+    try:
+        lines = tidied(lines)
+        rows = [line for line in lines if not _is_comment(line[1])]
+        sample = rows[:_SAMPLE] + rows[_SAMPLE :: 1 + len(rows) // _SAMPLE]
+        dialect = detect(sample, delimiter, decimal)
+        shape, _ = dialect.usual_shape(sample)
+        start = _first_row(rows, dialect, shape)
+        above = [text for number, text in lines[: 10 * _SAMPLE] if number < rows[start][0]]
+        names = _header(above, dialect, len(shape))
+        titles = {text for _, text in rows[:start] if blocks and not any(dialect.shape(text))}
+        rows = [row for row in rows[start:] if row[1] not in titles]
+        values, texts = _numbers(rows, dialect, len(names))
+    except InputError as error:
+        raise InputError(f"{path}{',' if str(error).startswith('line') else ':'} {error}") from None
+    return Table(path, names, values, np.array([number for number, _ in rows]), texts)
+
+
+def _is_comment(line: str) -> bool:
+    """Tell comments from a spreadsheet's error cells, such as #N/A and #DIV/0!."""
+    return bool(_COMMENT.match(line)) and not re.match(r'\s*"?#(N/A|NV|[A-Z/0]{3,}[!?])', line)
+
+
+def _first_row(rows: Sequence[Line], dialect: Dialect, shape: tuple[bool, ...]) -> int:
+    """Return the index of the first data row. A damaged row is never skipped as a title."""
+    usual = next((i for i, (_, text) in enumerate(rows) if dialect.shape(text) == shape), 0)
+    above = [dialect.split(text) for _, text in rows[:usual]]
+    if above and len(above[-1]) == len(shape) and all(cells and cells[0] for cells in above):
+        # Above a full-width header, lines that start with a word are titles, such as "Rate", 1200.
+        words = not any(dialect.shape(rows[usual - 1][1])) and not any(
+            map(_MISSING.fullmatch, above[-1])
+        )
+        if (
+            words
+            and shape[0]
+            and not any(
+                _STARTS_AS_NUMBER.match(cells[0]) or _MISSING.fullmatch(cells[0]) for cells in above
+            )
+        ):
+            return usual
+    stamp = "" if shape[0] else _DIGITS.sub("0", dialect.split(rows[usual][1])[0])
+    for index, (number, text) in enumerate(rows):
+        found, cells = dialect.shape(text), dialect.split(text)
+        if found == shape or (stamp[:1] == "0" and cells and _DIGITS.sub("0", cells[0]) == stamp):
+            return index
+        full = len(found) == len(shape)
+        # A header has no numbers, so a row with numbers directly below a header is data.
+        headed = index > 0 and dialect.shape(rows[index - 1][1]) == (False,) * len(shape)
+        missing = full and any(map(_MISSING.fullmatch, cells))
+        if missing or (found and found[0]) or (full and any(found) and (headed or not cells[0])):
+            return index
+        if _STARTS_AS_NUMBER.match(text) and not re.search(r"[^\W\d]{2}|\d[-/.]\d+[-/.]\d", text):
+            raise InputError(
+                f"line {number}: {text.strip()[:60]!r} is neither a row of numbers nor a title. "
+                f"Mend it, or set skip = {number}."
+            )
+    raise InputError("holds no rows of numbers.")
+
+
+def _header(above: Sequence[str], dialect: Dialect, width: int) -> list[str]:
+    """Return the column names from the line above the data, or the one above a row of units."""
+    lines = [_COMMENT.sub("", text, count=1) if _is_comment(text) else text for text in above]
+    plain = [line for line, text in zip(lines, above, strict=True) if not _is_comment(text)]
+    for candidates in (plain, lines):
+        rows = [_names(line, dialect, width) for line in candidates[-2:]]
+        two = len(rows) == 2 and len(rows[0]) >= max(width, 2, len(rows[1]))
+        if two and all(map(_IS_UNIT.fullmatch, rows[1])):
+            units = rows[1] + [""] * (len(rows[0]) - len(rows[1]))
+            return [
+                f"{name} [{unit.strip('[]()')}]" if unit else name
+                for name, unit in zip(rows[0], units, strict=True)
+            ]
+        if rows and len(rows[-1]) >= width:
+            return rows[-1]
+    return [""] * width
+
+
+def _names(line: str, dialect: Dialect, width: int) -> list[str]:
+    if width == 1 and dialect.delimiter not in line.strip():
+        return [line.strip().strip('"')]
+    names = dialect.split(line)
+    if dialect.delimiter == " " and len(names) != width:
+        names = re.findall(r"\S+(?:\s*[(\[][^)\]]*[)\]])?", line)
+        return names if len(names) == width else []
+    return names
+
+
+def _numbers(
+    rows: Sequence[Line], dialect: Dialect, width: int
+) -> tuple[Floats, dict[int, list[str]]]:
+    values, texts = array("d"), dict[int, list[str]]()
+    for number, text in rows:
+        cells = dialect.split(text.partition(" #")[0] or text)
+        # With blanks as the delimiter, a missing cell shifts the later ones, so it is an error.
+        if len(cells) > width or (len(cells) < width and dialect.delimiter == " "):
+            raise InputError(
+                f"line {number}: {text.strip()[:60]!r} has {len(cells)} cells where the table "
+                f"has {width}. Mend the line, or start it with #."
+            )
+        for index, cell in enumerate(cells + [""] * (width - len(cells))):
+            value = dialect.number(cell)
+            if value is None or not math.isfinite(value):
+                texts.setdefault(index, []).append(sys.intern(cell))
+            values.append(math.nan if value is None else value)
+    return np.array(values).reshape(len(rows), width), texts
+
+
+def read_array(path: Path) -> np.ndarray:
+    """Map an .npy file of real numbers into memory. Pickled data are refused."""
+    check_file(path)
+    try:
+        values = np.lib.format.open_memmap(path, mode="r")
+    except Exception as error:  # numpy's header parser raises many kinds
+        raise InputError(f"{path}: is not an .npy file of numbers ({error}).") from error
+    if values.dtype.kind not in "buif" or values.size == 0:
+        raise InputError(f"{path}: holds no real numbers.")
+    return values
+
+
+def _from_array(path: Path) -> Table:
+    stored = read_array(path)
+    if stored.ndim not in (1, 2):
+        raise InputError(f"{path}: a table has one or two axes, but this has {stored.ndim}.")
+    values = np.array(stored, dtype=np.float64).reshape(len(stored), -1)
+    return Table(path, [""] * values.shape[1], values, np.arange(1, len(values) + 1), {})
+
+
+def _workbook_lines(path: Path, sheet: str | None) -> list[str]:
+    """Return a sheet as tab-separated lines, with the stored results of its formulas."""
+    import openpyxl
+
+    def line(row: tuple[object, ...]) -> str:
+        return "\t".join("" if cell is None else " ".join(str(cell).split()) for cell in row)
+
+    try:
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            sheets = {page.title: list(map(line, page.values)) for page in book.worksheets}
+    except Exception as error:  # zipfile, the XML parser and openpyxl each raise their own types
+        raise InputError(f"{path}: is not a readable workbook ({error}).") from error
+    filled = [title for title, lines in sheets.items() if any(map(str.strip, lines))]
+    if sheet is None and len(filled) > 1:
+        raise InputError(f"{path}: has the sheets {', '.join(filled)}. Choose one with sheet.")
+    if sheet is not None and sheet not in sheets:
+        raise InputError(f"{path}: {unknown('sheet', sheet, sheets)}")
+    return sheets[sheet or filled[0]] if filled else []

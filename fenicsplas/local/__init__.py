@@ -1,1 +1,0 @@
-"""The local rules of Neuber and Glinka, which correct each point on its own."""

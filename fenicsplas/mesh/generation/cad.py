@@ -1,0 +1,147 @@
+"""STEP, IGES, BREP and STL files, meshed by Gmsh with finer cells where the surface curves."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fenicsplas.errors import InputError
+from fenicsplas.io.formats.gmsh import alone
+from fenicsplas.io.registry import suffix_of
+from fenicsplas.io.text import check_file, read_text
+from fenicsplas.mesh.arrays import MeshArrays
+from fenicsplas.mesh.cells import facets_of, row_hashes
+from fenicsplas.mesh.generation.gmsh import Gmsh, MesherSettings, generate, gmsh_model, set_options
+
+UNITS = {"mm": "MM", "cm": "CM", "m": "M", "um": "UM", "in": "INCH"}
+_PREFIXES = {"": "metres", "MILLI": "millimetres", "CENTI": "centimetres", "MICRO": "micrometres"}
+_CELLS_PER_CIRCLE = 16
+_SHARP = 40  # degrees; STL facets that meet at a larger angle belong to different faces
+
+
+class Sizing(NamedTuple):
+    """The largest and the smallest cell size, and the cells around a full circle."""
+
+    mesh_size: float | None = None
+    fine_size: float | None = None
+    cells_per_circle: int | None = None
+
+
+def mesh_cad(
+    path: Path, order: int, sizing: Sizing, unit: str | None, recipe: MesherSettings
+) -> MeshArrays:
+    """Mesh a CAD file, whose faces and solids become the groups face_N and solid_N.
+
+    Solids that touch are glued. A STEP file is converted to `unit`, by default mm.
+    """
+    with gmsh_model() as gmsh:
+        note = _load(gmsh, path, unit)
+        lower, upper = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
+        diagonal = float(np.linalg.norm(upper - lower))
+        coarse = sizing.mesh_size or diagonal / 25
+        options = {
+            "Mesh.MeshSizeMax": coarse,
+            "Mesh.MeshSizeMin": sizing.fine_size or coarse / 20,
+            "Mesh.MeshSizeFromCurvature": sizing.cells_per_circle or _CELLS_PER_CIRCLE,
+        }
+        set_options(gmsh, options)
+        arrays = generate(gmsh, order, recipe)
+        return replace(arrays, notes=(note, *arrays.notes))
+
+
+def _load(gmsh: Gmsh, path: Path, unit: str | None) -> str:
+    """Import the shapes and name them, and return a sentence on the unit of length."""
+    check_file(path)
+    text, suffix = None, suffix_of(path)
+    if suffix in (".brep", ".stl"):
+        kind = "a BREP" if suffix == ".brep" else "an STL"
+        if unit is not None:
+            raise InputError(f"{kind} file has no unit, so unit cannot convert it. Use scale.")
+        note = f"A{kind[1:]} file states no length unit. Lengths are as they stand in it."
+    elif suffix == ".iges":
+        note = f"Lengths here are in {unit or 'mm'}."
+    else:
+        text = read_text(path).lstrip()
+        if not text.startswith("ISO-10303-21") or "END-ISO-10303-21" not in text[-1000:]:
+            raise InputError("is not a whole STEP file: ISO-10303-21 must open and close it.")
+        note = f"The file's length unit: {_stated_unit(text)}. Lengths here are in {unit or 'mm'}."
+    with alone(path, text) as copy:
+        if suffix == ".stl":
+            _solid_from_stl(gmsh, copy)
+            note += " Its facets are the shape, so coarse ones raise false peaks on curved faces."
+        else:
+            _import(gmsh, copy, unit)
+    dim = gmsh.model.getDimension()
+    names = {3: "solid", 2: "face"} if dim == 3 else {2: "face", 1: "edge"}
+    for entity_dim, name in names.items():
+        for _, tag in gmsh.model.getEntities(entity_dim):
+            gmsh.model.addPhysicalGroup(entity_dim, [tag], name=f"{name}_{tag}")
+    return note
+
+
+def _import(gmsh: Gmsh, path: Path, unit: str | None) -> None:
+    earlier = gmsh.option.getString("Geometry.OCCTargetUnit")
+    if path.suffix == ".iges":  # OpenCASCADE has no unit to set until a reader has run
+        gmsh.model.occ.remove(gmsh.model.occ.importShapes(str(path)), recursive=True)
+    gmsh.option.setString("Geometry.OCCTargetUnit", UNITS[unit or "mm"])
+    try:
+        shapes = gmsh.model.occ.importShapes(str(path))
+    finally:
+        gmsh.option.setString("Geometry.OCCTargetUnit", earlier)
+    if path.suffix == ".iges" and len(shapes) > 1 and not gmsh.model.occ.getEntities(3):
+        box = np.array([gmsh.model.occ.getBoundingBox(*shape) for shape in shapes]).reshape(-1, 3)
+        gmsh.model.occ.healShapes(tolerance=1e-5 * np.ptp(box, axis=0).max())  # sews loose faces
+        shapes = gmsh.model.occ.getEntities(3) or gmsh.model.occ.getEntities(2)
+    if len(shapes) > 1:
+        gmsh.model.occ.fragment(shapes, [])
+    gmsh.model.occ.synchronize()
+
+
+def _solid_from_stl(gmsh: Gmsh, path: Path) -> None:
+    """Make a solid of an STL surface. The largest shell is its outside, and others are pores."""
+    from scipy.sparse import coo_array, csgraph
+
+    model = gmsh.model
+    gmsh.merge(str(path))
+    model.mesh.removeDuplicateNodes()
+    corners = model.mesh.getElementsByType(2)[1].astype(np.int64).reshape(-1, 3)
+    edges = np.sort(facets_of("triangle", corners))
+    if not len(edges) or (np.unique(row_hashes(edges), return_counts=True)[1] != 2).any():
+        raise InputError(
+            "is no closed surface: some edges do not have two triangles. Mend it, or export STEP."
+        )
+    model.mesh.classifySurfaces(np.radians(_SHARP), True, True, np.radians(_SHARP))
+    model.mesh.createGeometry()
+    count = int(edges.max()) + 1
+    shell = csgraph.connected_components(
+        coo_array((np.ones(len(edges)), edges.T), (count, count)), False
+    )[1]
+    shells: dict[int, list[int]] = {}
+    for _, face in model.getEntities(2):
+        shells.setdefault(shell[int(model.mesh.getElementsByType(2, face)[1][0])], []).append(face)
+    boxes = [
+        np.reshape([model.getBoundingBox(2, face) for face in own], (-1, 3))
+        for own in shells.values()
+    ]
+    lower, upper = (np.array([end(box, axis=0) for box in boxes]) for end in (np.min, np.max))
+    outer = int(np.argmax(np.prod(upper - lower, axis=1)))
+    if (lower < lower[outer]).any() or (upper > upper[outer]).any():
+        raise InputError("holds several separate bodies. Export one, or all of them as STEP.")
+    loops = [model.geo.addSurfaceLoop(faces) for faces in shells.values()]
+    model.geo.addVolume([loops.pop(outer), *loops])
+    model.geo.synchronize()
+
+
+def _stated_unit(text: str) -> str:
+    """Find the length unit. A converted one, such as the inch, comes with its SI base."""
+    units = [entity for entity in text.split(";") if "LENGTH_UNIT" in entity]
+    for entity in units:
+        if found := re.search(r"CONVERSION_BASED_UNIT\s*\(\s*'([^']*)'", entity):
+            name = found[1].lower()
+            return {"inch": "inches", "foot": "feet"}.get(name, name.rstrip("s") + "s")
+    for entity in units:
+        if found := re.search(r"SI_UNIT\s*\(\s*(?:\.(\w+)\.|\$)\s*,\s*\.METRE\.", entity):
+            return _PREFIXES.get(found[1] or "", f"{found[1]} metres".lower())
+    return "not stated, and taken as millimetres"

@@ -1,1 +1,0 @@
-"""Make or read a mesh on one rank, as plain arrays."""

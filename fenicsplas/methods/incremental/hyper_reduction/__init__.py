@@ -1,0 +1,1 @@
+"""`equilibrated` under a long history, on a few weighted points."""

@@ -1,0 +1,1 @@
+"""The notch rules of Neuber and Glinka, which correct each point on its own."""

@@ -1,0 +1,238 @@
+"""Fields, files, lives, hot spots and point histories, from the response of any method.
+
+`PlasticCorrector`, `fenicsplas run` and `fenicsplas correct` all go through `Assessment`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fenicsplas._core.aliases import Floats, Ints, Mask
+from fenicsplas._core.checks import whole_number
+from fenicsplas._core.parallel import global_sum
+from fenicsplas._core.progress import Progress
+from fenicsplas.errors import CollapseError, InputError
+from fenicsplas.fatigue import life as lives
+from fenicsplas.fatigue import plausibility as slips
+from fenicsplas.fatigue.damage import DamageSum
+from fenicsplas.fatigue.life import Life
+from fenicsplas.fatigue.long_sums import damage_sum
+from fenicsplas.fatigue.relaxation import MeanStress
+from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.loading.history import LoadPath, Steps
+from fenicsplas.methods.response import Response, Snapshot
+from fenicsplas.post import fields, hot_spots, probes
+from fenicsplas.post.load_factor import factor_for, life_under
+from fenicsplas.post.points import Point, Sites
+from fenicsplas.post.sensitivity import life_factors
+from fenicsplas.post.series import Series, Writer, checked_steps
+from fenicsplas.post.sweep import sweep
+from fenicsplas.post.yielding import Yielded
+
+type Split[T] = tuple[T, T]
+"""A pair of values: one for the quadrature points, and one for the surface points."""
+
+
+class Written(NamedTuple):
+    """The results that `Assessment.write` keeps from its pass over the history.
+
+    Attributes:
+        last: The last written step.
+        yielded: The points that have yielded by then.
+        life: The fatigue life, if one was asked for.
+        added: The fields that were written beside the method's own, the lives included.
+        damage: The damage sum that gave the life.
+    """
+
+    last: Snapshot
+    yielded: Mask
+    life: Life[Floats] | None
+    added: Split[dict[str, Floats]]
+    damage: DamageSum | None
+
+
+class Assessment:
+    """Evaluates a response. Every method is collective, and all ranks get its result.
+
+    Args:
+        response: The elasto-plastic response, by any of the methods.
+        sites: The positions and weights of its points.
+        visible: Whether this rank shows the progress of long work.
+        check: Estimates the mesh error and finds singular peaks; None for another solver's results.
+        load: The load as the user stated it, before proportional channels were merged.
+
+    Attributes:
+        cloud: All points, inside and on the surface. A `Point` here is one of those.
+    """
+
+    def __init__(
+        self,
+        response: Response,
+        sites: Sites,
+        visible: bool,
+        check: hot_spots.MeshCheck | None = None,
+        load: LoadPath | None = None,
+    ) -> None:
+        self.load = response.load if load is None else load
+        self.response, self.sites, self._visible = response, sites, visible
+        self.cloud, self._check = sites.everywhere, check
+
+    def snapshot(self, step: int) -> Snapshot:
+        """Return the state at an index of the load."""
+        steps = self.response.load.select(step)
+        if steps.ndim:
+            raise InputError(f"step must be one index of the load, not {step!r}.")
+        return next(self.response.snapshots(steps[None]))
+
+    def values(self, name: str, step: int = -1, cycle: int | None = None) -> Split[Floats]:
+        """Return a field as new arrays, with tensors of shape (3, 3)."""
+        snapshot = self.snapshot(step) if fields.describe(name).when == "step" else None
+        inside, surface = self.sites.split(self.response.read(name, snapshot, cycle))
+        return inside.copy(), surface.copy()
+
+    def life(self, settings: Fatigue) -> Life[Floats]:
+        """Compute the fatigue life in one pass over the history, without writing files."""
+        listeners = self._fatigue_listeners(settings)
+        sweep(self.response, listeners, Progress("fatigue", self._visible))
+        return self.with_load_factor(self._life(*listeners))
+
+    def life_at(self, settings: Fatigue, factor: float, excluded: Mask | None = None) -> float:
+        """Return the part's life under a multiple of all loads, or 0 if it collapses."""
+        with self.response.timed("fatigue"):
+            return life_under(self.response, self.cloud, settings, excluded, factor)
+
+    def with_load_factor(self, life: Life[Floats], excluded: Mask | None = None) -> Life[Floats]:
+        """Add the factor on the loads that just reaches the design life, if one is set."""
+        if life.settings.design_life is None:
+            return life
+        life_at = partial(self.life_at, life.settings, excluded=excluded)
+        return replace(
+            life, load_factor=factor_for(life_at, life.shortest, life.settings.design_life)
+        )
+
+    def _fatigue_listeners(self, settings: Fatigue) -> tuple[DamageSum, MeanStress]:
+        lives.check_settings(settings, self.sites)
+        damage = damage_sum(self.response, settings)
+        for material in self.response.materials.members:
+            slips.warn_of_material(material)
+            slips.warn_of_curve(settings, material)
+        slips.warn_of_stress(self.response, self.cloud, settings)
+        return damage, MeanStress(self.response)
+
+    def _life(
+        self, damage: DamageSum, mean: MeanStress, excluded: Mask | None = None
+    ) -> Life[Floats]:
+        with self.response.timed("fatigue"):
+            life, worst = lives.assess(damage, self.sites, excluded)
+            if damage.settings.model != "dissipation" and damage.settings.has_curve:
+                mean.warn_if_relaxing(self.cloud, worst, life.shortest)
+        return life
+
+    def write(
+        self,
+        open_writers: Callable[[], Sequence[Writer]],
+        steps: Ints,
+        names: Sequence[str],
+        cycle: int | None,
+        added: Split[dict[str, Floats]],
+        fatigue: Fatigue | None = None,
+        probed: Sequence[Point] = (),
+        excluded: Mask | None = None,
+    ) -> Written:
+        """Write the result files, sum the damage and record the probes, in one pass.
+
+        Args:
+            open_writers: Opens the files for the quadrature points, and perhaps for the surface
+                points.
+            steps: The steps to write, sorted and without repeats.
+            names: The fields to write.
+            cycle: The period over which fields such as `delta_p` are summed.
+            added: More fields to write, which are the same at every step.
+            fatigue: The life model, if a life is to be written too.
+            probed: Points whose `history` will be asked for.
+            excluded: Points that do not count for the part's life.
+
+        Raises:
+            CollapseError: After closing the files as incomplete, with the last converged state.
+        """
+        response = self.response
+        for_a_life = None if fatigue is None else self._fatigue_listeners(fatigue)
+        series = Series(open_writers(), response, steps, names)
+        yielded = Yielded(response, int(steps[-1]))
+        progress, rows = Progress("output", self._visible), probes.rows_of(self.cloud, probed)
+        try:
+            sweep(response, [series, yielded, *(for_a_life or ())], progress, cycle, rows)
+            response.over_period(cycle)
+            life = None if for_a_life is None else self._life(*for_a_life, excluded)
+        except CollapseError:
+            series.stop()
+            raise
+        inside, surface = ({}, {}) if life is None else life.fields()
+        added = added[0] | inside, added[1] | surface
+        last = series.finish(cycle, added)
+        return Written(last, yielded.at(last), life, added, for_a_life and for_a_life[0])
+
+    def nominal_stress(self, given: float | None) -> float:
+        """Return what stress concentrations refer to; by default the mean elastic stress."""
+        return given or self.sites.inside.mean(self.sites.split(self.response.elastic_von_mises)[0])
+
+    def hot_spots(
+        self,
+        count: int,
+        life: Floats | None = None,
+        separation: float | None = None,
+        nominal_stress: float | None = None,
+        excluded: Mask | None = None,
+        fatigue: Fatigue | None = None,
+    ) -> list[tuple[Point, hot_spots.HotSpot]]:
+        """Return separate hot spots, the worst first.
+
+        If `fatigue`, the model that gave `life`, is passed, each hot spot also gets `life_low`: its
+        life once the mesh error is allowed for.
+        """
+        count, nominal = whole_number("count", count, 1), self.nominal_stress(nominal_stress) or 1.0
+        found = hot_spots.find(
+            self.response, self.cloud, count, life, separation, nominal, self._check, excluded
+        )
+        if fatigue is not None and not fatigue.has_curve:  # ranked by the safety factor
+            for n, (point, spot) in enumerate(found):
+                found[n] = point, spot._replace(life=None)
+                vars(found[n][1]).update(vars(spot), safety_factor=spot.life)
+        elif fatigue is not None and self._check is not None:
+            mine = sorted(
+                (p.row, n) for n, (p, _) in enumerate(found) if p.rank == self.cloud.comm.rank
+            )
+            rows, numbers = np.array(mine, dtype=int).reshape(-1, 2).T
+            factors, errors = np.zeros(len(found)), np.array([s.mesh_error for _, s in found])
+            factors[numbers] = life_factors(self.response, rows, 1 + errors[numbers], fatigue)
+            for (_, spot), factor in zip(found, global_sum(self.cloud.comm, factors), strict=True):
+                spot.life_low = float(factor * (spot.life or 0))
+        return found
+
+    def nearest(self, position: Sequence[float]) -> Point:
+        """Find the point that a probe at a position reads."""
+        return probes.nearest(self.sites, position)
+
+    def history(self, point: Point) -> probes.History:
+        """Return a point's history at every step."""
+        return probes.history(self.response, self.cloud, point, self.load)
+
+    def drawn_history(self, point: Point) -> tuple[probes.History, int]:
+        """Return a point's last branches, sampled finely enough to plot.
+
+        The second value is the row at which the last period starts.
+        """
+        steps, first = probes.drawn_positions(load := self.response.load)
+        return probes.history(self.response, self.cloud, point, load, steps), first
+
+    def proportional_share(self, steps: Steps, limit: float) -> Floats:
+        """Return the share of points whose `xi_rel` is below a limit, at steps in rising order."""
+        counts: list[tuple[int, int]] = []
+        for snapshot in self.response.snapshots(checked_steps(self.response.load, steps)):
+            xi_rel = self.sites.split(self.response.read("xi_rel", snapshot))[0]
+            counts.append((int(np.sum(xi_rel < limit)), len(xi_rel)))
+        below, points = global_sum(self.cloud.comm, counts).T
+        return np.asarray(below / points)

@@ -1,0 +1,62 @@
+"""The life under a multiple of all loads, and the multiple that gives a wanted life."""
+
+import math
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from fenicsplas._core.aliases import Mask
+from fenicsplas._core.parallel import global_max
+from fenicsplas._core.progress import Progress
+from fenicsplas.errors import CollapseError, FenicsplasWarning, warn
+from fenicsplas.fatigue.life import total_without
+from fenicsplas.fatigue.long_sums import damage_sum
+from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.methods.response import Response
+from fenicsplas.post.points import Cloud
+from fenicsplas.post.sweep import sweep
+
+_LIFE_TOLERANCE, _LOAD_TOLERANCE = 0.005, 5e-4  # relative; meeting either ends the search
+_FIRST_SLOPE, _LARGEST_STEP, _TRIES = 6.0, math.log(4), 30
+
+
+def life_under(
+    response: Response, cloud: Cloud, settings: Fatigue, excluded: Mask | None, factor: float
+) -> float:
+    """Return the life by the same method under scaled loads; 0 if it collapses. Collective."""
+    scaled = response.under(response.load.scaled(factor))
+    with warnings.catch_warnings(action="ignore", category=FenicsplasWarning):
+        try:
+            summed = damage_sum(scaled, settings)
+            summed.shortest_only = True
+            sweep(scaled, [summed], Progress("", False))
+            damage = total_without(summed, cloud, excluded)
+        except CollapseError:
+            return 0.0
+    worst = global_max(cloud.comm, damage if excluded is None else damage[~excluded])
+    return float(settings.lives(np.array(worst)))
+
+
+def factor_for(life_at: Callable[[float], float], now: float, wanted: float) -> float | None:
+    """Return the factor at which a life falls to the wanted one, by secants in logarithms.
+
+    Args:
+        life_at: Gives the life at a factor.
+        now: The life at a factor of 1.
+        wanted: The design life.
+    """
+    x, slope, safe, unsafe = 0.0, _FIRST_SLOPE, -math.inf, math.inf
+    excess = math.log(now / wanted)
+    for _ in range(_TRIES):
+        safe, unsafe = (x, unsafe) if excess > 0 else (safe, x)
+        if abs(excess) < _LIFE_TOLERANCE or unsafe - safe < _LOAD_TOLERANCE:
+            return math.exp(x if abs(excess) < _LIFE_TOLERANCE else safe)
+        onward = x + float(np.clip(excess / slope, -_LARGEST_STEP, _LARGEST_STEP))
+        onward = onward if safe < onward < unsafe else (safe + unsafe) / 2
+        life = life_at(math.exp(onward))
+        found = math.log(life / wanted) if life else -math.inf
+        secant = (excess - found) / (onward - x)
+        x, excess, slope = onward, found, secant if 0.5 < secant < math.inf else _FIRST_SLOPE
+    warn(f"no factor on the loads gives the design life of {wanted:g}.")
+    return None
