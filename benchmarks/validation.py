@@ -23,7 +23,7 @@ from fenicsplas.methods.notch.proportional import PointwiseResponse
 from fenicsplas.methods.response import ElasticPoints
 from fenicsplas.plot import charts
 from fenicsplas.post.assessment import Assessment
-from fenicsplas.post.points import Cloud, Sites
+from fenicsplas.post.points import Cloud, EvaluationPoints
 
 DOCS = Path(__file__).parents[1] / "docs"
 PER_NEWTON = 35.15e-3  # MPa at the keyhole's notch root
@@ -48,7 +48,7 @@ def keyhole_life(folder: Path, name: str, forces: np.ndarray, model: str = "swt"
     curve = {"sigma_f": row["sigma_f_MPa"], "b": row["b"], "epsilon_f": row["eps_f"], "c": row["c"]}
     root = ElasticPoints(PER_NEWTON * np.eye(6)[:1], Materials.uniform(material, 1))
     response = PointwiseResponse(root, fp.Load(forces).repeat(2), "neuber", True)
-    assessment = Assessment(response, Sites(Cloud(ALONE, np.arange(1))), visible=False)
+    assessment = Assessment(response, EvaluationPoints(Cloud(ALONE, np.arange(1))), visible=False)
     return assessment.life(fp.Fatigue(model=model, **curve)).shortest
 
 

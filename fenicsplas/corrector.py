@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 
 from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.checks import positive_number
-from fenicsplas._core.parallel import global_max, together
+from fenicsplas._core.parallel import global_max, raise_on_all_ranks
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError, InputError, check_choice
 from fenicsplas.fatigue.life import Life
 from fenicsplas.fatigue.settings import Fatigue, check_fatigue
 from fenicsplas.fatigue.support.averaging import ball_average
-from fenicsplas.fem.adaptivity.channel_errors import Surveys
+from fenicsplas.fem.adaptivity.channel_errors import ChannelErrors
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial
 from fenicsplas.fem.output.fields import FieldWriter, SurfaceWriter, displacement_at
 from fenicsplas.fem.part import Part
@@ -136,8 +136,11 @@ class PlasticCorrector:
         points, sites, surveys = problem.at_points(
             path, shares, None if method in RULES else method
         )
-        self._survey, self._elastic = Surveys(surveys, points, path), problem.displacements(shares)
-        with together(self.mesh.comm):
+        self._survey, self._elastic = (
+            ChannelErrors(surveys, points, path),
+            problem.displacements(shares),
+        )
+        with raise_on_all_ranks(self.mesh.comm):
             for member, rows in points.materials.groups():
                 checked_stress(points.von_mises[rows], member.sigma_y, path)
 

@@ -132,7 +132,7 @@ def check_choice(kind: str, name: object, known: Iterable[str]) -> None:
 
 
 @contextmanager
-def about(subject: object) -> Iterator[None]:
+def error_context(subject: object) -> Iterator[None]:
     """Start the message of any `InputError` inside with a file's name or a key."""
     try:
         yield

@@ -80,12 +80,12 @@ def write_gallery() -> None:
                 sys.exit(done.stderr)
             (picture,) = Path(scratch).rglob("*.png")
             shutil.copy(picture, folder / f"{name}.png")
-        about = ast.get_docstring(ast.parse(code := script.read_text())).splitlines()[0]
+        summary = ast.get_docstring(ast.parse(code := script.read_text())).splitlines()[0]
         (folder / f"{name}.md").write_text(
-            f"# {title}\n\n{about}\n\n![Its {picture.stem}]({name}.png)\n\n"
+            f"# {title}\n\n{summary}\n\n![Its {picture.stem}]({name}.png)\n\n"
             f"```python\n{code}```\n\nIt prints:\n\n```text\n{done.stdout}```\n"
         )
-        text += f"\n## {title}\n\n[![{about}](gallery/{name}.png)](gallery/{name}.md)\n"
+        text += f"\n## {title}\n\n[![{summary}](gallery/{name}.png)](gallery/{name}.md)\n"
     index.write_text(text + contents((f"gallery/{name}" for _, name in demos), ":hidden:"))
 
 

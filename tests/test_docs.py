@@ -12,8 +12,7 @@ from helpers import ROOT, STEEL, blocks, python, summary_of
 
 import fenicsplas as fp
 from fenicsplas.app import cli
-from fenicsplas.app.case import case_file as case
-from fenicsplas.app.case import sections
+from fenicsplas.app.case import case_file, sections
 from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.learn.recipe import Recipe
 
@@ -131,7 +130,7 @@ def test_every_key_and_option_is_documented():
     ]
     keys = {key for table in tables for key in table.model_fields}
     assert {key for key in keys if not re.search(f"`{key}[` ]", page("case-file"))} == set()
-    assert {key for key in case.Case.model_fields if key not in page("case-file")} == set()
+    assert {key for key in case_file.Case.model_fields if key not in page("case-file")} == set()
     assert {key for key in Recipe.model_fields if f"`{key}`" not in page("learning")} == set()
     for name, command in typer.main.get_command(cli.app).commands.items():
         row = next(line for line in page("cli").splitlines() if line.startswith(f"| `{name}"))

@@ -53,7 +53,7 @@ def one_thread_per_rank() -> None:
 
 
 @contextmanager
-def together(comm: Comm) -> Iterator[None]:
+def raise_on_all_ranks(comm: Comm) -> Iterator[None]:
     """Run a rank-local block, then raise on every rank if it raised on any. Collective."""
     failure: Exception | None = None
     try:
@@ -75,7 +75,7 @@ def sendable(error: Exception | None) -> Exception | None:
 
 def on_root[T](comm: Comm, work: Callable[[], T]) -> T | None:
     """Return `work()` on rank 0 and None elsewhere; its error is raised on all. Collective."""
-    with together(comm):
+    with raise_on_all_ranks(comm):
         return work() if comm.rank == 0 else None
 
 

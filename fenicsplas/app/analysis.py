@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Mask
-from fenicsplas._core.parallel import from_root, global_max, global_min, on_root, together
+from fenicsplas._core.parallel import from_root, global_max, global_min, on_root, raise_on_all_ranks
 from fenicsplas.app import csv_files, report, summary
 from fenicsplas.app.disk_space import check_room
 from fenicsplas.app.job import Job
-from fenicsplas.errors import CollapseError, about
+from fenicsplas.errors import CollapseError, error_context
 from fenicsplas.fatigue.life import Life, check_settings
 from fenicsplas.fatigue.plausibility import warn_of_stress
 from fenicsplas.io.formats.xdmf.index import INCOMPLETE
@@ -59,10 +59,10 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
     """Run the remaining stages, publish the files, and return the summary. Collective."""
     case, assessment, added = job.case, subject.assessment, subject.added
     response, sites = assessment.response, assessment.sites
-    with about(job.path):
+    with error_context(job.path):
         if case.fatigue is not None:
             check_settings(case.fatigue, sites)
-        with about("output.probes"):
+        with error_context("output.probes"):
             probed = [assessment.nearest(position) for position in case.output.probes]
     check_room(job, subject.fields, sites, subject.facts["cells"])
     if case.fatigue is None:
@@ -72,7 +72,7 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
     if any(material.estimated for material in response.materials.members):
         found["notes"] = [*found["notes"], "K and n are estimates from the tensile strength."]
     if case.surrogate is not None:
-        with job.clock("surrogate"), about(job.path), about("surrogate"):
+        with job.clock("surrogate"), error_context(job.path), error_context("surrogate"):
             found["surrogate"] = _surrogate(job, response, added)
     with job.clock("output"):
         last, yielded, life, (inside, outside), damage = _write(job, subject, probed, found)
@@ -152,7 +152,7 @@ def _tabulate(
     output, assessment = job.case.output, subject.assessment
     nominal = assessment.nominal_stress(output.nominal_stress or subject.nominal_stress)
     fatigue = job.case.fatigue
-    with about(job.path), about("output"):
+    with error_context(job.path), error_context("output"):
         spots = assessment.hot_spots(
             output.hot_spots, life, output.separation, nominal, subject.excluded, fatigue
         )
@@ -185,7 +185,7 @@ def _surrogate(job: Job, response: Response, added: dict[str, Floats]) -> dict[s
     )
     inside = response.points.at(np.arange(response.points.inside_rows.stop))
     mean, std = np.empty((2, len(inside.materials)))
-    with together(job.comm):
+    with raise_on_all_ranks(job.comm):
         for model, (_, points) in zip(models, inside.materials.groups(), strict=True):
             predicted = model.predict(inside.von_mises[points], table.std)
             mean[points], std[points] = predicted if table.std else (predicted, 0)

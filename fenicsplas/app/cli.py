@@ -52,9 +52,9 @@ def _options(
 
 
 def _commands() -> Any:
-    from fenicsplas.app.commands import general as commands
+    from fenicsplas.app.commands import general
 
-    return commands
+    return general
 
 
 def _with_method(changes: list[str] | None, method: str | None) -> list[str]:
@@ -140,9 +140,9 @@ def correct(
 
 
 def _lives() -> Any:
-    from fenicsplas.app.commands import lives as life_commands
+    from fenicsplas.app.commands import lives
 
-    return life_commands
+    return lives
 
 
 @app.command()

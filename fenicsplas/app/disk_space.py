@@ -7,7 +7,7 @@ from fenicsplas._core.parallel import from_root, global_sum
 from fenicsplas.app.job import Job
 from fenicsplas.errors import InputError
 from fenicsplas.post.fields import describe
-from fenicsplas.post.points import Sites
+from fenicsplas.post.points import EvaluationPoints
 
 _COLUMNS = {"scalar": 1, "vector": 3, "tensor": 9}
 _PER_DATASET = 2500  # bytes of HDF5 and XML around each field of each step
@@ -16,7 +16,7 @@ _BYTES_PER_SECOND, _SECONDS_PER_DATASET = 1e8, 4e-3
 _NOTABLE = 1e9
 
 
-def check_room(job: Job, fields: Sequence[str], sites: Sites, cells: int) -> None:
+def check_room(job: Job, fields: Sequence[str], sites: EvaluationPoints, cells: int) -> None:
     """Estimate the size of the result files, and say it if it is large. Collective."""
     surface = 0 if sites.surface is None else len(sites.surface.keys)
     raw = len(sites.inside.keys) * (job.case.output.points or sites.surface is None)

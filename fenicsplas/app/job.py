@@ -15,7 +15,7 @@ from fenicsplas._core.parallel import from_root
 from fenicsplas.app import provenance
 from fenicsplas.app.case.case_file import Case, read_case
 from fenicsplas.app.stopwatch import Stopwatch
-from fenicsplas.errors import FenicsplasWarning, about, own_warnings
+from fenicsplas.errors import FenicsplasWarning, error_context, own_warnings
 from fenicsplas.io.staging import Staging, in_use, staged
 from fenicsplas.loading.history import LoadPath
 from fenicsplas.materials.material import Material
@@ -58,7 +58,7 @@ class Job:
         added = [field.name for field in TABLE if field.needs and case.sets(field.needs)]
         if case.surrogate:
             added += [f"{case.surrogate.quantity}_surrogate{end}" for end in ("", "_std")]
-        with about(self.path), about("output.fields"):
+        with error_context(self.path), error_context("output.fields"):
             return checked(case.output.fields, added, shape=shapes)
 
     def warnings(self) -> list[str]:
@@ -81,14 +81,14 @@ def start(
 
     def read() -> tuple[Case, LoadPath, Ints]:
         case = read_case(path, changes, with_deck)
-        with about(path):
+        with error_context(path):
             load = case.build_load()
             if case.fatigue is not None:
                 from fenicsplas.fatigue.damage import check_cyclic
 
-                with about("loads" if case.loads else "load"):
+                with error_context("loads" if case.loads else "load"):
                     check_cyclic(load, case.fatigue.once)
-            with about("output"):
+            with error_context("output"):
                 load.period(case.output.cycle)
                 return case, load, checked_steps(load, case.output.steps)
 

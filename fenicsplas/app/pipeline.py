@@ -12,7 +12,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.optional import require
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.app.job import Job, start
-from fenicsplas.errors import InputError, about
+from fenicsplas.errors import InputError, error_context
 from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.loading.boundary import channels_of, check_channels
 from fenicsplas.materials.material import Material
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from fenicsplas.app.analysis import Subject
     from fenicsplas.corrector import PlasticCorrector
-    from fenicsplas.fem.boundary_region import Place
+    from fenicsplas.fem.boundary_region import BoundaryRegion
     from fenicsplas.fem.elastic import ElasticSolution
     from fenicsplas.learn.neural import NeuralCorrector
 
@@ -97,7 +97,7 @@ def _optional_stages(job: Job) -> NeuralCorrector | None:
     require("torch")
     from fenicsplas.learn.neural import NeuralCorrector
 
-    with job.clock("neural"), about(job.path), about("neural"):
+    with job.clock("neural"), error_context(job.path), error_context("neural"):
         network = NeuralCorrector(job.case.neural.model)
         for material in _materials(job).values():
             network.check(material, job.load)
@@ -124,7 +124,7 @@ def _elastic(job: Job) -> ElasticSolution:
     job.clock.say("Meshing...")
     with job.clock("mesh"):
         part = create_part(geometry, job.comm, order=solver.degree, cache=solver.cache)
-    with about("output.exclude"):
+    with error_context("output.exclude"):
         for name in case.output.exclude:
             part.group(name)
     cells = part.mesh.topology.index_map(part.mesh.topology.dim).size_global
@@ -151,7 +151,7 @@ def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
     from fenicsplas.corrector import PlasticCorrector
 
     solver = job.case.solver
-    with about(job.path):
+    with error_context(job.path):
         elastic = _elastic(job)
         with job.clock("elastic"):
             resultants = elastic.resultants()
@@ -215,7 +215,7 @@ def _tiles(corrector: PlasticCorrector) -> Floats:
     return tiles[:, [0, 1, 3, 2]] if tiles.shape[1] == 4 else tiles
 
 
-def _marks(places: Sequence[Place]) -> list[tuple[str, Floats]]:
+def _marks(places: Sequence[BoundaryRegion]) -> list[tuple[str, Floats]]:
     """Name each support and load that has a place, with its nodes' positions. Collective."""
     found = []
     for place in [place for place in places if place.boundary.on is not None][:_MOST_MARKS]:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_array, positive_number
-from fenicsplas.errors import InputError, about
+from fenicsplas.errors import InputError, error_context
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.io.tables.table import Table
 
@@ -82,7 +82,7 @@ def tests_of(table: Table, strain: str | None, stress: str | None) -> tuple[Test
     found |= {key: [table.index(n)] for key, n in (("strain", strain), ("stress", stress)) if n}
     for key in ("strain", "stress", "cycles"):
         if len(found[key]) != 1:
-            with about(path):
+            with error_context(path):
                 raise InputError(
                     f"cannot tell which column is the {key}: {', '.join(table.labels)}."
                 )

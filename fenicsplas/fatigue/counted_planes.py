@@ -24,7 +24,7 @@ from fenicsplas.fatigue.models.planes import PlaneModel, plane_model
 from fenicsplas.fatigue.screening import Screened, in_pieces
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.loading.channels import reach_of
-from fenicsplas.loading.racetrack import gated, whitened
+from fenicsplas.loading.racetrack import racetrack_filter, whitened
 from fenicsplas.methods.response import Response, Sampler
 
 # How many of the largest excursions serve for the rough sum, for the grid search over planes, and
@@ -87,8 +87,10 @@ class CountedPlanes(Screened):
         low, high = 0.0, float(np.linalg.norm(np.ptp(path, axis=0)))
         for _ in range(10 * (len(path) > count)):
             middle = (low + high) / 2
-            low, high = (middle, high) if len(gated(path, middle)) >= count else (low, middle)
-        steps = np.append(0, gated(path, low))
+            low, high = (
+                (middle, high) if len(racetrack_filter(path, middle)) >= count else (low, middle)
+            )
+        steps = np.append(0, racetrack_filter(path, low))
         sample, whole = (
             self.response.sampler(self.positions[steps], rough=True),
             [0, len(steps), 1.0],
@@ -181,7 +183,7 @@ class CountedPlanes(Screened):
         exact = self._counted(rows[some], frames[some], model, None).max(axis=1)
         edges = np.clip(self.windows[:, :2] - [0, 1], 0, None).astype(int)
         for radius in _GATES if exact.all() else ():
-            steps = np.union1d(edges, gated(self._white, radius))
+            steps = np.union1d(edges, racetrack_filter(self._white, radius))
             kept = self._counted(rows[some], frames[some], model, steps).max(axis=1)
             if (kept >= (1 - _RIPPLES) * exact).all():
                 level, loss = np.log(kept), np.log(exact / kept)

@@ -9,7 +9,7 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError, warn
-from fenicsplas.fatigue import plausibility as slips
+from fenicsplas.fatigue import plausibility
 from fenicsplas.fatigue.counting import loops_by_point
 from fenicsplas.fatigue.critical_plane import plane_peaks, search_of
 from fenicsplas.fatigue.endurance import safety_factors
@@ -165,7 +165,7 @@ def lives_of(stress: Floats, strain: Floats, material: Material, settings: Fatig
         raise InputError('a life needs the constants of its curve, and an energy is "loop_area".')
     if np.abs(strain).max() > 0.5:
         raise InputError(f"the strain reaches {np.abs(strain).max():g}. Give it as a fraction.")
-    slips.warn_of_curve(settings, material)
+    plausibility.warn_of_curve(settings, material)
     whole = np.array([[0, stress.shape[1], 1.0]])
     period = Histories(stress, strain, Materials.uniform(material, len(stress)), whole)
     if settings.has_planes:

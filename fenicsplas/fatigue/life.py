@@ -16,7 +16,7 @@ from fenicsplas.fatigue.rainflow import rainflow
 from fenicsplas.fatigue.settings import NEEDS_WEIBULL, Fatigue, check_fatigue
 from fenicsplas.fatigue.support.averaging import ball_average
 from fenicsplas.loading.history import reversals
-from fenicsplas.post.points import Cloud, Point, Sites
+from fenicsplas.post.points import Cloud, EvaluationPoints, Point
 
 _SHAKEN_DOWN = 4e-4  # delta_p at the plastic strain amplitude of the technical elastic limit
 
@@ -151,7 +151,7 @@ class Life[Field]:
         return found
 
 
-def check_settings(settings: Fatigue, sites: Sites) -> None:
+def check_settings(settings: Fatigue, sites: EvaluationPoints) -> None:
     """Refuse settings that need a mesh or a surface, if the points have none."""
     check_fatigue(settings)
     if sites.inside.weights is None and (settings.critical_distance or settings.weibull_modulus):
@@ -172,7 +172,7 @@ def total_without(summed: DamageSum, cloud: Cloud, excluded: Mask | None) -> Flo
 
 
 def assess(
-    summed: DamageSum, sites: Sites, excluded: Mask | None = None
+    summed: DamageSum, sites: EvaluationPoints, excluded: Mask | None = None
 ) -> tuple[Life[Floats], Point]:
     """Turn a finished damage sum into lives, and find the critical point. Collective.
 
@@ -251,7 +251,7 @@ def _warn_of_model(
         warn_of_model(summed.settings, _state_at(summed, cloud, top).stress_range, 0)
 
 
-def _warn_if_unsettled(summed: DamageSum, sites: Sites, worst: Point) -> None:
+def _warn_if_unsettled(summed: DamageSum, sites: EvaluationPoints, worst: Point) -> None:
     response, settings, cloud = summed.response, summed.settings, sites.everywhere
     first_pass = len(response.load.cycle_ends) == 1 and not settings.once
     if first_pass and global_max(cloud.comm, response.may_yield()) > 0:
@@ -270,7 +270,7 @@ def _warn_if_unsettled(summed: DamageSum, sites: Sites, worst: Point) -> None:
             )
 
 
-def _averaged_damage(summed: DamageSum, sites: Sites, damage: Floats) -> Floats | None:
+def _averaged_damage(summed: DamageSum, sites: EvaluationPoints, damage: Floats) -> Floats | None:
     """Return the damage by the critical distance, or None if no distance is set."""
     settings, curve = summed.settings, summed.curve
     if settings.critical_distance is None and settings.taylor_length is None:
@@ -297,7 +297,9 @@ def _averaged_damage(summed: DamageSum, sites: Sites, damage: Floats) -> Floats 
     return curve.damage(size**power / E)
 
 
-def _characteristic_life(settings: Fatigue, sites: Sites, damage: Floats) -> float | None:
+def _characteristic_life(
+    settings: Fatigue, sites: EvaluationPoints, damage: Floats
+) -> float | None:
     """Return the weakest-link life at 63 % failure, from the volume and the free surface."""
     if settings.weibull_modulus is None:
         return None

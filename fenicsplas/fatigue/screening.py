@@ -16,7 +16,7 @@ from scipy.linalg import block_diag
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints, Singles
-from fenicsplas._core.parallel import global_max, together
+from fenicsplas._core.parallel import global_max, raise_on_all_ranks
 from fenicsplas.fatigue import histories
 from fenicsplas.fatigue.damage import DamageSum
 from fenicsplas.fatigue.endurance import safety_factors
@@ -77,7 +77,7 @@ class Screened(DamageSum):
         self.energy = self._energy()
         if not self.settings.has_curve:
             return self._damage
-        with together(comm):
+        with raise_on_all_ranks(comm):
             self._damage[:] = self._rough[:] = self._roughly()
             ranked = np.argsort(-self._rough, kind="stable")[: np.count_nonzero(self._rough)]
             others = (
@@ -98,7 +98,7 @@ class Screened(DamageSum):
             rows = np.flatnonzero(~self.close & (doubt * self._rough >= least))
             if global_max(comm, len(rows)) == 0:
                 break
-            with together(comm):
+            with raise_on_all_ranks(comm):
                 self._sharpen(rows)
         return self._damage
 

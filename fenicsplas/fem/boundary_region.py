@@ -8,18 +8,18 @@ import ufl
 from dolfinx import fem, la, mesh
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
-from fenicsplas._core.parallel import bounding_box, global_max, global_sum, together
+from fenicsplas._core.parallel import bounding_box, global_max, global_sum, raise_on_all_ranks
 from fenicsplas.errors import InputError, warn
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.quadrature import Ufl
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.loading.boundary import AXES, Boundary, Marker
 
 
-class Place:
+class BoundaryRegion:
     """The entities and nodes that one `Boundary` acts on. Every method is collective."""
 
-    def __init__(self, part: Part, body: Body, boundary: Boundary) -> None:
+    def __init__(self, part: Part, body: DisplacementSpace, boundary: Boundary) -> None:
         boundary.check_dimension(body.dim)
         self.body, self.boundary = body, boundary
         self._groups = [part.group(name) for name in boundary.group_names]
@@ -38,7 +38,9 @@ class Place:
     @cached_property
     def _marker(self) -> Marker:
         marker = self.boundary.marker(*self._box)
-        with together(self.body.comm):  # a user's function must not fail inside a collective call
+        with raise_on_all_ranks(
+            self.body.comm
+        ):  # a user's function must not fail inside a collective call
             marker(self.body.node_coordinates.T)
         return marker
 

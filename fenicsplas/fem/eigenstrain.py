@@ -11,15 +11,15 @@ from dolfinx import fem
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.checks import finite_array
-from fenicsplas._core.parallel import together
-from fenicsplas.errors import InputError, about
+from fenicsplas._core.parallel import raise_on_all_ranks
+from fenicsplas.errors import InputError, error_context
 from fenicsplas.fem import kinematics
-from fenicsplas.fem.boundary_region import Place
+from fenicsplas.fem.boundary_region import BoundaryRegion
 from fenicsplas.fem.point_set import PointSet
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.surface.points import SurfacePoints
 from fenicsplas.loading.quantities import FieldFile
-from fenicsplas.materials import plane_stress as prescribed
+from fenicsplas.materials import plane_stress
 from fenicsplas.materials.assignment import Materials
 
 type Eigenstrain = Callable[[PointSet], Floats]
@@ -30,19 +30,19 @@ type _Field = Callable[[Floats], Floats]
 _FROM_VOIGT = [0, 1, 2, 4, 5, 3]  # from xx, yy, zz, xy, yz, xz to our order, which ends yz, xz, xy
 
 
-def materials_at(body: Body, points: PointSet) -> Materials:
+def materials_at(body: DisplacementSpace, points: PointSet) -> Materials:
     """Return the material of each point, which is that of its cell."""
     return body.materials.at(points.places()[0] * body.quadrature.per_cell)
 
 
-def eigenstrain_of(places: Sequence[Place]) -> Eigenstrain | None:
+def eigenstrain_of(places: Sequence[BoundaryRegion]) -> Eigenstrain | None:
     """Add up the temperatures and initial stresses at some places, if any. Collective."""
     parts = []
     for place in places:
         for key in ("temperature", "initial_stress"):
             if (given := getattr(place.boundary, key)) is not None:
                 cells = place.cells(key)
-                with together(place.body.comm), about(key):
+                with raise_on_all_ranks(place.body.comm), error_context(key):
                     field = _field(given, key != "temperature", place.body.dim)
                 parts.append(partial(_strain, place.body, key, field, cells))
     return (lambda points: np.sum([part(points) for part in parts], axis=0)) if parts else None
@@ -69,10 +69,12 @@ def _field(given: Any, tensor: bool, dim: int) -> _Field:
     return at
 
 
-def _strain(body: Body, key: str, field: _Field, cells: Mask, points: PointSet) -> Floats:
+def _strain(
+    body: DisplacementSpace, key: str, field: _Field, cells: Mask, points: PointSet
+) -> Floats:
     rows, found = np.flatnonzero(cells[points.places()[0]]), np.zeros((points.size, 6))
     materials = materials_at(body, points).at(rows)
-    with together(body.comm), about(key):
+    with raise_on_all_ranks(body.comm), error_context(key):
         values = field(points.coordinates[rows])
         if key == "temperature":
             alpha = materials.constant("alpha").astype(float)
@@ -85,12 +87,12 @@ def _strain(body: Body, key: str, field: _Field, cells: Mask, points: PointSet) 
     return found
 
 
-def _check_plane(body: Body, strain: Floats) -> None:
+def _check_plane(body: DisplacementSpace, strain: Floats) -> None:
     if body.dim == 2 and strain[:, 3:5].any():
         raise InputError("the mesh is 2D, so the components xz and yz must be zero.")
 
 
-def users_eigenstrain(body: Body, given: Any) -> Eigenstrain:
+def users_eigenstrain(body: DisplacementSpace, given: Any) -> Eigenstrain:
     """Take a number, a Function or a UFL expression. A scalar acts in all three directions."""
     if not isinstance(given, ufl.core.expr.Expr):
         given = fem.Constant(body.mesh, finite_array("eigenstrain", given))
@@ -109,7 +111,7 @@ def users_eigenstrain(body: Body, given: Any) -> Eigenstrain:
             values = by_cell[np.arange(points.size) // points.per_group, points.places()[1]]
         else:
             values = rule.evaluate(given) if inside is None else inside
-        with together(body.comm):
+        with raise_on_all_ranks(body.comm):
             values = finite_array("eigenstrain", values).reshape(points.size, *given.ufl_shape)
             if values.ndim == 1:
                 return np.outer(values, tensors.IDENTITY)
@@ -121,15 +123,17 @@ def users_eigenstrain(body: Body, given: Any) -> Eigenstrain:
     return at
 
 
-def restrained_stress(body: Body, materials: Materials, eigenstrain: Floats) -> Floats:
+def restrained_stress(body: DisplacementSpace, materials: Materials, eigenstrain: Floats) -> Floats:
     """Return Hooke's stress of an eigenstrain, to subtract from that of the displacement."""
     stress = materials.stress(eigenstrain)
     if body.model != "plane_stress":
         return stress
-    return prescribed.released(stress, materials, prescribed.directions(0 * stress[:, :3], True))
+    return plane_stress.released(
+        stress, materials, plane_stress.directions(0 * stress[:, :3], True)
+    )
 
 
-def equivalent_forces(body: Body, eigenstrain: Eigenstrain) -> Floats:
+def equivalent_forces(body: DisplacementSpace, eigenstrain: Eigenstrain) -> Floats:
     """Return the nodal forces equivalent to an eigenstrain, at the owned dofs. Collective."""
     rule = body.quadrature
     stress = restrained_stress(body, body.materials, eigenstrain(rule))

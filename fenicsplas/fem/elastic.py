@@ -11,13 +11,13 @@ from dolfinx.mesh import MeshTags
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.cache import Cache, fingerprint
 from fenicsplas.errors import warn
-from fenicsplas.fem.boundary_region import Place
+from fenicsplas.fem.boundary_region import BoundaryRegion
 from fenicsplas.fem.eigenstrain import Eigenstrain, eigenstrain_of, equivalent_forces
 from fenicsplas.fem.loads import Loads, loads_of
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.reactions import Resultant, reactions
 from fenicsplas.fem.solvers.stiffness import PetscOptions, Stiffness
-from fenicsplas.fem.space import Body, MaterialChoice
+from fenicsplas.fem.space import DisplacementSpace, MaterialChoice
 from fenicsplas.fem.supports import supports
 from fenicsplas.loading.boundary import Boundary, channels_of
 from fenicsplas.materials.material import Material
@@ -66,7 +66,7 @@ class ElasticSolution:
     nominal_stress: float | None = None
     refinements: int = 0
     records: dict[str | None, Solved] = field(default_factory=dict, repr=False)
-    places: Sequence[Place] = field(default=(), repr=False)
+    places: Sequence[BoundaryRegion] = field(default=(), repr=False)
     singular_at: Floats = field(default_factory=lambda: np.empty((0, 3)), repr=False)
 
     def solved(self, channel: str | None) -> Solved | None:
@@ -104,10 +104,10 @@ def solve_on(
 ) -> ElasticSolution:
     """Solve without refining the mesh. The arguments are those of `solve_elastic`. Collective."""
     space = fem.functionspace(part.mesh, ("Lagrange", degree, (part.mesh.topology.dim,)))
-    body = Body(space, *by_tag(part, material, cell_tags), model)
+    body = DisplacementSpace(space, *by_tag(part, material, cell_tags), model)
     if part.model not in (None, model):
         warn(f"the file's elements are for {part.model}, and the model is {model}.")
-    places = [Place(part, body, boundary) for boundary in boundaries]
+    places = [BoundaryRegion(part, body, boundary) for boundary in boundaries]
     names: Sequence[str | None] = [*channels_of(boundaries)] or [None]
     bcs = {name: supports(places, name) for name in names}
     loads = {name: _loads(body, places, name) for name in bcs}
@@ -125,7 +125,7 @@ def solve_on(
 
 
 def _loads(
-    body: Body, places: list[Place], channel: str | None
+    body: DisplacementSpace, places: list[BoundaryRegion], channel: str | None
 ) -> tuple[Loads, Eigenstrain | None]:
     own = [place for place in places if place.boundary.channel == channel]
     loads, eigenstrain = loads_of(body, own), eigenstrain_of(own)

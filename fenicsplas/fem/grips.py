@@ -6,7 +6,7 @@ from mpi4py import MPI
 
 from fenicsplas._core import tensors
 from fenicsplas._core.parallel import global_max, global_sum
-from fenicsplas.fem.boundary_region import Place
+from fenicsplas.fem.boundary_region import BoundaryRegion
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, Solved
 from fenicsplas.fem.loads import loads_of
 from fenicsplas.fem.meshes import create_part
@@ -96,7 +96,7 @@ def pull(
     else:
         overload = global_max(body.comm, tensors.von_mises(stress) / sigma_y)
     unit.u.x.array[:] /= overload
-    places = [Place(part, body, boundary) for boundary in grips(1 / overload)]
+    places = [BoundaryRegion(part, body, boundary) for boundary in grips(1 / overload)]
     record = Solved(unit.u.x.array.copy(), loads_of(body, places), stress=stress / overload)
     scaled = {"bcs": supports(places, None), "records": {None: record}, "places": places}
     return replace(unit, nominal_stress=nominal / overload, **scaled)  # type: ignore[arg-type]

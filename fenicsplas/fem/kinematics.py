@@ -12,7 +12,7 @@ from dolfinx import la
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.jit import inline, kernel
 from fenicsplas.fem.point_set import PointSet
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 
 _ROOT_HALF = math.sqrt(0.5)
 
@@ -42,7 +42,7 @@ class Kinematics(NamedTuple):
     weights: Floats
 
 
-def kinematics_of(body: Body, *sets: PointSet) -> Kinematics:
+def kinematics_of(body: DisplacementSpace, *sets: PointSet) -> Kinematics:
     """Tabulate the shape functions and the geometry at some point sets of a body. Collective."""
     rule, pad = body.quadrature, (0, 3 - body.dim)
     element = body.space.element.basix_element
@@ -122,7 +122,7 @@ def _spread(
         out[mesh.nodes[cell, n], i] += w * (value * N[0] + a * N[1] + b * N[2] + c * N[3])
 
 
-def forces(body: Body, mesh: Kinematics, points: Ints, stress: Floats) -> Floats:
+def forces(body: DisplacementSpace, mesh: Kinematics, points: Ints, stress: Floats) -> Floats:
     """Return the nodal forces of Mandel stresses at some points, at the owned dofs. Collective."""
     vector = la.vector(body.space.dofmap.index_map, body.dim)
     _add_forces(mesh, points, stress, vector.array.reshape(-1, body.dim))

@@ -10,10 +10,10 @@ from dolfinx import fem
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import InputError
-from fenicsplas.fem.boundary_region import Place
+from fenicsplas.fem.boundary_region import BoundaryRegion
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.reactions import Resultant, resultant, totals
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.surface.points import SurfacePoints
 from fenicsplas.loading.boundary import NodalForces
 
@@ -67,7 +67,7 @@ class Loads(NamedTuple):
         return total
 
 
-def loads_of(body: Body, places: Sequence[Place]) -> Loads:
+def loads_of(body: DisplacementSpace, places: Sequence[BoundaryRegion]) -> Loads:
     """Add up the loads at some places. Collective."""
     point_loaded = np.zeros(len(body.node_coordinates), dtype=bool)
     loads = Loads(np.zeros(body.owned_nodes * body.dim), [], point_loaded, [])
@@ -85,7 +85,7 @@ def loads_of(body: Body, places: Sequence[Place]) -> Loads:
     return loads
 
 
-def _applied(place: Place) -> Iterator[Applied]:
+def _applied(place: BoundaryRegion) -> Iterator[Applied]:
     boundary, dim = place.boundary, place.body.dim
     if isinstance(boundary, NodalForces):
         (nodes, rows), forces = (
@@ -113,7 +113,7 @@ def _applied(place: Place) -> Iterator[Applied]:
             yield _centrifugal(place)
 
 
-def _uniform(place: Place, key: str, dims: list[int]) -> Applied:
+def _uniform(place: BoundaryRegion, key: str, dims: list[int]) -> Applied:
     body, ((dim, entities), shares) = place.body, place.shares(dims, key)
     density = np.append(getattr(place.boundary, key)[: body.dim], 0.0)[:3]
     density /= global_sum(body.comm, shares.sum()) if key == "force" else 1
@@ -121,20 +121,20 @@ def _uniform(place: Place, key: str, dims: list[int]) -> Applied:
     return Applied(key, forces, dim, entities, shares, lambda x, n: density + 0 * n)
 
 
-def _pressure(place: Place, facets: Ints, shares: Floats) -> tuple[Floats, Traction]:
+def _pressure(place: BoundaryRegion, facets: Ints, shares: Floats) -> tuple[Floats, Traction]:
     body, pressure = place.body, place.boundary.pressure or 0.0
     forces = -pressure * place.integrate(ufl.FacetNormal(body.mesh), body.dim - 1, facets)
     return forces, lambda x, n: -pressure * n
 
 
-def _linear(body: Body, matrix: Floats, origin: Floats) -> Ufl:
+def _linear(body: DisplacementSpace, matrix: Floats, origin: Floats) -> Ufl:
     """Return the linear vector field `matrix @ (x - origin)` as a UFL expression."""
     mesh, dim = body.mesh, body.dim
     arm = ufl.SpatialCoordinate(mesh) - fem.Constant(mesh, np.array(origin[:dim]))
     return ufl.dot(fem.Constant(mesh, matrix[:dim, :dim].copy()), arm)
 
 
-def _moment(place: Place, facets: Ints, shares: Floats) -> tuple[Floats, Traction]:
+def _moment(place: BoundaryRegion, facets: Ints, shares: Floats) -> tuple[Floats, Traction]:
     """Apply a moment as the traction w x (x - centroid), as in a bent beam or a twisted shaft."""
     body, centre = place.body, place.centroid(shares)
     axes = np.eye(3)[2 * (3 - body.dim) :]
@@ -145,7 +145,7 @@ def _moment(place: Place, facets: Ints, shares: Floats) -> tuple[Floats, Tractio
     return np.tensordot(w, unit, 1), lambda x, n: np.cross(w @ axes, x - centre)
 
 
-def _bearing(place: Place, facets: Ints, shares: Floats) -> tuple[Floats, Traction]:
+def _bearing(place: BoundaryRegion, facets: Ints, shares: Floats) -> tuple[Floats, Traction]:
     """Apply a bearing load as a cosine-distributed pressure on the faces that oppose it."""
     body, wanted = place.body, np.append(place.boundary.bearing or [], 0.0)[:3]
     normal, push = ufl.FacetNormal(body.mesh), fem.Constant(body.mesh, wanted[: body.dim].copy())
@@ -164,7 +164,7 @@ def _bearing(place: Place, facets: Ints, shares: Floats) -> tuple[Floats, Tracti
     return forces, lambda x, n: scale * np.minimum(n @ wanted, 0)[:, None] * n + rest
 
 
-def _centrifugal(place: Place) -> Applied:
+def _centrifugal(place: BoundaryRegion) -> Applied:
     body, boundary, rotation = place.body, place.boundary, place.boundary.rotation
     assert rotation is not None
     axis, rule = rotation.direction, body.quadrature

@@ -8,10 +8,10 @@ from mpi4py import MPI
 
 from fenicsplas._core.cache import Cache, fingerprint
 from fenicsplas._core.optional import require
-from fenicsplas._core.parallel import bounding_box, on_root, together
-from fenicsplas.errors import InputError, about, own_warnings, warn
+from fenicsplas._core.parallel import bounding_box, on_root, raise_on_all_ranks
+from fenicsplas.errors import InputError, error_context, own_warnings, warn
 from fenicsplas.fem.part import Origin, Part, distribute, join_shares
-from fenicsplas.io.formats.xdmf import mesh as xdmf
+from fenicsplas.io.formats.xdmf import mesh
 from fenicsplas.io.formats.xdmf.reader import read_grids
 from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.io.text import check_file
@@ -107,17 +107,17 @@ def arrays_of(origin: Origin, sizes: SizeMap | None = None) -> MeshArrays:
 
 def _read_in_shares(source: PartFile, comm: MPI.Comm, order: int | None) -> Part | None:
     """Let every rank read its share, or return None if rank 0 is to read it all."""
-    with together(comm), about(source.file):
+    with raise_on_all_ranks(comm), error_context(source.file):
         source.check()
         grids = read_grids(source.file, source.mesh)
-        kind = KINDS[grids[0].kind] if xdmf.can_be_shared(grids) else None
+        kind = KINDS[grids[0].kind] if mesh.can_be_shared(grids) else None
         if kind is None or (order or 2) < kind.order:
             return None
         cells = grids[0].topology.shape[0]
         if cells < SHARED_FROM:
             return None
         check_cells(cells, kind.dim, order or kind.order, "holds", "Use a coarser mesh")
-        points, blocks = xdmf.read_share(grids, comm.rank, comm.size)
+        points, blocks = mesh.read_share(grids, comm.rank, comm.size)
         if not np.isfinite(points).all() or points.shape[1] < kind.dim:
             raise InputError("has a node whose coordinates are missing, or not finite numbers.")
     lower, upper = bounding_box(comm, points)

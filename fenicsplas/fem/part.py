@@ -12,7 +12,7 @@ from dolfinx.io.utils import cell_perm_vtk
 from mpi4py import MPI
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas._core.parallel import together
+from fenicsplas._core.parallel import raise_on_all_ranks
 from fenicsplas.errors import InputError, unknown
 from fenicsplas.io.formats.meshio import MAX_TAGS
 from fenicsplas.mesh import partition
@@ -129,7 +129,7 @@ class Part:
         chosen = [self.group(name).get(dim) for name in names]
         cells = self.mesh.topology.index_map(dim)
         values = np.full(cells.size_local + cells.num_ghosts, -1, dtype=np.int32)
-        with together(self.mesh.comm):
+        with raise_on_all_ranks(self.mesh.comm):
             for number, (name, members) in enumerate(zip(names, chosen, strict=True)):
                 if members is None:
                     raise unknown("volume group", name, volumes)

@@ -12,7 +12,7 @@ from dolfinx.io.utils import cell_perm_vtk
 from dolfinx.mesh import Mesh
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas._core.parallel import together
+from fenicsplas._core.parallel import raise_on_all_ranks
 from fenicsplas.errors import InputError
 from fenicsplas.fem.point_set import PointSet
 from fenicsplas.mesh.cells import KINDS, CellView
@@ -79,7 +79,7 @@ class Quadrature(PointSet):
         # Either orientation will do, but not both in one cell.
         signed = geometry[:, 3].reshape(self.cells, self.per_cell)
         tangled = np.flatnonzero(~((signed > 0).all(axis=1) | (signed < 0).all(axis=1)))
-        with together(self.comm):
+        with raise_on_all_ranks(self.comm):
             if tangled.size:
                 number = self.cell_numbers()[tangled[0]]
                 centre = geometry[self.points_of(tangled[:1]), :3].mean(axis=0)

@@ -7,8 +7,8 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import global_sum
-from fenicsplas.fem.boundary_region import Place
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.boundary_region import BoundaryRegion
+from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.supports import held_axes
 
 
@@ -39,7 +39,7 @@ class Resultant(NamedTuple):
     moment: list[float]
 
 
-def totals(body: Body, forces: Floats, centre: Floats) -> Floats:
+def totals(body: DisplacementSpace, forces: Floats, centre: Floats) -> Floats:
     """Return the sum of forces on the owned nodes, and their moment about a point. Collective."""
     forces = np.pad(forces, ((0, 0), (0, 3 - body.dim)))
     moments = np.cross(body.node_coordinates[: len(forces)] - centre, forces)
@@ -47,7 +47,7 @@ def totals(body: Body, forces: Floats, centre: Floats) -> Floats:
 
 
 def resultant(
-    place: Place, kind: str, forces: Floats, centre: Floats, area: float | None = None
+    place: BoundaryRegion, kind: str, forces: Floats, centre: Floats, area: float | None = None
 ) -> Resultant:
     """Sum some nodal forces. Collective."""
     (force, moment), boundary = totals(place.body, forces, centre), place.boundary
@@ -57,7 +57,9 @@ def resultant(
     return Resultant(boundary.label, kind, boundary.channel, area, *lists)
 
 
-def reactions(places: Sequence[Place], unbalanced: Floats, channel: str | None) -> list[Resultant]:
+def reactions(
+    places: Sequence[BoundaryRegion], unbalanced: Floats, channel: str | None
+) -> list[Resultant]:
     """Return each support's reaction, given the internal less the applied forces. Collective.
 
     A dof that two supports hold counts for the later one.

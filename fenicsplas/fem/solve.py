@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dolfinx.mesh import Mesh, MeshTags
 
 from fenicsplas.errors import InputError
-from fenicsplas.fem.adaptivity.error_estimator import Survey
+from fenicsplas.fem.adaptivity.error_estimator import ErrorEstimator
 from fenicsplas.fem.adaptivity.refinement import refined
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, solve_on
 from fenicsplas.fem.part import Part
@@ -75,7 +75,7 @@ def solve_elastic(
     def solve(part: Part) -> ElasticSolution:
         return solve_on(part, material, boundaries, degree, model, cell_tags, petsc_options, cache)
 
-    def surveys_of(elastic: ElasticSolution) -> dict[str | None, Survey]:
+    def surveys_of(elastic: ElasticSolution) -> dict[str | None, ErrorEstimator]:
         return Problem(elastic, material).surveys()
 
     if tolerance is None:

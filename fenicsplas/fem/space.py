@@ -10,7 +10,7 @@ from dolfinx import default_scalar_type, fem, la
 from dolfinx.mesh import MeshTags
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas._core.parallel import global_min, together
+from fenicsplas._core.parallel import global_min, raise_on_all_ranks
 from fenicsplas.errors import InputError, check_choice
 from fenicsplas.fem.quadrature import Quadrature, Ufl
 from fenicsplas.materials.assignment import Materials
@@ -21,7 +21,7 @@ type MaterialChoice = Material | Mapping[int, Material]
 MODELS_2D = ("plane_strain", "plane_stress", "axisymmetric")
 
 
-class Body:
+class DisplacementSpace:
     """The discretised solid that every solver works on. Collective.
 
     Args:
@@ -48,7 +48,7 @@ class Body:
 
     def assign(self, material: MaterialChoice, cell_tags: MeshTags | None) -> Materials:
         """Return the material of each quadrature point. Collective."""
-        with together(self.comm):
+        with raise_on_all_ranks(self.comm):
             members, of_cell = _assign(material, cell_tags, self.quadrature.cells)
         return Materials(members, of_cell.repeat(self.quadrature.per_cell))
 

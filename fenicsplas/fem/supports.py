@@ -6,15 +6,15 @@ import numpy as np
 from dolfinx import fem
 
 from fenicsplas._core.aliases import Floats, Mask
-from fenicsplas._core.parallel import global_max, together
+from fenicsplas._core.parallel import global_max, raise_on_all_ranks
 from fenicsplas.errors import InputError, warn
-from fenicsplas.fem.boundary_region import Place
+from fenicsplas.fem.boundary_region import BoundaryRegion
 from fenicsplas.fem.part import Part
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.loading.boundary import COMPONENTS, Boundary
 
 
-def supports(places: Sequence[Place], channel: str | None) -> list[fem.DirichletBC]:
+def supports(places: Sequence[BoundaryRegion], channel: str | None) -> list[fem.DirichletBC]:
     """Return the Dirichlet conditions of one channel. Collective.
 
     Dofs that only other channels prescribe are held at zero. Where two supports of this channel
@@ -40,23 +40,23 @@ def supports(places: Sequence[Place], channel: str | None) -> list[fem.Dirichlet
     return bcs
 
 
-def held_axes(place: Place) -> list[int]:
+def held_axes(place: BoundaryRegion) -> list[int]:
     """Return the components that a support prescribes."""
     boundary, axes = place.boundary, range(place.body.dim)
     whole = boundary.displacement is not None or boundary.turns
     return [axis for axis in axes if whole or getattr(boundary, COMPONENTS[axis]) is not None]
 
 
-def _component(place: Place, axis: int, value: float) -> fem.DirichletBC:
+def _component(place: BoundaryRegion, axis: int, value: float) -> fem.DirichletBC:
     body = place.body
     return fem.dirichletbc(np.float64(value), body.dim * place.nodes + axis, body.space.sub(axis))
 
 
-def _at_zero(place: Place) -> list[fem.DirichletBC]:
+def _at_zero(place: BoundaryRegion) -> list[fem.DirichletBC]:
     return [_component(place, axis, 0) for axis in held_axes(place)]
 
 
-def _dirichlet(place: Place) -> list[fem.DirichletBC]:
+def _dirichlet(place: BoundaryRegion) -> list[fem.DirichletBC]:
     boundary, body = place.boundary, place.body
     if boundary.rotation is not None and boundary.rotation.angle is not None:
         if body.model == "axisymmetric":
@@ -68,7 +68,7 @@ def _dirichlet(place: Place) -> list[fem.DirichletBC]:
         return [fem.dirichletbc(function, place.nodes)]
     if callable(boundary.displacement):
         function = fem.Function(body.space)
-        with together(body.comm):
+        with raise_on_all_ranks(body.comm):
             function.interpolate(boundary.displacement)
         return [fem.dirichletbc(function, place.nodes)]
     if boundary.displacement is not None:
@@ -77,8 +77,8 @@ def _dirichlet(place: Place) -> list[fem.DirichletBC]:
     return [_component(place, i, getattr(boundary, COMPONENTS[i])) for i in held_axes(place)]
 
 
-def nodes_of(part: Part, body: Body, groups: Sequence[str]) -> Mask:
+def nodes_of(part: Part, body: DisplacementSpace, groups: Sequence[str]) -> Mask:
     """Tell which nodes, ghosts included, a support on some groups would hold. Collective."""
     on = [groups] if isinstance(groups, str) else list(groups)
-    nodes = Place(part, body, Boundary(on=on, ux=0)).nodes
+    nodes = BoundaryRegion(part, body, Boundary(on=on, ux=0)).nodes
     return np.isin(np.arange(len(body.node_coordinates)), nodes)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from fenicsplas._core.spec import FilePath, Number, Positive, PositiveCount
-from fenicsplas.errors import InputError, about
+from fenicsplas.errors import InputError, error_context
 from fenicsplas.io.formats import solver_decks
 from fenicsplas.io.formats.abaqus.mesh import read_inp
 from fenicsplas.io.formats.exodus import read_exodus
@@ -87,7 +87,7 @@ class PartFile(Accuracy):
         """Return the files that the mesh depends on, or None for a mesh, which is not cached."""
         if self.suffix in MESH_READERS:
             return None
-        with about(self.file):
+        with error_context(self.file):
             return scripts_and_shapes(self.file) if self.suffix == ".geo" else [self.file]
 
     def _read(self) -> MeshArrays:
@@ -98,7 +98,7 @@ class PartFile(Accuracy):
         self.check()
         if recipe.sizes is not None:
             recipe = recipe._replace(sizes=recipe.sizes.scaled(1 / self.scale))
-        with about(self.file):
+        with error_context(self.file):
             if self.suffix in MESH_READERS:
                 arrays = self._read()
                 degree = order or arrays.order

@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.optional import require
-from fenicsplas._core.parallel import from_root, on_root, together
+from fenicsplas._core.parallel import from_root, on_root, raise_on_all_ranks
 from fenicsplas._core.progress import Progress
 from fenicsplas.corrector import PlasticCorrector
 from fenicsplas.errors import FenicsplasWarning, InputError
@@ -44,7 +44,7 @@ def generate(
     )
     rounds = [missing[start : start + comm.size] for start in range(0, len(missing), comm.size)]
     for batch in Progress("data set", comm.rank == 0).over(rounds):
-        with together(comm):
+        with raise_on_all_ranks(comm):
             for seed in batch[comm.rank : comm.rank + 1]:
                 seeded = specimen.model_copy(update={"seed": seed})
                 elastic = solve_specimen(seeded, setting.material, MPI.COMM_SELF, degree=degree)

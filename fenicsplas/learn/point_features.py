@@ -12,7 +12,7 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
 from fenicsplas.corrector import PlasticCorrector
 from fenicsplas.fem import kinematics
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.learn.setting import Setting
 
 _SWEEPS = 8
@@ -35,7 +35,7 @@ def point_features(corrector: PlasticCorrector, setting: Setting) -> Floats:
     return np.column_stack([np.arcsinh(ratios / (excess[:, None] + 0.02)), 3 * np.transpose(state)])
 
 
-def _relaxed(body: Body, relaxation: Floats, direction: Floats) -> list[Floats]:
+def _relaxed(body: DisplacementSpace, relaxation: Floats, direction: Floats) -> list[Floats]:
     """Return the change of the von Mises stress over each pair of sweeps."""
     diagonal = body.stiffness_diagonal()
     mesh, every = kinematics.kinematics_of(body, body.quadrature), np.arange(len(relaxation))

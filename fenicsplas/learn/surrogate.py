@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_array, positive_number, whole_number
 from fenicsplas._core.optional import require
-from fenicsplas._core.parallel import together
+from fenicsplas._core.parallel import raise_on_all_ranks
 from fenicsplas.errors import InputError, check_choice, warn
 from fenicsplas.loading.load import Load, check_load
 from fenicsplas.materials.material import Material, law_of
@@ -198,7 +198,7 @@ class GaussianSurrogate:
         if not hasattr(von_mises, "function_space"):
             pair = self._predict(von_mises, return_std)
             return pair if return_std else pair[0]
-        with together(von_mises.function_space.mesh.comm):
+        with raise_on_all_ranks(von_mises.function_space.mesh.comm):
             pair = self._predict(von_mises.x.array, return_std)
         mean, std = von_mises.copy(), von_mises.copy()
         mean.name = f"{self._quantity if isinstance(self._quantity, str) else 'quantity'}_surrogate"

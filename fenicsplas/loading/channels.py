@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.errors import InputError, about
+from fenicsplas.errors import InputError, error_context
 from fenicsplas.loading.history import LoadPath, reversals
 from fenicsplas.loading.load import MAX_SAMPLES, Load, check_load
 
@@ -70,7 +70,7 @@ def path_of(load: Load | Mapping[str, Load] | LoadPath) -> LoadPath:
     if not load or not all(isinstance(name, str) for name in load):
         raise InputError("give a Load, or one for each channel's name.")
     for name, one in load.items():
-        with about(f"the channel {name!r}"):
+        with error_context(f"the channel {name!r}"):
             check_load(one)
     varying = {name: one for name, one in load.items() if one.kind != "constant"}
     times, ends, values = _merged(varying) if varying else (np.zeros(1), np.zeros(1, int), {})

@@ -9,7 +9,7 @@ from fenicsplas.loading.channels import reach_of
 from fenicsplas.loading.history import PRELOADED, VIRGIN, LoadPath
 
 
-class Route:
+class LoadIncrements:
     """A path, cut into branches at its turning points, and each branch into equal increments.
 
     Lengths are measured with each channel scaled to its own peak. A hold has no length, but keeps

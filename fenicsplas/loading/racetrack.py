@@ -6,7 +6,7 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.jit import kernel
 from fenicsplas.loading.channels import reach_of
 from fenicsplas.loading.history import PRELOADED, VIRGIN, LoadPath
-from fenicsplas.loading.increments import Route
+from fenicsplas.loading.increments import LoadIncrements
 
 LONG_PERIOD, LONG_HISTORY = 100, 2000
 """The turning points, in the last period or in all, from which a history takes shortcuts."""
@@ -18,7 +18,7 @@ def is_long(load: LoadPath) -> bool:
     return bool(len(turns) >= LONG_HISTORY or np.sum(turns > load.period()[0]) >= LONG_PERIOD)
 
 
-class Track:
+class FilteredHistory:
     """The ends of all increments, called nodes. The first is the virgin state.
 
     Args:
@@ -33,7 +33,7 @@ class Track:
     """
 
     def __init__(self, load: LoadPath, substeps: int) -> None:
-        self._route = route = Route(load, substeps)
+        self._route = route = LoadIncrements(load, substeps)
         corners, longest = route.corners, route.longest / substeps
         if load.names:
             corners, longest = np.append([VIRGIN, PRELOADED], np.arange(len(load))), 3 / substeps
@@ -55,21 +55,21 @@ class Track:
         return np.asarray(found.round(6))
 
     def kept(self, level: int) -> Ints:
-        """Return the nodes that a racetrack filter of radius 2 ** (level / 2) keeps, in `white`."""
+        """Return the nodes that a racetrack filter of radius 2 ** (level / 2) keeps."""
         if level not in self._kept:
-            self._kept[level] = gated(self.white, 2 ** (level / 2))
+            self._kept[level] = racetrack_filter(self.white, 2 ** (level / 2))
         return self._kept[level]
 
 
 def whitened(factors: Floats, reach: Floats) -> tuple[Floats, Floats]:
-    """Return `Track.white` and `Track.spread` of some rows of factors, given their peaks."""
+    """Return `white` and `spread` of some rows of factors, given their peaks."""
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov((factors / reach).T)))
     sizes = np.sqrt(np.maximum(variances, 1e-6 * variances.max() or 1))
     return factors / reach @ axes / sizes, (axes * sizes).T * reach
 
 
 @kernel
-def gated(path: Floats, radius: float) -> Ints:
+def racetrack_filter(path: Floats, radius: float) -> Ints:
     """Return the rows at which a path drags a ball along, which starts around its first row.
 
     This is the racetrack filter. In one dimension it keeps every loop wider than the ball.

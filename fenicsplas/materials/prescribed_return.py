@@ -9,8 +9,8 @@ import math
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.jit import helper, inline
 from fenicsplas.materials.return_map import (
-    Flow,
     Laws,
+    PlasticIncrement,
     Variables,
     apply_tangent,
     dot,
@@ -32,7 +32,13 @@ def _trace(a: Floats) -> float:
 
 @helper
 def _free_strain(
-    laws: Laws, flow: Flow, k: int, point: int, flows: bool, residual: Floats, work: Floats
+    laws: Laws,
+    flow: PlasticIncrement,
+    k: int,
+    point: int,
+    flows: bool,
+    residual: Floats,
+    work: Floats,
 ) -> None:
     """Fill work[0] with the stress change of the free strains that cancel a residual."""
     m, P = laws.of_point[point], laws.directions[prescribed_row(laws, point)]
@@ -64,7 +70,7 @@ def return_prescribed(
     point: int,
     scaled: Floats,
     strain: Floats,
-    flow: Flow,
+    flow: PlasticIncrement,
     k: int,
     work: Floats,
 ) -> bool:

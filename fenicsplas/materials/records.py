@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fenicsplas._core.aliases import Floats
-from fenicsplas.errors import InputError, about, check_choice
+from fenicsplas.errors import InputError, check_choice, error_context
 from fenicsplas.io.tables.table import Table, read_table
 from fenicsplas.materials.calibration import elastic_slope, zeroed
 
@@ -27,7 +27,7 @@ def read_record(
     table = read_table(path, decimal=decimal)
     columns = _column(table, strain, _STRAIN, "strain"), _column(table, stress, _STRESS, "stress")
     strains, stresses = map(table.column, columns)
-    with about(path):
+    with error_context(path):
         if columns[0] == columns[1] or not (np.ptp(strains) and np.ptp(stresses)):
             raise InputError("needs a strain and a stress that vary. Set --strain and --stress.")
         unit = unit or _unit(table.names[columns[0]], strains, stresses)

@@ -59,7 +59,7 @@ class Variables(NamedTuple):
     work: Floats
 
 
-class Flow(NamedTuple):
+class PlasticIncrement(NamedTuple):
     """A trial increment, with one row per point that flows.
 
     A further strain of deviator e changes the relaxation by
@@ -117,7 +117,9 @@ def _overstress(
 
 
 @inline
-def _return_overlay(laws: Laws, old: Variables, point: int, s: Floats, flow: Flow, k: int) -> bool:
+def _return_overlay(
+    laws: Laws, old: Variables, point: int, s: Floats, flow: PlasticIncrement, k: int
+) -> bool:
     m, change = laws.of_point[point], flow.relaxation[k]
     for c in range(6):
         flow.strain[k, c] = s[c] + old.relaxation[point, c]
@@ -134,7 +136,9 @@ def _return_overlay(laws: Laws, old: Variables, point: int, s: Floats, flow: Flo
 
 
 @helper
-def return_point(laws: Laws, old: Variables, point: int, s: Floats, flow: Flow, k: int) -> bool:
+def return_point(
+    laws: Laws, old: Variables, point: int, s: Floats, flow: PlasticIncrement, k: int
+) -> bool:
     """Fill row k of `flow` from the trial deviator s, and tell whether the point flows."""
     xi, turn, m = flow.normal[k], flow.skew[k], laws.of_point[point]
     if laws.fractions[m]:
@@ -162,7 +166,7 @@ def return_point(laws: Laws, old: Variables, point: int, s: Floats, flow: Flow, 
 
 
 @helper
-def apply_tangent(laws: Laws, flow: Flow, k: int, strain: Floats, out: Floats) -> None:
+def apply_tangent(laws: Laws, flow: PlasticIncrement, k: int, strain: Floats, out: Floats) -> None:
     """Apply the consistent tangent of the relaxation, modified to suit conjugate gradients.
 
     It is made symmetric, and softening is replaced by a very slight hardening.

@@ -9,8 +9,8 @@ from fenicsplas.materials.overlay import accept_strain
 from fenicsplas.materials.prescribed_return import prescribed_row, return_prescribed
 from fenicsplas.materials.return_map import (
     ROOT_3_2,
-    Flow,
     Laws,
+    PlasticIncrement,
     Variables,
     apply_tangent,
     dot,
@@ -22,7 +22,7 @@ from fenicsplas.materials.return_map import (
 @kernel
 def trial(
     laws: Laws, old: Variables, basis: Floats, f: Floats, points: Ints, strain: Floats
-) -> Flow:
+) -> PlasticIncrement:
     """Return the trial plastic increment of some points, without changing their state.
 
     Args:
@@ -37,7 +37,9 @@ def trial(
     dp, along, across = np.empty(n), np.empty(n), np.empty(n)
     relaxation, normal, skew = np.empty((n, 6)), np.empty((n, 6)), np.empty((n, 6))
     total = np.empty((n if laws.fractions.any() else 0, 6))
-    flow = Flow(np.empty(n, np.int64), dp, relaxation, normal, along, across, skew, total)
+    flow = PlasticIncrement(
+        np.empty(n, np.int64), dp, relaxation, normal, along, across, skew, total
+    )
     for row, point in enumerate(points):
         m = laws.of_point[point]
         for c in range(6):
@@ -57,7 +59,7 @@ def trial(
             s[c] -= old.relaxation[point, c]
         k += return_point(laws, old, point, s, flow, k)
     vectors = relaxation[:k], normal[:k], along[:k], across[:k], skew[:k], total[:k]
-    return Flow(flow.points[:k], dp[:k], *vectors)
+    return PlasticIncrement(flow.points[:k], dp[:k], *vectors)
 
 
 @inline
@@ -74,7 +76,9 @@ def _recall(C: float, D: float, X: Floats, n: Floats, dp: float) -> tuple[float,
 
 
 @inline
-def _commit_chaboche(laws: Laws, state: Variables, flow: Flow, k: int) -> tuple[float, float]:
+def _commit_chaboche(
+    laws: Laws, state: Variables, flow: PlasticIncrement, k: int
+) -> tuple[float, float]:
     """Advance a point's hardening variables, and return the work and the dissipation."""
     point, dp = flow.points[k], flow.dp[k]
     m = laws.of_point[point]
@@ -92,7 +96,9 @@ def _commit_chaboche(laws: Laws, state: Variables, flow: Flow, k: int) -> tuple[
 
 
 @inline
-def _commit_overlay(laws: Laws, state: Variables, flow: Flow, k: int) -> tuple[float, float]:
+def _commit_overlay(
+    laws: Laws, state: Variables, flow: PlasticIncrement, k: int
+) -> tuple[float, float]:
     """Advance a point's Masing fractions, and return the work and the dissipation.
 
     The stored energy is the variance of the fractions' relaxations over 4 mu.
@@ -106,7 +112,7 @@ def _commit_overlay(laws: Laws, state: Variables, flow: Flow, k: int) -> tuple[f
 
 
 @kernel
-def commit(laws: Laws, state: Variables, flow: Flow) -> None:
+def commit(laws: Laws, state: Variables, flow: PlasticIncrement) -> None:
     """Add a trial increment to the state that it started from."""
     for k, point in enumerate(flow.points):
         if laws.fractions[laws.of_point[point]]:
@@ -121,7 +127,9 @@ def commit(laws: Laws, state: Variables, flow: Flow) -> None:
 
 
 @inline
-def soften(laws: Laws, flow: Flow, k: int, strain: Floats, out: Floats, work: Floats) -> None:
+def soften(
+    laws: Laws, flow: PlasticIncrement, k: int, strain: Floats, out: Floats, work: Floats
+) -> None:
     """Fill `out` with the change of 2 mu eps_p under a strain, by the solver's tangent.
 
     In plane stress, `strain` has the elastic zz component, and the further thinning by plastic flow
@@ -138,7 +146,7 @@ def soften(laws: Laws, flow: Flow, k: int, strain: Floats, out: Floats, work: Fl
 
 
 @kernel
-def softened(laws: Laws, flow: Flow, strain: Floats) -> Floats:
+def softened(laws: Laws, flow: PlasticIncrement, strain: Floats) -> Floats:
     """Apply `soften` to one strain per flowing point."""
     out, work = np.empty_like(strain), np.empty(6)
     for k in range(len(strain)):

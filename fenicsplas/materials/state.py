@@ -7,12 +7,10 @@ import numpy as np
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.materials import overlay
-from fenicsplas.materials import plane_stress as prescribed
-from fenicsplas.materials import return_mapping as increment
+from fenicsplas.materials import overlay, plane_stress, return_mapping
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import law_of
-from fenicsplas.materials.return_map import Flow, Laws, Variables
+from fenicsplas.materials.return_map import Laws, PlasticIncrement, Variables
 
 
 class PlasticState:
@@ -26,7 +24,7 @@ class PlasticState:
     """
 
     def __init__(
-        self, basis: Floats, materials: Materials, directions: Floats = prescribed.NONE
+        self, basis: Floats, materials: Materials, directions: Floats = plane_stress.NONE
     ) -> None:
         self.basis, self.materials = basis if basis.ndim == 3 else basis[:, None], materials
         self.laws, n = _stack(materials, directions), len(materials)
@@ -34,21 +32,21 @@ class PlasticState:
         R = np.zeros((n, self.laws.b.shape[1]))
         self.variables = Variables(np.zeros(n), np.zeros((n, 6)), X, R, np.zeros(n), np.zeros(n))
 
-    def trial(self, f: Floats | float, points: Ints, strain: Floats) -> Flow:
+    def trial(self, f: Floats | float, points: Ints, strain: Floats) -> PlasticIncrement:
         """Return the trial plastic increment of some points under a strain correction."""
         factors = np.array(f, dtype=np.float64, ndmin=1)
-        return increment.trial(self.laws, self.variables, self.basis, factors, points, strain)
+        return return_mapping.trial(self.laws, self.variables, self.basis, factors, points, strain)
 
-    def commit(self, flow: Flow) -> None:
+    def commit(self, flow: PlasticIncrement) -> None:
         """Accept a trial."""
-        increment.commit(self.laws, self.variables, flow)
+        return_mapping.commit(self.laws, self.variables, flow)
 
     def relaxed(self) -> tuple[Ints, Floats]:
         """Return the points that have yielded, and their plastic strain times 2 mu."""
         yielded = np.flatnonzero(self.variables.p)
         return yielded, self.variables.relaxation[yielded]
 
-    def after(self, *flows: Flow) -> "Frozen":
+    def after(self, *flows: PlasticIncrement) -> "Frozen":
         """Return a copy of the state as it would be after some trials, which share no point."""
         yielded = self.variables.p > 0
         for flow in flows:
@@ -58,7 +56,7 @@ class PlasticState:
         laws = self.laws._replace(of_point=self.laws.of_point[points])
         for flow in flows:
             rows = np.searchsorted(points, flow.points)
-            increment.commit(laws, state, flow._replace(points=rows))
+            return_mapping.commit(laws, state, flow._replace(points=rows))
         back_stress = state.X[:, : laws.C.shape[1]].sum(axis=1)
         if laws.fractions.any():
             masing = laws.fractions[laws.of_point] > 0
@@ -111,7 +109,7 @@ class Frozen:
             return self._spread(state.relaxation) / (2 * materials.constant("mu")[:, None])
         extra = materials.stress(correction())
         extra[state.points] -= state.relaxation
-        stress = prescribed.released(extra, materials, self._directions)
+        stress = plane_stress.released(extra, materials, self._directions)
         stress += np.einsum("k,pkc->pc", np.atleast_1d(f), self._basis)
         if name.endswith("strain"):
             stress[state.points] += state.relaxation

@@ -10,14 +10,14 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints, Singles
 from fenicsplas._core.lanes import WIDTH
 from fenicsplas.loading.history import LoadPath
-from fenicsplas.loading.racetrack import Track
+from fenicsplas.loading.racetrack import FilteredHistory
 from fenicsplas.materials.state import PlasticPoints
 from fenicsplas.methods.marching import MarchingResponse, Reached
-from fenicsplas.methods.material_points import OUTPUTS, PassivePoints, State
+from fenicsplas.methods.material_points import OUTPUTS, MaterialPoints, State
 from fenicsplas.methods.response import ElasticPoints, Sampler
 
 _GATE = 0.5  # ripples whose amplitude is below this share of the elastic limit are skipped
-_LEVELS = -12, 40  # the finest and the widest gate, as levels of `Track.kept`
+_LEVELS = -12, 40  # the finest and the widest gate, as levels of `FilteredHistory.kept`
 _ROUGH_NODES = 400  # the most nodes that pass the gate of a rough sampler
 _AT_ONCE = 4096  # points
 
@@ -34,12 +34,12 @@ class LongResponse(MarchingResponse):
     """
 
     shortcuts = True
-    passive: PassivePoints
+    passive: MaterialPoints
     drive: Singles
 
     def __init__(self, points: ElasticPoints, load: LoadPath, substeps: int, keep: Ints) -> None:
         super().__init__(points, load, keep)
-        self.track, self.strains = Track(load, substeps), np.zeros((0, 0, 6), np.float32)
+        self.track, self.strains = FilteredHistory(load, substeps), np.zeros((0, 0, 6), np.float32)
         self._state: State | None = None
         self._done = 0  # the node that the state has reached
 

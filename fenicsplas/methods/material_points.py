@@ -1,7 +1,7 @@
 """Points that follow a drive without acting back on it, sixteen at a time. Rank-local.
 
-The drive has a row for each node of a `Track`: the factors of the channels, and then the amplitudes
-of any modes. A point's trial stress is linear in that row.
+The drive has a row for each node of a `FilteredHistory`: the factors of the channels, and then
+the amplitudes of any modes. A point's trial stress is linear in that row.
 """
 
 from collections.abc import Iterator
@@ -14,8 +14,7 @@ from fenicsplas._core.aliases import Floats, Ints, Singles
 from fenicsplas._core.jit import inline, kernel
 from fenicsplas._core.lanes import WIDTH, Lanes, as_lanes
 from fenicsplas.errors import SolveError
-from fenicsplas.materials import lane_map
-from fenicsplas.materials import plane_stress as prescribed
+from fenicsplas.materials import lane_map, plane_stress
 from fenicsplas.materials.lane_map import ENERGY, PATH, TERMS, LaneLaws
 from fenicsplas.materials.return_map import ROOT_3_2
 from fenicsplas.materials.state import PlasticPoints
@@ -45,7 +44,7 @@ class Batches(NamedTuple):
     frames: Singles
 
 
-class PassivePoints:
+class MaterialPoints:
     """Integrates the material law at points whose trial stress is given by a drive.
 
     Args:
@@ -64,7 +63,7 @@ class PassivePoints:
             members, np.append(np.arange(len(members)), points.materials.index[own])
         )
         columns = [
-            prescribed.released(
+            plane_stress.released(
                 plain.stress(np.tile(axis, (len(plain), 1))), plain, points.directions
             )
             for axis in _AXES

@@ -6,14 +6,14 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas.loading.history import VIRGIN
-from fenicsplas.loading.increments import Route
+from fenicsplas.loading.increments import LoadIncrements
 from fenicsplas.materials.state import PlasticState
 from fenicsplas.methods.response import STATE, ElasticPoints
 
 
 def replay(
     few: ElasticPoints,
-    route: Route,
+    route: LoadIncrements,
     increments: Iterable[tuple[float, Floats]],
     positions: Floats,
     gradual: bool = False,

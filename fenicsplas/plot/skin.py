@@ -27,7 +27,7 @@ class Patches(NamedTuple):
     fields: dict[str, Floats]
 
 
-class Skin(NamedTuple):
+class SurfaceMesh(NamedTuple):
     """Triangles on shared nodes.
 
     Attributes:
@@ -56,7 +56,7 @@ def patches_of(view: CellView, fields: Mapping[str, Floats]) -> list[Patches]:
     ]
 
 
-def skin_of(comm: Comm, patches: Sequence[Patches], hot_spots: Floats) -> Skin | None:
+def skin_of(comm: Comm, patches: Sequence[Patches], hot_spots: Floats) -> SurfaceMesh | None:
     """Join the patches of all ranks on rank 0, and thin them away from hot spots. Collective."""
     every = [one for rank in comm.gather(patches) or () for one in rank if len(one.corners)]
     if not every:
@@ -73,7 +73,7 @@ def skin_of(comm: Comm, patches: Sequence[Patches], hot_spots: Floats) -> Skin |
         values = np.concatenate([one.fields[name].repeat(one.corners.shape[1]) for one in every])
         fields[name] = describe(name).averaged(partial(_means, nodes), values)
     joined = np.vstack(triangles)
-    return thinned(Skin(x[rows], joined, fields, _in_pores(x[rows], joined)), hot_spots)
+    return thinned(SurfaceMesh(x[rows], joined, fields, _in_pores(x[rows], joined)), hot_spots)
 
 
 def _means(groups: Ints, values: Floats) -> Floats:
@@ -93,7 +93,7 @@ def _in_pores(x: Floats, triangles: Ints) -> Mask:
     return np.asarray(((lower > lower[outer]) & (upper < upper[outer])).all(axis=1)[shell])
 
 
-def thinned(skin: Skin, hot_spots: Floats, most: int = MOST_TRIANGLES) -> Skin:
+def thinned(skin: SurfaceMesh, hot_spots: Floats, most: int = MOST_TRIANGLES) -> SurfaceMesh:
     """Merge the nodes in boxes that grow with the distance from the hot spots.
 
     A merged node takes the worst value of its box, so no peak is lost.
@@ -118,4 +118,4 @@ def thinned(skin: Skin, hot_spots: Floats, most: int = MOST_TRIANGLES) -> Skin:
         worst = np.minimum if describe(name).worst == "smallest" else np.maximum
         worst.at(fields[name], merged, values)
     points = np.column_stack([_means(merged, column) for column in x.T])
-    return Skin(points, triangles, fields, skin.in_pores[rows])
+    return SurfaceMesh(points, triangles, fields, skin.in_pores[rows])

@@ -16,7 +16,7 @@ from fenicsplas._core.parallel import global_sum
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError, InputError
 from fenicsplas.fatigue import life as lives
-from fenicsplas.fatigue import plausibility as slips
+from fenicsplas.fatigue import plausibility
 from fenicsplas.fatigue.damage import DamageSum
 from fenicsplas.fatigue.life import Life
 from fenicsplas.fatigue.long_sums import damage_sum
@@ -26,7 +26,7 @@ from fenicsplas.loading.history import LoadPath, Steps
 from fenicsplas.methods.response import Response, Snapshot
 from fenicsplas.post import fields, hot_spots, probes
 from fenicsplas.post.load_factor import factor_for, life_under
-from fenicsplas.post.points import Point, Sites
+from fenicsplas.post.points import EvaluationPoints, Point
 from fenicsplas.post.sensitivity import life_factors
 from fenicsplas.post.series import Series, Writer, checked_steps
 from fenicsplas.post.sweep import sweep
@@ -71,7 +71,7 @@ class Assessment:
     def __init__(
         self,
         response: Response,
-        sites: Sites,
+        sites: EvaluationPoints,
         visible: bool,
         check: hot_spots.MeshCheck | None = None,
         load: LoadPath | None = None,
@@ -117,9 +117,9 @@ class Assessment:
         lives.check_settings(settings, self.sites)
         damage = damage_sum(self.response, settings)
         for material in self.response.materials.members:
-            slips.warn_of_material(material)
-            slips.warn_of_curve(settings, material)
-        slips.warn_of_stress(self.response, self.cloud, settings)
+            plausibility.warn_of_material(material)
+            plausibility.warn_of_curve(settings, material)
+        plausibility.warn_of_stress(self.response, self.cloud, settings)
         return damage, MeanStress(self.response)
 
     def _life(

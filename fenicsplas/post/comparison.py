@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from fenicsplas._core.aliases import Floats
-from fenicsplas._core.parallel import ALONE, global_max, global_sum, together
+from fenicsplas._core.parallel import ALONE, global_max, global_sum, raise_on_all_ranks
 from fenicsplas.errors import InputError, unknown
 from fenicsplas.io.results import StoredResult
 from fenicsplas.post.fields import checked, describe
@@ -105,7 +105,7 @@ def compare(
     if isinstance(result, str | Path) or isinstance(reference, str | Path):
         raise InputError("compare takes two stored results, or two correctors.")
     cloud = reference.cloud
-    with together(cloud.comm):
+    with raise_on_all_ranks(cloud.comm):
         if not np.array_equal(result.cloud.positions, cloud.positions):
             raise InputError("the two correctors are not on the same mesh and degree.")
     names = checked(fields, shape=("scalar", "tensor"))

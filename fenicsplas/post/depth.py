@@ -4,14 +4,16 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import global_min
-from fenicsplas.post.points import Point, Sites
+from fenicsplas.post.points import EvaluationPoints, Point
 
 _REACH = 0.08  # the depth that is followed, over the part's diagonal
 _CONE = 0.25  # how far a point may lie to the side, over its depth
 _LEVELS = 16
 
 
-def into_depth(sites: Sites, point: Point, fields: Floats) -> tuple[Floats, Floats] | None:
+def into_depth(
+    sites: EvaluationPoints, point: Point, fields: Floats
+) -> tuple[Floats, Floats] | None:
     """Follow the inward normal from the surface nearest to a point. Collective.
 
     Args:

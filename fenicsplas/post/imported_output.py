@@ -8,7 +8,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.optional import import_h5py
-from fenicsplas.io.formats.xdmf import reader as xdmf_file
+from fenicsplas.io.formats.xdmf import reader
 from fenicsplas.io.formats.xdmf.index import KEYS, VOLUMES, Index, Item
 from fenicsplas.io.imported.stresses import Stresses
 from fenicsplas.io.tables.columns import as_columns, write_columns
@@ -23,7 +23,7 @@ class MeshWriter:
         self._path, self._center = folder / "results.xdmf", stresses.center
         self._file = import_h5py().File(folder / "results.h5", "w")
         self._numbers, blocks = itertools.count(), stresses.content.blocks
-        kind, topology = xdmf_file.topology_of(blocks)
+        kind, topology = reader.topology_of(blocks)
         count, points = sum(len(cells) for _, cells in blocks), stresses.content.points
         self._index = Index(kind, count, self._store(topology), self._store(points))
         self._constants = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
-from fenicsplas.errors import InputError, about
+from fenicsplas.errors import InputError, error_context
 from fenicsplas.io.imported.stresses import (
     Stresses,
     fields_of,
@@ -48,7 +48,7 @@ def read_steps(
     for path, content, number in steps:
         one = content.only(number)
         stresses.append(stresses_in(one, path, choice["field"], None, choice["components"], "--"))
-        with about(path):
+        with error_context(path):
             if not stresses[-1].is_tensor or not same_points(stresses[0], stresses[-1], _MOVED):
                 raise InputError("every step needs a stress tensor, on the same points in order.")
             name = choice["strain"] or _strain_name(stresses[-1])

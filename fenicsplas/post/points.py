@@ -94,7 +94,7 @@ class Cloud:
 
 
 @dataclass(frozen=True, eq=False)
-class Sites:
+class EvaluationPoints:
     """All points of a response: those inside, and then those on the surface, if it is known."""
 
     inside: Cloud

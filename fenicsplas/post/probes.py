@@ -12,7 +12,7 @@ from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError
 from fenicsplas.loading.history import VIRGIN, LoadPath
 from fenicsplas.methods.response import Response
-from fenicsplas.post.points import Cloud, Point, Sites
+from fenicsplas.post.points import Cloud, EvaluationPoints, Point
 
 _DRAWN_BRANCHES, _POINTS_PER_BRANCH = 60, 24
 # A probe is on the surface if its depth is at most `_CURVING` times its distance from the nearest
@@ -83,7 +83,7 @@ def main_axis(stress: Floats, strain: Floats) -> Floats:
     return np.asarray(n * np.sign(n[np.argmax(np.abs(n))]))
 
 
-def nearest(sites: Sites, position: Sequence[float]) -> Point:
+def nearest(sites: EvaluationPoints, position: Sequence[float]) -> Point:
     """Find the point that a probe reads, as one of `sites.everywhere`. Collective.
 
     A position on the surface, or outside the part, gets the nearest surface point that is not

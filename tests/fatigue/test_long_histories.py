@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import fenicsplas as fp
 from benchmarks.histories import HANDBOOK, noise, reversals, specimen_under
 from fenicsplas.fatigue.rainflow import rainflow
-from fenicsplas.loading.racetrack import gated
+from fenicsplas.loading.racetrack import racetrack_filter
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:plasticity is not confined"),
@@ -63,7 +63,7 @@ def test_the_gate_keeps_every_wider_loop(seed, radius):
         return ranges[ranges > 2 * radius].tolist()
 
     twice = np.tile(values, 2)
-    kept = gated(twice[:, None], radius)
+    kept = racetrack_filter(twice[:, None], radius)
     assert wide(twice[kept[kept >= len(values)]]) == wide(values)
 
 

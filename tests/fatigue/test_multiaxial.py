@@ -235,7 +235,7 @@ def test_an_excluded_peak_decides_neither_the_search_nor_the_warnings():
     from fenicsplas.methods.response import ElasticPoints
     from fenicsplas.methods.select import local_response
     from fenicsplas.post.assessment import Assessment
-    from fenicsplas.post.points import Cloud, Sites
+    from fenicsplas.post.points import Cloud, EvaluationPoints
 
     random, strong = np.random.default_rng(3), fp.Material(200e3, 0.3, 5e4)
     load = path_of({name: fp.Load(random.normal(size=12)).repeat(2) for name in "ab"})
@@ -244,7 +244,7 @@ def test_an_excluded_peak_decides_neither_the_search_nor_the_warnings():
 
     def assess(rows, excluded):
         points = ElasticPoints.under(load, basis[rows], Materials.uniform(strong, len(rows)))
-        sites = Sites(Cloud(ALONE, np.arange(len(rows))))
+        sites = EvaluationPoints(Cloud(ALONE, np.arange(len(rows))))
         assessment = Assessment(local_response(points, load, "neuber"), sites, False)
         options = None, ({}, {}), fp.Fatigue(**SWT), (), excluded
         with pytest.warns(fp.FenicsplasWarning, match="fatemi_socie"):

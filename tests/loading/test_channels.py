@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import fenicsplas as fp
 from fenicsplas.loading.channels import extremes, independent, path_of
-from fenicsplas.loading.increments import Route
+from fenicsplas.loading.increments import LoadIncrements
 
 L = fp.Load
 
@@ -50,11 +50,11 @@ def test_a_constant_is_reached_before_the_others_start():
         [1, 3],
         [-1, 3],
     ]
-    assert Route(path, 4).corners.tolist() == [-1, -0.5, 0, 1]
+    assert LoadIncrements(path, 4).corners.tolist() == [-1, -0.5, 0, 1]
 
 
 def test_a_hold_keeps_its_place_in_time():
-    route = Route(L([0, 1, 1, 1, 2], [0, 1, 50, 100, 101]), 8)
+    route = LoadIncrements(L([0, 1, 1, 1, 2], [0, 1, 50, 100, 101]), 8)
     times = [route.load.time_at(position) for position in route.increments(0)]
     assert times[:3] + times[4:] == pytest.approx([0.25, 0.5, 0.75, 100.25, 100.5, 100.75, 101])
 

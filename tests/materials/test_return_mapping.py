@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 from fenicsplas._core import tensors
 from fenicsplas.materials import plane_stress as prescribed
-from fenicsplas.materials import return_mapping as increment
+from fenicsplas.materials import return_mapping
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.state import PlasticState
 
@@ -37,7 +37,7 @@ def test_the_solvers_tangent_is_its_symmetric_part():
     state.commit(state.trial(0, ONE, first))
     flow = state.trial(0, ONE, second)
     units = np.eye(6)[:, None]
-    used = np.vstack([increment.softened(state.laws, flow, unit) for unit in units])
+    used = np.vstack([return_mapping.softened(state.laws, flow, unit) for unit in units])
     exact = (
         np.vstack(
             [state.trial(0, ONE, second + 1e-9 * u).relaxation - flow.relaxation for u in units]
@@ -116,4 +116,4 @@ def test_the_tangent_in_plane_stress(material):
     strain, change = (one.strain(prescribed.released(one.stress(e), one, zz)) for e in raw)
     flow, ahead = (state.trial(0, ONE, strain + h * change) for h in (0, 1e-5))
     wanted = (ahead.relaxation - flow.relaxation) / 1e-5
-    assert_close(increment.softened(state.laws, flow, change), wanted, 1e-3)
+    assert_close(return_mapping.softened(state.laws, flow, change), wanted, 1e-3)

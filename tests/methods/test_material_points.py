@@ -6,7 +6,7 @@ import pytest
 import fenicsplas as fp
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.state import Frozen, PlasticState
-from fenicsplas.methods.material_points import OUTPUTS, PassivePoints
+from fenicsplas.methods.material_points import OUTPUTS, MaterialPoints
 from fenicsplas.methods.response import ElasticPoints
 
 MATERIALS = {
@@ -40,7 +40,7 @@ def test_lanes_follow_the_scalar_return_mapping(name, plane_stress):
         state.commit(state.trial(row[:2], np.arange(count), row[2] * strains[0]))
     expected = state.after()
 
-    passive, rows = PassivePoints(points), np.arange(count)
+    passive, rows = MaterialPoints(points), np.arange(count)
     (ours, sums), last = passive.virgin(count), np.empty((count, 25))
     slots = np.append(np.full(nodes - 1, -1), 0).astype(np.int32)
     for _, own in passive.by_material(rows):

@@ -21,7 +21,7 @@ from fenicsplas.app.case.sections import (
     SurrogateTable,
 )
 from fenicsplas.app.case.units import Units
-from fenicsplas.errors import InputError, about, check_choice
+from fenicsplas.errors import InputError, check_choice, error_context
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.io.registry import format_of, suffix_of, suffixes_that_hold
@@ -143,15 +143,15 @@ class Case(Spec):
     def build_load(self) -> LoadPath:
         """Return the load, or the joined channels, reading their files."""
         if self.load is not None:
-            with about("load"):
+            with error_context("load"):
                 return self.load.build()
         if not self.loads:
             raise InputError("load: is missing. Give [load], or one [loads.NAME] per channel.")
         histories = {}
         for name, table in (self.loads or {}).items():
-            with about(f"loads.{name}"):
+            with error_context(f"loads.{name}"):
                 histories[name] = table.build()
-        with about("loads"):
+        with error_context("loads"):
             return path_of(histories)
 
     def sets(self, key: str) -> bool:
@@ -196,7 +196,7 @@ def read_case(path: Path, changes: Sequence[str] = (), with_deck: bool = False) 
         if as_deck
         else read_text(path)
     )
-    with about(path):
+    with error_context(path):
         try:
             tables = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:

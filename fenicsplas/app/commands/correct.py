@@ -11,7 +11,7 @@ from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.analysis import Subject, analyse
 from fenicsplas.app.job import Job, start
 from fenicsplas.app.report import MeshShare
-from fenicsplas.errors import InputError, about, warn
+from fenicsplas.errors import InputError, error_context, warn
 from fenicsplas.io.imported.stresses import Stresses, plastic_field, read_stresses
 from fenicsplas.loading.boundary import check_channels
 from fenicsplas.loading.channels import independent
@@ -21,10 +21,9 @@ from fenicsplas.materials.material import Material
 from fenicsplas.methods.notch.correct import checked_stress
 from fenicsplas.methods.response import RULES, ElasticPoints
 from fenicsplas.methods.select import local_response
-from fenicsplas.post import imported_output as writers
-from fenicsplas.post import imported_points as geometry
+from fenicsplas.post import imported_output, imported_points
 from fenicsplas.post.assessment import Assessment
-from fenicsplas.post.points import Sites
+from fenicsplas.post.points import EvaluationPoints
 from fenicsplas.post.yielding import warn_if_widespread
 
 _NOT_TRACTION_FREE = (
@@ -39,7 +38,7 @@ def correct_file(
     """Correct the stresses that `read_stresses` chooses, and return the summary. Rank-local."""
     with start(case_path, changes, folder, ALONE, progress=True, with_deck=False) as job:
         case, material = job.case, job.material
-        with about(case_path):
+        with error_context(case_path):
             if case.solver.method not in RULES:
                 raise InputError(
                     f"the {case.solver.method} method has to solve on the mesh, and correct has "
@@ -53,8 +52,12 @@ def correct_file(
             each = _read(job, path, folder, choice)
             stresses = each[0]
             model = getattr(case.geometry, "model", None)
-            cloud = geometry.cloud_of(stresses, revolved=model == "axisymmetric")
-        if case.sets("fatigue.reference_volume") and geometry.is_plane(stresses) and model is None:
+            cloud = imported_points.cloud_of(stresses, revolved=model == "axisymmetric")
+        if (
+            case.sets("fatigue.reference_volume")
+            and imported_points.is_plane(stresses)
+            and model is None
+        ):
             warn(
                 "the mesh is plane, so the weakest link takes its area for the volume. For a solid "
                 'of revolution, give [geometry] a file and model = "axisymmetric".'
@@ -63,7 +66,7 @@ def correct_file(
         load, mixing = independent(job.load)
         basis = np.einsum("kpc,kj->pjc", [one.mandel for one in each], mixing, order="C")
         points = ElasticPoints.under(load, basis, materials)
-        with about(path or case_path):
+        with error_context(path or case_path):
             checked_stress(points.von_mises, material.sigma_y, load)
         solver = case.solver
         response = local_response(
@@ -77,18 +80,18 @@ def correct_file(
             case.output.fields.remove("displacement")  # so that one case serves run and correct
         fields = job.fields("scalar", "tensor") if stresses.is_tensor else job.fields("scalar")
         is_table = stresses.center == "Row"
-        writer = writers.TableWriter if is_table else writers.MeshWriter
+        writer = imported_output.TableWriter if is_table else imported_output.MeshWriter
         facts = {
             "cells": sum(len(cells) for _, cells in stresses.content.blocks),
             "points": len(materials),
             "notes": [*(one.note for one in each), *[_NOT_TRACTION_FREE] * stresses.is_tensor],
         }
         subject = Subject(
-            Assessment(response, Sites(cloud), job.clock.announce, load=job.load),
+            Assessment(response, EvaluationPoints(cloud), job.clock.announce, load=job.load),
             fields,
             lambda: [writer(job.staging.path, stresses, cloud)],
             facts,
-            None if is_table else MeshShare(partial(geometry.view_of, stresses)),
+            None if is_table else MeshShare(partial(imported_points.view_of, stresses)),
             labels=stresses.step.labels.get(stresses.center, {}),
         )
         return analyse(job, subject)
@@ -97,7 +100,7 @@ def correct_file(
 def _read(job: Job, path: Path | None, folder: Path, choice: dict[str, Any]) -> list[Stresses]:
     """Read the stress of each channel. The command's options fill in what its table leaves out."""
     tables, found = job.case.stresses or {}, list[Stresses]()
-    with about(job.path):
+    with error_context(job.path):
         check_channels(list(tables), job.load.names, "[stresses.NAME]")
     for name in job.load.names or [""]:
         own = tables.get(name, FieldFile()).model_dump(exclude_none=True)
@@ -109,7 +112,7 @@ def _read(job: Job, path: Path | None, folder: Path, choice: dict[str, Any]) -> 
             raise InputError(f"{file}: the results would replace this file. Choose another folder.")
         job.files.append(file)
         found.append(read_stresses(file, **choice | own, dashes="" if name else "--"))
-        with about(file):
+        with error_context(file):
             plastic = plastic_field(found[-1].step)
             if plastic is not None and not found[-1].name.lower().startswith("elastic"):
                 raise InputError(
@@ -118,6 +121,6 @@ def _read(job: Job, path: Path | None, folder: Path, choice: dict[str, Any]) -> 
                 )
             if len(job.load.names) > 1 and not found[-1].is_tensor:
                 raise InputError("holds von Mises values, and channels add up as tensors.")
-            if not geometry.same_points(found[0], found[-1]):
+            if not imported_points.same_points(found[0], found[-1]):
                 raise InputError(f"{name} is not on the points of {job.load.names[0]}.")
     return found

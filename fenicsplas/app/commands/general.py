@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fenicsplas._core.optional import require
-from fenicsplas.errors import FenicsplasError, InputError, about, check_choice
+from fenicsplas.errors import FenicsplasError, InputError, check_choice, error_context
 from fenicsplas.io.staging import replacing
 
 if TYPE_CHECKING:
@@ -191,7 +191,7 @@ def dataset(
     path = path or shipped("neural")
     case = read_case(path, changes)
     specimen = case.geometry
-    with about(path):
+    with error_context(path):
         random = isinstance(specimen, PorousSpecimen) and isinstance(specimen.pores, int)
         if not random or case.material is None or case.boundary:
             raise InputError(

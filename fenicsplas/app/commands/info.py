@@ -15,7 +15,7 @@ from fenicsplas.errors import InputError, check_choice
 from fenicsplas.io.formats.abaqus import describe_deck
 from fenicsplas.io.formats.abaqus.keywords import read_cards
 from fenicsplas.io.formats.listings import steps_of
-from fenicsplas.io.imported import stresses as choice
+from fenicsplas.io.imported import stresses
 from fenicsplas.io.mesh_file import MESH_READERS, PartFile
 from fenicsplas.io.registry import format_of, suffix_of
 from fenicsplas.io.tables.history import history_of
@@ -126,8 +126,8 @@ def _draw(arrays: MeshArrays, path: Path) -> None:
 
 
 def _results(path: Path, decimal: str | None = None) -> Iterator[str]:
-    content = choice.read_content(path, decimal)
-    steps = [(step, choice.fields_of(step)) for step in content.steps if step.arrays]
+    content = stresses.read_content(path, decimal)
+    steps = [(step, stresses.fields_of(step)) for step in content.steps if step.arrays]
     if not steps:
         if suffix_of(path) == ".frd":
             yield f"{path}: holds no results. Ask CalculiX for S under *EL FILE."
@@ -148,7 +148,7 @@ def _results(path: Path, decimal: str | None = None) -> Iterator[str]:
             "NAME:"
         )
         for name, array in fields.items():
-            mark = "  <- a stress" if name in choice.candidates(fields) else ""
+            mark = "  <- a stress" if name in stresses.candidates(fields) else ""
             mark += f", at --step {seen[name] - 1}" if mark and holding[name] > 1 else ""
             shape = ", ".join(array.components) or f"{array.width} component(s)"
             yield f"  {name:<24} per {array.center.lower()}: {shape}{mark}"
@@ -192,8 +192,8 @@ def _table(path: Path, options: dict[str, Any]) -> Iterator[str]:
             yield f"As a spectrum it has {counts.sum():,g} cycles, up to {amplitudes.max():.6g}."
     with suppress(InputError):
         for step in itertools.islice(steps_of(table), 1):
-            fields = choice.fields_of(step)
-            for name in choice.candidates(fields):
+            fields = stresses.fields_of(step)
+            for name in stresses.candidates(fields):
                 if fields[name].width == 1 and fields[name].read().min() < 0:
                     continue
                 meaning = ", ".join(fields[name].components) or "von Mises values"

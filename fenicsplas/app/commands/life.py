@@ -10,14 +10,13 @@ import numpy as np
 
 from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.case.case_file import read_case
-from fenicsplas.errors import InputError, about, own_warnings
+from fenicsplas.errors import InputError, error_context, own_warnings
 from fenicsplas.fatigue.endurance import safety_factors
 from fenicsplas.fatigue.histories import lives_of
 from fenicsplas.io.formats.xdmf.index import FORMAT
 from fenicsplas.io.staging import staged
 from fenicsplas.materials.material import Material
-from fenicsplas.post import imported_output as writers
-from fenicsplas.post import imported_points as geometry
+from fenicsplas.post import imported_output, imported_points
 from fenicsplas.post.imported_steps import read_steps
 
 
@@ -32,7 +31,7 @@ def life_file(
     """Write the fields and the summary, and return that. Rank-local."""
     case = read_case(case_path, changes)
     settings, material = case.fatigue, case.build_material()
-    with about(case_path):
+    with error_context(case_path):
         if settings is None or not isinstance(material, Material):
             raise InputError("life needs one [material], and [fatigue].")
         if settings.distance or settings.weibull_modulus or settings.design_life:
@@ -45,7 +44,7 @@ def life_file(
             {"life": lives_of(stress, strain, material, settings)} if settings.has_curve else {}
         )
         fields |= {"safety_factor": safety_factors(stress, settings)} if settings.criterion else {}
-    cloud, fatigue = geometry.cloud_of(first), dict[str, Any]()
+    cloud, fatigue = imported_points.cloud_of(first), dict[str, Any]()
     for name, values in fields.items():
         at = None if cloud.coordinates is None else cloud.coordinates[np.argmin(values)].tolist()
         fatigue |= {
@@ -61,7 +60,7 @@ def life_file(
         "case": case.filled_in(),
     }
     with staged(folder, ALONE) as staging:
-        kind = writers.TableWriter if first.center == "Row" else writers.MeshWriter
+        kind = imported_output.TableWriter if first.center == "Row" else imported_output.MeshWriter
         writer = kind(staging.path, first, cloud)
         writer.start_step(SimpleNamespace(step=0), 0.0)  # type: ignore[arg-type]
         for name, values in fields.items():

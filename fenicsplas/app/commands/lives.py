@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fenicsplas.app.commands.general import plot_or_say, print_warnings
-from fenicsplas.errors import InputError, about
+from fenicsplas.errors import InputError, error_context
 from fenicsplas.plot import charts
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def fit(table: Table, reading: dict[str, Any], terms: dict[str, Any], plot: Path
         )
     lines, drawn = ["[fatigue]", *['model = "fatemi_socie"'] * (shear is not None)], []
     for title, tests, modulus, keys in kinds:
-        with about(table.path), about(f"the {title} tests"):
+        with error_context(table.path), error_context(f"the {title} tests"):
             tests = tests._replace(strain=tests.strain * reading["factor"])
             strength, b, ductility, c = found = power_laws(tests, modulus)
         curve = Curve(np.full(len(tests.strain), strength / modulus), b, ductility, c)

@@ -14,12 +14,12 @@ import numpy as np
 from fenicsplas._core.cache import fingerprint
 from fenicsplas._core.checks import positive_number
 from fenicsplas._core.log import logger
-from fenicsplas._core.parallel import from_root, on_root, together
+from fenicsplas._core.parallel import from_root, on_root, raise_on_all_ranks
 from fenicsplas.app.case.case_file import Case, read_case
 from fenicsplas.app.csv_files import write_rows
 from fenicsplas.app.job import start
 from fenicsplas.app.pipeline import run_case, subject_of
-from fenicsplas.errors import CollapseError, InputError, about
+from fenicsplas.errors import CollapseError, InputError, error_context
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.io.staging import replacing
 from fenicsplas.post.hot_spots import COUNT
@@ -43,7 +43,7 @@ def life_curve(
     """Write curve.csv from one mesh and elastic solve. Return it, and warnings. Collective."""
     levels = sorted(positive_number("each factor", factor) for factor in factors)
     with start(path, [*changes, "output.pictures=false"], folder, comm, progress=True) as job:
-        with about(path):
+        with error_context(path):
             settings = _life_model(job.case)
         subject, rows = subject_of(job, [], None), []
         assessment = subject.assessment
@@ -71,7 +71,7 @@ def scatter(path: Path, folder: Path, changes: Sequence[str], seeds: range, comm
 
     def study() -> str:
         case = read_case(path, changes)
-        with about(path):
+        with error_context(path):
             _life_model(case)
             pores, made_up = (getattr(case.geometry, key, None) for key in ("pores", "synthetic"))
             if not (isinstance(pores, int) or made_up):
@@ -90,12 +90,12 @@ def scatter(path: Path, folder: Path, changes: Sequence[str], seeds: range, comm
             return None
 
     missing = from_root(comm, lambda: [seed for seed in seeds if stored(seed) is None])
-    with together(comm):
+    with raise_on_all_ranks(comm):
         for number, seed in enumerate(missing[comm.rank :: comm.size]):
             if comm.rank == 0:
                 logger.info(f"Specimen {number * comm.size + 1} of {len(missing)}...")
             own = [*changes, f"geometry.seed={seed}", "output.pictures=false", "output.fields=life"]
-            with about(f"seed {seed}"):
+            with error_context(f"seed {seed}"):
                 found = run_case(
                     path, folder / f"seed_{seed}", own, comm=MPI.COMM_SELF, progress=False
                 )

@@ -18,7 +18,7 @@ from fenicsplas.mesh.cells import CellView
 from fenicsplas.plot import scene
 from fenicsplas.plot.renderer import NoPictureError
 from fenicsplas.plot.saving import outline
-from fenicsplas.plot.skin import Patches, Skin, patches_of, skin_of
+from fenicsplas.plot.skin import Patches, SurfaceMesh, patches_of, skin_of
 from fenicsplas.post.assessment import Assessment, Split
 from fenicsplas.post.fields import describe
 from fenicsplas.post.points import Point
@@ -66,7 +66,7 @@ class Drawn:
     fields: Stills = field(default_factory=list)
     model: Stills = field(default_factory=list)
     missing: list[str] = field(default_factory=list)
-    skin: Skin | None = None
+    skin: SurfaceMesh | None = None
     limits: dict[str, tuple[float, float]] = field(default_factory=dict)
     spots: list[dict[str, Any] | None] = field(default_factory=list)
 

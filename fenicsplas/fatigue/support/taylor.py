@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import warn
-from fenicsplas.post.points import Cloud, Sites
+from fenicsplas.post.points import Cloud, EvaluationPoints
 
 _RADIUS = {2: 1.32, 3: 1.54}
 _NEIGHBOURS = 12
@@ -28,7 +28,9 @@ class _Paths(NamedTuple):
     inward: Floats
 
 
-def supported(sites: Sites, size: Floats, principal: Floats, length: float, method: str) -> Floats:
+def supported(
+    sites: EvaluationPoints, size: Floats, principal: Floats, length: float, method: str
+) -> Floats:
     """Lower each hot spot to its effective stress. Collective.
 
     Only places that could limit the life are lowered. The others, and hot spots deeper than

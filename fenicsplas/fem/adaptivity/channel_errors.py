@@ -7,7 +7,7 @@ import numpy as np
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.parallel import global_sum
-from fenicsplas.fem.adaptivity.error_estimator import Survey
+from fenicsplas.fem.adaptivity.error_estimator import ErrorEstimator
 from fenicsplas.loading.channels import extremes
 from fenicsplas.loading.history import LoadPath
 from fenicsplas.methods.envelope import farthest
@@ -15,10 +15,12 @@ from fenicsplas.methods.response import ElasticPoints
 from fenicsplas.post.points import Point
 
 
-class Surveys:
+class ChannelErrors:
     """A `MeshCheck` in which each channel counts by its share of a point's largest stress."""
 
-    def __init__(self, members: Sequence[Survey], points: ElasticPoints, load: LoadPath) -> None:
+    def __init__(
+        self, members: Sequence[ErrorEstimator], points: ElasticPoints, load: LoadPath
+    ) -> None:
         self._members, self._points, self._load = members, points, load
 
     def _shares(self, rows: Ints) -> Floats:

@@ -13,8 +13,8 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.fem.adaptivity.singularities import Shape, kinks, singular_corners, turning
-from fenicsplas.fem.adaptivity.surface_peaks import Landscape
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.adaptivity.surface_peaks import SurfacePeaks
+from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.surface.points import SurfacePoints
 from fenicsplas.fem.surface.recovery import at_facet_nodes, cell_scatter
 from fenicsplas.fem.surface.stress import SurfaceStress
@@ -69,12 +69,12 @@ class _Touch(NamedTuple):
     touching: Mask
 
 
-def _gathered[T: tuple[np.ndarray, ...]](body: Body, rows: T) -> T:
+def _gathered[T: tuple[np.ndarray, ...]](body: DisplacementSpace, rows: T) -> T:
     parts = zip(*body.comm.allgather(tuple(rows)), strict=True)
     return type(rows)(*map(np.concatenate, parts))
 
 
-class Survey:
+class ErrorEstimator:
     """The facets of the whole surface, with their errors. Collective, like `errors_at`.
 
     Args:
@@ -92,7 +92,7 @@ class Survey:
 
     def __init__(
         self,
-        body: Body,
+        body: DisplacementSpace,
         surface: SurfacePoints,
         points: ElasticPoints,
         outer: SurfaceStress,
@@ -106,7 +106,7 @@ class Survey:
         shape = _gathered(body, _shape(body, surface, points, fixed, point_loaded))
         vertices = np.unique(shape.vertices, return_inverse=True)[1].reshape(shape.vertices.shape)
         shape = shape._replace(vertices=vertices)
-        self.landscape = Landscape(shape, self.facets.severity, self.facets.keys)
+        self.landscape = SurfacePeaks(shape, self.facets.severity, self.facets.keys)
         self.diagonal = float(np.linalg.norm(np.ptp(shape.corners, axis=(0, 1))))
         first = sum(body.comm.allgather(len(surface.facets))[: body.comm.rank])
         self.own = slice(first, first + len(surface.facets))
@@ -238,7 +238,7 @@ class Survey:
 
 
 def _facets(
-    body: Body, surface: SurfacePoints, points: ElasticPoints, outer: SurfaceStress
+    body: DisplacementSpace, surface: SurfacePoints, points: ElasticPoints, outer: SurfaceStress
 ) -> Facets:
     rows, count = points.surface_rows, surface.per_group
 
@@ -264,7 +264,11 @@ def _facets(
 
 
 def _shape(
-    body: Body, surface: SurfacePoints, points: ElasticPoints, fixed: Mask, point_loaded: Mask
+    body: DisplacementSpace,
+    surface: SurfacePoints,
+    points: ElasticPoints,
+    fixed: Mask,
+    point_loaded: Mask,
 ) -> Shape:
     nodes = surface.nodes(body.space)
     around = {"interval": [0, 1], "triangle": [0, 1, 2]}.get(surface.facet_type.name, [0, 1, 3, 2])

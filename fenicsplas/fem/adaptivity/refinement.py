@@ -8,7 +8,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import warn
-from fenicsplas.fem.adaptivity.error_estimator import Survey
+from fenicsplas.fem.adaptivity.error_estimator import ErrorEstimator
 from fenicsplas.fem.adaptivity.remeshing import CannotRefineError, Plan, Remesher
 from fenicsplas.fem.elastic import ElasticSolution
 from fenicsplas.fem.part import Part
@@ -27,7 +27,7 @@ _STRIKES = 3  # refinements in a row without convergence, after which a peak cou
 def refined(
     elastic: ElasticSolution,
     solve: Callable[[Part], ElasticSolution],
-    surveys_of: Callable[[ElasticSolution], dict[str | None, Survey]],
+    surveys_of: Callable[[ElasticSolution], dict[str | None, ErrorEstimator]],
     tolerance: float,
     max_cells: int | None,
 ) -> ElasticSolution:
@@ -92,7 +92,7 @@ def _growth(tolerance: float, degree: int) -> float:
     return min((0.2, 0.33)[degree - 1] * (tolerance / 0.01) ** (0.5 / degree), 0.55)
 
 
-def _hot_spots(survey: Survey) -> Ints:
+def _hot_spots(survey: ErrorEstimator) -> Ints:
     """Return the highest separate stress peaks, and the highest in tension and in compression.
 
     Each is given by its facet. Singular peaks are left out.
@@ -114,7 +114,9 @@ def _hot_spots(survey: Survey) -> Ints:
     return np.unique(chosen).astype(int)
 
 
-def _plan(survey: Survey, spots: Ints, errors: Floats, tolerance: float, growth: float) -> Plan:
+def _plan(
+    survey: ErrorEstimator, spots: Ints, errors: Floats, tolerance: float, growth: float
+) -> Plan:
     """Choose finer sizes at the hot spots, and at facets whose error could hide a higher peak."""
     land, tensile = survey.landscape, survey.facets.tensile
     level = np.full(len(land.height), land.height[spots].max(initial=0) or np.inf)
@@ -154,7 +156,7 @@ class _SingularPeaks:
         self.singular = np.empty((0, 3))
         self._earlier: list[tuple[Floats, float, float, int]] = []
 
-    def after(self, survey: Survey) -> Floats:
+    def after(self, survey: ErrorEstimator) -> Floats:
         """Look at one more mesh, and return `singular`."""
         land, now = survey.landscape, []
         for spot in _hot_spots(survey):

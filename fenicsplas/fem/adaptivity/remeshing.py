@@ -9,7 +9,7 @@ from fenicsplas._core.log import logger
 from fenicsplas._core.parallel import from_root, on_root
 from fenicsplas.errors import InputError, SolveError
 from fenicsplas.fem.adaptivity.bisection import bisected
-from fenicsplas.fem.adaptivity.error_estimator import Survey
+from fenicsplas.fem.adaptivity.error_estimator import ErrorEstimator
 from fenicsplas.fem.adaptivity.singularities import kinks
 from fenicsplas.fem.meshes import arrays_of
 from fenicsplas.fem.part import Part, distribute, gathered
@@ -50,7 +50,7 @@ class Remesher:
         self._at_limit = self._faceted = False
         self._passes = 0
 
-    def check_shape(self, survey: Survey, spots: Ints, tolerance: float) -> None:
+    def check_shape(self, survey: ErrorEstimator, spots: Ints, tolerance: float) -> None:
         """Refuse to divide flat cells if that would only resolve the false peaks at their kinks."""
         if self._divides and self._first.order == 1:
             land = survey.landscape
@@ -63,7 +63,7 @@ class Remesher:
                 "the CAD file, or a mesh of quadratic cells"
             )
 
-    def finer(self, part: Part, survey: Survey, plan: Plan) -> Part:
+    def finer(self, part: Part, survey: ErrorEstimator, plan: Plan) -> Part:
         """Return the next mesh. Collective."""
         cells = part.mesh.topology.index_map(survey.dim).size_global
         if self._divides and not part.mesh.ufl_cell().is_simplex:
@@ -91,7 +91,7 @@ class Remesher:
         finer.notes = tuple(dict.fromkeys([*finer.notes, *[_NO_SHAPE] * self._divides]))
         return finer
 
-    def _make(self, cells: int, survey: Survey, plan: Plan) -> MeshArrays | None:
+    def _make(self, cells: int, survey: ErrorEstimator, plan: Plan) -> MeshArrays | None:
         origin, wanted, dim = self._first.origin, plan.sizes, survey.dim
         # Estimate the cells that will be added, given that they grow steadily below each facet.
         layers = CELLS_PER_CUBE[dim] / ((dim - 1) * wanted.growth)

@@ -9,7 +9,7 @@ from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas.fem.adaptivity.singularities import Shape
 
 
-class Landscape:
+class SurfacePeaks:
     """A value on each facet, seen as a height. Facets are neighbours if they share a corner.
 
     Args:

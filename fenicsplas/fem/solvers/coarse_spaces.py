@@ -10,7 +10,7 @@ from scipy.sparse import bsr_array, csr_array
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.jit import kernel
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 
 _OVERSHOOT = 1.7  # divides the coarse stiffness, since rigid patches are too stiff
 
@@ -22,7 +22,7 @@ class CoarseSpace(NamedTuple):
     matrix: PETSc.Mat
 
 
-def coarse_space(body: Body, corners: bsr_array, held: Mask) -> CoarseSpace:
+def coarse_space(body: DisplacementSpace, corners: bsr_array, held: Mask) -> CoarseSpace:
     """Return rigid patches for degree 1, or linear displacements for degree 2. Collective.
 
     Args:
@@ -33,7 +33,7 @@ def coarse_space(body: Body, corners: bsr_array, held: Mask) -> CoarseSpace:
     return (_patches if body.degree == 1 else _vertices)(body, corners, held)
 
 
-def _vertices(body: Body, corners: bsr_array, held: Mask) -> CoarseSpace:
+def _vertices(body: DisplacementSpace, corners: bsr_array, held: Mask) -> CoarseSpace:
     cells, owned, count = body.space.dofmap.list, body.owned_nodes, len(held)
     parents = np.arange(count).repeat(2).reshape(count, 2)
     parents[cells[:, 4:]] = cells[:, basix.topology(basix.CellType.tetrahedron)[1]]
@@ -50,7 +50,7 @@ def _vertices(body: Body, corners: bsr_array, held: Mask) -> CoarseSpace:
     return CoarseSpace(prolongation, matrix)
 
 
-def _patches(body: Body, corners: bsr_array, held: Mask) -> CoarseSpace:
+def _patches(body: DisplacementSpace, corners: bsr_array, held: Mask) -> CoarseSpace:
     owned, x, free = body.owned_nodes, body.node_coordinates, ~held.all(axis=1)
     patch = _aggregate(corners.indptr, corners.indices, free[:owned])
     count, members = patch.max(initial=-1) + 1, np.flatnonzero(patch >= 0)
@@ -109,7 +109,7 @@ def _rigid_motions(x: Floats) -> Floats:
     return motions
 
 
-def _global(body: Body, own: Ints, count: int) -> Ints:
+def _global(body: DisplacementSpace, own: Ints, count: int) -> Ints:
     """Make the owned nodes' coarse numbers global, and add the ghosts'. This rank has `count`."""
     vector = la.vector(body.space.dofmap.index_map, dtype=np.int64)
     vector.array[: len(own)] = own + sum(body.comm.allgather(count)[: body.comm.rank])
@@ -117,7 +117,9 @@ def _global(body: Body, own: Ints, count: int) -> Ints:
     return np.array(vector.array, dtype=PETSc.IntType)
 
 
-def _prolongation(body: Body, weights: Floats, columns: Ints, width: int, count: int) -> PETSc.Mat:
+def _prolongation(
+    body: DisplacementSpace, weights: Floats, columns: Ints, width: int, count: int
+) -> PETSc.Mat:
     """Build the prolongation from `weights` and `columns` of shape (owned nodes, 3, entries).
 
     This rank owns `count` coarse blocks, each of `width` unknowns.
@@ -145,7 +147,7 @@ def _galerkin(
     return spread.T @ (matrix @ spread)
 
 
-def _assembled(body: Body, local: bsr_array, numbers: Ints, count: int) -> PETSc.Mat:
+def _assembled(body: DisplacementSpace, local: bsr_array, numbers: Ints, count: int) -> PETSc.Mat:
     """Sum the ranks' matrices. `numbers` are the global block numbers; this rank owns `count`."""
     width, comm = local.blocksize[0], body.comm
     local.sort_indices()

@@ -6,9 +6,9 @@ import numpy as np
 from dolfinx import fem
 
 from fenicsplas._core.aliases import Ints, Mask
-from fenicsplas._core.parallel import together
+from fenicsplas._core.parallel import raise_on_all_ranks
 from fenicsplas.errors import InputError
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 
 _OTHER_SPACE = (
     "bcs must be defined on the displacement's space, on one of its components, or on another "
@@ -16,14 +16,14 @@ _OTHER_SPACE = (
 )
 
 
-def held_dofs(body: Body, bcs: Sequence[fem.DirichletBC]) -> Mask:
+def held_dofs(body: DisplacementSpace, bcs: Sequence[fem.DirichletBC]) -> Mask:
     """Tell which dofs are held, with shape (nodes with ghosts, dimension). Collective.
 
     Two spaces of one element may number their dofs differently, so they are matched cell by cell.
     """
     nodes = body.space.dofmap.list
     held = np.zeros((len(body.node_coordinates), body.dim), dtype=bool)
-    with together(body.comm):
+    with raise_on_all_ranks(body.comm):
         for bc in bcs:
             if not isinstance(bc, fem.DirichletBC):
                 raise InputError(f"bcs must be a list of DirichletBC, not of {type(bc).__name__}.")
@@ -41,7 +41,7 @@ def held_dofs(body: Body, bcs: Sequence[fem.DirichletBC]) -> Mask:
     return body.with_ghosts(owned).reshape(held.shape) > 0
 
 
-def _dofs_by_cell(body: Body, bc: fem.DirichletBC) -> tuple[Ints, Sequence[int]]:
+def _dofs_by_cell(body: DisplacementSpace, bc: fem.DirichletBC) -> tuple[Ints, Sequence[int]]:
     """Return a condition's own dofs as shape (cells, nodes, components), and those components."""
     space, shape = bc.function_space, body.space.dofmap.list.shape
     dofmap, geometry = space.dofmap, body.mesh.geometry

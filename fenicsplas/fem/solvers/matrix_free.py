@@ -7,7 +7,7 @@ from petsc4py import PETSc
 from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas.fem.solvers.coarse_spaces import CoarseSpace, coarse_space
 from fenicsplas.fem.solvers.tetrahedra import tetrahedra_of
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 
 
 class MatrixFree:
@@ -18,7 +18,7 @@ class MatrixFree:
         held: The Dirichlet dofs, with shape (nodes with ghosts, 3).
     """
 
-    def __init__(self, body: Body, held: Mask) -> None:
+    def __init__(self, body: DisplacementSpace, held: Mask) -> None:
         self._body, self._held, self._cells = body, held, tetrahedra_of(body)
         self._size, self._fixed = 3 * body.owned_nodes, np.flatnonzero(held[: body.owned_nodes])
         self._u, self._forces = (la.vector(body.space.dofmap.index_map, 3) for _ in range(2))

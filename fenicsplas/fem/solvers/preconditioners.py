@@ -11,7 +11,7 @@ from petsc4py import PETSc
 
 from fenicsplas.errors import warn
 from fenicsplas.fem.solvers.matrix_free import MatrixFree
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 
 # Numbers of dofs, by dimension, up to which a factorisation is the fastest, and is affordable.
 _DIRECT_IS_FAST = {2: 500_000, 3: 20_000}
@@ -34,7 +34,7 @@ _MUMPS_ROOM, _NO_ROOM = (100, 400, 1600), (-8, -9, -14, -15, -17, -20)
 _prefixes = (f"fenicsplas{number}_" for number in itertools.count())
 
 
-def candidates(body: Body, options: Mapping[str, Any]) -> list[str]:
+def candidates(body: DisplacementSpace, options: Mapping[str, Any]) -> list[str]:
     """Name the preconditioners to try in turn. A user's options get no fall-back."""
     if "pc_type" in options:
         return [str(options["pc_type"])]
@@ -46,7 +46,9 @@ def candidates(body: Body, options: Mapping[str, Any]) -> list[str]:
     return names[:1] if options else names
 
 
-def create_ksp(name: str, body: Body, matrix: PETSc.Mat, user: Mapping[str, Any]) -> PETSc.KSP:
+def create_ksp(
+    name: str, body: DisplacementSpace, matrix: PETSc.Mat, user: Mapping[str, Any]
+) -> PETSc.KSP:
     """Set up conjugate gradients with one of the preconditioners of `candidates`. Collective."""
     for room in _MUMPS_ROOM:
         ksp = _assembled_ksp(name, body, matrix, user, room)
@@ -62,7 +64,7 @@ def _lacks_room(pc: PETSc.PC) -> bool:
 
 
 def _assembled_ksp(
-    name: str, body: Body, matrix: PETSc.Mat, user: Mapping[str, Any], room: int
+    name: str, body: DisplacementSpace, matrix: PETSc.Mat, user: Mapping[str, Any], room: int
 ) -> PETSc.KSP:
     ksp = _new_ksp(body)
     by_entries = matrix.convert("aij", PETSc.Mat())
@@ -79,7 +81,7 @@ def _assembled_ksp(
     return _set_up(ksp, options, user)
 
 
-def matrix_free_ksp(body: Body, stiffness: MatrixFree) -> PETSc.KSP:
+def matrix_free_ksp(body: DisplacementSpace, stiffness: MatrixFree) -> PETSc.KSP:
     """Set up the first of `candidates` without a matrix, smoothing in single precision."""
     ksp, single = _new_ksp(body), stiffness.operator(single=True)
     ksp.setOperators(stiffness.operator(), single)
@@ -87,7 +89,7 @@ def matrix_free_ksp(body: Body, stiffness: MatrixFree) -> PETSc.KSP:
     return _set_up(ksp, options | {"pc_use_amat": False, "mg_levels_ksp_max_it": body.degree}, {})
 
 
-def _new_ksp(body: Body) -> PETSc.KSP:
+def _new_ksp(body: DisplacementSpace) -> PETSc.KSP:
     ksp = PETSc.KSP().create(body.comm)
     ksp.setOptionsPrefix(next(_prefixes))
     return ksp
@@ -117,7 +119,7 @@ def _direct(room: int) -> dict[str, Any]:
     return {"pc_type": "redundant"}
 
 
-def _linear_level(body: Body, matrix: PETSc.Mat) -> tuple[PETSc.Mat, PETSc.Mat]:
+def _linear_level(body: DisplacementSpace, matrix: PETSc.Mat) -> tuple[PETSc.Mat, PETSc.Mat]:
     """Return the prolongation from the linear elements inside a space, and their matrix."""
     element = basix.ufl.element("Lagrange", body.mesh.basix_cell(), 1, shape=(body.dim,))
     linear = fem.functionspace(body.mesh, element)
@@ -132,7 +134,7 @@ def _linear_level(body: Body, matrix: PETSc.Mat) -> tuple[PETSc.Mat, PETSc.Mat]:
 
 
 def _two_levels(
-    pc: PETSc.PC, body: Body, prolongation: PETSc.Mat, coarse: PETSc.Mat
+    pc: PETSc.PC, body: DisplacementSpace, prolongation: PETSc.Mat, coarse: PETSc.Mat
 ) -> dict[str, Any]:
     """Smooth on the body's own space, and correct on a coarse one."""
     pc.setType("mg")

@@ -8,12 +8,12 @@ from scipy.sparse.csgraph import connected_components
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import InputError
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 
 _MOTIONS = [f"{verb} {axis}" for verb in ("move along", "turn about") for axis in "xyz"]
 
 
-def check_held(body: Body, fixed: Ints) -> None:
+def check_held(body: DisplacementSpace, fixed: Ints) -> None:
     """Name a solid that can move without straining. Collective.
 
     Args:
@@ -49,7 +49,7 @@ def check_held(body: Body, fixed: Ints) -> None:
             )
 
 
-def _solids(body: Body) -> tuple[int, Ints]:
+def _solids(body: DisplacementSpace) -> tuple[int, Ints]:
     """Return the number of separate solids, and the one that each local node belongs to."""
     cells, nodes = body.space.dofmap.list, len(body.node_coordinates)
     count, piece = _components(cells[:, :1].repeat(cells.shape[1] - 1), cells[:, 1:].ravel(), nodes)

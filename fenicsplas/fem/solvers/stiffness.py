@@ -21,7 +21,7 @@ from fenicsplas.fem.solvers.dirichlet import held_dofs
 from fenicsplas.fem.solvers.garbage import clean_up_after
 from fenicsplas.fem.solvers.matrix_free import MatrixFree
 from fenicsplas.fem.solvers.rigid_body import check_held
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 
 type PetscOptions = Mapping[str, Any]
 
@@ -50,7 +50,7 @@ class Stiffness:
 
     def __init__(
         self,
-        body: Body,
+        body: DisplacementSpace,
         bcs: Sequence[fem.DirichletBC],
         petsc_options: PetscOptions | None = None,
         extra: Ufl | None = None,

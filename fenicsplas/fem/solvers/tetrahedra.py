@@ -14,10 +14,10 @@ from fenicsplas._core import lanes
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.jit import kernel
 from fenicsplas._core.lanes import WIDTH, as_lanes
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 
 
-def suits(body: Body) -> bool:
+def suits(body: DisplacementSpace) -> bool:
     """Tell whether a body is made of Lagrange tetrahedra of degree 1 or 2."""
     element = body.space.element.basix_element
     lagrange = element.family == basix.ElementFamily.P and not element.discontinuous
@@ -40,7 +40,7 @@ class Tetrahedra(ABC):
         """Add K u to `out`, computed in single precision if `single` is set."""
 
 
-def tetrahedra_of(body: Body) -> Tetrahedra:
+def tetrahedra_of(body: DisplacementSpace) -> Tetrahedra:
     """Tabulate the cells of a body. Collective."""
     rule, element = body.quadrature, body.space.element.basix_element
     nodes = np.ascontiguousarray(body.space.dofmap.list[: rule.cells])

@@ -12,14 +12,19 @@ from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.jit import inline, kernel
 from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.fem.point_set import extrapolation
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.surface.points import SurfacePoints
 
 _SMOOTH = 0.25  # the largest standard deviation of the normal at a node of one face
 
 
 def extrapolated(
-    body: Body, surface: SurfacePoints, held: Mask, inside: Floats, outside: Floats, name: str
+    body: DisplacementSpace,
+    surface: SurfacePoints,
+    held: Mask,
+    inside: Floats,
+    outside: Floats,
+    name: str,
 ) -> fem.Function:
     """Extrapolate within each cell and facet, and average at the nodes. Collective.
 
@@ -52,11 +57,11 @@ def extrapolated(
     return function
 
 
-def _strain_degree(body: Body) -> int:
+def _strain_degree(body: DisplacementSpace) -> int:
     return body.degree - body.mesh.ufl_cell().is_simplex
 
 
-def at_facet_nodes(body: Body, surface: SurfacePoints, values: Floats) -> Floats:
+def at_facet_nodes(body: DisplacementSpace, surface: SurfacePoints, values: Floats) -> Floats:
     """Extrapolate shape (surface points, k) within each facet, to shape (facets, nodes, k)."""
     positions = body.space.element.basix_element.points[surface.local_nodes(body.space)]
     corners = surface.in_cell(np.eye(body.dim, body.dim - 1, -1))
@@ -67,7 +72,9 @@ def at_facet_nodes(body: Body, surface: SurfacePoints, values: Floats) -> Floats
     return np.array(by_side)[surface.sides] @ values.reshape(-1, surface.per_group, values.shape[1])
 
 
-def recovered(body: Body, surface: SurfacePoints, stress: Floats, kind: Floats) -> Floats:
+def recovered(
+    body: DisplacementSpace, surface: SurfacePoints, stress: Floats, kind: Floats
+) -> Floats:
     """Return a surface stress after averaging it at the nodes, within each smooth face. Collective.
 
     Args:
@@ -105,7 +112,7 @@ def summed_at_nodes(space: fem.FunctionSpace, nodes: Ints, values: Floats) -> Fl
     return np.array(sums)
 
 
-def cell_scatter(body: Body, stress: Floats) -> Floats:
+def cell_scatter(body: DisplacementSpace, stress: Floats) -> Floats:
     """Return how far each cell's stress lies from the averages at its corners. Collective.
 
     Corners between two materials, or at a block that is held rigid, do not count.

@@ -11,10 +11,10 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import global_max
 from fenicsplas.errors import check_choice
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.surface.points import SurfacePoints
 from fenicsplas.fem.surface.recovery import recovered
-from fenicsplas.materials import plane_stress as prescribed
+from fenicsplas.materials import plane_stress
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.post import fields
 from fenicsplas.post.assessment import Assessment
@@ -58,7 +58,11 @@ class SurfaceStress(NamedTuple):
 
 
 def surface_stress(
-    body: Body, surface: SurfacePoints, materials: Materials, solid: Floats, tractions: Tractions
+    body: DisplacementSpace,
+    surface: SurfacePoints,
+    materials: Materials,
+    solid: Floats,
+    tractions: Tractions,
 ) -> SurfaceStress:
     """Return the stress that has the solid's in-plane strain and meets the traction. Collective.
 
@@ -69,10 +73,10 @@ def surface_stress(
     normals = surface.normals * ~held[:, None]
     normal_part = tensors.contract(applied, normals)[:, None] * normals
     wanted = tensors.symmetric_product(2 * applied - normal_part, normals)
-    directions = prescribed.directions(normals, body.model == "plane_stress")
+    directions = plane_stress.directions(normals, body.model == "plane_stress")
 
     def meeting_the_traction(stress: Floats) -> Floats:
-        return wanted + prescribed.released(stress - wanted, materials, directions)
+        return wanted + plane_stress.released(stress - wanted, materials, directions)
 
     stress = meeting_the_traction(solid)
     load = applied / (global_max(body.comm, np.abs(applied)) or 1)

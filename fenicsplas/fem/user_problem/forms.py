@@ -16,7 +16,7 @@ from fenicsplas.errors import InputError
 from fenicsplas.fem.eigenstrain import Eigenstrain, equivalent_forces
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.solvers.stiffness import Stiffness
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 
 _MISMATCH = 0.02  # the allowed error of u in the energy norm; a different quadrature gives far less
 
@@ -40,7 +40,7 @@ def own_copies(u: fem.Function | Mapping[str, fem.Function]) -> dict[str | None,
     return copies
 
 
-def restated(name: str, form: Ufl, rank: int, body: Body) -> Ufl:
+def restated(name: str, form: Ufl, rank: int, body: DisplacementSpace) -> Ufl:
     """Return a user's form on our own space, which may number its dofs differently."""
     arguments = form.arguments() if isinstance(form, ufl.Form) else ()
     element = body.space.ufl_element()
@@ -71,7 +71,7 @@ def check_extra(extra: Ufl) -> None:
         )
 
 
-def spring_dofs(extra: Ufl, body: Body) -> Mask:
+def spring_dofs(extra: Ufl, body: DisplacementSpace) -> Mask:
     """Tell which dofs an extra stiffness acts on: shape (nodes with ghosts, dimension)."""
     diagonal = body.stiffness_diagonal(extra)
     acts = np.abs(diagonal) > 1e-12 * np.max(body.comm.allgather(np.abs(diagonal).max(initial=0)))

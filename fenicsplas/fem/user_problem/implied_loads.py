@@ -13,7 +13,7 @@ from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import bounding_box, global_max, global_min, global_sum
 from fenicsplas.errors import warn
 from fenicsplas.fem import kinematics
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.surface.points import SurfacePoints
 from fenicsplas.fem.surface.recovery import summed_at_nodes
 from fenicsplas.fem.surface.stress import Tractions
@@ -37,7 +37,12 @@ class ImpliedForces:
     """
 
     def __init__(
-        self, body: Body, surface: SurfacePoints, u: Floats, stress: Floats, fixed: Mask | None
+        self,
+        body: DisplacementSpace,
+        surface: SurfacePoints,
+        u: Floats,
+        stress: Floats,
+        fixed: Mask | None,
     ) -> None:
         self._body, self._surface, self._u, self._known = body, surface, u, fixed is not None
         rule, self._nodes = body.quadrature, surface.nodes(body.space)
@@ -214,7 +219,7 @@ class ImpliedForces:
         return uneven > 1e-3 and varying < 0.05 * uneven
 
 
-def _nodal_areas(body: Body) -> tuple[Floats, Floats]:
+def _nodal_areas(body: DisplacementSpace) -> tuple[Floats, Floats]:
     """Integrate each facet's shape functions, alone and times the normal."""
     exact = SurfacePoints(body.quadrature, 2 * body.degree + 2)
     by_facet = (len(exact.facets), exact.per_group)

@@ -11,26 +11,26 @@ from dolfinx.mesh import MeshTags
 
 from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.checks import finite_array
-from fenicsplas._core.parallel import together
+from fenicsplas._core.parallel import raise_on_all_ranks
 from fenicsplas.errors import InputError, check_choice, warn
 from fenicsplas.fem import kinematics
-from fenicsplas.fem.adaptivity.error_estimator import Survey
+from fenicsplas.fem.adaptivity.error_estimator import ErrorEstimator
 from fenicsplas.fem.eigenstrain import Eigenstrain, restrained_stress, users_eigenstrain
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, by_tag
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.solvers.dirichlet import held_dofs
 from fenicsplas.fem.solvers.stiffness import PetscOptions, Stiffness
-from fenicsplas.fem.space import Body
+from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.surface.points import SurfacePoints
 from fenicsplas.fem.surface.stress import Tractions, surface_stress, unsustainable_shear
-from fenicsplas.fem.user_problem import forms as user_forms
+from fenicsplas.fem.user_problem import forms
 from fenicsplas.fem.user_problem.implied_loads import ImpliedForces
 from fenicsplas.loading.boundary import check_channels
 from fenicsplas.loading.channels import independent
 from fenicsplas.loading.history import LoadPath, reversals
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.methods.response import ElasticPoints
-from fenicsplas.post.points import Cloud, Sites
+from fenicsplas.post.points import Cloud, EvaluationPoints
 
 type Displacements = fem.Function | Mapping[str, fem.Function] | ElasticSolution
 
@@ -81,18 +81,18 @@ class Problem:
         eigenstrain: Any = None,
     ) -> None:
         self._solution = u if isinstance(u, ElasticSolution) else None
-        self.u = user_forms.own_copies(u.u if isinstance(u, ElasticSolution) else u)
+        self.u = forms.own_copies(u.u if isinstance(u, ElasticSolution) else u)
         self.body, self._materials = self._body_and_materials(material, cell_tags, model)
-        with together(self.body.comm):
+        with raise_on_all_ranks(self.body.comm):
             for one in self.u.values():
                 finite_array("the displacement", one.x.array)
         self._bcs = bcs if bcs is None or isinstance(bcs, Sequence) else [bcs]
         self._options, self._extra = petsc_options, None
         if extra_stiffness is not None:
-            self._extra = user_forms.restated("extra_stiffness", extra_stiffness, 2, self.body)
-            user_forms.check_extra(self._extra)
+            self._extra = forms.restated("extra_stiffness", extra_stiffness, 2, self.body)
+            forms.check_extra(self._extra)
         self._load_forms = {
-            name: user_forms.restated("load_form", form, 1, self.body)
+            name: forms.restated("load_form", form, 1, self.body)
             for name, form in self._by_channel("load_form", load_form).items()
         }
         self._eigenstrains: dict[str | None, Eigenstrain | None] = {
@@ -122,14 +122,14 @@ class Problem:
 
     def _body_and_materials(
         self, material: PartMaterial, cell_tags: MeshTags | None, model: str | None
-    ) -> tuple[Body, Materials]:
+    ) -> tuple[DisplacementSpace, Materials]:
         if self._solution is None:
             space = next(iter(self.u.values())).function_space
-            body = Body(space, material, cell_tags, model)  # type: ignore[arg-type]
+            body = DisplacementSpace(space, material, cell_tags, model)  # type: ignore[arg-type]
             return body, body.materials
         body = self._solution.stiffness.body
         materials = body.assign(*by_tag(self._solution.part, material, cell_tags))
-        with together(body.comm):
+        with raise_on_all_ranks(body.comm):
             if model not in (None, body.model) or not all(
                 np.array_equal(materials.constant(name), body.materials.constant(name))
                 for name in ("E", "nu")
@@ -139,7 +139,7 @@ class Problem:
 
     @cached_property
     def _springs(self) -> Mask | None:
-        return None if self._extra is None else user_forms.spring_dofs(self._extra, self.body)
+        return None if self._extra is None else forms.spring_dofs(self._extra, self.body)
 
     def stiffness(self, purpose: str) -> Stiffness:
         """Return the problem's stiffness, reusing that of `solve_elastic` if nothing differs."""
@@ -178,7 +178,7 @@ class Problem:
 
     def at_points(
         self, load: LoadPath, shares: Sequence[Mapping[str | None, float]], method: str | None
-    ) -> tuple[ElasticPoints, Sites, list[Survey]]:
+    ) -> tuple[ElasticPoints, EvaluationPoints, list[ErrorEstimator]]:
         """Return the elastic basis at the quadrature points, and then at the surface points.
 
         Also return the positions of those points, and each history's estimate of the mesh error.
@@ -209,9 +209,9 @@ class Problem:
         )
         where = surface.keys, surface.coordinates, surface.weights, surface.normals
         cloud = Cloud(self.body.comm, *where, held)
-        return points, Sites(self.body.quadrature.cloud, cloud), list(surveys)
+        return points, EvaluationPoints(self.body.quadrature.cloud, cloud), list(surveys)
 
-    def surveys(self) -> dict[str | None, Survey]:
+    def surveys(self) -> dict[str | None, ErrorEstimator]:
         """Estimate each channel's mesh error, unless it expands almost freely, without stress."""
         found = {}
         for name in self.u:
@@ -226,7 +226,7 @@ class Problem:
                 found[name] = survey
         return found
 
-    def _surveyed(self, state: _State) -> tuple[ElasticPoints, Survey]:
+    def _surveyed(self, state: _State) -> tuple[ElasticPoints, ErrorEstimator]:
         body, surface, materials = self.body, self.surface, self._on_surface
         outer = surface_stress(
             body, surface, materials, state.solid, Tractions(state.applied, state.held)
@@ -237,7 +237,7 @@ class Problem:
             surface.normals * ~state.held[:, None],
             body.model == "plane_stress",
         )
-        survey = Survey(body, surface, points, outer, state.fixed, state.point_loaded)
+        survey = ErrorEstimator(body, surface, points, outer, state.fixed, state.point_loaded)
         if self._solution is not None:
             survey.mark(self._solution.singular_at)
         return points, survey
@@ -258,7 +258,7 @@ class Problem:
             eigenstrain = np.concatenate([inside, outside])
         if name in self._load_forms:
             stiffness, form = self.stiffness("load_form"), self._load_forms[name]
-            user_forms.check_against_loads(form, stiffness, u, stress, free)
+            forms.check_against_loads(form, stiffness, u, stress, free)
         fixed = self._fixed
         if solved is not None and fixed is not None:
             held = (

@@ -14,7 +14,7 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError
 from fenicsplas.io.formats.meshio import read_with_meshio
 from fenicsplas.io.formats.vtk import needs_vtk, read_with_vtk
-from fenicsplas.io.formats.xdmf import reader as xdmf_file
+from fenicsplas.io.formats.xdmf import reader
 from fenicsplas.io.imported.content import Array, Content, Step, stored
 
 _TENSOR6 = ("xx", "xy", "xz", "yy", "yz", "zz")
@@ -72,11 +72,11 @@ def _component_names(path: Path) -> dict[str, tuple[str, ...]]:
 
 def read_xdmf(path: Path) -> Content:
     """Read a single grid or time series, as meshio, dolfinx or ParaView write them."""
-    grids = xdmf_file.read_grids(path)
+    grids = reader.read_grids(path)
     mesh, steps = grids[0], dict[float | None, Step]()
-    with xdmf_file.reading():
+    with reader.reading():
         cells: np.ndarray = mesh.topology.read().astype(np.int64)
-        blocks = xdmf_file.unmixed(cells.ravel()) if mesh.kind == "mixed" else [(mesh.kind, cells)]
+        blocks = reader.unmixed(cells.ravel()) if mesh.kind == "mixed" else [(mesh.kind, cells)]
         # meshio calls any six columns Tensor6, and leaves them in the order that it was given.
         by_meshio = (
             re.search(r":/data\d+\s*$", mesh.geometry.element.text or "") or mesh.name == "Grid"
@@ -89,14 +89,14 @@ def read_xdmf(path: Path) -> Content:
                 arrays = steps.setdefault(grid.time, Step(title, [], labels)).arrays
                 arrays.append(array if by_meshio else replace(array, order=_TENSOR6))
                 if array.width == 1 and name not in labels.get(center, {}):
-                    with suppress(InputError), xdmf_file.reading():  # labels are optional
+                    with suppress(InputError), reader.reading():  # labels are optional
                         if _holds_labels(name, values := source.read()):
                             labels.setdefault(center, {})[name] = values.ravel().astype(np.int64)
         return _checked(Content(list(steps.values()), _in_3d(mesh.geometry.read()), blocks))
 
 
-def _read(source: xdmf_file.Array) -> Floats:
-    with xdmf_file.reading():
+def _read(source: reader.Array) -> Floats:
+    with reader.reading():
         return source.read().astype(np.float64)
 
 
@@ -108,11 +108,11 @@ def _in_3d(points: np.ndarray) -> Floats:
 
 def _checked(content: Content) -> Content:
     for kind, cells in content.blocks:
-        if kind not in xdmf_file.NODES:
+        if kind not in reader.NODES:
             raise InputError(f"holds unsupported cells: {kind}.")
         if cells.size and not 0 <= cells.min() <= cells.max() < len(content.points):
             raise InputError(f"has {kind} cells on nodes that it does not define.")
-        if cells.ndim != 2 or cells.shape[1] != xdmf_file.NODES[kind]:
+        if cells.ndim != 2 or cells.shape[1] != reader.NODES[kind]:
             raise InputError(f"has {kind} cells with the wrong number of nodes.")
     if not sum(len(cells) for _, cells in content.blocks):
         raise InputError("holds no cells.")

@@ -130,10 +130,10 @@ def _report_sections(path: Path) -> Iterator[tuple[str, Table]]:
     A table starts below a line of dashes, and its header stands above that line.
     """
     lines = list(enumerate(read_text(path).split("\n"), start=1))
-    about = {"Step": "", "Frame": ""}
+    labels = {"Step": "", "Frame": ""}
     for index, (_, text) in enumerate(lines):
         if found := re.match(r"\s*(Step|Frame):(.*)", text):
-            about[found[1]] = " ".join(found[2].split())
+            labels[found[1]] = " ".join(found[2].split())
         if not re.fullmatch(r"\s*-{20,}\s*", text):
             continue
         rows = []
@@ -149,7 +149,7 @@ def _report_sections(path: Path) -> Iterator[tuple[str, Table]]:
             if len(table.lines) < len(rows):
                 raise InputError(f"line {rows[0][0]} is not a row of numbers.")
             names = _names(heads, rows[0][1])
-            yield ", ".join(filter(None, about.values())), replace(table, names=names)
+            yield ", ".join(filter(None, labels.values())), replace(table, names=names)
 
 
 def _names(heads: Sequence[str], row: str) -> list[str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.errors import InputError, about
+from fenicsplas.errors import InputError, error_context
 from fenicsplas.io.imported.content import Content
 from fenicsplas.io.imported.stresses import read_stresses, read_temperature
 from fenicsplas.loading.quantities import FieldFile
@@ -38,7 +38,7 @@ class MeshField:
 
     def __init__(self, path: Path, content: Content, center: str, values: Floats, dim: int) -> None:
         self._path, self._dim = path, dim
-        with about(path):
+        with error_context(path):
             self._blocks = _blocks(content, center, values, dim)
 
     @classmethod

@@ -13,7 +13,7 @@ import numpy as np
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_array
-from fenicsplas.errors import InputError, about, unknown, warn
+from fenicsplas.errors import InputError, error_context, unknown, warn
 from fenicsplas.io.formats import binary_results, printouts
 from fenicsplas.io.formats.calculix import read_frd
 from fenicsplas.io.formats.grids import read_vtk, read_xdmf
@@ -74,7 +74,7 @@ class Stresses:
 
 def read_content(path: Path, decimal: str | None = None) -> Content:
     """Read a result file of any kind. One of an unknown kind is tried as a table."""
-    with about(path):
+    with error_context(path):
         check_file(path)
         kind = format_of(path)
         if not {"results", "table"} & set(kind.holds):
@@ -158,7 +158,7 @@ def read_temperature(
         return [name for name in found if _TEMPERATURE.search(name)] or found * (len(fields) == 1)
 
     content = read_content(path)
-    with about(path):
+    with error_context(path):
         name, _, array, values = _chosen(content, field, step, scalars, "temperature", "")
         if array.width != 1:
             raise InputError(f"{name} has {array.width} components, and a temperature has one.")
@@ -253,7 +253,7 @@ def stresses_in(
     dashes: str,
 ) -> Stresses:
     """Do the same as `read_stresses`, on the content of a file that is already read."""
-    with about(path):
+    with error_context(path):
         name, chosen, array, values = _chosen(content, field, step, candidates, "stress", dashes)
         mandel, how = _as_mandel(name, array, values, components)
     note = (

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.errors import FenicsplasError, InputError, about
+from fenicsplas.errors import FenicsplasError, InputError, error_context
 from fenicsplas.io.registry import suffix_of
-from fenicsplas.io.scans import headers as scans
+from fenicsplas.io.scans import headers
 from fenicsplas.io.scans.headers import Scan
 from fenicsplas.io.tables.table import read_array
 from fenicsplas.io.text import check_file, read_text
@@ -100,15 +100,15 @@ def _read_uncropped(
     """Return the uncropped volume and its spacing, mapped into memory where the format allows."""
     readers: dict[str, Callable[[], Scan]] = {
         ".npy": lambda: (read_array(path), None),
-        ".mhd": lambda: scans.read_metaimage(path, room),
-        ".nrrd": lambda: scans.read_nrrd(path, room),
-        ".dcm": lambda: scans.read_dicom(files_of(path), room),
+        ".mhd": lambda: headers.read_metaimage(path, room),
+        ".nrrd": lambda: headers.read_nrrd(path, room),
+        ".dcm": lambda: headers.read_dicom(files_of(path), room),
     }
     if kind not in readers:
         return _map_raw(path, shape, dtype), None
     check_file(files_of(path)[0])
     try:
-        with about(path):
+        with error_context(path):
             return readers[kind]()
     except FenicsplasError:
         raise
@@ -190,7 +190,11 @@ def _read_tiff(path: Path, crop: Sequence[Sequence[int]] | None, room: float) ->
     logger.addFilter(complaints.append)  # the filter returns None, so nothing is printed
     try:
         with tifffile.TiffFile(current) as first:
-            size, pages, spacing = first.pages[0].shape, len(first.pages), scans.tiff_spacing(first)
+            size, pages, spacing = (
+                first.pages[0].shape,
+                len(first.pages),
+                headers.tiff_spacing(first),
+            )
             if len(files) == 1:
                 _check_axes(path, first.series)
             if len(files) == 1 and pages == 1:  # one page may hold a whole volume

@@ -13,7 +13,7 @@ from pydantic import Field, field_validator, model_validator
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.spec import Count, FilePath, NotNegative, Number, Positive, PositiveCount
 from fenicsplas._core.worker import report
-from fenicsplas.errors import InputError, about, warn
+from fenicsplas.errors import InputError, error_context, warn
 from fenicsplas.io.scans.volume import files_of, read_volume
 from fenicsplas.mesh.arrays import MeshArrays
 from fenicsplas.mesh.generation.gmsh import FIRST, Gmsh, MesherSettings, generate, gmsh_model
@@ -151,7 +151,7 @@ class TomographySpecimen(RoundSpecimen):
         spacing = np.array(self.voxel_size) if isinstance(self.voxel_size, list) else spacing
         cubes, notes = volume, list[str]()
         if spacing is not None:
-            with about(self.file):
+            with error_context(self.file):
                 cubes, notes = segmentation.on_cubes(volume, spacing, room)
         first = np.array(self.crop)[:, 0] if self.file and self.crop else np.zeros(3)
         return CubicScan(cubes, notes, first, np.divide(volume.shape, cubes.shape))
@@ -160,7 +160,7 @@ class TomographySpecimen(RoundSpecimen):
         """Return the pores that are large enough, the largest first, and a note on them."""
         from fenicsplas.mesh.generation.segmentation import find_pores
 
-        with about(self.file):
+        with error_context(self.file):
             return find_pores(volume, self.threshold, self.metal == "bright", self.min_voxels)
 
     def pore_surfaces(self, curved: bool = False) -> tuple[list["PoreShell"], list[str]]:

@@ -16,7 +16,7 @@ from fenicsplas.methods.incremental.error_control import ErrorControl
 from fenicsplas.methods.incremental.newton import Equilibrium, Iterate
 from fenicsplas.methods.incremental.reduced_basis import ReducedSpace
 from fenicsplas.methods.incremental.response import IncrementalResponse
-from fenicsplas.methods.incremental.stepping import March
+from fenicsplas.methods.incremental.stepping import IncrementalSolver
 from fenicsplas.methods.marching import Reached
 from fenicsplas.methods.select import local_response
 from fenicsplas.post.measures import errors
@@ -45,11 +45,13 @@ class EquilibratedResponse(IncrementalResponse):
         space = ReducedSpace(self.full, self.points)
         return ErrorControl(space, self.route, self.stepping.max_imbalance)
 
-    def _start(self, virgin: PlasticState) -> March:
+    def _start(self, virgin: PlasticState) -> IncrementalSolver:
         control = self._control
-        return March(control.space, 0, virgin, self.route, self.stepping.tolerance, control.start())
+        return IncrementalSolver(
+            control.space, 0, virgin, self.route, self.stepping.tolerance, control.start()
+        )
 
-    def _solution(self, march: March, step: int) -> tuple[Equilibrium, Iterate]:
+    def _solution(self, march: IncrementalSolver, step: int) -> tuple[Equilibrium, Iterate]:
         """Solve on all dofs between increments of first loading: no mode fits that plastic zone."""
         problem, found = super()._solution(march, step)
         control, corners = self._control, self.route.corners

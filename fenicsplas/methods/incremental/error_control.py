@@ -8,7 +8,7 @@ import numpy as np
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import global_max, global_sum
-from fenicsplas.loading.increments import Route
+from fenicsplas.loading.increments import LoadIncrements
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.methods.incremental.newton import Equilibrium, Iterate
 from fenicsplas.methods.incremental.reduced_basis import ReducedSpace
@@ -42,7 +42,7 @@ class ErrorControl:
         onset: The start of the first increment with notable flow.
     """
 
-    def __init__(self, space: ReducedSpace, route: Route, tolerance: float) -> None:
+    def __init__(self, space: ReducedSpace, route: LoadIncrements, tolerance: float) -> None:
         self.space, self.worst, self.onset = space, 0.0, math.inf
         self._route, self._tolerance, ends = route, tolerance, route.load.cycle_ends
         self._late = ends[-3] if len(ends) > 2 else math.inf

@@ -12,8 +12,8 @@ from fenicsplas._core.parallel import global_sum
 from fenicsplas.fem import kinematics
 from fenicsplas.fem.point_set import PointSet
 from fenicsplas.fem.solvers.stiffness import Stiffness
-from fenicsplas.materials import return_mapping as increment
-from fenicsplas.materials.return_map import Flow, Laws
+from fenicsplas.materials import return_mapping
+from fenicsplas.materials.return_map import Laws, PlasticIncrement
 from fenicsplas.materials.state import PlasticState
 from fenicsplas.methods.response import ElasticPoints
 
@@ -80,14 +80,14 @@ class FullSpace:
         """Estimate the energy norm of the elastic response to some forces."""
         return math.sqrt(abs(self.dot(self.stiffness.precondition(forces), forces)))
 
-    def step(self, laws: Laws, flow: Flow, forces: Floats, rtol: float) -> Floats:
+    def step(self, laws: Laws, flow: PlasticIncrement, forces: Floats, rtol: float) -> Floats:
         """Solve the tangent problem by conjugate gradients.
 
         An iteration that is cut short still lowers the energy, and Newton's method judges it.
         """
 
         def tangent(x: Floats) -> Floats:
-            relaxation = increment.softened(laws, flow, self.strain(x, flow.points))
+            relaxation = return_mapping.softened(laws, flow, self.strain(x, flow.points))
             return self.multiply(x) - self.forces(flow.points, relaxation, self.size)
 
         sizes = (self.size, PETSc.DECIDE)

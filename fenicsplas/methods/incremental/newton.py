@@ -9,7 +9,7 @@ from mpi4py.MPI import Comm
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import SolveError
-from fenicsplas.materials.return_map import Flow, Laws
+from fenicsplas.materials.return_map import Laws, PlasticIncrement
 from fenicsplas.materials.state import PlasticState
 
 _ITERATIONS = 30
@@ -59,7 +59,7 @@ class Space(Protocol):
     def norm(self, forces: Floats) -> float:
         """Estimate the energy norm of the elastic response to some forces."""
 
-    def step(self, laws: Laws, flow: Flow, forces: Floats, rtol: float) -> Floats:
+    def step(self, laws: Laws, flow: PlasticIncrement, forces: Floats, rtol: float) -> Floats:
         """Return the response of the tangent stiffness to some forces."""
 
 
@@ -75,7 +75,7 @@ class Iterate(NamedTuple):
     """
 
     x: Floats
-    flow: Flow
+    flow: PlasticIncrement
     plastic_forces: Floats
     residual: Floats
     flow_norm: float
@@ -115,11 +115,11 @@ class Equilibrium:
             x, flow, plastic_forces, plastic_forces - space.multiply(x), math.sqrt(energy)
         )
 
-    def _trial(self, x: Floats, rows: slice) -> Flow:
+    def _trial(self, x: Floats, rows: slice) -> PlasticIncrement:
         points = self.space.candidates(self.state, self.f, x, rows)
         return self.state.trial(self.f, points, self.space.strain(x, points))
 
-    def on_surface(self, x: Floats) -> Flow:
+    def on_surface(self, x: Floats) -> PlasticIncrement:
         """Return the flow of the surface points under a correction. Collective."""
         flow = self._trial(x, self.space.surface)
         if global_sum(self.space.comm, np.isnan(flow.dp).sum()):

@@ -8,7 +8,7 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints, Singles
 from fenicsplas._core.jit import kernel
 from fenicsplas._core.parallel import global_sum
-from fenicsplas.materials.return_map import Flow, Laws
+from fenicsplas.materials.return_map import Laws, PlasticIncrement
 from fenicsplas.materials.return_mapping import soften
 from fenicsplas.materials.state import PlasticState
 from fenicsplas.methods.incremental.full_order import FullSpace
@@ -104,7 +104,7 @@ class ReducedSpace:
         """Return the energy norm of the elastic response to some forces."""
         return float(np.linalg.norm(forces))
 
-    def step(self, laws: Laws, flow: Flow, forces: Floats, rtol: float) -> Floats:
+    def step(self, laws: Laws, flow: PlasticIncrement, forces: Floats, rtol: float) -> Floats:
         """Solve the small tangent problem directly."""
         stiffness, shapes = np.linalg.eigh(
             np.eye(len(forces)) - self._loss(laws, flow, len(forces))
@@ -112,7 +112,7 @@ class ReducedSpace:
         step = shapes @ (forces @ shapes / np.maximum(stiffness, 1e-6))
         return np.asarray(self.comm.bcast(step))  # different processors may round differently
 
-    def _loss(self, laws: Laws, flow: Flow, size: int) -> Floats:
+    def _loss(self, laws: Laws, flow: PlasticIncrement, size: int) -> Floats:
         """Return the stiffness that the flowing points take away."""
         loss = np.zeros((size, size))
         for first in range(0, len(flow.points), _AT_ONCE):
@@ -153,7 +153,7 @@ def _project(strains: Singles, weights: Floats, points: Ints, stress: Floats, si
 
 @kernel
 def _softened(
-    strains: Singles, weights: Floats, laws: Laws, flow: Flow, first: int
+    strains: Singles, weights: Floats, laws: Laws, flow: PlasticIncrement, first: int
 ) -> tuple[Floats, Floats]:
     """Return each mode's weighted strains at some flowing points, and the stress flow relaxes."""
     points, spare = flow.points[first : first + _AT_ONCE], np.empty(6)

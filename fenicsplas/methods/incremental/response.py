@@ -15,11 +15,11 @@ from fenicsplas.fem import kinematics
 from fenicsplas.fem.point_set import PointSet
 from fenicsplas.fem.solvers.stiffness import Stiffness
 from fenicsplas.loading.history import VIRGIN, LoadPath
-from fenicsplas.loading.increments import Route
+from fenicsplas.loading.increments import LoadIncrements
 from fenicsplas.materials.state import Frozen, PlasticState
 from fenicsplas.methods.incremental.full_order import FullSpace
 from fenicsplas.methods.incremental.newton import Equilibrium, Iterate
-from fenicsplas.methods.incremental.stepping import March, StuckError
+from fenicsplas.methods.incremental.stepping import ConvergenceError, IncrementalSolver
 from fenicsplas.methods.marching import MarchingResponse, Reached
 from fenicsplas.methods.replay import replay
 from fenicsplas.methods.response import ElasticPoints, Snapshot
@@ -72,8 +72,8 @@ class IncrementalResponse(MarchingResponse):
         super().__init__(points, load, keep)
         self.full, self.comm = FullSpace(stiffness, surface, points), stiffness.comm
         self.stepping, self.progress, self._surface = stepping, progress, surface
-        self.route = Route(load, stepping.substeps, stepping.finer_until)
-        self._march: March | None = None
+        self.route = LoadIncrements(load, stepping.substeps, stepping.finer_until)
+        self._march: IncrementalSolver | None = None
         self._collapse: tuple[int, CollapseError] | None = None
         overload = self.elastic_von_mises / self.materials.constant("sigma_y")
         increments = stepping.substeps * len(self.route.corners)
@@ -87,7 +87,7 @@ class IncrementalResponse(MarchingResponse):
         return type(self)(*problem, load, self.stepping, np.empty(0, int), Progress("", False))
 
     @abstractmethod
-    def _start(self, virgin: PlasticState) -> March:
+    def _start(self, virgin: PlasticState) -> IncrementalSolver:
         """Begin a pass through the history."""
 
     def snapshots(
@@ -118,7 +118,7 @@ class IncrementalResponse(MarchingResponse):
             reached = self._freeze(step, *self._solution(march, step))
         except BaseException as error:
             self.progress.close()
-            if not isinstance(error, StuckError):
+            if not isinstance(error, ConvergenceError):
                 raise
             before = march.at(march.start), march.committed()
             self.last_converged = self._freeze(max(march.start, 0), *before)
@@ -130,7 +130,7 @@ class IncrementalResponse(MarchingResponse):
             self._finished(reached)
         return reached
 
-    def _solution(self, march: March, step: int) -> tuple[Equilibrium, Iterate]:
+    def _solution(self, march: IncrementalSolver, step: int) -> tuple[Equilibrium, Iterate]:
         """Return the problem of a step within the latest increment, and its solution."""
         return march.at(step), march.within(step)
 
@@ -181,5 +181,7 @@ class IncrementalResponse(MarchingResponse):
 class ReferenceResponse(IncrementalResponse):
     """Incremental elasto-plastic finite elements."""
 
-    def _start(self, virgin: PlasticState) -> March:
-        return March(self.full, self.full.size, virgin, self.route, self.stepping.tolerance)
+    def _start(self, virgin: PlasticState) -> IncrementalSolver:
+        return IncrementalSolver(
+            self.full, self.full.size, virgin, self.route, self.stepping.tolerance
+        )

@@ -9,7 +9,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas.loading.history import VIRGIN
-from fenicsplas.loading.increments import Route
+from fenicsplas.loading.increments import LoadIncrements
 from fenicsplas.materials.state import PlasticState
 from fenicsplas.methods.incremental.newton import Equilibrium, Iterate, Space
 
@@ -24,7 +24,7 @@ class Increment(NamedTuple):
     iterate: Iterate
 
 
-class StuckError(Exception):
+class ConvergenceError(Exception):
     """No equilibrium was found at a position."""
 
     def __init__(self, position: float) -> None:
@@ -36,7 +36,7 @@ type Refine = Callable[[float, float, Equilibrium, Iterate], int]
 """May add modes for the increment between two positions. Returns the number of unknowns."""
 
 
-class March:
+class IncrementalSolver:
     """Solves a history increment by increment, forwards only. Every method is collective.
 
     The increments depend on the route alone, and a step within one of them is a side solve that
@@ -61,7 +61,7 @@ class March:
         space: Space,
         size: int,
         state: PlasticState,
-        route: Route,
+        route: LoadIncrements,
         tolerance: float,
         refine: Refine | None = None,
     ) -> None:
@@ -90,7 +90,7 @@ class March:
             return end
         found = self._solve(position, (end.x - self._x) * share if end.flow_norm else None)
         if found is None:
-            raise StuckError(position)
+            raise ConvergenceError(position)
         return found
 
     def committed(self) -> Iterate:
@@ -162,7 +162,7 @@ class March:
             found = self._refined(position, self._solve(position, self._predicted(position)))
             if found is None:
                 if self._length(position) <= least:
-                    raise StuckError(position)
+                    raise ConvergenceError(position)
                 failures[position] += 1
                 targets.append(self.route.divided(self.start, position, 2)[0])
                 continue

@@ -16,15 +16,15 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import SolveError
 from fenicsplas.loading.channels import extremes
 from fenicsplas.loading.history import VIRGIN, LoadPath
-from fenicsplas.loading.increments import Route
+from fenicsplas.loading.increments import LoadIncrements
 from fenicsplas.loading.load import Load
 from fenicsplas.materials.assignment import Materials
-from fenicsplas.materials.return_map import Flow
+from fenicsplas.materials.return_map import PlasticIncrement
 from fenicsplas.materials.state import Frozen, PlasticPoints, PlasticState
 from fenicsplas.methods.envelope import amplitudes
 from fenicsplas.methods.long_history import LongResponse
 from fenicsplas.methods.marching import MarchingResponse, Reached
-from fenicsplas.methods.material_points import PassivePoints
+from fenicsplas.methods.material_points import MaterialPoints
 from fenicsplas.methods.notch.correct import correct
 from fenicsplas.methods.replay import replay
 from fenicsplas.methods.response import ElasticPoints, Response
@@ -61,7 +61,7 @@ class TensorResponse(MarchingResponse):
 
     def __init__(self, points: ElasticPoints, load: LoadPath, rule: str, keep: Ints) -> None:
         super().__init__(points, load, keep)
-        self.rule, self._route = rule, Route(load, _SUBSTEPS)
+        self.rule, self._route = rule, LoadIncrements(load, _SUBSTEPS)
         self._rows = _may_flow(points, load)
         self._soft = replace(points, materials=_softened(points, load, rule)[0])
         self._state: PlasticState | None = None
@@ -92,7 +92,7 @@ class TensorResponse(MarchingResponse):
         frozen = state.after(self._trial(state, step))
         return _Reached(step, self, frozen)
 
-    def _trial(self, state: PlasticState, position: float) -> Flow:
+    def _trial(self, state: PlasticState, position: float) -> PlasticIncrement:
         flow = state.trial(
             self.load.factors_at(position), self._rows, np.zeros((len(self._rows), 6))
         )
@@ -118,7 +118,7 @@ class LongTensorResponse(LongResponse):
         super().__init__(points, load, _SUBSTEPS, keep)
         self.rule, (self._soft, beta) = rule, _softened(points, load, rule)
         self.passive, self.drive = (
-            PassivePoints(points, beta),
+            MaterialPoints(points, beta),
             self.track.factors.astype(np.float32),
         )
 

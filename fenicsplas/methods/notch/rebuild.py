@@ -21,7 +21,7 @@ import numpy as np
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.materials import plane_stress as prescribed
+from fenicsplas.materials import plane_stress
 from fenicsplas.methods.response import ElasticPoints
 
 type Scalars = Mapping[str, Floats]
@@ -96,8 +96,8 @@ class Rebuilder:
         """
         points = self._points
         stress = points.stress[self._surface]
-        directions = prescribed.directions(points.normals, points.plane_stress)
-        kept = prescribed.part_along(stress, directions)
+        directions = plane_stress.directions(points.normals, points.plane_stress)
+        kept = plane_stress.part_along(stress, directions)
         if not points.plane_stress:
             along = tensors.IDENTITY - tensors.symmetric_product(points.normals, points.normals)
             kept += 3 * tensors.mean(kept)[:, None] * along

@@ -7,7 +7,7 @@ import pytest
 import tifffile
 
 import fenicsplas as fp
-from fenicsplas.app.commands import general as commands
+from fenicsplas.app.commands import general
 
 
 def ball(shape=(24, 26, 28), spacing=(1, 1, 1), radius=5):
@@ -57,7 +57,7 @@ def test_each_format_gives_the_same_voxels(tmp_path):
 
 def test_info_takes_the_keys_as_run_does(tmp_path, capsys):
     ball().tofile(tmp_path / "a.raw")
-    commands.info(tmp_path / "a.raw", None, ["geometry.shape=[24,26,28]", "geometry.dtype=uint8"])
+    general.info(tmp_path / "a.raw", None, ["geometry.shape=[24,26,28]", "geometry.dtype=uint8"])
     assert f"{(ball() == 40).sum()} voxels" in capsys.readouterr().out
 
 
@@ -71,8 +71,10 @@ def test_missing_slices_are_named(tmp_path):
 @pytest.mark.parametrize("stated", [True, False])
 def test_thick_slices_leave_a_sphere_round(tmp_path, stated):
     grey = ball((16, 32, 32), (2, 1, 1), 8)
-    about = {"axes": "ZYX", "spacing": 0.02, "unit": "mm"}
-    options = {"imagej": True, "resolution": (100, 100), "metadata": about} if stated else {}
+    error_context = {"axes": "ZYX", "spacing": 0.02, "unit": "mm"}
+    options = (
+        {"imagej": True, "resolution": (100, 100), "metadata": error_context} if stated else {}
+    )
     tifffile.imwrite(tmp_path / "a.tif", grey, **options)
     size = 0.01 if stated else [0.02, 0.01, 0.01]
     (surface,), _ = fp.TomographySpecimen(file=tmp_path / "a.tif", voxel_size=size).pore_surfaces()

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pydantic import Field
 
 from fenicsplas._core.aliases import Floats
-from fenicsplas.errors import InputError, about
+from fenicsplas.errors import InputError, error_context
 from fenicsplas.io.formats.abaqus.boundaries import Conditions
 from fenicsplas.io.formats.abaqus.deck import Deck
 from fenicsplas.io.formats.abaqus.keywords import read_cards
@@ -83,7 +83,7 @@ def complete_case(path: Path, tables: dict[str, Any]) -> dict[str, Any]:
     taken = ["material"] * ("material" in lacks) + ["loads"] * bool(lacks - {"material"})
     if not taken or not any(card.keyword in ("step", "material") for card in read_cards(path)):
         return tables
-    with about(path):
+    with error_context(path):
         deck, notes, tables = Deck(path, taken), list[str](), dict(tables)
         if "material" in lacks:
             materials, notes = _materials(deck)

@@ -13,7 +13,7 @@ from mpi4py.MPI import Comm
 from fenicsplas._core.aliases import Floats, Ints, Singles
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.mesh.cells import row_hashes
-from fenicsplas.methods.material_points import OUTPUTS, PassivePoints
+from fenicsplas.methods.material_points import OUTPUTS, MaterialPoints
 
 _PER_MODE, _FEWEST, _MOST = 20, 400, 900
 _MOST_CALIBRATED = 2000  # points; a larger sample is accurate without calibration
@@ -36,7 +36,7 @@ class Training(NamedTuple):
 
 
 def weighted_points(
-    comm: Comm, passive: PassivePoints, strains: Singles, training: Training, more: int = 1
+    comm: Comm, passive: MaterialPoints, strains: Singles, training: Training, more: int = 1
 ) -> tuple[Ints, Floats]:
     """Return this rank's rows and their weights, `more` times as many as usual. Collective."""
     rows, volumes = training.rows, training.volumes
@@ -63,7 +63,7 @@ def weighted_points(
     return rows[chosen], weights * factors[first : first + len(chosen)]
 
 
-def _flows(passive: PassivePoints, strains: Singles, drive: Singles, rows: Ints) -> Singles:
+def _flows(passive: MaterialPoints, strains: Singles, drive: Singles, rows: Ints) -> Singles:
     """Return the change of plastic strain times 2 mu, with shape (rows, increments, 6)."""
     found, nodes = np.empty((len(rows), len(drive) - 1, 6), np.float32), np.arange(len(drive))
     padded = np.pad(drive, ((0, 0), (0, len(strains))))

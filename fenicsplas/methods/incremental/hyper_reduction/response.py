@@ -4,7 +4,7 @@ The modes come from the extremes of the history alone. Their amplitudes at all i
 from a few hundred weighted points, and every other point follows without acting back. The history
 is cut into stages. After each, the full residual is checked, and a mode is added if it is large.
 
-A "node" here is an index into the increments of the history (`Track`), not a node of the mesh.
+A "node" here is an index into the increments of a `FilteredHistory`, not a node of the mesh.
 """
 
 import itertools
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints, Singles
-from fenicsplas._core.parallel import from_root, global_sum, together
+from fenicsplas._core.parallel import from_root, global_sum, raise_on_all_ranks
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError
 from fenicsplas.fem.point_set import PointSet
@@ -24,13 +24,13 @@ from fenicsplas.materials.state import Frozen, PlasticPoints
 from fenicsplas.methods.incremental.equilibrated import warn_of_imbalance
 from fenicsplas.methods.incremental.error_control import MODE_RTOL, imbalance
 from fenicsplas.methods.incremental.full_order import FullSpace
-from fenicsplas.methods.incremental.hyper_reduction import solver as weighted_march
+from fenicsplas.methods.incremental.hyper_reduction import solver
 from fenicsplas.methods.incremental.hyper_reduction.cubature import Training, weighted_points
 from fenicsplas.methods.incremental.hyper_reduction.training import Trained, train
 from fenicsplas.methods.incremental.response import Stepping, reached_with
 from fenicsplas.methods.long_history import LongResponse
 from fenicsplas.methods.marching import Reached
-from fenicsplas.methods.material_points import PassivePoints, State
+from fenicsplas.methods.material_points import MaterialPoints, State
 from fenicsplas.methods.response import ElasticPoints
 
 _STAGES, _MORE_PER_CHANNEL, _MOST_STAGES = 8, 4, 24  # later ones are longer, as drift slows
@@ -56,7 +56,7 @@ class LongEquilibratedResponse(LongResponse):
         super().__init__(points, load, stepping.substeps, keep)
         self.full, self.comm = FullSpace(stiffness, surface, points), stiffness.comm
         self.stepping, self.progress, self._surface = stepping, progress, surface
-        self.passive, self._ends = PassivePoints(points), self._stages()
+        self.passive, self._ends = MaterialPoints(points), self._stages()
         # The node and the state at the end (front) and the start (back) of the last accepted stage.
         self._front = self._back = 0, self.passive.virgin(len(self.materials))
         self._yielded = self.passive.yielded(*self._front[1])
@@ -114,11 +114,11 @@ class LongEquilibratedResponse(LongResponse):
         return super()._advance(step)
 
     def _commit(self, state: State, start: int, end: int) -> None:
-        with together(self.comm):
+        with raise_on_all_ranks(self.comm):
             super()._commit(state, start, end)
 
     def _beside(self, node: float, state: State) -> PlasticPoints:
-        with together(self.comm):
+        with raise_on_all_ranks(self.comm):
             return super()._beside(node, state)
 
     def _next_stage(self) -> None:
@@ -176,12 +176,12 @@ class LongEquilibratedResponse(LongResponse):
         if (missing := channels + len(space) - self.drive.shape[1]) > 0:
             self.drive = np.pad(self.drive, ((0, 0), (0, missing + 4)))
         given = self.passive, self.strains, *self._weighted, self._front[1][0]
-        points, stage = weighted_march.gathered(self.comm, *given), self.drive[start : end + 1]
+        points, stage = solver.gathered(self.comm, *given), self.drive[start : end + 1]
         forces = space.forces(*self._inside(self._yielded), len(space))
 
         def march() -> tuple[Singles, int]:
             course = stage, channels, forces, 1e-4 * self._trained.scale
-            row = 0 if points is None else weighted_march.march(self.passive.laws, points, *course)
+            row = 0 if points is None else solver.march(self.passive.laws, points, *course)
             return stage, row and start + row
 
         stage[:], stuck = from_root(self.comm, march)
@@ -214,7 +214,7 @@ class LongEquilibratedResponse(LongResponse):
     def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
         """Return each of `STATE` for a few points, with a first axis of positions."""
         self.over_period(None)  # marches to the end of the history
-        with together(self.comm):
+        with raise_on_all_ranks(self.comm):
             return super().history(points, positions)
 
     def statistics(self) -> dict[str, Any]:

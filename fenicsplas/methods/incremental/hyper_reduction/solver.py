@@ -12,7 +12,7 @@ from fenicsplas._core.jit import inline, kernel
 from fenicsplas._core.lanes import WIDTH, Lanes, as_lanes, total
 from fenicsplas.materials import lane_map
 from fenicsplas.materials.lane_map import CHANGE, LaneLaws
-from fenicsplas.methods.material_points import KAPPA, PassivePoints, combine
+from fenicsplas.methods.material_points import KAPPA, MaterialPoints, combine
 
 _TOLERANCE = 0.01  # of an increment's first residual
 _ITERATIONS = 300
@@ -36,7 +36,7 @@ class Weighted(NamedTuple):
 
 def gathered(
     comm: Comm,
-    passive: PassivePoints,
+    passive: MaterialPoints,
     strains: Singles,
     rows: Ints,
     weights: Floats,

@@ -14,14 +14,14 @@ from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError
 from fenicsplas.loading.channels import Channels, extremes
 from fenicsplas.loading.history import LoadPath
-from fenicsplas.loading.increments import Route
+from fenicsplas.loading.increments import LoadIncrements
 from fenicsplas.loading.load import Load
 from fenicsplas.materials.state import PlasticState
 from fenicsplas.methods.incremental.error_control import ErrorControl
 from fenicsplas.methods.incremental.full_order import FullSpace
 from fenicsplas.methods.incremental.reduced_basis import ReducedSpace
 from fenicsplas.methods.incremental.response import Stepping
-from fenicsplas.methods.incremental.stepping import March, StuckError
+from fenicsplas.methods.incremental.stepping import ConvergenceError, IncrementalSolver
 from fenicsplas.methods.response import ElasticPoints
 
 _CORNERS_PER_CHANNEL, _MOST_CORNERS = 6, 24
@@ -51,10 +51,10 @@ def train(
 ) -> Trained:
     """March through the extremes of a load under error control. Collective."""
     short, space = _short_history(full, points, load), ReducedSpace(full, points)
-    route = Route(short, _SUBSTEPS, finer_until=1)
+    route = LoadIncrements(short, _SUBSTEPS, finer_until=1)
     control = ErrorControl(space, route, stepping.max_imbalance)
     state = PlasticState(points.basis, points.materials, points.directions)
-    march = March(space, 0, state, route, stepping.tolerance, control.start())
+    march = IncrementalSolver(space, 0, state, route, stepping.tolerance, control.start())
     rows, flows, yielded = [0 * short.factors[0]], np.zeros(len(short) + 1), state.variables.p > 0
     try:
         for position, iterate in march.advance_to(len(short) - 1):
@@ -62,7 +62,7 @@ def train(
             flows[int(np.ceil(position))] += iterate.flow_norm
             yielded[iterate.flow.points] = True
             progress.show(0.3 * max(position, 0) / len(short))
-    except StuckError as error:
+    except ConvergenceError as error:
         progress.close()
         raise _collapse(load, short, march.start, error.position) from None
     drive = np.array([np.pad(row, (0, len(rows[-1]) - len(row))) for row in rows], np.float32)
