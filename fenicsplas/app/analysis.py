@@ -15,7 +15,8 @@ from fenicsplas.app import csv_files, report, summary
 from fenicsplas.app.disk_space import check_room
 from fenicsplas.app.job import Job
 from fenicsplas.errors import CollapseError, error_context
-from fenicsplas.fatigue.life import Life, check_settings
+from fenicsplas.fatigue.checks import check_settings
+from fenicsplas.fatigue.life import Life
 from fenicsplas.fatigue.plausibility import warn_of_stress
 from fenicsplas.io.formats.xdmf.index import INCOMPLETE
 from fenicsplas.loading.load import check_load

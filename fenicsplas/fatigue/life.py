@@ -1,24 +1,21 @@
-"""From the damage at each point to lives, and to the criteria on the whole field."""
+"""From the damage at each point to the lives of the points, and of the part."""
 
-import math
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import global_max, global_min
-from fenicsplas.errors import InputError, warn
-from fenicsplas.fatigue.damage import DamageSum, PointPath
-from fenicsplas.fatigue.histories import warn_of_model, warn_of_path
+from fenicsplas.errors import InputError
+from fenicsplas.fatigue import checks, weakest_link
+from fenicsplas.fatigue.damage import DamageSum
+from fenicsplas.fatigue.histories import warn_of_path
 from fenicsplas.fatigue.rainflow import rainflow
-from fenicsplas.fatigue.settings import NEEDS_WEIBULL, Fatigue, check_fatigue
-from fenicsplas.fatigue.support.averaging import ball_average
-from fenicsplas.loading.history import reversals
+from fenicsplas.fatigue.settings import NEEDS_WEIBULL, Fatigue
+from fenicsplas.fatigue.support.critical_distance import averaged_damage
+from fenicsplas.loading.history import LoadPath, reversals
 from fenicsplas.post.points import Cloud, EvaluationPoints, Point
-
-_SHAKEN_DOWN = 4e-4  # delta_p at the plastic strain amplitude of the technical elastic limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,19 +72,21 @@ class Life[Field]:
     @property
     def safety_factor(self) -> Field | None:
         """The safety factor at each quadrature point, or None without a `criterion`."""
-        return self.others.get("safety_factor", (None, None))[0]
+        inside, _ = self.others.get("safety_factor", (None, None))
+        return inside
 
     @property
     def surface_safety_factor(self) -> Floats | None:
         """The safety factor at each surface point, or None without a `criterion`."""
-        return self.others.get("safety_factor", (None, None))[1]
+        _, surface = self.others.get("safety_factor", (None, None))
+        return surface
 
     @property
     def ranking(self) -> tuple[Field, Floats]:
         """The field that ranks hot spots, inside and on the surface: life, or safety factor."""
-        return (
-            (self.life, self.surface) if self.settings.has_curve else self.others["safety_factor"]
-        )
+        if self.settings.has_curve:
+            return self.life, self.surface
+        return self.others["safety_factor"]
 
     def failure_probability(self, repeats: float) -> float:
         """Return the probability that the part fails, by the weakest link.
@@ -110,21 +109,18 @@ class Life[Field]:
         modulus = self.settings.weibull_modulus
         if self.characteristic_life is None or modulus is None:
             raise InputError(NEEDS_WEIBULL)
-        if repeats <= 0:
-            return 0.0
-        return -math.expm1(
-            -math.exp(min(modulus * math.log(repeats / self.characteristic_life), 9))
-        )
+        return weakest_link.failure_probability(repeats, self.characteristic_life, modulus)
 
     def fields(self) -> tuple[dict[str, Field], dict[str, Floats]]:
         """Return the fields inside and on the surface, by the names that they are written as."""
-        both = (
-            {"life": (self.life, self.surface)} if self.settings.has_curve else {}
-        ) | self.others
-        inside, surface = {n: v[0] for n, v in both.items()}, {n: v[1] for n, v in both.items()}
+        pairs = {}
+        if self.settings.has_curve:
+            pairs["life"] = self.life, self.surface
+        pairs |= self.others
         if self.life_averaged is not None and self.surface_averaged is not None:
-            inside["life_averaged"] = self.life_averaged
-            surface["life_averaged"] = self.surface_averaged
+            pairs["life_averaged"] = self.life_averaged, self.surface_averaged
+        inside = {name: values for name, (values, _) in pairs.items()}
+        surface = {name: values for name, (_, values) in pairs.items()}
         return inside, surface
 
     def summary(self) -> dict[str, Any]:
@@ -142,25 +138,13 @@ class Life[Field]:
         if self.shortest_averaged is not None:
             found["life_averaged"] = self.shortest_averaged
         if self.characteristic_life is not None and settings.weibull_modulus is not None:
-            median = self.characteristic_life * math.log(2) ** (1 / settings.weibull_modulus)
+            median = weakest_link.median_life(self.characteristic_life, settings.weibull_modulus)
             found |= {"characteristic_life": self.characteristic_life, "median_life": median}
         if settings.design_life is not None:
             found["load_factor"] = self.load_factor
         if settings.design_life is not None and settings.weibull_modulus is not None:
             found["failure_probability"] = self.failure_probability(settings.design_life)
         return found
-
-
-def check_settings(settings: Fatigue, sites: EvaluationPoints) -> None:
-    """Refuse settings that need a mesh or a surface, if the points have none."""
-    check_fatigue(settings)
-    if sites.inside.weights is None and (settings.critical_distance or settings.weibull_modulus):
-        raise InputError("critical_distance and weibull_modulus need a mesh, and this is a table.")
-    if sites.surface is None and (settings.taylor_length or settings.reference_area):
-        raise InputError(
-            "taylor_length and reference_area need the surface, which another solver's stresses "
-            "do not give. Use critical_distance and reference_volume."
-        )
 
 
 def total_without(summed: DamageSum, cloud: Cloud, excluded: Mask | None) -> Floats:
@@ -171,143 +155,83 @@ def total_without(summed: DamageSum, cloud: Cloud, excluded: Mask | None) -> Flo
     return damage
 
 
-def assess(
+def assess_life(
     summed: DamageSum, sites: EvaluationPoints, excluded: Mask | None = None
 ) -> tuple[Life[Floats], Point]:
     """Turn a finished damage sum into lives, and find the critical point. Collective.
 
     Excluded points keep their own lives, but decide neither the part's life nor its warnings.
     """
-    settings, cloud, load = summed.settings, sites.everywhere, summed.response.load
-    damage, others, lives = total_without(summed, cloud, excluded), summed.fields(), settings.lives
-    counted = np.ones(len(damage), dtype=bool) if excluded is None else ~excluded
-    averaged = _averaged_damage(summed, sites, damage)
-    if averaged is not None and summed.response.shortcuts:  # averages reach far safer points
+    settings = summed.settings
+    response = summed.response
+    cloud = sites.everywhere
+    counted = np.ones(len(cloud.keys), dtype=bool) if excluded is None else ~excluded
+
+    damage = total_without(summed, cloud, excluded)
+    other_fields = summed.fields()
+    averaged = averaged_damage(summed, sites, damage)
+    if averaged is not None and response.shortcuts:  # averages reach far safer points
         damage = summed.sharpened(cloud.comm, damage, global_max(cloud.comm, averaged[counted]))
-        averaged = _averaged_damage(summed, sites, damage)
-    safety = others.get("safety_factor")
+        averaged = averaged_damage(summed, sites, damage)
+
+    safety = other_fields.get("safety_factor")
     least_safe = None if safety is None else cloud.largest(-safety, counted)
-    worst = cloud.largest(damage, counted) if settings.has_curve else least_safe
-    if worst is None:
+    critical = cloud.largest(damage, counted) if settings.has_curve else least_safe
+    if critical is None:
         raise InputError("exclude leaves no point to rank.")
-    _warn_if_unsettled(summed, sites, worst)
-    state = _state_at(summed, cloud, worst)
-    last = load.factors[load.period()[0] + 1 :].T
-    one_cycle = not (load.passes or settings.once) and all(map(_has_one_loop, last))
-    life = lives(damage)
-    inside, surface = sites.split(life)
-    smoothed = (None, None) if averaged is None else sites.split(lives(averaged))
-    found = Life(
-        inside,
-        smoothed[0],
-        _characteristic_life(settings, sites, damage),
-        settings,
-        cloud.value_at(worst, life),
-        worst.position,
-        surface,
-        None if averaged is None else global_min(cloud.comm, lives(averaged[counted])),
-        smoothed[1],
-        "cycles" if one_cycle else "repeats",
-        state.normal,
-        state.non_proportionality,
-        others={name: sites.split(values) for name, values in others.items()},
+    checks.warn_if_first_pass(response, settings, cloud)
+    checks.warn_of_default_energy(response, settings, cloud, critical)
+    path = checks.path_at(summed, cloud, critical)
+
+    lives = settings.lives(damage)
+    inside, surface = sites.split(lives)
+    life = Life(
+        life=inside,
+        surface=surface,
+        shortest=cloud.value_at(critical, lives),
+        position=critical.position,
+        unit=_unit_of_life(response.load, settings),
+        critical_plane=path.normal,
+        non_proportionality=path.non_proportionality,
+        characteristic_life=weakest_link.characteristic_life(settings, sites, damage),
+        life_averaged=None,
+        surface_averaged=None,
+        shortest_averaged=None,
+        settings=settings,
+        others={name: sites.split(values) for name, values in other_fields.items()},
     )
+    if averaged is not None:
+        life = _with_averaged_lives(life, sites, settings.lives(averaged), counted)
     if safety is not None and least_safe is not None:
-        least = cloud.value_at(least_safe, safety)
-        found = replace(found, least_safety_factor=least, safety_position=least_safe.position)
-        flow = cloud.value_at(least_safe, summed.response.over_period(None)["delta_p"])
-        if least >= 1 and flow > _SHAKEN_DOWN:
-            warn(
-                f"the safety factor needs shakedown, and its point still flows by {flow:.2g} in "
-                "the last period. Give more cycles; if the flow stays, the life is finite."
-            )
-    if state.stress is not None:
-        warn_of_path(settings, state.stress)
-    if not settings.has_curve:
-        return replace(found, **dict.fromkeys(("life", "surface", "shortest"))), worst  # type: ignore[arg-type]
-    _warn_of_model(summed, cloud, worst, state, counted)
-    return found, worst
+        least_safety = cloud.value_at(least_safe, safety)
+        life = replace(life, least_safety_factor=least_safety, safety_position=least_safe.position)
+        if least_safety >= 1:
+            checks.warn_if_not_shaken_down(response, cloud, least_safe)
+    if path.stress is not None:
+        warn_of_path(settings, path.stress)
+    if settings.has_curve:
+        checks.warn_of_unsuitable_model(summed, cloud, critical, path, counted)
+    else:
+        life = replace(life, life=None, surface=None, shortest=None)  # type: ignore[arg-type]
+    return life, critical
+
+
+def _with_averaged_lives(
+    life: Life[Floats], sites: EvaluationPoints, averaged: Floats, counted: Mask
+) -> Life[Floats]:
+    inside, surface = sites.split(averaged)
+    shortest = global_min(sites.inside.comm, averaged[counted])
+    return replace(life, life_averaged=inside, surface_averaged=surface, shortest_averaged=shortest)
+
+
+def _unit_of_life(load: LoadPath, settings: Fatigue) -> str:
+    """Return "cycles" if no channel has more than one loop in a period, and else "repeats"."""
+    if load.passes or settings.once:
+        return "repeats"
+    start, _ = load.period()
+    channels = load.factors[start + 1 :].T
+    return "cycles" if all(map(_has_one_loop, channels)) else "repeats"
 
 
 def _has_one_loop(values: Floats) -> bool:
     return len(reversals(values)) < 5 and len(rainflow(values, repeating=True).cycles) <= 1
-
-
-def _state_at(summed: DamageSum, cloud: Cloud, point: Point) -> PointPath:
-    mine = summed.state(point.row) if cloud.comm.rank == point.rank else None
-    return cast("PointPath", cloud.comm.bcast(mine, root=point.rank))
-
-
-def _warn_of_model(
-    summed: DamageSum, cloud: Cloud, worst: Point, state: PointPath, counted: Mask
-) -> None:
-    """Warn of an unsuitable model at the worst point, and for swt at the most stressed one.
-
-    swt may rank the most stressed point too low just because shear dominates there.
-    """
-    warn_of_model(summed.settings, state.stress_range, state.non_proportionality)
-    top = cloud.largest(summed.response.elastic_von_mises, counted)
-    if top is not None and top != worst and summed.settings.model == "swt":
-        warn_of_model(summed.settings, _state_at(summed, cloud, top).stress_range, 0)
-
-
-def _warn_if_unsettled(summed: DamageSum, sites: EvaluationPoints, worst: Point) -> None:
-    response, settings, cloud = summed.response, summed.settings, sites.everywhere
-    first_pass = len(response.load.cycle_ends) == 1 and not settings.once
-    if first_pass and global_max(cloud.comm, response.may_yield()) > 0:
-        warn(
-            "life comes from the first pass through the load, before its loops have settled. "
-            "Set cycles, or repeat, to 2 or more."
-        )
-    if settings.model == "dissipation" and settings.energy is None:
-        totals = response.over_period(None)
-        lost, area = (cloud.value_at(worst, totals[n]) for n in ("dissipation", "plastic_work"))
-        if area > 1.05 * lost and len(response.load.cycle_ends) > 1:
-            warn(
-                f"w_f and d are taken to be for the intrinsic dissipation, {lost / area:.0%} of "
-                "the loop's area at the hot spot. Constants from measured loops need energy = "
-                '"loop_area", or the life is too long. energy = "intrinsic" confirms this choice.'
-            )
-
-
-def _averaged_damage(summed: DamageSum, sites: EvaluationPoints, damage: Floats) -> Floats | None:
-    """Return the damage by the critical distance, or None if no distance is set."""
-    settings, curve = summed.settings, summed.curve
-    if settings.critical_distance is None and settings.taylor_length is None:
-        return None
-    parameter = curve.parameter(damage)
-    if settings.critical_distance is not None:
-        inside, centres = sites.split(parameter)[0], sites.everywhere.positions
-        means = ball_average(sites.inside, inside, settings.critical_distance, centres)
-        return curve.damage(np.where(np.isnan(means), parameter, means))
-    from fenicsplas.fatigue.support.taylor import supported
-
-    assert settings.taylor_length is not None
-    points = summed.response.points
-    E, power = points.materials.constant("E"), 2 if settings.model == "swt" else 1
-    size = (E * parameter) ** (1 / power)
-    # The model's own equivalent stress is below the principal one where the stress is triaxial.
-    low, high = tensors.extreme_principals(points.stress)
-    largest, equivalent = np.where(high > -low, high, low), points.von_mises
-    if settings.model == "swt":
-        lateral = points.materials.constant("nu") * (3 * tensors.mean(points.stress) - largest)
-        equivalent = np.sqrt(np.maximum(largest * (largest - lateral), 0))
-    raised = size * np.clip(np.abs(largest) / np.maximum(equivalent, 1e-300), 1, 5)
-    size = supported(sites, size, raised, settings.taylor_length, settings.taylor_method)
-    return curve.damage(size**power / E)
-
-
-def _characteristic_life(
-    settings: Fatigue, sites: EvaluationPoints, damage: Floats
-) -> float | None:
-    """Return the weakest-link life at 63 % failure, from the volume and the free surface."""
-    if settings.weibull_modulus is None:
-        return None
-    worst, m = global_max(sites.inside.comm, damage), settings.weibull_modulus
-    inside, outside = sites.split((damage / (worst or 1)) ** m)
-    links = 0.0
-    if settings.reference_volume is not None:
-        links += sites.inside.total(inside) / settings.reference_volume
-    if settings.reference_area is not None and sites.surface is not None:
-        links += sites.surface.total(outside * sites.surface.free) / settings.reference_area
-    return 1 / max(worst * (settings.symmetry_factor * links) ** (1 / m), 1e-300)

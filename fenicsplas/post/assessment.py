@@ -15,10 +15,10 @@ from fenicsplas._core.checks import whole_number
 from fenicsplas._core.parallel import global_sum
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError, InputError
-from fenicsplas.fatigue import life as lives
 from fenicsplas.fatigue import plausibility
+from fenicsplas.fatigue.checks import check_settings
 from fenicsplas.fatigue.damage import DamageSum
-from fenicsplas.fatigue.life import Life
+from fenicsplas.fatigue.life import Life, assess_life
 from fenicsplas.fatigue.long_sums import damage_sum
 from fenicsplas.fatigue.relaxation import MeanStress
 from fenicsplas.fatigue.settings import Fatigue
@@ -114,7 +114,7 @@ class Assessment:
         )
 
     def _fatigue_listeners(self, settings: Fatigue) -> tuple[DamageSum, MeanStress]:
-        lives.check_settings(settings, self.sites)
+        check_settings(settings, self.sites)
         damage = damage_sum(self.response, settings)
         for material in self.response.materials.members:
             plausibility.warn_of_material(material)
@@ -126,7 +126,7 @@ class Assessment:
         self, damage: DamageSum, mean: MeanStress, excluded: Mask | None = None
     ) -> Life[Floats]:
         with self.response.timed("fatigue"):
-            life, worst = lives.assess(damage, self.sites, excluded)
+            life, worst = assess_life(damage, self.sites, excluded)
             if damage.settings.model != "dissipation" and damage.settings.has_curve:
                 mean.warn_if_relaxing(self.cloud, worst, life.shortest)
         return life

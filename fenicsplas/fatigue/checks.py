@@ -1,0 +1,88 @@
+"""Refuse settings that the points cannot serve, and warn where a computed life is in doubt."""
+
+from typing import cast
+
+from fenicsplas._core.aliases import Mask
+from fenicsplas._core.parallel import global_max
+from fenicsplas.errors import InputError, warn
+from fenicsplas.fatigue.damage import DamageSum, PointPath
+from fenicsplas.fatigue.histories import warn_of_model
+from fenicsplas.fatigue.settings import Fatigue, check_fatigue
+from fenicsplas.methods.response import Response
+from fenicsplas.post.points import Cloud, EvaluationPoints, Point
+
+_SHAKEN_DOWN = 4e-4  # delta_p at the plastic strain amplitude of the technical elastic limit
+_NOTABLE_ENERGY_RATIO = 1.05  # of a loop's area to its intrinsic dissipation
+
+
+def check_settings(settings: Fatigue, sites: EvaluationPoints) -> None:
+    """Refuse settings that need a mesh or a surface, if the points have none."""
+    check_fatigue(settings)
+    if sites.inside.weights is None and (settings.critical_distance or settings.weibull_modulus):
+        raise InputError("critical_distance and weibull_modulus need a mesh, and this is a table.")
+    if sites.surface is None and (settings.taylor_length or settings.reference_area):
+        raise InputError(
+            "taylor_length and reference_area need the surface, which another solver's stresses "
+            "do not give. Use critical_distance and reference_volume."
+        )
+
+
+def path_at(summed: DamageSum, cloud: Cloud, point: Point) -> PointPath:
+    """Return the stress state of one point on every rank. Collective."""
+    path = summed.state(point.row) if cloud.comm.rank == point.rank else None
+    return cast("PointPath", cloud.comm.bcast(path, root=point.rank))
+
+
+def warn_if_first_pass(response: Response, settings: Fatigue, cloud: Cloud) -> None:
+    """Warn if the metal yields, and the counted period is the first one. Collective."""
+    is_first_pass = len(response.load.cycle_ends) == 1 and not settings.once
+    if is_first_pass and global_max(cloud.comm, response.may_yield()) > 0:
+        warn(
+            "life comes from the first pass through the load, before its loops have settled. "
+            "Set cycles, or repeat, to 2 or more."
+        )
+
+
+def warn_of_default_energy(
+    response: Response, settings: Fatigue, cloud: Cloud, critical: Point
+) -> None:
+    """Warn if `energy` is left open, and the choice matters at the critical point. Collective."""
+    if settings.model != "dissipation" or settings.energy is not None:
+        return
+    totals = response.over_period(None)
+    dissipation = cloud.value_at(critical, totals["dissipation"])
+    loop_area = cloud.value_at(critical, totals["plastic_work"])
+    if loop_area > _NOTABLE_ENERGY_RATIO * dissipation and len(response.load.cycle_ends) > 1:
+        warn(
+            "w_f and d are taken to be for the intrinsic dissipation, "
+            f"{dissipation / loop_area:.0%} of the loop's area at the hot spot. Constants from "
+            'measured loops need energy = "loop_area", or the life is too long. '
+            'energy = "intrinsic" confirms this choice.'
+        )
+
+
+def warn_if_not_shaken_down(response: Response, cloud: Cloud, least_safe: Point) -> None:
+    """Warn if a point that passes the endurance criterion still flows plastically. Collective."""
+    delta_p = cloud.value_at(least_safe, response.over_period(None)["delta_p"])
+    if delta_p > _SHAKEN_DOWN:
+        warn(
+            f"the safety factor needs shakedown, and its point still flows by {delta_p:.2g} in "
+            "the last period. Give more cycles; if the flow stays, the life is finite."
+        )
+
+
+def warn_of_unsuitable_model(
+    summed: DamageSum, cloud: Cloud, critical: Point, path: PointPath, counted: Mask
+) -> None:
+    """Warn if the model does not suit the stress state of the critical point. Collective.
+
+    SWT is checked at the most stressed point too, which it may rank too low just because shear
+    dominates there.
+    """
+    settings = summed.settings
+    warn_of_model(settings, path.stress_range, path.non_proportionality)
+    if settings.model != "swt":
+        return
+    most_stressed = cloud.largest(summed.response.elastic_von_mises, counted)
+    if most_stressed is not None and most_stressed != critical:
+        warn_of_model(settings, path_at(summed, cloud, most_stressed).stress_range, 0)
