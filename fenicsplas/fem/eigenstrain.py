@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import ufl
@@ -22,8 +22,21 @@ from fenicsplas.loading.quantities import FieldFile
 from fenicsplas.materials import plane_stress
 from fenicsplas.materials.assignment import Materials
 
-type Eigenstrain = Callable[[PointSet], Floats]
-"""Gives Mandel vectors at some points. Collective."""
+
+class EigenstrainValues(NamedTuple):
+    """An eigenstrain at some points, at f = 1.
+
+    Attributes:
+        strain: Mandel vectors, with shape (points, 6).
+        temperature: The rise that causes its thermal part, with shape (points,), if one is given.
+    """
+
+    strain: Floats
+    temperature: Floats | None = None
+
+
+type Eigenstrain = Callable[[PointSet], EigenstrainValues]
+"""Evaluates an eigenstrain at some points. Collective."""
 
 type _Field = Callable[[Floats], Floats]
 
@@ -45,7 +58,16 @@ def eigenstrain_of(places: Sequence[BoundaryRegion]) -> Eigenstrain | None:
                 with raise_on_all_ranks(place.body.comm), error_context(key):
                     field = _field(given, key != "temperature", place.body.dim)
                 parts.append(partial(_strain, place.body, key, field, cells))
-    return (lambda points: np.sum([part(points) for part in parts], axis=0)) if parts else None
+    return partial(_sum_of, parts) if parts else None
+
+
+def _sum_of(terms: Sequence[Eigenstrain], points: PointSet) -> EigenstrainValues:
+    values = [term(points) for term in terms]
+    rises = [value.temperature for value in values if value.temperature is not None]
+    return EigenstrainValues(
+        strain=np.sum([value.strain for value in values], axis=0),
+        temperature=np.sum(rises, axis=0) if rises else None,
+    )
 
 
 def _field(given: Any, tensor: bool, dim: int) -> _Field:
@@ -71,7 +93,8 @@ def _field(given: Any, tensor: bool, dim: int) -> _Field:
 
 def _strain(
     body: DisplacementSpace, key: str, field: _Field, cells: Mask, points: PointSet
-) -> Floats:
+) -> EigenstrainValues:
+    temperature = None
     rows, found = np.flatnonzero(cells[points.places()[0]]), np.zeros((points.size, 6))
     materials = materials_at(body, points).at(rows)
     with raise_on_all_ranks(body.comm), error_context(key):
@@ -81,10 +104,12 @@ def _strain(
             if np.isnan(alpha).any():
                 raise InputError("needs alpha, the thermal expansion, in the material.")
             found[rows] = alpha[:, None] * values * tensors.IDENTITY
+            temperature = np.zeros(points.size)
+            temperature[rows] = values[:, 0]
         else:
             found[rows] = -materials.strain(np.broadcast_to(values, (len(rows), 6)))
         _check_plane(body, found)
-    return found
+    return EigenstrainValues(found, temperature)
 
 
 def _check_plane(body: DisplacementSpace, strain: Floats) -> None:
@@ -99,7 +124,7 @@ def users_eigenstrain(body: DisplacementSpace, given: Any) -> Eigenstrain:
     if given.ufl_shape not in ((), (body.dim, body.dim), (3, 3)):
         raise InputError(f"eigenstrain must be a scalar or a tensor, not {given.ufl_shape}.")
 
-    def at(points: PointSet) -> Floats:
+    def at(points: PointSet) -> EigenstrainValues:
         rule = body.quadrature
         inside = rule.values_of(given) if isinstance(given, fem.Function) else None
         on_points = isinstance(given, fem.Function) and given.ufl_element().is_quadrature
@@ -114,11 +139,11 @@ def users_eigenstrain(body: DisplacementSpace, given: Any) -> Eigenstrain:
         with raise_on_all_ranks(body.comm):
             values = finite_array("eigenstrain", values).reshape(points.size, *given.ufl_shape)
             if values.ndim == 1:
-                return np.outer(values, tensors.IDENTITY)
+                return EigenstrainValues(np.outer(values, tensors.IDENTITY))
             lacking = (0, 3 - values.shape[1])
             found = tensors.from_matrix(np.pad(values, ((0, 0), lacking, lacking)))
             _check_plane(body, found)
-        return found
+        return EigenstrainValues(found)
 
     return at
 
@@ -136,7 +161,7 @@ def restrained_stress(body: DisplacementSpace, materials: Materials, eigenstrain
 def equivalent_forces(body: DisplacementSpace, eigenstrain: Eigenstrain) -> Floats:
     """Return the nodal forces equivalent to an eigenstrain, at the owned dofs. Collective."""
     rule = body.quadrature
-    stress = restrained_stress(body, body.materials, eigenstrain(rule))
+    stress = restrained_stress(body, body.materials, eigenstrain(rule).strain)
     return kinematics.forces(
         body, kinematics.kinematics_of(body, rule), np.arange(rule.size), stress
     )

@@ -48,6 +48,8 @@ class ElasticPoints:
         channels: The stress of each channel, with shape (points, channels, 6), if there are
             several.
         eigenstrain: The thermal and initial strain of each channel, in that shape, if there is any.
+        temperature: The rise in temperature of each channel at f = 1, with shape (points,
+            channels), if any is heated. A user's own eigenstrain states no temperature.
     """
 
     stress: Floats
@@ -56,6 +58,7 @@ class ElasticPoints:
     plane_stress: bool = False
     channels: Floats | None = None
     eigenstrain: Floats | None = None
+    temperature: Floats | None = None
 
     @classmethod
     def under(cls, load: LoadPath, basis: Floats, materials: Materials, **rest: Any) -> Self:
@@ -88,10 +91,15 @@ class ElasticPoints:
     def at(self, rows: Ints) -> "ElasticPoints":
         """Return some of the points, given in rising order."""
         first = self.surface_rows.start
-        normals = self.normals[rows[rows >= first] - first]
-        rest = (None if one is None else one[rows] for one in (self.channels, self.eigenstrain))
-        materials = self.materials.at(rows)
-        return ElasticPoints(self.stress[rows], materials, normals, self.plane_stress, *rest)
+        return ElasticPoints(
+            stress=self.stress[rows],
+            materials=self.materials.at(rows),
+            normals=self.normals[rows[rows >= first] - first],
+            plane_stress=self.plane_stress,
+            channels=None if self.channels is None else self.channels[rows],
+            eigenstrain=None if self.eigenstrain is None else self.eigenstrain[rows],
+            temperature=None if self.temperature is None else self.temperature[rows],
+        )
 
     @cached_property
     def directions(self) -> Floats:

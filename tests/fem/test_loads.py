@@ -128,6 +128,47 @@ def test_a_strip_with_a_parabolic_temperature(comm, model, share):
     np.testing.assert_allclose(stress[far, 0, 0], share * (20 - 60 * x[far, 1] ** 2), atol=0.15)
 
 
+def test_a_point_keeps_the_temperature_of_each_channel(comm):
+    calls = []
+
+    def gradient(x):
+        calls.append(x.shape[1])
+        return 40 * x[0]
+
+    loads = [
+        B(temperature=gradient, channel="heat"),
+        B(on={"x": [0, 0.5]}, temperature=7, channel="heat"),
+        B(initial_stress=[5, 0, 0, 0, 0, 0], channel="heat"),
+        B(temperature=10, channel="soak"),
+        B(on={"x": 1}, pressure=1, channel="push"),
+    ]
+    elastic = fp.solve_elastic(box(comm, (2, 2, 2)), METAL, [CLAMP, *loads])
+    calls.clear()
+    histories = {"heat": fp.Load([1, 2]), "soak": fp.Load([3, 6]), "push": fp.Load([1, 0])}
+    corrector = fp.PlasticCorrector(elastic, METAL, histories)
+    points, surface = corrector.response.points, corrector.surface
+    assert calls == [len(corrector.cloud.weights), len(surface.weights)]
+
+    # "soak" is three times "heat" at every step, so the two merge.
+    x = np.vstack([corrector.cloud.coordinates, surface.coordinates])[:, 0]
+    expected = np.column_stack([40 * x + 7 * (x < 0.5) + 3 * 10, np.zeros(len(x))])
+    np.testing.assert_allclose(points.temperature, expected, atol=1e-12)
+    rows = np.arange(0, len(x), 5)
+    np.testing.assert_array_equal(points.at(rows).temperature, points.temperature[rows])
+
+
+def test_a_point_has_a_temperature_only_under_heat(comm):
+    def points_under(load):
+        return state(fp.solve_elastic(box(comm), METAL, [CLAMP, load]))[0].response.points
+
+    heated = points_under(B(temperature=50))
+    np.testing.assert_array_equal(heated.temperature, np.full((len(heated.stress), 1), 50))
+    for load in B(on={"x": 1}, pressure=1), B(initial_stress=[5, 0, 0, 0, 0, 0]):
+        points = points_under(load)
+        assert points.temperature is None
+        assert points.at(np.arange(3)).temperature is None
+
+
 def write_grid(path, comm, size=1.0, **fields):
     """Write functions of position on the nodes of two quadratic hexahedra."""
     if comm.rank == 0:

@@ -43,6 +43,7 @@ class _State(NamedTuple):
         solid: The cells' own stress at the surface points.
         applied: The applied traction at the surface points.
         eigenstrain: At the quadrature points and then the surface points; 0 if there is none.
+        temperature: The rise at the same points; 0 if there is none.
         held: The surface points on a support.
         fixed: The dofs that are held.
         point_loaded: The nodes that carry a point or line load.
@@ -52,6 +53,7 @@ class _State(NamedTuple):
     solid: Floats
     applied: Floats
     eigenstrain: Floats | int
+    temperature: Floats | int
     held: Mask
     fixed: Mask
     point_loaded: Mask
@@ -199,6 +201,10 @@ class Problem:
         eigenstrain = None
         if any(self._eigenstrains.values()):
             eigenstrain = np.stack([one.eigenstrain + 0 * each[0].stress for one in mixed], axis=1)
+        temperature = None
+        if any(np.ndim(state.temperature) for state in states.values()):
+            size = len(each[0].stress)
+            temperature = np.column_stack([np.broadcast_to(one.temperature, size) for one in mixed])
         points = ElasticPoints.under(
             load,
             np.stack([one.stress for one in each], axis=1) if each[1:] else each[0].basis,
@@ -206,6 +212,7 @@ class Problem:
             normals=each[0].normals,
             plane_stress=each[0].plane_stress,
             eigenstrain=eigenstrain,
+            temperature=temperature,
         )
         where = surface.keys, surface.coordinates, surface.weights, surface.normals
         cloud = Cloud(self.body.comm, *where, held)
@@ -251,11 +258,14 @@ class Problem:
         mesh, dofs = kinematics.kinematics_of(body, surface), u.x.array.reshape(-1, body.dim)
         solid = self._on_surface.stress(kinematics.strain(mesh, dofs, np.arange(surface.size)))
         eigenstrain: Floats | int = 0
+        temperature: Floats | int = 0
         if (free := self._eigenstrains.get(name)) is not None:
             inside, outside = free(body.quadrature), free(surface)
-            stress = stress - restrained_stress(body, body.materials, inside)
-            solid -= restrained_stress(body, self._on_surface, outside)
-            eigenstrain = np.concatenate([inside, outside])
+            stress = stress - restrained_stress(body, body.materials, inside.strain)
+            solid -= restrained_stress(body, self._on_surface, outside.strain)
+            eigenstrain = np.concatenate([inside.strain, outside.strain])
+            if inside.temperature is not None and outside.temperature is not None:
+                temperature = np.concatenate([inside.temperature, outside.temperature])
         if name in self._load_forms:
             stiffness, form = self.stiffness("load_form"), self._load_forms[name]
             forms.check_against_loads(form, stiffness, u, stress, free)
@@ -265,14 +275,25 @@ class Problem:
                 fixed[surface.nodes(body.space)].all(axis=1).any(axis=1).repeat(surface.per_group)
             )
             applied, point_loaded = solved.loads.tractions(surface), solved.loads.point_loaded
-            return _State(stress, solid, applied, eigenstrain, held, fixed, point_loaded)
+            return _State(
+                stress, solid, applied, eigenstrain, temperature, held, fixed, point_loaded
+            )
         forces = ImpliedForces(body, surface, dofs, stress, fixed)
         applied, held = forces.tractions(solid)
         if name not in self._load_forms and self._solution is None:
             forces.warn_of_thermal_strain(solid)
             if method is not None:
                 forces.warn_of_hidden_supports(method)
-        return _State(stress, solid, applied, eigenstrain, held, forces.fixed, forces.point_loaded)
+        return _State(
+            stress,
+            solid,
+            applied,
+            eigenstrain,
+            temperature,
+            held,
+            forces.fixed,
+            forces.point_loaded,
+        )
 
     @cached_property
     def _fixed(self) -> Mask | None:
@@ -290,7 +311,7 @@ def _mixed(states: Mapping[str | None, _State], shares: Mapping[str | None, floa
     """Return a weighted sum of states. A point or dof that is held in any is held in the sum."""
     if list(shares.values()) == [1] and len(states) == 1:
         return next(iter(states.values()))
-    sums = (sum(share * states[name][i] for name, share in shares.items()) for i in range(4))
+    sums = (sum(share * states[name][i] for name, share in shares.items()) for i in range(5))
     held = np.any([one.held for one in states.values()], axis=0)
     fixed = np.any([one.fixed for one in states.values()], axis=0)
     point_loaded = np.any(
