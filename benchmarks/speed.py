@@ -18,7 +18,7 @@ import fenicsplas as fp
 from benchmarks import calculix, corrector, histories
 from benchmarks.measure import measured
 from benchmarks.tables import show
-from fenicsplas.fem.grips import pull
+from fenicsplas.fem.grips import pull_specimen
 from fenicsplas.post.measures import errors
 
 # The porous specimen's refinement for linear cells, a tenth as many, and quadratic cells; the
@@ -139,7 +139,7 @@ def against_calculix(refinement: float) -> list[object]:
 
     shape = fp.NotchedSpecimen(refinement=refinement)
     part, start = fp.create_part(shape, order=1), timeit.default_timer()
-    elastic = pull(shape, part, steel, None, False)
+    elastic = pull_specimen(shape, part, steel, None, False)
     reference = fp.PlasticCorrector(elastic, steel, ends, "reference", progress=False)
     p, ours = reference.values("p"), timeit.default_timer() - start
     with tempfile.TemporaryDirectory() as folder:

@@ -25,8 +25,8 @@ from fenicsplas.fem.output.fields import FieldWriter, SurfaceWriter, displacemen
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.solvers.stiffness import PetscOptions
-from fenicsplas.fem.supports import nodes_of
-from fenicsplas.fem.surface.recovery import extrapolated
+from fenicsplas.fem.supports import locate_group_nodes
+from fenicsplas.fem.surface.recovery import extrapolate_to_nodes
 from fenicsplas.fem.surface.stress import Surface
 from fenicsplas.fem.user_problem.problem import Displacements, Problem
 from fenicsplas.io.formats.xdmf.index import INCOMPLETE
@@ -128,8 +128,8 @@ class PlasticCorrector:
         self.load, self.method = path_of(load), method
         options = model, petsc_options, extra_stiffness, load_form, eigenstrain
         problem = Problem(u, material, bcs, cell_tags, *options)
-        self._part = u.part if isinstance(u, ElasticSolution) else Part(problem.body.mesh)
-        self.body, self.mesh = problem.body, problem.body.mesh
+        self._part = u.part if isinstance(u, ElasticSolution) else Part(problem.space.mesh)
+        self.body, self.mesh = problem.space, problem.space.mesh
         self.quadrature, visible = self.body.quadrature, progress and self.mesh.comm.rank == 0
         kept, (path, shares) = self.load.select(keep), problem.paired_with(self.load)
         stiffness = None if method in RULES else problem.stiffness(f"the {method} method")
@@ -205,7 +205,9 @@ class PlasticCorrector:
         inside, outside = self.assessment.values(name, step, cycle)
         if space == "extrapolated":
             surface = self.surface
-            return extrapolated(self.body, surface.points, surface.held, inside, outside, name)
+            return extrapolate_to_nodes(
+                self.body, surface.points, surface.held, inside, outside, name
+            )
         return self.quadrature.function(inside, name, space)
 
     def values(self, name: str, step: int = -1, *, cycle: int | None = None) -> Floats:
@@ -347,7 +349,7 @@ class PlasticCorrector:
         """Tell which points belong to some groups. This is not part of the public interface."""
         if not groups:
             return None
-        return self._survey.within(nodes_of(self._part, self.body, groups))
+        return self._survey.within(locate_group_nodes(self._part, self.body, groups))
 
     def probe(self, position: Sequence[float]) -> History:
         """Return the history of the point nearest to a position.

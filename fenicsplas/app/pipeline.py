@@ -109,7 +109,7 @@ def _materials(job: Job) -> dict[str, Material]:
 
 
 def _elastic(job: Job) -> ElasticSolution:
-    from fenicsplas.fem.grips import pull
+    from fenicsplas.fem.grips import pull_specimen
     from fenicsplas.fem.meshes import create_part
     from fenicsplas.fem.solve import solve_elastic
 
@@ -131,7 +131,7 @@ def _elastic(job: Job) -> ElasticSolution:
     job.clock.say(f"Solving elastically on {cells:,} cells...")
     with job.clock("elastic"):
         if not case.boundary:
-            return pull(geometry, part, job.material, solver.petsc_options, solver.cache)
+            return pull_specimen(geometry, part, job.material, solver.petsc_options, solver.cache)
         return solve_elastic(
             part,
             job.material,
@@ -176,7 +176,7 @@ def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
     facts = {
         "cells": cells,
         "points": points,
-        "dofs": body.space.dofmap.index_map.size_global * body.dim,
+        "dofs": body.function_space.dofmap.index_map.size_global * body.dim,
         "elastic": {"reused": True}
         if elastic.reused
         else {
@@ -203,7 +203,7 @@ def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
     assessment, nominal = corrector.assessment, elastic.nominal_stress
     tiles = partial(_tiles, corrector) if body.dim == 3 else None
     # Nothing here may keep `elastic` alive: its preconditioner is a quarter of a run's memory.
-    model = MeshShare(quadrature.cell_view, tiles, partial(_marks, elastic.places))
+    model = MeshShare(quadrature.cell_view, tiles, partial(_marks, elastic.regions))
     porous = "pores" in elastic.part.names and body.dim == 3
     pores = partial(pore_rows, corrector, elastic.part) if porous else None
     return Subject(assessment, fields, writers, facts, model, nominal, added, {}, excluded, pores)
@@ -221,5 +221,5 @@ def _marks(places: Sequence[BoundaryRegion]) -> list[tuple[str, Floats]]:
     for place in [place for place in places if place.boundary.on is not None][:_MOST_MARKS]:
         boundary = place.boundary
         name = ", ".join(boundary.given) + (f" ({boundary.channel})" if boundary.channel else "")
-        found.append((name, place.body.node_coordinates[place.nodes]))
+        found.append((name, place.space.node_coordinates[place.nodes]))
     return found

@@ -11,7 +11,7 @@ from fenicsplas.post.pores import PoreSurface, ranked_pores
 
 def pore_rows(corrector: PlasticCorrector, part: Part, life: Floats) -> list[dict[str, float]]:
     """Rank the faces of the group "pores", given the life on the surface. Collective."""
-    surface, space, comm = corrector.surface, corrector.body.space, corrector.mesh.comm
+    surface, space, comm = corrector.surface, corrector.body.function_space, corrector.mesh.comm
     points = surface.points
     nodes = points.nodes(space)[:, :3]
     corners = space.dofmap.index_map.local_to_global(nodes.ravel().astype(np.int32))

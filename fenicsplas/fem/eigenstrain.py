@@ -43,21 +43,21 @@ type _Field = Callable[[Floats], Floats]
 _FROM_VOIGT = [0, 1, 2, 4, 5, 3]  # from xx, yy, zz, xy, yz, xz to our order, which ends yz, xz, xy
 
 
-def materials_at(body: DisplacementSpace, points: PointSet) -> Materials:
+def materials_at(space: DisplacementSpace, points: PointSet) -> Materials:
     """Return the material of each point, which is that of its cell."""
-    return body.materials.at(points.places()[0] * body.quadrature.per_cell)
+    return space.materials.at(points.cells_and_rows()[0] * space.quadrature.per_cell)
 
 
-def eigenstrain_of(places: Sequence[BoundaryRegion]) -> Eigenstrain | None:
+def eigenstrain_of(regions: Sequence[BoundaryRegion]) -> Eigenstrain | None:
     """Add up the temperatures and initial stresses at some places, if any. Collective."""
     parts = []
-    for place in places:
+    for region in regions:
         for key in ("temperature", "initial_stress"):
-            if (given := getattr(place.boundary, key)) is not None:
-                cells = place.cells(key)
-                with raise_on_all_ranks(place.body.comm), error_context(key):
-                    field = _field(given, key != "temperature", place.body.dim)
-                parts.append(partial(_strain, place.body, key, field, cells))
+            if (given := getattr(region.boundary, key)) is not None:
+                cells = region.cells(key)
+                with raise_on_all_ranks(region.space.comm), error_context(key):
+                    field = _field(given, key != "temperature", region.space.dim)
+                parts.append(partial(_strain, region.space, key, field, cells))
     return partial(_sum_of, parts) if parts else None
 
 
@@ -92,12 +92,12 @@ def _field(given: Any, tensor: bool, dim: int) -> _Field:
 
 
 def _strain(
-    body: DisplacementSpace, key: str, field: _Field, cells: Mask, points: PointSet
+    space: DisplacementSpace, key: str, field: _Field, cells: Mask, points: PointSet
 ) -> EigenstrainValues:
     temperature = None
-    rows, found = np.flatnonzero(cells[points.places()[0]]), np.zeros((points.size, 6))
-    materials = materials_at(body, points).at(rows)
-    with raise_on_all_ranks(body.comm), error_context(key):
+    rows, found = np.flatnonzero(cells[points.cells_and_rows()[0]]), np.zeros((points.size, 6))
+    materials = materials_at(space, points).at(rows)
+    with raise_on_all_ranks(space.comm), error_context(key):
         values = field(points.coordinates[rows])
         if key == "temperature":
             alpha = materials.constant("alpha").astype(float)
@@ -108,60 +108,60 @@ def _strain(
             temperature[rows] = values[:, 0]
         else:
             found[rows] = -materials.strain(np.broadcast_to(values, (len(rows), 6)))
-        _check_plane(body, found)
+        _check_plane(space, found)
     return EigenstrainValues(found, temperature)
 
 
-def _check_plane(body: DisplacementSpace, strain: Floats) -> None:
-    if body.dim == 2 and strain[:, 3:5].any():
+def _check_plane(space: DisplacementSpace, strain: Floats) -> None:
+    if space.dim == 2 and strain[:, 3:5].any():
         raise InputError("the mesh is 2D, so the components xz and yz must be zero.")
 
 
-def users_eigenstrain(body: DisplacementSpace, given: Any) -> Eigenstrain:
+def users_eigenstrain(space: DisplacementSpace, given: Any) -> Eigenstrain:
     """Take a number, a Function or a UFL expression. A scalar acts in all three directions."""
     if not isinstance(given, ufl.core.expr.Expr):
-        given = fem.Constant(body.mesh, finite_array("eigenstrain", given))
-    if given.ufl_shape not in ((), (body.dim, body.dim), (3, 3)):
+        given = fem.Constant(space.mesh, finite_array("eigenstrain", given))
+    if given.ufl_shape not in ((), (space.dim, space.dim), (3, 3)):
         raise InputError(f"eigenstrain must be a scalar or a tensor, not {given.ufl_shape}.")
 
     def at(points: PointSet) -> EigenstrainValues:
-        rule = body.quadrature
+        rule = space.quadrature
         inside = rule.values_of(given) if isinstance(given, fem.Function) else None
         on_points = isinstance(given, fem.Function) and given.ufl_element().is_quadrature
         if isinstance(points, SurfacePoints) and inside is not None and on_points:
-            values = rule.cell_means(inside)[points.places()[0]]
+            values = rule.cell_means(inside)[points.cells_and_rows()[0]]
         elif isinstance(points, SurfacePoints):
-            compiled = fem.Expression(given, points.points, comm=body.comm)
-            by_cell = compiled.eval(body.mesh, points.cells.astype(np.int32))
-            values = by_cell[np.arange(points.size) // points.per_group, points.places()[1]]
+            compiled = fem.Expression(given, points.points, comm=space.comm)
+            by_cell = compiled.eval(space.mesh, points.cells.astype(np.int32))
+            values = by_cell[np.arange(points.size) // points.per_group, points.cells_and_rows()[1]]
         else:
             values = rule.evaluate(given) if inside is None else inside
-        with raise_on_all_ranks(body.comm):
+        with raise_on_all_ranks(space.comm):
             values = finite_array("eigenstrain", values).reshape(points.size, *given.ufl_shape)
             if values.ndim == 1:
                 return EigenstrainValues(np.outer(values, tensors.IDENTITY))
             lacking = (0, 3 - values.shape[1])
             found = tensors.from_matrix(np.pad(values, ((0, 0), lacking, lacking)))
-            _check_plane(body, found)
+            _check_plane(space, found)
         return EigenstrainValues(found)
 
     return at
 
 
-def restrained_stress(body: DisplacementSpace, materials: Materials, eigenstrain: Floats) -> Floats:
+def restrained_stress(
+    space: DisplacementSpace, materials: Materials, eigenstrain: Floats
+) -> Floats:
     """Return Hooke's stress of an eigenstrain, to subtract from that of the displacement."""
     stress = materials.stress(eigenstrain)
-    if body.model != "plane_stress":
+    if space.model != "plane_stress":
         return stress
     return plane_stress.released(
         stress, materials, plane_stress.directions(0 * stress[:, :3], True)
     )
 
 
-def equivalent_forces(body: DisplacementSpace, eigenstrain: Eigenstrain) -> Floats:
+def equivalent_forces(space: DisplacementSpace, eigenstrain: Eigenstrain) -> Floats:
     """Return the nodal forces equivalent to an eigenstrain, at the owned dofs. Collective."""
-    rule = body.quadrature
-    stress = restrained_stress(body, body.materials, eigenstrain(rule).strain)
-    return kinematics.forces(
-        body, kinematics.kinematics_of(body, rule), np.arange(rule.size), stress
-    )
+    rule = space.quadrature
+    stress = restrained_stress(space, space.materials, eigenstrain(rule).strain)
+    return kinematics.forces(space, kinematics.tabulate(space, rule), np.arange(rule.size), stress)

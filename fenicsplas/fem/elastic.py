@@ -66,7 +66,7 @@ class ElasticSolution:
     nominal_stress: float | None = None
     refinements: int = 0
     records: dict[str | None, Solved] = field(default_factory=dict, repr=False)
-    places: Sequence[BoundaryRegion] = field(default=(), repr=False)
+    regions: Sequence[BoundaryRegion] = field(default=(), repr=False)
     singular_at: Floats = field(default_factory=lambda: np.empty((0, 3)), repr=False)
 
     def solved(self, channel: str | None) -> Solved | None:
@@ -88,7 +88,7 @@ class ElasticSolution:
         found = []
         for name, record in self.records.items():
             left = self.stiffness.internal_forces(record.dofs) - record.loads.forces
-            found += record.loads.resultants + reactions(self.places, left, name)
+            found += record.loads.resultants + reactions(self.regions, left, name)
         return found
 
 
@@ -103,15 +103,15 @@ def solve_on(
     cache: bool,
 ) -> ElasticSolution:
     """Solve without refining the mesh. The arguments are those of `solve_elastic`. Collective."""
-    space = fem.functionspace(part.mesh, ("Lagrange", degree, (part.mesh.topology.dim,)))
-    body = DisplacementSpace(space, *by_tag(part, material, cell_tags), model)
+    function_space = fem.functionspace(part.mesh, ("Lagrange", degree, (part.mesh.topology.dim,)))
+    space = DisplacementSpace(function_space, *by_tag(part, material, cell_tags), model)
     if part.model not in (None, model):
         warn(f"the file's elements are for {part.model}, and the model is {model}.")
-    places = [BoundaryRegion(part, body, boundary) for boundary in boundaries]
+    regions = [BoundaryRegion(part, space, boundary) for boundary in boundaries]
     names: Sequence[str | None] = [*channels_of(boundaries)] or [None]
-    bcs = {name: supports(places, name) for name in names}
-    loads = {name: _loads(body, places, name) for name in bcs}
-    stiffness = Stiffness(body, first := next(iter(bcs.values())), petsc_options)
+    bcs = {name: supports(regions, name) for name in names}
+    loads = {name: _loads(space, regions, name) for name in bcs}
+    stiffness = Stiffness(space, first := next(iter(bcs.values())), petsc_options)
     u, records, reused = {}, {}, True
     for name, (applied, eigenstrain) in loads.items():
         u[name], stored = _solved(stiffness, bcs[name], applied.forces, petsc_options, cache)
@@ -120,17 +120,17 @@ def solve_on(
             reused & stored,
         )
     return ElasticSolution(
-        u.get(None, u), first, part, reused, stiffness, records=records, places=places
+        u.get(None, u), first, part, reused, stiffness, records=records, regions=regions
     )
 
 
 def _loads(
-    body: DisplacementSpace, places: list[BoundaryRegion], channel: str | None
+    space: DisplacementSpace, regions: list[BoundaryRegion], channel: str | None
 ) -> tuple[Loads, Eigenstrain | None]:
-    own = [place for place in places if place.boundary.channel == channel]
-    loads, eigenstrain = loads_of(body, own), eigenstrain_of(own)
+    own = [region for region in regions if region.boundary.channel == channel]
+    loads, eigenstrain = loads_of(space, own), eigenstrain_of(own)
     if eigenstrain is not None:
-        loads.forces[:] += equivalent_forces(body, eigenstrain)
+        loads.forces[:] += equivalent_forces(space, eigenstrain)
     return loads, eigenstrain
 
 
@@ -142,7 +142,7 @@ def _solved(
     cache: bool,
 ) -> tuple[fem.Function, bool]:
     """Return a displacement, and whether it came from the cache."""
-    u = fem.Function(stiffness.body.space, name="displacement")
+    u = fem.Function(stiffness.space.function_space, name="displacement")
     for bc in bcs:
         bc.set(u.x.array)
     owned = u.x.array[: stiffness.size]
@@ -171,17 +171,17 @@ def _key(
     stiffness: Stiffness, prescribed: Floats, forces: Floats, options: PetscOptions | None
 ) -> str:
     """Return this rank's cache key: a hash of the discrete problem on all ranks. Collective."""
-    body, geometry = stiffness.body, stiffness.body.mesh.geometry
+    space, geometry = stiffness.space, stiffness.space.mesh.geometry
     local = fingerprint(
         geometry.x,
         geometry.dofmaps[0],
-        body.space.dofmap.list,
-        body.space.dofmap.index_map.ghosts,
-        np.array([(member.E, member.nu) for member in body.materials.members]),
-        body.materials.index,
+        space.function_space.dofmap.list,
+        space.function_space.dofmap.index_map.ghosts,
+        np.array([(member.E, member.nu) for member in space.materials.members]),
+        space.materials.index,
         stiffness.fixed,
         prescribed,
         forces,
-        repr((body.model, options)),
+        repr((space.model, options)),
     )
-    return fingerprint("elastic", repr((body.comm.allgather(local), body.comm.rank)))
+    return fingerprint("elastic", repr((space.comm.allgather(local), space.comm.rank)))

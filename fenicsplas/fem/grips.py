@@ -60,10 +60,10 @@ def solve_specimen(
             update={"tolerance": Accuracy(tolerance=tolerance).tolerance}
         )
     part = create_part(specimen, comm, order=degree, cache=cache)
-    return pull(specimen, part, material, petsc_options, cache)
+    return pull_specimen(specimen, part, material, petsc_options, cache)
 
 
-def pull(
+def pull_specimen(
     specimen: NotchedSpecimen | RoundSpecimen,
     part: Part,
     material: PartMaterial,
@@ -80,23 +80,23 @@ def pull(
         return [left, guided, Boundary(on="right", force=[size, 0, 0])]
 
     unit = solve_elastic(part, material, grips(1.0), petsc_options=petsc_options, cache=cache)
-    body, part = unit.stiffness.body, unit.part
-    stress, sigma_y = body.stress_at_points(unit.u), body.materials.constant("sigma_y")
+    space, part = unit.stiffness.space, unit.part
+    stress, sigma_y = space.stress_at_points(unit.u), space.materials.constant("sigma_y")
     # Every section between the grips carries the force, so the body's mean stress gives it.
     cells = part.group("body")[3]
-    points = body.quadrature.points_of(cells[cells < body.quadrature.cells])
-    moment = float(global_sum(body.comm, body.quadrature.weights[points] @ stress[points, 0]))
-    x = body.mesh.geometry.x[:, 0]
-    Lc = global_max(body.comm, x[body.mesh.geometry.dofmaps[0][cells]])
-    nominal = moment / (2 * Lc) / specimen.section(global_max(body.comm, x) - Lc)
+    points = space.quadrature.points_of(cells[cells < space.quadrature.cells])
+    moment = float(global_sum(space.comm, space.quadrature.weights[points] @ stress[points, 0]))
+    x = space.mesh.geometry.x[:, 0]
+    Lc = global_max(space.comm, x[space.mesh.geometry.dofmaps[0][cells]])
+    nominal = moment / (2 * Lc) / specimen.section(global_max(space.comm, x) - Lc)
     if isinstance(specimen, RoundSpecimen):
-        overload = global_max(body.comm, nominal / sigma_y[points])
+        overload = global_max(space.comm, nominal / sigma_y[points])
     elif specimen.tolerance is not None:  # scale by the surface peak, which the refinement controls
-        overload = Problem(unit, material).surveys()[None].facets.severity.max()
+        overload = Problem(unit, material).estimators()[None].facets.severity.max()
     else:
-        overload = global_max(body.comm, tensors.von_mises(stress) / sigma_y)
+        overload = global_max(space.comm, tensors.von_mises(stress) / sigma_y)
     unit.u.x.array[:] /= overload
-    places = [BoundaryRegion(part, body, boundary) for boundary in grips(1 / overload)]
-    record = Solved(unit.u.x.array.copy(), loads_of(body, places), stress=stress / overload)
-    scaled = {"bcs": supports(places, None), "records": {None: record}, "places": places}
+    regions = [BoundaryRegion(part, space, boundary) for boundary in grips(1 / overload)]
+    record = Solved(unit.u.x.array.copy(), loads_of(space, regions), stress=stress / overload)
+    scaled = {"bcs": supports(regions, None), "records": {None: record}, "places": regions}
     return replace(unit, nominal_stress=nominal / overload, **scaled)  # type: ignore[arg-type]

@@ -42,27 +42,27 @@ class Kinematics(NamedTuple):
     weights: Floats
 
 
-def kinematics_of(body: DisplacementSpace, *sets: PointSet) -> Kinematics:
+def tabulate(space: DisplacementSpace, *sets: PointSet) -> Kinematics:
     """Tabulate the shape functions and the geometry at some point sets of a body. Collective."""
-    rule, pad = body.quadrature, (0, 3 - body.dim)
-    element = body.space.element.basix_element
+    rule, pad = space.quadrature, (0, 3 - space.dim)
+    element = space.function_space.element.basix_element
     table = element.tabulate(1, np.concatenate([one.points for one in sets]))[..., 0]
     firsts = np.cumsum([0, *(len(one.points) for one in sets)])
-    cells, rows = zip(*(one.places() for one in sets), strict=True)
+    cells, rows = zip(*(one.cells_and_rows() for one in sets), strict=True)
     cell_of = np.concatenate(cells).astype(np.int32)
     inverse = np.concatenate([one.inverse_jacobians() for one in sets])
     curvature, thinning = np.zeros((2, len(cell_of)))
-    if body.model == "axisymmetric":
+    if space.model == "axisymmetric":
         curvature[:] = 1 / np.concatenate([one.coordinates[:, 0] for one in sets])
-    elif body.model == "plane_stress":
-        nu = body.materials.constant("nu")[cell_of * rule.per_cell]
+    elif space.model == "plane_stress":
+        nu = space.materials.constant("nu")[cell_of * rule.per_cell]
         thinning[:] = -nu / (1 - nu)
     return Kinematics(
-        np.array(body.space.dofmap.list[: rule.cells]),
+        np.array(space.function_space.dofmap.list[: rule.cells]),
         cell_of,
         np.concatenate([a + b for a, b in zip(firsts, rows, strict=False)]).astype(np.int32),
         np.ascontiguousarray(np.pad(table.transpose(1, 2, 0), ((0, 0), (0, 0), pad))),
-        inverse if body.dim == 3 else np.pad(inverse, ((0, 0), pad, pad)),
+        inverse if space.dim == 3 else np.pad(inverse, ((0, 0), pad, pad)),
         curvature,
         thinning,
         np.concatenate([one.weights * (one is rule) for one in sets]),
@@ -122,12 +122,12 @@ def _spread(
         out[mesh.nodes[cell, n], i] += w * (value * N[0] + a * N[1] + b * N[2] + c * N[3])
 
 
-def forces(body: DisplacementSpace, mesh: Kinematics, points: Ints, stress: Floats) -> Floats:
+def forces(space: DisplacementSpace, mesh: Kinematics, points: Ints, stress: Floats) -> Floats:
     """Return the nodal forces of Mandel stresses at some points, at the owned dofs. Collective."""
-    vector = la.vector(body.space.dofmap.index_map, body.dim)
-    _add_forces(mesh, points, stress, vector.array.reshape(-1, body.dim))
+    vector = la.vector(space.function_space.dofmap.index_map, space.dim)
+    _add_forces(mesh, points, stress, vector.array.reshape(-1, space.dim))
     vector.scatter_reverse(la.InsertMode.add)
-    return np.array(vector.array[: body.owned_nodes * body.dim])
+    return np.array(vector.array[: space.owned_nodes * space.dim])
 
 
 @kernel

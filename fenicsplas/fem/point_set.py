@@ -32,7 +32,7 @@ class PointSet(ABC):
     weights: Floats
 
     @abstractmethod
-    def places(self) -> tuple[Ints, Ints]:
+    def cells_and_rows(self) -> tuple[Ints, Ints]:
         """Return each point's cell, and its row of `points`. Rank-local."""
 
     @abstractmethod
@@ -49,9 +49,11 @@ class PointSet(ABC):
 
     def interpolated(self, function: fem.Function) -> Floats:
         """Return a Lagrange Function at the points. Rank-local."""
-        space, (cells, rows) = function.function_space, self.places()
-        basis = space.element.basix_element.tabulate(0, self.points)[0, :, :, 0]
-        at_nodes = function.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[cells]]
+        function_space, (cells, rows) = function.function_space, self.cells_and_rows()
+        basis = function_space.element.basix_element.tabulate(0, self.points)[0, :, :, 0]
+        at_nodes = function.x.array.reshape(-1, function_space.dofmap.bs)[
+            function_space.dofmap.list[cells]
+        ]
         return np.einsum("pn,pni->pi", basis[rows], at_nodes)
 
 

@@ -53,7 +53,7 @@ class Quadrature(PointSet):
         self.coordinates = geometry[:, :3]
         self.weights = geometry[:, 3] * np.tile(reference_weights, self.cells)
 
-    def places(self) -> tuple[Ints, Ints]:
+    def cells_and_rows(self) -> tuple[Ints, Ints]:
         """Return each point's cell, and its row of `points`. Rank-local."""
         return np.divmod(np.arange(self.size, dtype=np.int32), self.per_cell)
 
@@ -128,7 +128,7 @@ class Quadrature(PointSet):
             geometry.x, [(kind.linear, geometry.dofmaps[0][: self.cells, to_vtk])], self.cell_means
         )
 
-    def space(self, family: str, shape: tuple[int, ...]) -> fem.FunctionSpace:
+    def function_space(self, family: str, shape: tuple[int, ...]) -> fem.FunctionSpace:
         """Return the "points", "cells" or "nodes" space of a value shape. Collective."""
         if (family, shape) not in self._spaces:
             cell = self.mesh.basix_cell()
@@ -148,21 +148,24 @@ class Quadrature(PointSet):
 
     def on_points(self, values: Floats, name: str) -> fem.Function:
         """Return values as a Function on a quadrature space, with its ghosts. Collective."""
-        return cell_function(self.space("points", values.shape[1:]), values, name)
+        return cell_function(self.function_space("points", values.shape[1:]), values, name)
 
     def on_cells(self, values: Floats, name: str) -> fem.Function:
         """Return one value per owned cell as a DG0 Function, with its ghosts. Collective."""
-        return cell_function(self.space("cells", values.shape[1:]), values, name)
+        return cell_function(self.function_space("cells", values.shape[1:]), values, name)
 
     def values_of(self, function: fem.Function) -> Floats:
         """Invert `on_points`. Any other Function on this mesh is evaluated. Collective."""
-        space = function.function_space
-        if space.mesh is not self.mesh:
+        function_space = function.function_space
+        if function_space.mesh is not self.mesh:
             raise InputError(f"the Function {function.name!r} lives on another mesh.")
-        if space.ufl_element() != self.space("points", tuple(space.value_shape)).ufl_element():
+        if (
+            function_space.ufl_element()
+            != self.function_space("points", tuple(function_space.value_shape)).ufl_element()
+        ):
             return self.evaluate(function)
-        by_dof = function.x.array.reshape(-1, *space.value_shape)
-        return np.asarray(by_dof[space.dofmap.list[: self.cells].ravel()])
+        by_dof = function.x.array.reshape(-1, *function_space.value_shape)
+        return np.asarray(by_dof[function_space.dofmap.list[: self.cells].ravel()])
 
     def on_nodes(self, values: Floats, name: str) -> fem.Function:
         """Project values onto continuous linear elements, with a lumped mass. Collective.
@@ -175,9 +178,11 @@ class Quadrature(PointSet):
         return function
 
     def _moments(self, values: Floats, name: str) -> fem.Function:
-        function = fem.Function(self.space("nodes", values.shape[1:]), name=name)
+        function = fem.Function(self.function_space("nodes", values.shape[1:]), name=name)
         dofmap = function.function_space.dofmap
-        basis = self.space("nodes", ()).element.basix_element.tabulate(0, self.points)[0, :, :, 0]
+        basis = self.function_space("nodes", ()).element.basix_element.tabulate(0, self.points)[
+            0, :, :, 0
+        ]
         weighted = self.weights[:, None] * values.reshape(-1, dofmap.bs)
         by_node = basis.T @ weighted.reshape(self.cells, self.per_cell, dofmap.bs)
         np.add.at(function.x.array.reshape(-1, dofmap.bs), dofmap.list[: self.cells], by_node)
@@ -186,10 +191,10 @@ class Quadrature(PointSet):
         return function
 
 
-def cell_function(space: fem.FunctionSpace, values: Floats, name: str) -> fem.Function:
+def cell_function(function_space: fem.FunctionSpace, values: Floats, name: str) -> fem.Function:
     """Fill a Function whose dofs lie inside the cells, from the owned ones' values. Collective."""
-    function, width = fem.Function(space, name=name), space.dofmap.bs
-    dofs = space.dofmap.list.ravel()[: len(values)]
+    function, width = fem.Function(function_space, name=name), function_space.dofmap.bs
+    dofs = function_space.dofmap.list.ravel()[: len(values)]
     function.x.array.reshape(-1, width)[dofs] = values.reshape(-1, width)
     function.x.scatter_forward()
     return function

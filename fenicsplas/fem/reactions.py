@@ -39,36 +39,36 @@ class Resultant(NamedTuple):
     moment: list[float]
 
 
-def totals(body: DisplacementSpace, forces: Floats, centre: Floats) -> Floats:
+def totals(space: DisplacementSpace, forces: Floats, centre: Floats) -> Floats:
     """Return the sum of forces on the owned nodes, and their moment about a point. Collective."""
-    forces = np.pad(forces, ((0, 0), (0, 3 - body.dim)))
-    moments = np.cross(body.node_coordinates[: len(forces)] - centre, forces)
-    return global_sum(body.comm, [forces.sum(axis=0), moments.sum(axis=0)])
+    forces = np.pad(forces, ((0, 0), (0, 3 - space.dim)))
+    moments = np.cross(space.node_coordinates[: len(forces)] - centre, forces)
+    return global_sum(space.comm, [forces.sum(axis=0), moments.sum(axis=0)])
 
 
 def resultant(
-    place: BoundaryRegion, kind: str, forces: Floats, centre: Floats, area: float | None = None
+    region: BoundaryRegion, kind: str, forces: Floats, centre: Floats, area: float | None = None
 ) -> Resultant:
     """Sum some nodal forces. Collective."""
-    (force, moment), boundary = totals(place.body, forces, centre), place.boundary
-    if place.body.model == "axisymmetric":
+    (force, moment), boundary = totals(region.space, forces, centre), region.boundary
+    if region.space.model == "axisymmetric":
         force, moment, centre = force * [0, 1, 0], 0 * moment, centre * [0, 1, 0]
     lists = centre.tolist(), force.tolist(), moment.tolist()
     return Resultant(boundary.label, kind, boundary.channel, area, *lists)
 
 
 def reactions(
-    places: Sequence[BoundaryRegion], unbalanced: Floats, channel: str | None
+    regions: Sequence[BoundaryRegion], unbalanced: Floats, channel: str | None
 ) -> list[Resultant]:
     """Return each support's reaction, given the internal less the applied forces. Collective.
 
     A dof that two supports hold counts for the later one.
     """
-    left, found = unbalanced.reshape(-1, places[0].body.dim).copy(), list[Resultant]()
-    for place in reversed([place for place in places if place.boundary.holds]):
-        dofs = np.ix_(place.nodes[place.nodes < len(left)], held_axes(place))
+    left, found = unbalanced.reshape(-1, regions[0].space.dim).copy(), list[Resultant]()
+    for region in reversed([region for region in regions if region.boundary.holds]):
+        dofs = np.ix_(region.nodes[region.nodes < len(left)], held_axes(region))
         forces = np.zeros_like(left)
         forces[dofs], left[dofs] = left[dofs], 0
-        one = resultant(place, "reaction", forces, place.held_centre)
+        one = resultant(region, "reaction", forces, region.held_centre)
         found.insert(0, one._replace(channel=channel))
     return found

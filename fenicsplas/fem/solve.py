@@ -75,9 +75,9 @@ def solve_elastic(
     def solve(part: Part) -> ElasticSolution:
         return solve_on(part, material, boundaries, degree, model, cell_tags, petsc_options, cache)
 
-    def surveys_of(elastic: ElasticSolution) -> dict[str | None, ErrorEstimator]:
-        return Problem(elastic, material).surveys()
+    def estimate_errors(elastic: ElasticSolution) -> dict[str | None, ErrorEstimator]:
+        return Problem(elastic, material).estimators()
 
     if tolerance is None:
         return solve(part)
-    return refined(solve(part), solve, surveys_of, tolerance, max_cells)
+    return refined(solve(part), solve, estimate_errors, tolerance, max_cells)

@@ -34,15 +34,19 @@ class DisplacementSpace:
 
     def __init__(
         self,
-        space: fem.FunctionSpace,
+        function_space: fem.FunctionSpace,
         material: MaterialChoice,
         cell_tags: MeshTags | None = None,
         model: str | None = None,
     ) -> None:
-        self.space, self.mesh, self.comm = space, space.mesh, space.mesh.comm
+        self.function_space, self.mesh, self.comm = (
+            function_space,
+            function_space.mesh,
+            function_space.mesh.comm,
+        )
         self.model, self.dim = model, self.mesh.topology.dim
         self._check()
-        self.degree: int = space.ufl_element().embedded_subdegree
+        self.degree: int = function_space.ufl_element().embedded_subdegree
         self.quadrature = Quadrature(self.mesh, self.degree, revolved=model == "axisymmetric")
         self.materials = self.assign(material, cell_tags)
 
@@ -58,10 +62,10 @@ class DisplacementSpace:
             raise InputError("fenicsplas needs dolfinx, and the mesh, in real double precision.")
         if dim < 2 or self.mesh.geometry.dim != dim:
             raise InputError("the mesh must be a solid, or a plane section with two coordinates.")
-        if tuple(self.space.value_shape) != (dim,) or self.space.dofmap.bs != dim:
+        if tuple(self.function_space.value_shape) != (dim,) or self.function_space.dofmap.bs != dim:
             raise InputError(
                 f"the displacement must be a Function with {dim} components on a space of its "
-                f"own, but its shape is {tuple(self.space.value_shape)}."
+                f"own, but its shape is {tuple(self.function_space.value_shape)}."
             )
         if dim == 3 and self.model is not None:
             raise InputError(f"model = {self.model!r} is for 2D meshes, and this mesh is 3D.")
@@ -77,12 +81,12 @@ class DisplacementSpace:
     @property
     def owned_nodes(self) -> int:
         """The number of nodes that this rank owns. They come before its ghosts."""
-        return int(self.space.dofmap.index_map.size_local)
+        return int(self.function_space.dofmap.index_map.size_local)
 
     @cached_property
     def node_coordinates(self) -> Floats:
         """Shape (nodes, 3), ghosts included."""
-        return np.asarray(self.space.tabulate_dof_coordinates())
+        return np.asarray(self.function_space.tabulate_dof_coordinates())
 
     @cached_property
     def _lame(self) -> tuple[Ufl, Ufl]:
@@ -112,7 +116,10 @@ class DisplacementSpace:
 
     def stiffness_form(self) -> Ufl:
         """Return the bilinear form of linear elasticity."""
-        u, v = self.strain(ufl.TrialFunction(self.space)), self.strain(ufl.TestFunction(self.space))
+        u, v = (
+            self.strain(ufl.TrialFunction(self.function_space)),
+            self.strain(ufl.TestFunction(self.function_space)),
+        )
         lam, mu = self._lame
         return self.quadrature.integral(lam * _trace(u) * _trace(v) + 2 * mu * ufl.dot(u, v))
 
@@ -128,7 +135,7 @@ class DisplacementSpace:
 
     def with_ghosts(self, owned: Floats) -> Floats:
         """Append the ghost values to the owned dofs of a displacement. Collective."""
-        vector = la.vector(self.space.dofmap.index_map, self.dim)
+        vector = la.vector(self.function_space.dofmap.index_map, self.dim)
         vector.array[: len(owned)] = owned
         vector.scatter_forward()
         return np.array(vector.array)

@@ -14,25 +14,25 @@ from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.loading.boundary import COMPONENTS, Boundary
 
 
-def supports(places: Sequence[BoundaryRegion], channel: str | None) -> list[fem.DirichletBC]:
+def supports(regions: Sequence[BoundaryRegion], channel: str | None) -> list[fem.DirichletBC]:
     """Return the Dirichlet conditions of one channel. Collective.
 
     Dofs that only other channels prescribe are held at zero. Where two supports of this channel
     prescribe the same dof, the later one wins.
     """
-    holding = [place for place in places if place.boundary.holds]
-    own = [place for place in holding if place.boundary.channel in (None, channel)]
-    bcs = [bc for place in holding if place not in own for bc in _at_zero(place)]
+    holding = [region for region in regions if region.boundary.holds]
+    own = [region for region in holding if region.boundary.channel in (None, channel)]
+    bcs = [bc for region in holding if region not in own for bc in _at_zero(region)]
     earlier: Floats | float = np.nan
-    for place in own:
-        body, new = place.body, _dirichlet(place)
-        values = np.full(len(body.node_coordinates) * body.dim, np.nan)
+    for region in own:
+        space, new = region.space, _dirichlet(region)
+        values = np.full(len(space.node_coordinates) * space.dim, np.nan)
         for bc in new:
             bc.set(values)
         clash = np.abs(values - earlier) > 1e-9 * np.abs(values + earlier)
-        if global_max(body.comm, clash) > 0:
+        if global_max(space.comm, clash) > 0:
             warn(
-                f"the displacement on {place.boundary.label} contradicts an earlier one at some "
+                f"the displacement on {region.boundary.label} contradicts an earlier one at some "
                 "nodes. The later one holds."
             )
         earlier = np.where(np.isnan(values), earlier, values)
@@ -40,45 +40,47 @@ def supports(places: Sequence[BoundaryRegion], channel: str | None) -> list[fem.
     return bcs
 
 
-def held_axes(place: BoundaryRegion) -> list[int]:
+def held_axes(region: BoundaryRegion) -> list[int]:
     """Return the components that a support prescribes."""
-    boundary, axes = place.boundary, range(place.body.dim)
+    boundary, axes = region.boundary, range(region.space.dim)
     whole = boundary.displacement is not None or boundary.turns
     return [axis for axis in axes if whole or getattr(boundary, COMPONENTS[axis]) is not None]
 
 
-def _component(place: BoundaryRegion, axis: int, value: float) -> fem.DirichletBC:
-    body = place.body
-    return fem.dirichletbc(np.float64(value), body.dim * place.nodes + axis, body.space.sub(axis))
+def _component(region: BoundaryRegion, axis: int, value: float) -> fem.DirichletBC:
+    space = region.space
+    return fem.dirichletbc(
+        np.float64(value), space.dim * region.nodes + axis, space.function_space.sub(axis)
+    )
 
 
-def _at_zero(place: BoundaryRegion) -> list[fem.DirichletBC]:
-    return [_component(place, axis, 0) for axis in held_axes(place)]
+def _at_zero(region: BoundaryRegion) -> list[fem.DirichletBC]:
+    return [_component(region, axis, 0) for axis in held_axes(region)]
 
 
-def _dirichlet(place: BoundaryRegion) -> list[fem.DirichletBC]:
-    boundary, body = place.boundary, place.body
+def _dirichlet(region: BoundaryRegion) -> list[fem.DirichletBC]:
+    boundary, space = region.boundary, region.space
     if boundary.rotation is not None and boundary.rotation.angle is not None:
-        if body.model == "axisymmetric":
+        if space.model == "axisymmetric":
             raise InputError(f"an axisymmetric model cannot turn {boundary.label}.")
-        rotation, function = boundary.rotation, fem.Function(body.space)
-        arms = body.node_coordinates - (rotation.origin if rotation.point else place.held_centre)
+        rotation, function = boundary.rotation, fem.Function(space.function_space)
+        arms = space.node_coordinates - (rotation.origin if rotation.point else region.held_centre)
         turned = np.radians(boundary.rotation.angle) * np.cross(rotation.direction, arms)
-        function.x.array[:] = turned[:, : body.dim].ravel()
-        return [fem.dirichletbc(function, place.nodes)]
+        function.x.array[:] = turned[:, : space.dim].ravel()
+        return [fem.dirichletbc(function, region.nodes)]
     if callable(boundary.displacement):
-        function = fem.Function(body.space)
-        with raise_on_all_ranks(body.comm):
+        function = fem.Function(space.function_space)
+        with raise_on_all_ranks(space.comm):
             function.interpolate(boundary.displacement)
-        return [fem.dirichletbc(function, place.nodes)]
+        return [fem.dirichletbc(function, region.nodes)]
     if boundary.displacement is not None:
-        values = np.array(boundary.displacement[: body.dim])
-        return [fem.dirichletbc(values, place.nodes, body.space)]
-    return [_component(place, i, getattr(boundary, COMPONENTS[i])) for i in held_axes(place)]
+        values = np.array(boundary.displacement[: space.dim])
+        return [fem.dirichletbc(values, region.nodes, space.function_space)]
+    return [_component(region, i, getattr(boundary, COMPONENTS[i])) for i in held_axes(region)]
 
 
-def nodes_of(part: Part, body: DisplacementSpace, groups: Sequence[str]) -> Mask:
+def locate_group_nodes(part: Part, space: DisplacementSpace, groups: Sequence[str]) -> Mask:
     """Tell which nodes, ghosts included, a support on some groups would hold. Collective."""
     on = [groups] if isinstance(groups, str) else list(groups)
-    nodes = BoundaryRegion(part, body, Boundary(on=on, ux=0)).nodes
-    return np.isin(np.arange(len(body.node_coordinates)), nodes)
+    nodes = BoundaryRegion(part, space, Boundary(on=on, ux=0)).nodes
+    return np.isin(np.arange(len(space.node_coordinates)), nodes)

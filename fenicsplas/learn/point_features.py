@@ -38,7 +38,7 @@ def point_features(corrector: PlasticCorrector, setting: Setting) -> Floats:
 def _relaxed(body: DisplacementSpace, relaxation: Floats, direction: Floats) -> list[Floats]:
     """Return the change of the von Mises stress over each pair of sweeps."""
     diagonal = body.stiffness_diagonal()
-    mesh, every = kinematics.kinematics_of(body, body.quadrature), np.arange(len(relaxation))
+    mesh, every = kinematics.tabulate(body, body.quadrature), np.arange(len(relaxation))
     changes, unbalanced, step = [], relaxation, np.zeros(1)
     for _ in range(_SWEEPS):
         forces = kinematics.forces(body, mesh, every, unbalanced)

@@ -51,7 +51,7 @@ def test_one_two_and_three_ranks_agree_and_compare(tmp_path):
     )
     p, truth = (corrector.values("p") for corrector in pair)
     weights, counted = (
-        specimen("notched").stiffness.body.quadrature.weights,
+        specimen("notched").stiffness.space.quadrature.weights,
         truth > 0.01 * truth.max(),
     )
     assert printed["l2"] == pytest.approx(

@@ -69,8 +69,8 @@ class _Touch(NamedTuple):
     touching: Mask
 
 
-def _gathered[T: tuple[np.ndarray, ...]](body: DisplacementSpace, rows: T) -> T:
-    parts = zip(*body.comm.allgather(tuple(rows)), strict=True)
+def _gathered[T: tuple[np.ndarray, ...]](space: DisplacementSpace, rows: T) -> T:
+    parts = zip(*space.comm.allgather(tuple(rows)), strict=True)
     return type(rows)(*map(np.concatenate, parts))
 
 
@@ -78,7 +78,7 @@ class ErrorEstimator:
     """The facets of the whole surface, with their errors. Collective, like `errors_at`.
 
     Args:
-        body: The mesh.
+        space: The mesh.
         surface: Its surface points.
         points: The elastic state.
         outer: The surface stress, with its error indicators.
@@ -92,27 +92,27 @@ class ErrorEstimator:
 
     def __init__(
         self,
-        body: DisplacementSpace,
+        space: DisplacementSpace,
         surface: SurfacePoints,
         points: ElasticPoints,
         outer: SurfaceStress,
         fixed: Mask,
         point_loaded: Mask,
     ) -> None:
-        self.degree, self.dim, self.comm = body.degree, body.dim, body.comm
+        self.degree, self.dim, self.comm = space.degree, space.dim, space.comm
         self._weights = _WEIGHTS[self.dim, min(self.degree, 2)]
-        self._curved = body.mesh.geometry.cmaps[0].degree > 1
-        self.facets = _gathered(body, _facets(body, surface, points, outer))
-        shape = _gathered(body, _shape(body, surface, points, fixed, point_loaded))
+        self._curved = space.mesh.geometry.cmaps[0].degree > 1
+        self.facets = _gathered(space, _facets(space, surface, points, outer))
+        shape = _gathered(space, _shape(space, surface, points, fixed, point_loaded))
         vertices = np.unique(shape.vertices, return_inverse=True)[1].reshape(shape.vertices.shape)
         shape = shape._replace(vertices=vertices)
-        self.landscape = SurfacePeaks(shape, self.facets.severity, self.facets.keys)
+        self.peaks = SurfacePeaks(shape, self.facets.severity, self.facets.keys)
         self.diagonal = float(np.linalg.norm(np.ptp(shape.corners, axis=(0, 1))))
-        first = sum(body.comm.allgather(len(surface.facets))[: body.comm.rank])
+        first = sum(space.comm.allgather(len(surface.facets))[: space.comm.rank])
         self.own = slice(first, first + len(surface.facets))
-        self._body, self._surface, self._points = body, surface, points
+        self._body, self._surface, self._points = space, surface, points
         self._marked = np.empty((0, 3))
-        self._centres = body.quadrature.cell_means(body.quadrature.coordinates)
+        self._centres = space.quadrature.cell_means(space.quadrature.coordinates)
 
     def mark(self, positions: Floats) -> None:
         """Take the peaks at some positions as singular too."""
@@ -122,25 +122,25 @@ class ErrorEstimator:
     @cached_property
     def singular(self) -> Mask:
         """The facets on the slopes of a peak that grows without end as the mesh is refined."""
-        land = self.landscape
-        suspect = singular_corners(land.shape, self._curved).any(axis=1)
+        peaks = self.peaks
+        suspect = singular_corners(peaks.shape, self._curved).any(axis=1)
         suspect &= self.local_errors > _NOT_SMOOTH
         for x in self._marked:
-            suspect |= np.linalg.norm(land.centres - x, axis=1) < 4 * land.sizes
-        return suspect[land.summit]
+            suspect |= np.linalg.norm(peaks.centres - x, axis=1) < 4 * peaks.sizes
+        return suspect[peaks.summit]
 
     @cached_property
     def local_errors(self) -> Floats:
         """The part of each facet's relative error that is estimated from the facets around it."""
-        facets, land, weights = self.facets, self.landscape, self._weights
-        missed = np.maximum(facets.at_corners - land.highest_around(facets.stress), 0)
+        facets, peaks, weights = self.facets, self.peaks, self._weights
+        missed = np.maximum(facets.at_corners - peaks.highest_around(facets.stress), 0)
         error = (
-            weights.unbalanced * land.around(facets.unbalanced, ~land.shape.held.any(axis=1))
-            + weights.scatter * land.around(facets.scatter)
-            + weights.missed * land.around(missed)
+            weights.unbalanced * peaks.around(facets.unbalanced, ~peaks.shape.held.any(axis=1))
+            + weights.scatter * peaks.around(facets.scatter)
+            + weights.missed * peaks.around(missed)
         )
         # A kink between curved facets shows that they miss some of the true shape.
-        kink = land.around(np.minimum(kinks(land.shape), 2 * turning(land.shape)))
+        kink = peaks.around(np.minimum(kinks(peaks.shape), 2 * turning(peaks.shape)))
         scale = np.maximum(facets.stress, 1e-9 * facets.stress.max() or 1)
         return error / scale + _PER_DEGREE_OF_KINK * kink
 
@@ -155,24 +155,24 @@ class ErrorEstimator:
 
     def facets_of(self, rows: Ints) -> tuple[Ints, Mask]:
         """Return each given local point's nearest facet, and whether it is close. Rank-local."""
-        first, land = self._points.surface_rows.start, self.landscape
+        first, peaks = self._points.surface_rows.start, self.peaks
         facets = self.own.start + (rows - first) // self._surface.per_group
         inside, near = rows < first, np.ones(len(rows), dtype=bool)
         if inside.any():
             rule = self._body.quadrature
             cells, of_point = np.unique(rows[inside] // rule.per_cell, return_inverse=True)
-            away, nearest = land.tree.query(self._centres[cells])
+            away, nearest = peaks.tree.query(self._centres[cells])
             facets[inside], near[inside] = (
                 nearest[of_point],
-                (away < 2 * land.sizes[nearest])[of_point],
+                (away < 2 * peaks.sizes[nearest])[of_point],
             )
         return facets, near
 
     def is_singular(self, rows: Ints) -> Mask:
         """Tell which of the given local points lie on the slope of a singular peak."""
-        found, land, first = (
+        found, peaks, first = (
             np.zeros(len(rows), dtype=bool),
-            self.landscape,
+            self.peaks,
             self._points.surface_rows,
         )
         if not self.singular.any():
@@ -181,9 +181,9 @@ class ErrorEstimator:
         inside, doubtful = rows < first.start, np.ones(len(rows), dtype=bool)
         x, reach = (
             self._body.quadrature.coordinates[rows[inside]],
-            2.5 * land.sizes[self.singular].max(),
+            2.5 * peaks.sizes[self.singular].max(),
         )
-        around = type(land.tree)(land.centres[self.singular])
+        around = type(peaks.tree)(peaks.centres[self.singular])
         doubtful[inside] = around.query(x, distance_upper_bound=reach)[0] < reach
         facets, near = self.facets_of(rows[doubtful])
         found[doubtful] = self.singular[facets] & near
@@ -204,14 +204,14 @@ class ErrorEstimator:
         The slopes of a stress peak count too, if the peak lies in the group, or is singular and
         touches it.
         """
-        body, land = self._body, self.landscape
-        members = nodes[self._surface.nodes(body.space)]
-        whole, touching = _gathered(body, _Touch(members.all(axis=1), members.any(axis=1)))
-        chosen = whole | (whole | touching & self.singular)[land.summit]
+        space, peaks = self._body, self.peaks
+        members = nodes[self._surface.nodes(space.function_space)]
+        whole, touching = _gathered(space, _Touch(members.all(axis=1), members.any(axis=1)))
+        chosen = whole | (whole | touching & self.singular)[peaks.summit]
         facets, near = self.facets_of(np.arange(len(self._points.stress)))
-        in_cells = nodes[body.space.dofmap.list[: body.quadrature.cells]].all(axis=1)
+        in_cells = nodes[space.function_space.dofmap.list[: space.quadrature.cells]].all(axis=1)
         found = chosen[facets] & near
-        found[self._points.inside_rows] |= in_cells.repeat(body.quadrature.per_cell)
+        found[self._points.inside_rows] |= in_cells.repeat(space.quadrature.per_cell)
         return found
 
     def _nearby(self, rows: Ints) -> Floats:
@@ -220,25 +220,25 @@ class ErrorEstimator:
         sums = [
             errors
             @ (sizes / (sizes + np.linalg.norm(centres - x, axis=1))) ** (self.dim + self.degree)
-            for x in self.landscape.centres[rows]
+            for x in self.peaks.centres[rows]
         ]
         return global_sum(self._body.comm, sums) / np.maximum(self.facets.stress[rows], 1e-300)
 
     @cached_property
     def _cells(self) -> tuple[Floats, Floats, Floats, float]:
         """Each owned cell's centre, size and stress error, and the global relative energy error."""
-        body, rule, inside = self._body, self._body.quadrature, self._points.inside_rows
+        space, rule, inside = self._body, self._body.quadrature, self._points.inside_rows
         stress, volumes = self._points.stress[inside], rule.cell_volumes
-        errors, centres = cell_scatter(body, stress), self._centres
-        compliance = volumes / body.materials.constant("E")[:: rule.per_cell]
+        errors, centres = cell_scatter(space, stress), self._centres
+        compliance = volumes / space.materials.constant("E")[:: rule.per_cell]
         squares = errors**2, rule.cell_means(tensors.contract(stress, stress))
-        lost, energy = global_sum(body.comm, np.array(squares) @ compliance)
+        lost, energy = global_sum(space.comm, np.array(squares) @ compliance)
         measures = volumes / (2 * np.pi * centres[:, 0]) if rule.revolved else volumes
         return centres, measures ** (1 / self.dim), errors, float(lost / (energy or 1))
 
 
 def _facets(
-    body: DisplacementSpace, surface: SurfacePoints, points: ElasticPoints, outer: SurfaceStress
+    space: DisplacementSpace, surface: SurfacePoints, points: ElasticPoints, outer: SurfaceStress
 ) -> Facets:
     rows, count = points.surface_rows, surface.per_group
 
@@ -253,7 +253,7 @@ def _facets(
     return Facets(
         surface.keys[::count],
         stress,
-        tensors.von_mises(at_facet_nodes(body, surface, outer.stress + outer.scatter / 2)).max(
+        tensors.von_mises(at_facet_nodes(space, surface, outer.stress + outer.scatter / 2)).max(
             axis=1
         ),
         stress / limit,
@@ -264,23 +264,25 @@ def _facets(
 
 
 def _shape(
-    body: DisplacementSpace,
+    space: DisplacementSpace,
     surface: SurfacePoints,
     points: ElasticPoints,
     fixed: Mask,
     point_loaded: Mask,
 ) -> Shape:
-    nodes = surface.nodes(body.space)
+    nodes = surface.nodes(space.function_space)
     around = {"interval": [0, 1], "triangle": [0, 1, 2]}.get(surface.facet_type.name, [0, 1, 3, 2])
     corners = nodes[:, around]
-    numbers = body.space.dofmap.index_map.local_to_global(corners.ravel().astype(np.int32))
-    held = np.pad(fixed[nodes].all(axis=1), ((0, 0), (0, 3 - body.dim)))
+    numbers = space.function_space.dofmap.index_map.local_to_global(
+        corners.ravel().astype(np.int32)
+    )
+    held = np.pad(fixed[nodes].all(axis=1), ((0, 0), (0, 3 - space.dim)))
     return Shape(
         numbers.reshape(corners.shape),
-        body.node_coordinates[corners],
-        at_facet_nodes(body, surface, surface.normals)[:, around],
+        space.node_coordinates[corners],
+        at_facet_nodes(space, surface, surface.normals)[:, around],
         held,
-        np.pad(fixed[corners], ((0, 0), (0, 0), (0, 3 - body.dim))),
+        np.pad(fixed[corners], ((0, 0), (0, 0), (0, 3 - space.dim))),
         point_loaded[corners],
         points.materials.constant("E")[points.surface_rows][:: surface.per_group],
     )

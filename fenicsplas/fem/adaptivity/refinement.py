@@ -27,7 +27,7 @@ _STRIKES = 3  # refinements in a row without convergence, after which a peak cou
 def refined(
     elastic: ElasticSolution,
     solve: Callable[[Part], ElasticSolution],
-    surveys_of: Callable[[ElasticSolution], dict[str | None, ErrorEstimator]],
+    estimate_errors: Callable[[ElasticSolution], dict[str | None, ErrorEstimator]],
     tolerance: float,
     max_cells: int | None,
 ) -> ElasticSolution:
@@ -38,23 +38,23 @@ def refined(
     Args:
         elastic: The solution on the first mesh.
         solve: Solves the same problem on another mesh.
-        surveys_of: Estimates the error of each channel. All of them must meet the tolerance.
+        estimate_errors: Estimates the error of each channel. All of them must meet the tolerance.
         tolerance: The allowed relative error of the elastic surface stress at the hot spots.
         max_cells: The most cells to refine to.
     """
-    body = elastic.stiffness.body
+    space = elastic.stiffness.space
     peaks_of = defaultdict[str | None, _SingularPeaks](_SingularPeaks)
-    limit = min(max_cells or MAX_CELLS, cells_that_fit(body.dim, body.degree))
-    mesher, growth = Remesher(elastic.part, limit), _growth(tolerance, body.degree)
+    limit = min(max_cells or MAX_CELLS, cells_that_fit(space.dim, space.degree))
+    mesher, growth = Remesher(elastic.part, limit), _growth(tolerance, space.degree)
     for passes in range(_MAX_PASSES + 1):
         needs = []
-        for name, survey in surveys_of(elastic).items():
-            survey.mark(peaks_of[name].after(survey))
-            spots = _hot_spots(survey)
-            errors = survey.errors_at(spots)
-            from_afar = (errors > tolerance) & (survey.local_errors[spots] < 0.2 * tolerance)
+        for name, estimator in estimate_errors(elastic).items():
+            estimator.mark(peaks_of[name].after(estimator))
+            spots = _hot_spots(estimator)
+            errors = estimator.errors_at(spots)
+            from_afar = (errors > tolerance) & (estimator.local_errors[spots] < 0.2 * tolerance)
             growth *= 0.7 if from_afar.any() else 1
-            needs.append((survey, spots, _plan(survey, spots, errors, tolerance, growth)))
+            needs.append((estimator, spots, _plan(estimator, spots, errors, tolerance, growth)))
         singular = np.vstack([elastic.singular_at, *(one.singular for one in peaks_of.values())])
         elastic = replace(elastic, refinements=passes, singular_at=singular)
         if not any(len(plan.areas) for *_, plan in needs):
@@ -63,9 +63,9 @@ def refined(
         reason = f"{_MAX_PASSES} refinements were not enough"
         try:
             if passes < _MAX_PASSES:
-                for survey, spots, _ in needs:
-                    mesher.check_shape(survey, spots, tolerance)
-                part = mesher.finer(elastic.part, survey, plan)
+                for estimator, spots, _ in needs:
+                    mesher.check_shape(estimator, spots, tolerance)
+                part = mesher.finer(elastic.part, estimator, plan)
                 elastic = solve(part)
                 continue
         except CannotRefineError as cause:
@@ -92,56 +92,56 @@ def _growth(tolerance: float, degree: int) -> float:
     return min((0.2, 0.33)[degree - 1] * (tolerance / 0.01) ** (0.5 / degree), 0.55)
 
 
-def _hot_spots(survey: ErrorEstimator) -> Ints:
+def _hot_spots(estimator: ErrorEstimator) -> Ints:
     """Return the highest separate stress peaks, and the highest in tension and in compression.
 
     Each is given by its facet. Singular peaks are left out.
     """
-    land, summits = survey.landscape, survey.landscape.summits()
-    summits = summits[~survey.singular[summits]]
-    summits = summits[land.height[summits] >= CONSIDERED * land.height[summits].max(initial=0)]
-    tensile = survey.facets.tensile[summits]
+    peaks, summits = estimator.peaks, estimator.peaks.summits()
+    summits = summits[~estimator.singular[summits]]
+    summits = summits[peaks.height[summits] >= CONSIDERED * peaks.height[summits].max(initial=0)]
+    tensile = estimator.facets.tensile[summits]
     chosen, left = [*summits[tensile][:1], *summits[~tensile][:1]], summits
     for _ in range(COUNT):
         if not len(left):
             break
-        away = np.linalg.norm(land.centres - land.centres[left[0]], axis=1) / survey.diagonal
+        away = np.linalg.norm(peaks.centres - peaks.centres[left[0]], axis=1) / estimator.diagonal
         near = away <= 2 * SEPARATION
         # A local maximum that barely rises above its surroundings is only mesh noise.
-        if land.height[left[0]] > 1.1 * np.average(land.height[near], weights=land.sizes[near]):
+        if peaks.height[left[0]] > 1.1 * np.average(peaks.height[near], weights=peaks.sizes[near]):
             chosen.append(left[0])
         left = left[away[left] > SEPARATION]
     return np.unique(chosen).astype(int)
 
 
 def _plan(
-    survey: ErrorEstimator, spots: Ints, errors: Floats, tolerance: float, growth: float
+    estimator: ErrorEstimator, spots: Ints, errors: Floats, tolerance: float, growth: float
 ) -> Plan:
     """Choose finer sizes at the hot spots, and at facets whose error could hide a higher peak."""
-    land, tensile = survey.landscape, survey.facets.tensile
-    level = np.full(len(land.height), land.height[spots].max(initial=0) or np.inf)
+    peaks, tensile = estimator.peaks, estimator.facets.tensile
+    level = np.full(len(peaks.height), peaks.height[spots].max(initial=0) or np.inf)
     for spot in spots:
-        near = np.linalg.norm(land.centres - land.centres[spot], axis=1)
+        near = np.linalg.norm(peaks.centres - peaks.centres[spot], axis=1)
         alike = tensile == tensile[spot]
-        is_worst = land.height[spot] == land.height[spots[alike[spots]]].max()
-        governed = (near <= SEPARATION * survey.diagonal) | (alike & is_worst)
-        level[governed] = np.minimum(level[governed], land.height[spot])
-    allowed = tolerance + np.maximum(level / np.maximum(land.height, 1e-300) - 1, 0) / 2
+        is_worst = peaks.height[spot] == peaks.height[spots[alike[spots]]].max()
+        governed = (near <= SEPARATION * estimator.diagonal) | (alike & is_worst)
+        level[governed] = np.minimum(level[governed], peaks.height[spot])
+    allowed = tolerance + np.maximum(level / np.maximum(peaks.height, 1e-300) - 1, 0) / 2
     # Take the total error as proportional to the part that shows on the surface.
-    ratios = errors / np.maximum(survey.local_errors[spots], 1e-300)
-    estimates = survey.local_errors * np.clip(np.median(ratios) if len(spots) else 1, 1, 4)
+    ratios = errors / np.maximum(estimator.local_errors[spots], 1e-300)
+    estimates = estimator.local_errors * np.clip(np.median(ratios) if len(spots) else 1, 1, 4)
     estimates[spots] = errors
-    excess = np.where(survey.singular, 0, estimates / allowed)
+    excess = np.where(estimator.singular, 0, estimates / allowed)
     if errors.max(initial=0) <= tolerance and excess.max(initial=0) <= _SLACK:
         excess[:] = 0
     # Whole zones are refined, since the peak would move to any patch that was left out.
-    need = np.maximum(excess, land.around(excess))
-    rows = np.flatnonzero((need > _AIM) & ~survey.singular)
-    factor = np.clip(0.85 * (_AIM / need[rows]) ** (1 / _ORDER[survey.degree]), 0.25, 1)
-    sizes = SizeMap(land.centres[rows], factor * land.sizes[rows], np.full(len(rows), growth))
+    need = np.maximum(excess, peaks.around(excess))
+    rows = np.flatnonzero((need > _AIM) & ~estimator.singular)
+    factor = np.clip(0.85 * (_AIM / need[rows]) ** (1 / _ORDER[estimator.degree]), 0.25, 1)
+    sizes = SizeMap(peaks.centres[rows], factor * peaks.sizes[rows], np.full(len(rows), growth))
     error = max(errors.max(initial=0), tolerance * excess.max(initial=0) / _SLACK)
     return Plan(
-        sizes, land.sizes[rows] ** (survey.dim - 1) * (0.43 if survey.dim == 3 else 1), error
+        sizes, peaks.sizes[rows] ** (estimator.dim - 1) * (0.43 if estimator.dim == 3 else 1), error
     )
 
 
@@ -156,11 +156,11 @@ class _SingularPeaks:
         self.singular = np.empty((0, 3))
         self._earlier: list[tuple[Floats, float, float, int]] = []
 
-    def after(self, survey: ErrorEstimator) -> Floats:
+    def after(self, estimator: ErrorEstimator) -> Floats:
         """Look at one more mesh, and return `singular`."""
-        land, now = survey.landscape, []
-        for spot in _hot_spots(survey):
-            x, size, error = land.centres[spot], land.sizes[spot], survey.local_errors[spot]
+        peaks, now = estimator.peaks, []
+        for spot in _hot_spots(estimator):
+            x, size, error = peaks.centres[spot], peaks.sizes[spot], estimator.local_errors[spot]
             strikes = [
                 count + 1
                 for there, coarse, before, count in self._earlier

@@ -50,29 +50,29 @@ class Remesher:
         self._at_limit = self._faceted = False
         self._passes = 0
 
-    def check_shape(self, survey: ErrorEstimator, spots: Ints, tolerance: float) -> None:
+    def check_shape(self, estimator: ErrorEstimator, spots: Ints, tolerance: float) -> None:
         """Refuse to divide flat cells if that would only resolve the false peaks at their kinks."""
         if self._divides and self._first.order == 1:
-            land = survey.landscape
-            kink = land.highest_around(kinks(land.shape))[spots].max(initial=0)
+            peaks = estimator.peaks
+            kink = peaks.highest_around(kinks(peaks.shape))[spots].max(initial=0)
             self._faceted |= _RISE_PER_DEGREE * kink > tolerance
         # Linear elements gain more from a first pass than the kinks cost them.
-        if self._faceted and (survey.degree > 1 or self._passes):
+        if self._faceted and (estimator.degree > 1 or self._passes):
             raise CannotRefineError(
                 "its flat cells miss the curved surface, and dividing them cannot mend that. Give "
                 "the CAD file, or a mesh of quadratic cells"
             )
 
-    def finer(self, part: Part, survey: ErrorEstimator, plan: Plan) -> Part:
+    def finer(self, part: Part, estimator: ErrorEstimator, plan: Plan) -> Part:
         """Return the next mesh. Collective."""
-        cells = part.mesh.topology.index_map(survey.dim).size_global
+        cells = part.mesh.topology.index_map(estimator.dim).size_global
         if self._divides and not part.mesh.ufl_cell().is_simplex:
             raise CannotRefineError("a mesh of hexahedra or quadrilaterals cannot be refined here")
         if self._at_limit or cells > 0.9 * self._limit:
             raise CannotRefineError(f"a finer mesh would pass max_cells = {self._limit:,}")
         if part is self._first and part.origin is None:
             self._arrays = gathered(part.mesh)
-        arrays = on_root(self._comm, lambda: self._make(cells, survey, plan))
+        arrays = on_root(self._comm, lambda: self._make(cells, estimator, plan))
         count, self._at_limit = from_root(
             self._comm, lambda: (0 if arrays is None else len(arrays.cells), self._at_limit)
         )
@@ -91,8 +91,8 @@ class Remesher:
         finer.notes = tuple(dict.fromkeys([*finer.notes, *[_NO_SHAPE] * self._divides]))
         return finer
 
-    def _make(self, cells: int, survey: ErrorEstimator, plan: Plan) -> MeshArrays | None:
-        origin, wanted, dim = self._first.origin, plan.sizes, survey.dim
+    def _make(self, cells: int, estimator: ErrorEstimator, plan: Plan) -> MeshArrays | None:
+        origin, wanted, dim = self._first.origin, plan.sizes, estimator.dim
         # Estimate the cells that will be added, given that they grow steadily below each facet.
         layers = CELLS_PER_CUBE[dim] / ((dim - 1) * wanted.growth)
         added = 1.5 * np.sum(layers * plan.areas / wanted.sizes ** (dim - 1))
@@ -105,8 +105,8 @@ class Remesher:
             self._at_limit |= earlier is self._arrays
             return self._arrays
         assert origin is not None
-        land = survey.landscape
-        first = SizeMap(land.centres, land.sizes, np.full(len(land.sizes), _INHERITED_GROWTH))
+        peaks = estimator.peaks
+        first = SizeMap(peaks.centres, peaks.sizes, np.full(len(peaks.sizes), _INHERITED_GROWTH))
         earlier_sizes = self._sizes or first
         for _ in range(2):
             self._sizes = earlier_sizes.joined(wanted)

@@ -54,8 +54,8 @@ class XdmfPair:
 
     def add_values(self, name: str, values: Floats, constant: bool) -> None:
         """Add one value per owned cell, to the current step or to all."""
-        space = self._space("DG", 0, values.shape[1:] or None)
-        self._add(name, cell_function(space, values, name), constant)
+        function_space = self._space("DG", 0, values.shape[1:] or None)
+        self._add(name, cell_function(function_space, values, name), constant)
 
     def add_nodal(self, name: str, function: fem.Function) -> None:
         """Add a nodal field to the current step, at the degree of the geometry, as XDMF must."""

@@ -22,51 +22,51 @@ class CoarseSpace(NamedTuple):
     matrix: PETSc.Mat
 
 
-def coarse_space(body: DisplacementSpace, corners: bsr_array, held: Mask) -> CoarseSpace:
+def coarse_space(space: DisplacementSpace, corners: bsr_array, held: Mask) -> CoarseSpace:
     """Return rigid patches for degree 1, or linear displacements for degree 2. Collective.
 
     Args:
-        body: A body of tetrahedra.
+        space: A body of tetrahedra.
         corners: The stiffness of linear displacements on this rank's cells.
         held: The Dirichlet dofs, with shape (nodes with ghosts, 3).
     """
-    return (_patches if body.degree == 1 else _vertices)(body, corners, held)
+    return (_patches if space.degree == 1 else _vertices)(space, corners, held)
 
 
-def _vertices(body: DisplacementSpace, corners: bsr_array, held: Mask) -> CoarseSpace:
-    cells, owned, count = body.space.dofmap.list, body.owned_nodes, len(held)
+def _vertices(space: DisplacementSpace, corners: bsr_array, held: Mask) -> CoarseSpace:
+    cells, owned, count = space.function_space.dofmap.list, space.owned_nodes, len(held)
     parents = np.arange(count).repeat(2).reshape(count, 2)
     parents[cells[:, 4:]] = cells[:, basix.topology(basix.CellType.tetrahedron)[1]]
     vertices = np.flatnonzero(parents[:, 0] == parents[:, 1])
     own = vertices[vertices < owned]
-    numbers = _global(body, np.searchsorted(own, np.arange(owned)), len(own))
+    numbers = _global(space, np.searchsorted(own, np.arange(owned)), len(own))
     weights = np.where(held[:owned, :, None] | held[parents[:owned]].swapaxes(1, 2), 0.0, 0.5)
     columns = 3 * numbers[parents[:owned, None]] + np.arange(3)[:, None]
-    prolongation = _prolongation(body, weights, columns, 3, len(own))
+    prolongation = _prolongation(space, weights, columns, 3, len(own))
     kept = np.eye(3) * ~held[vertices, None]
     local = _galerkin(corners, vertices, np.arange(len(vertices)), kept, len(vertices))
-    matrix = _assembled(body, local, numbers[vertices], len(own))
-    _set_rigid_motions(matrix, _rigid_motions(body.node_coordinates[own]) * ~held[own, :, None])
+    matrix = _assembled(space, local, numbers[vertices], len(own))
+    _set_rigid_motions(matrix, _rigid_motions(space.node_coordinates[own]) * ~held[own, :, None])
     return CoarseSpace(prolongation, matrix)
 
 
-def _patches(body: DisplacementSpace, corners: bsr_array, held: Mask) -> CoarseSpace:
-    owned, x, free = body.owned_nodes, body.node_coordinates, ~held.all(axis=1)
+def _patches(space: DisplacementSpace, corners: bsr_array, held: Mask) -> CoarseSpace:
+    owned, x, free = space.owned_nodes, space.node_coordinates, ~held.all(axis=1)
     patch = _aggregate(corners.indptr, corners.indices, free[:owned])
     count, members = patch.max(initial=-1) + 1, np.flatnonzero(patch >= 0)
     sums = [np.bincount(patch[members], column[members], count) for column in x.T]
     centres = np.transpose(sums) / np.bincount(patch[members], minlength=count)[:, None]
     arms = np.zeros((owned, 3))
     arms[members] = x[members] - centres[patch[members]]
-    motions = _rigid_motions(body.with_ghosts(arms.ravel()).reshape(-1, 3)) * ~held[..., None]
-    numbers = _global(body, np.maximum(patch, 0), count) * free
+    motions = _rigid_motions(space.with_ghosts(arms.ravel()).reshape(-1, 3)) * ~held[..., None]
+    numbers = _global(space, np.maximum(patch, 0), count) * free
     columns = np.broadcast_to(6 * numbers[:owned, None, None] + np.arange(6), (owned, 3, 6))
-    prolongation = _prolongation(body, motions[:owned], columns, 6, count)
+    prolongation = _prolongation(space, motions[:owned], columns, 6, count)
     nodes = np.flatnonzero(free)
     present, local_patch = np.unique(numbers[nodes], return_inverse=True)
     local = _galerkin(corners, nodes, local_patch, motions[nodes], len(present))
     local.data /= _OVERSHOOT
-    matrix = _assembled(body, local, present, count)
+    matrix = _assembled(space, local, present, count)
     turns = np.broadcast_to(np.eye(3, 6, 3), (count, 3, 6))
     _set_rigid_motions(matrix, np.concatenate([_rigid_motions(centres), turns], axis=1))
     return CoarseSpace(prolongation, matrix)
@@ -109,16 +109,16 @@ def _rigid_motions(x: Floats) -> Floats:
     return motions
 
 
-def _global(body: DisplacementSpace, own: Ints, count: int) -> Ints:
+def _global(space: DisplacementSpace, own: Ints, count: int) -> Ints:
     """Make the owned nodes' coarse numbers global, and add the ghosts'. This rank has `count`."""
-    vector = la.vector(body.space.dofmap.index_map, dtype=np.int64)
-    vector.array[: len(own)] = own + sum(body.comm.allgather(count)[: body.comm.rank])
+    vector = la.vector(space.function_space.dofmap.index_map, dtype=np.int64)
+    vector.array[: len(own)] = own + sum(space.comm.allgather(count)[: space.comm.rank])
     vector.scatter_forward()
     return np.array(vector.array, dtype=PETSc.IntType)
 
 
 def _prolongation(
-    body: DisplacementSpace, weights: Floats, columns: Ints, width: int, count: int
+    space: DisplacementSpace, weights: Floats, columns: Ints, width: int, count: int
 ) -> PETSc.Mat:
     """Build the prolongation from `weights` and `columns` of shape (owned nodes, 3, entries).
 
@@ -129,7 +129,7 @@ def _prolongation(
     local = csr_array((weights[used], columns[used], starts), (rows, columns.max(initial=0) + 1))
     local.sum_duplicates()
     sizes = (rows, PETSc.DECIDE), (width * count, PETSc.DECIDE)
-    return PETSc.Mat().createAIJ(sizes, (3, width), csr=_csr(local), comm=body.comm)
+    return PETSc.Mat().createAIJ(sizes, (3, width), csr=_csr(local), comm=space.comm)
 
 
 def _csr(matrix: csr_array) -> tuple[Ints, Ints, Floats]:
@@ -147,9 +147,9 @@ def _galerkin(
     return spread.T @ (matrix @ spread)
 
 
-def _assembled(body: DisplacementSpace, local: bsr_array, numbers: Ints, count: int) -> PETSc.Mat:
+def _assembled(space: DisplacementSpace, local: bsr_array, numbers: Ints, count: int) -> PETSc.Mat:
     """Sum the ranks' matrices. `numbers` are the global block numbers; this rank owns `count`."""
-    width, comm = local.blocksize[0], body.comm
+    width, comm = local.blocksize[0], space.comm
     local.sort_indices()
     entries = local.tocsr()
     diagonal = entries.diagonal()  # fully held coarse dofs would make the matrix singular

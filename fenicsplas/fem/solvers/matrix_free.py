@@ -14,14 +14,16 @@ class MatrixFree:
     """A body's stiffness, with the identity at its Dirichlet dofs. Every method is collective.
 
     Args:
-        body: A body of tetrahedra.
+        space: A body of tetrahedra.
         held: The Dirichlet dofs, with shape (nodes with ghosts, 3).
     """
 
-    def __init__(self, body: DisplacementSpace, held: Mask) -> None:
-        self._body, self._held, self._cells = body, held, tetrahedra_of(body)
-        self._size, self._fixed = 3 * body.owned_nodes, np.flatnonzero(held[: body.owned_nodes])
-        self._u, self._forces = (la.vector(body.space.dofmap.index_map, 3) for _ in range(2))
+    def __init__(self, space: DisplacementSpace, held: Mask) -> None:
+        self._body, self._held, self._cells = space, held, tetrahedra_of(space)
+        self._size, self._fixed = 3 * space.owned_nodes, np.flatnonzero(held[: space.owned_nodes])
+        self._u, self._forces = (
+            la.vector(space.function_space.dofmap.index_map, 3) for _ in range(2)
+        )
 
     def forces(self, u: Floats) -> Floats:
         """Return K u at the owned dofs, ignoring the Dirichlet conditions."""

@@ -34,24 +34,24 @@ _MUMPS_ROOM, _NO_ROOM = (100, 400, 1600), (-8, -9, -14, -15, -17, -20)
 _prefixes = (f"fenicsplas{number}_" for number in itertools.count())
 
 
-def candidates(body: DisplacementSpace, options: Mapping[str, Any]) -> list[str]:
+def candidates(space: DisplacementSpace, options: Mapping[str, Any]) -> list[str]:
     """Name the preconditioners to try in turn. A user's options get no fall-back."""
     if "pc_type" in options:
         return [str(options["pc_type"])]
-    dofs = body.space.dofmap.index_map.size_global * body.dim
-    if dofs <= _DIRECT_IS_FAST[body.dim]:
+    dofs = space.function_space.dofmap.index_map.size_global * space.dim
+    if dofs <= _DIRECT_IS_FAST[space.dim]:
         return ["direct"]
-    names = ["aggregation" if body.degree == 1 else "two-level", "smoothed aggregation"]
-    names += ["direct"] if dofs <= _DIRECT_FITS[body.dim] else []
+    names = ["aggregation" if space.degree == 1 else "two-level", "smoothed aggregation"]
+    names += ["direct"] if dofs <= _DIRECT_FITS[space.dim] else []
     return names[:1] if options else names
 
 
 def create_ksp(
-    name: str, body: DisplacementSpace, matrix: PETSc.Mat, user: Mapping[str, Any]
+    name: str, space: DisplacementSpace, matrix: PETSc.Mat, user: Mapping[str, Any]
 ) -> PETSc.KSP:
     """Set up conjugate gradients with one of the preconditioners of `candidates`. Collective."""
     for room in _MUMPS_ROOM:
-        ksp = _assembled_ksp(name, body, matrix, user, room)
+        ksp = _assembled_ksp(name, space, matrix, user, room)
         if room == _MUMPS_ROOM[-1] or not (name == "direct" and _lacks_room(ksp.getPC())):
             break
         ksp.destroy()
@@ -64,16 +64,16 @@ def _lacks_room(pc: PETSc.PC) -> bool:
 
 
 def _assembled_ksp(
-    name: str, body: DisplacementSpace, matrix: PETSc.Mat, user: Mapping[str, Any], room: int
+    name: str, space: DisplacementSpace, matrix: PETSc.Mat, user: Mapping[str, Any], room: int
 ) -> PETSc.KSP:
-    ksp = _new_ksp(body)
+    ksp = _new_ksp(space)
     by_entries = matrix.convert("aij", PETSc.Mat())
     by_entries.setOption(PETSc.Mat.Option.SPD, True)
     if name == "two-level":
         ksp.setOperators(matrix)
-        options = _two_levels(ksp.getPC(), body, *_linear_level(body, by_entries))
+        options = _two_levels(ksp.getPC(), space, *_linear_level(space, by_entries))
     else:
-        by_entries.setNearNullSpace(_rigid_modes(body.space))
+        by_entries.setNearNullSpace(_rigid_modes(space.function_space))
         ksp.setOperators(matrix, by_entries)
         recipes = {"direct": _direct(room), "aggregation": _AGGREGATION}
         options = (recipes | {"smoothed aggregation": _SMOOTHED}).get(name, {})
@@ -81,16 +81,16 @@ def _assembled_ksp(
     return _set_up(ksp, options, user)
 
 
-def matrix_free_ksp(body: DisplacementSpace, stiffness: MatrixFree) -> PETSc.KSP:
+def matrix_free_ksp(space: DisplacementSpace, stiffness: MatrixFree) -> PETSc.KSP:
     """Set up the first of `candidates` without a matrix, smoothing in single precision."""
-    ksp, single = _new_ksp(body), stiffness.operator(single=True)
+    ksp, single = _new_ksp(space), stiffness.operator(single=True)
     ksp.setOperators(stiffness.operator(), single)
-    options = _two_levels(ksp.getPC(), body, *stiffness.coarse_space())
-    return _set_up(ksp, options | {"pc_use_amat": False, "mg_levels_ksp_max_it": body.degree}, {})
+    options = _two_levels(ksp.getPC(), space, *stiffness.coarse_space())
+    return _set_up(ksp, options | {"pc_use_amat": False, "mg_levels_ksp_max_it": space.degree}, {})
 
 
-def _new_ksp(body: DisplacementSpace) -> PETSc.KSP:
-    ksp = PETSc.KSP().create(body.comm)
+def _new_ksp(space: DisplacementSpace) -> PETSc.KSP:
+    ksp = PETSc.KSP().create(space.comm)
     ksp.setOptionsPrefix(next(_prefixes))
     return ksp
 
@@ -119,11 +119,11 @@ def _direct(room: int) -> dict[str, Any]:
     return {"pc_type": "redundant"}
 
 
-def _linear_level(body: DisplacementSpace, matrix: PETSc.Mat) -> tuple[PETSc.Mat, PETSc.Mat]:
+def _linear_level(space: DisplacementSpace, matrix: PETSc.Mat) -> tuple[PETSc.Mat, PETSc.Mat]:
     """Return the prolongation from the linear elements inside a space, and their matrix."""
-    element = basix.ufl.element("Lagrange", body.mesh.basix_cell(), 1, shape=(body.dim,))
-    linear = fem.functionspace(body.mesh, element)
-    prolongation = petsc.interpolation_matrix(linear, body.space)
+    element = basix.ufl.element("Lagrange", space.mesh.basix_cell(), 1, shape=(space.dim,))
+    linear = fem.functionspace(space.mesh, element)
+    prolongation = petsc.interpolation_matrix(linear, space.function_space)
     prolongation.assemble()
     product = matrix.ptap(prolongation)
     coarse = product.copy()  # the product holds on to the fine matrix
@@ -134,22 +134,22 @@ def _linear_level(body: DisplacementSpace, matrix: PETSc.Mat) -> tuple[PETSc.Mat
 
 
 def _two_levels(
-    pc: PETSc.PC, body: DisplacementSpace, prolongation: PETSc.Mat, coarse: PETSc.Mat
+    pc: PETSc.PC, space: DisplacementSpace, prolongation: PETSc.Mat, coarse: PETSc.Mat
 ) -> dict[str, Any]:
     """Smooth on the body's own space, and correct on a coarse one."""
     pc.setType("mg")
     pc.setMGLevels(2)
     pc.setMGInterpolation(1, prolongation)
     pc.getMGCoarseSolve().setOperators(coarse)
-    small = coarse.getSize()[0] <= _DIRECT_IS_FAST[body.dim]
+    small = coarse.getSize()[0] <= _DIRECT_IS_FAST[space.dim]
     below = {"ksp_type": "preonly"} | (
         _direct(_MUMPS_ROOM[1]) if small else _SMOOTHED | _QUICK_SET_UP
     )
     return _SMOOTHER | {f"mg_coarse_{key}": value for key, value in below.items()}
 
 
-def _rigid_modes(space: fem.FunctionSpace) -> PETSc.NullSpace:
-    dim, owned = space.dofmap.bs, space.dofmap.index_map.size_local
-    x = space.tabulate_dof_coordinates()[:owned, :dim].ravel()
-    vector = PETSc.Vec().createWithArray(x, (len(x), PETSc.DECIDE), dim, space.mesh.comm)
+def _rigid_modes(function_space: fem.FunctionSpace) -> PETSc.NullSpace:
+    dim, owned = function_space.dofmap.bs, function_space.dofmap.index_map.size_local
+    x = function_space.tabulate_dof_coordinates()[:owned, :dim].ravel()
+    vector = PETSc.Vec().createWithArray(x, (len(x), PETSc.DECIDE), dim, function_space.mesh.comm)
     return PETSc.NullSpace().createRigidBody(vector)

@@ -13,27 +13,27 @@ from fenicsplas.fem.space import DisplacementSpace
 _MOTIONS = [f"{verb} {axis}" for verb in ("move along", "turn about") for axis in "xyz"]
 
 
-def check_held(body: DisplacementSpace, fixed: Ints) -> None:
+def check_held(space: DisplacementSpace, fixed: Ints) -> None:
     """Name a solid that can move without straining. Collective.
 
     Args:
-        body: The mesh and its displacement space.
+        space: The mesh and its displacement space.
         fixed: The owned dofs that are prescribed.
     """
-    count, solid = _solids(body)
-    solid, x = solid[: body.owned_nodes], body.node_coordinates[: body.owned_nodes]
+    count, solid = _solids(space)
+    solid, x = solid[: space.owned_nodes], space.node_coordinates[: space.owned_nodes]
 
     def by_solid(values: Floats, owner: Ints) -> Floats:
         totals = [np.bincount(owner, column, minlength=count) for column in values.T]
-        return global_sum(body.comm, np.column_stack(totals))
+        return global_sum(space.comm, np.column_stack(totals))
 
     nodes = by_solid(np.ones((len(x), 1)), solid)
     centre = by_solid(x, solid) / nodes
     arm = x - centre[solid]
     radius = np.sqrt(by_solid(arm**2, solid).sum(axis=1, keepdims=True) / nodes)
 
-    node, direction = fixed // body.dim, np.eye(3)[fixed % body.dim]
-    motions = [1] if body.model == "axisymmetric" else [0, 1, 5] if body.dim == 2 else range(6)
+    node, direction = fixed // space.dim, np.eye(3)[fixed % space.dim]
+    motions = [1] if space.model == "axisymmetric" else [0, 1, 5] if space.dim == 2 else range(6)
     modes = np.hstack([direction, np.cross(arm[node] / radius[solid[node]], direction)])[:, motions]
     gram = np.stack([by_solid(modes * mode[:, None], solid[node]) for mode in modes.T], axis=1)
     for index, (holding, shapes) in enumerate(zip(*np.linalg.eigh(gram), strict=True)):
@@ -41,7 +41,7 @@ def check_held(body: DisplacementSpace, fixed: Ints) -> None:
         if free.any():
             freedom = (shapes[:, free] ** 2).sum(axis=1)
             names = [_MOTIONS[motions[i]] for i in sorted(np.argsort(-freedom)[: free.sum()])]
-            where = ", ".join(f"{value:.4g}" for value in centre[index, : body.dim])
+            where = ", ".join(f"{value:.4g}" for value in centre[index, : space.dim])
             which = "the part" if count == 1 else f"of {count} separate bodies, that at ({where})"
             raise InputError(
                 f"the supports leave rigid-body motion: {which} can {', '.join(names)}. "
@@ -49,17 +49,17 @@ def check_held(body: DisplacementSpace, fixed: Ints) -> None:
             )
 
 
-def _solids(body: DisplacementSpace) -> tuple[int, Ints]:
+def _solids(space: DisplacementSpace) -> tuple[int, Ints]:
     """Return the number of separate solids, and the one that each local node belongs to."""
-    cells, nodes = body.space.dofmap.list, len(body.node_coordinates)
+    cells, nodes = space.function_space.dofmap.list, len(space.node_coordinates)
     count, piece = _components(cells[:, :1].repeat(cells.shape[1] - 1), cells[:, 1:].ravel(), nodes)
-    counts = body.comm.allgather(count)
-    piece = piece + sum(counts[: body.comm.rank])
-    at_owner = la.vector(body.space.dofmap.index_map)
+    counts = space.comm.allgather(count)
+    piece = piece + sum(counts[: space.comm.rank])
+    at_owner = la.vector(space.function_space.dofmap.index_map)
     at_owner.array[:] = piece
     at_owner.scatter_forward()
-    links = np.column_stack([piece, at_owner.array])[body.owned_nodes :].astype(int)
-    links = np.concatenate(body.comm.allgather(np.unique(links, axis=0)))
+    links = np.column_stack([piece, at_owner.array])[space.owned_nodes :].astype(int)
+    links = np.concatenate(space.comm.allgather(np.unique(links, axis=0)))
     count, solid_of_piece = _components(links[:, 0], links[:, 1], sum(counts))
     return count, solid_of_piece[piece]
 

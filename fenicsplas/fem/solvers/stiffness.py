@@ -36,7 +36,7 @@ class Stiffness:
     solved without a matrix, unless a user's options, springs or a fall-back need one.
 
     Args:
-        body: The solid.
+        space: The solid.
         bcs: The Dirichlet conditions.
         petsc_options: Options of the linear solver, which override the defaults.
         extra: A bilinear form to add, such as springs.
@@ -50,29 +50,29 @@ class Stiffness:
 
     def __init__(
         self,
-        body: DisplacementSpace,
+        space: DisplacementSpace,
         bcs: Sequence[fem.DirichletBC],
         petsc_options: PetscOptions | None = None,
         extra: Ufl | None = None,
         on_springs: Mask | None = None,
     ) -> None:
-        self.body, self.comm, self._extra = body, body.comm, extra
-        self.size = body.owned_nodes * body.dim
-        self.held = held = held_dofs(body, bcs)
+        self.space, self.comm, self._extra = space, space.comm, extra
+        self.size = space.owned_nodes * space.dim
+        self.held = held = held_dofs(space, bcs)
         self.fixed = np.flatnonzero(held.ravel()[: self.size])
         supported = held if on_springs is None else held | on_springs
-        check_held(body, np.flatnonzero(supported.ravel()[: self.size]))
+        check_held(space, np.flatnonzero(supported.ravel()[: self.size]))
         self._options = {key.lstrip("-"): value for key, value in (petsc_options or {}).items()}
-        self._candidates = preconditioners.candidates(body, self._options)
+        self._candidates = preconditioners.candidates(space, self._options)
         plain = extra is None and not self._options and self._candidates[0] != "direct"
-        self._matrix_free = plain and tetrahedra.suits(body)
+        self._matrix_free = plain and tetrahedra.suits(space)
         self.iterations = 0
         clean_up_after(self, self.comm)
 
     @property
     def bilinear_form(self) -> Ufl:
         """The UFL form of the solid's elasticity, plus any extra stiffness."""
-        solid = self.body.stiffness_form()
+        solid = self.space.stiffness_form()
         return solid if self._extra is None else solid + self._extra
 
     @cached_property
@@ -91,23 +91,25 @@ class Stiffness:
 
     def _homogeneous(self) -> list[fem.DirichletBC]:
         """Return zero conditions on our own space: dolfinx ignores those made on a copy of it."""
-        dofs, dim = np.flatnonzero(self.held).astype(np.int32), self.body.dim
+        dofs, dim = np.flatnonzero(self.held).astype(np.int32), self.space.dim
         return [
-            fem.dirichletbc(np.float64(0), dofs[dofs % dim == axis], self.body.space.sub(axis))
+            fem.dirichletbc(
+                np.float64(0), dofs[dofs % dim == axis], self.space.function_space.sub(axis)
+            )
             for axis in range(dim)
         ]
 
     @cached_property
     def _cells(self) -> MatrixFree:
-        return MatrixFree(self.body, self.held)
+        return MatrixFree(self.space, self.held)
 
     @cached_property
     def _ksp(self) -> PETSc.KSP:
         with _petsc_errors():
             if self._matrix_free:
-                return preconditioners.matrix_free_ksp(self.body, self._cells)
+                return preconditioners.matrix_free_ksp(self.space, self._cells)
             name = self._candidates[0]
-            return preconditioners.create_ksp(name, self.body, self.matrix, self._options)
+            return preconditioners.create_ksp(name, self.space, self.matrix, self._options)
 
     @property
     def preconditioner(self) -> str:
@@ -117,7 +119,7 @@ class Stiffness:
     def _wrap(self, values: Floats) -> PETSc.Vec:
         """Return a PETSc vector that shares an array's memory."""
         size = (self.size, PETSc.DECIDE)
-        return PETSc.Vec().createWithArray(values, size, self.body.dim, self.comm)
+        return PETSc.Vec().createWithArray(values, size, self.space.dim, self.comm)
 
     def multiply(self, x: Floats) -> Floats:
         """Return K x, with zeros at the Dirichlet dofs."""
@@ -131,14 +133,14 @@ class Stiffness:
         """Return K u at all owned dofs, the Dirichlet ones included, where u may be nonzero."""
         if self._matrix_free and "_cells" in vars(self):
             return self._cells.forces(u[: self.size])
-        self._displacement.x.array[:] = self.body.with_ghosts(u[: self.size])
+        self._displacement.x.array[:] = self.space.with_ghosts(u[: self.size])
         forces = fem.assemble_vector(self._action)
         forces.scatter_reverse(la.InsertMode.add)
         return np.array(forces.array[: self.size])
 
     @cached_property
     def _displacement(self) -> fem.Function:
-        return fem.Function(self.body.space)
+        return fem.Function(self.space.function_space)
 
     @cached_property
     def _action(self) -> fem.Form:

@@ -17,9 +17,9 @@ from fenicsplas._core.lanes import WIDTH, as_lanes
 from fenicsplas.fem.space import DisplacementSpace
 
 
-def suits(body: DisplacementSpace) -> bool:
+def suits(space: DisplacementSpace) -> bool:
     """Tell whether a body is made of Lagrange tetrahedra of degree 1 or 2."""
-    element = body.space.element.basix_element
+    element = space.function_space.element.basix_element
     lagrange = element.family == basix.ElementFamily.P and not element.discontinuous
     return bool(lagrange and element.dim in (4, 10) and element.cell_type.name == "tetrahedron")
 
@@ -40,21 +40,21 @@ class Tetrahedra(ABC):
         """Add K u to `out`, computed in single precision if `single` is set."""
 
 
-def tetrahedra_of(body: DisplacementSpace) -> Tetrahedra:
+def tetrahedra_of(space: DisplacementSpace) -> Tetrahedra:
     """Tabulate the cells of a body. Collective."""
-    rule, element = body.quadrature, body.space.element.basix_element
-    nodes = np.ascontiguousarray(body.space.dofmap.list[: rule.cells])
+    rule, element = space.quadrature, space.function_space.element.basix_element
+    nodes = np.ascontiguousarray(space.function_space.dofmap.list[: rule.cells])
     # With the root of its volume in each point's inverse Jacobian, the energy is a plain sum.
     inverse = rule.inverse_jacobians()
     inverse *= np.sqrt(rule.weights)[:, None, None]
     inverse = inverse.reshape(rule.cells, rule.per_cell, 3, 3)
-    mu, bulk = (body.materials.constant(name)[:: rule.per_cell] for name in ("mu", "bulk_modulus"))
-    lame, count = np.column_stack([bulk - 2 * mu / 3, mu]), len(body.node_coordinates)
+    mu, bulk = (space.materials.constant(name)[:: rule.per_cell] for name in ("mu", "bulk_modulus"))
+    lame, count = np.column_stack([bulk - 2 * mu / 3, mu]), len(space.node_coordinates)
     corners = bsr_array(
         _corner_matrix(np.ascontiguousarray(nodes[:, :4]), inverse, lame, count),
         shape=(3 * count, 3 * count),
     )
-    if body.degree == 1:
+    if space.degree == 1:
         return _Linear(corners)
     table = np.ascontiguousarray(element.tabulate(1, rule.points)[1:, :, :, 0].transpose(1, 2, 0))
     return _Quadratic(corners, nodes, table, inverse, lame)
@@ -194,15 +194,15 @@ def _corner_matrix(
     starts, slot = np.zeros(count + 1, np.int32), np.full(count, -1, np.int32)
     for row in range(count):
         starts[row + 1] = starts[row]
-        for place in around[ends[row] : ends[row + 1]]:
+        for region in around[ends[row] : ends[row + 1]]:
             for n in range(4):
-                starts[row + 1] += slot[nodes[place // 4, n]] != -2 - row
-                slot[nodes[place // 4, n]] = -2 - row
+                starts[row + 1] += slot[nodes[region // 4, n]] != -2 - row
+                slot[nodes[region // 4, n]] = -2 - row
     blocks, columns = np.zeros((starts[count], 3, 3)), np.empty(starts[count], np.int32)
     g, used = np.empty((4, 3)), 0
     for row in range(count):
-        for place in around[ends[row] : ends[row + 1]]:
-            cell, m = place // 4, place % 4
+        for region in around[ends[row] : ends[row + 1]]:
+            cell, m = region // 4, region % 4
             lam, mu = lame[cell, 0], lame[cell, 1]
             for q in range(inverse.shape[1]):
                 for j in range(3):

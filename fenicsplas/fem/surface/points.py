@@ -125,7 +125,7 @@ class SurfacePoints(PointSet):
         if self._quadrature.revolved:
             self.weights *= 2 * np.pi * self.coordinates[:, 0]
 
-    def places(self) -> tuple[Ints, Ints]:
+    def cells_and_rows(self) -> tuple[Ints, Ints]:
         """Return each point's cell, and its row of `points`. Rank-local."""
         return self.cells.repeat(self.per_group), self._points_of(self.sides)
 
@@ -148,22 +148,28 @@ class SurfacePoints(PointSet):
         x = self._map(self.in_cell(tiles.reshape(-1, self._dim - 1)))[0]
         return x.reshape(self.size, tiles.shape[1], 3)
 
-    def local_nodes(self, space: fem.FunctionSpace) -> Ints:
+    def local_nodes(self, function_space: fem.FunctionSpace) -> Ints:
         """Return, for each side of a cell, which of the cell's nodes lie on it."""
-        element = space.ufl_element()  # a discontinuous one has the nodes of its continuous twin
+        element = (
+            function_space.ufl_element()
+        )  # a discontinuous one has the nodes of its continuous twin
         family, degree = basix.ElementFamily.P, element.embedded_subdegree
         twin = basix.create_element(
             family, self.mesh.basix_cell(), degree, basix.LagrangeVariant.gll_warped
         )
-        chosen = twin if element.discontinuous else space.element.basix_element
+        chosen = twin if element.discontinuous else function_space.element.basix_element
         return np.array(chosen.entity_closure_dofs[self._dim - 1])
 
-    def nodes(self, space: fem.FunctionSpace) -> Ints:
+    def nodes(self, function_space: fem.FunctionSpace) -> Ints:
         """Return the nodes of each facet, with shape (facets, nodes per facet)."""
-        return space.dofmap.list[self.cells[:, None], self.local_nodes(space)[self.sides]]
+        return function_space.dofmap.list[
+            self.cells[:, None], self.local_nodes(function_space)[self.sides]
+        ]
 
-    def shape_functions(self, space: fem.FunctionSpace) -> Floats:
+    def shape_functions(self, function_space: fem.FunctionSpace) -> Floats:
         """Return the shape functions of `nodes`: shape (facets, points, nodes), per facet."""
-        table = space.element.basix_element.tabulate(0, self.points)[0, :, :, 0]
+        table = function_space.element.basix_element.tabulate(0, self.points)[0, :, :, 0]
         by_side = table.reshape(len(self._corners), self.per_group, -1)
-        return np.take_along_axis(by_side, self.local_nodes(space)[:, None], axis=2)[self.sides]
+        return np.take_along_axis(by_side, self.local_nodes(function_space)[:, None], axis=2)[
+            self.sides
+        ]

@@ -18,8 +18,8 @@ from fenicsplas.fem.surface.points import SurfacePoints
 _SMOOTH = 0.25  # the largest standard deviation of the normal at a node of one face
 
 
-def extrapolated(
-    body: DisplacementSpace,
+def extrapolate_to_nodes(
+    space: DisplacementSpace,
     surface: SurfacePoints,
     held: Mask,
     inside: Floats,
@@ -31,79 +31,83 @@ def extrapolated(
     A node of the free or loaded surface takes its value from the surface points alone.
 
     Args:
-        body: The mesh. The result has the degree of its displacement.
+        space: The mesh. The result has the degree of its displacement.
         surface: The surface points.
         held: The surface points that lie on a support.
         inside: The values at the quadrature points.
         outside: The values at the surface points.
         name: The name of the Function.
     """
-    rule, cell, shape = body.quadrature, body.mesh.basix_cell(), inside.shape[1:]
-    element = basix.ufl.element("Lagrange", cell, body.degree, shape=shape or None)
-    space, width = fem.functionspace(body.mesh, element), int(np.prod(shape))
-    positions = space.element.basix_element.points
-    in_cells = extrapolation(cell, _strain_degree(body), rule.points, positions)
+    rule, cell, shape = space.quadrature, space.mesh.basix_cell(), inside.shape[1:]
+    element = basix.ufl.element("Lagrange", cell, space.degree, shape=shape or None)
+    function_space, width = fem.functionspace(space.mesh, element), int(np.prod(shape))
+    positions = function_space.element.basix_element.points
+    in_cells = extrapolation(cell, _strain_degree(space), rule.points, positions)
     by_cell = in_cells @ inside.reshape(rule.cells, rule.per_cell, width)
-    from_cells, _ = _means(space, space.dofmap.list[: rule.cells], by_cell)
+    from_cells, _ = _means(function_space, function_space.dofmap.list[: rule.cells], by_cell)
 
-    by_facet = at_facet_nodes(body, surface, outside.reshape(-1, width))
+    by_facet = at_facet_nodes(space, surface, outside.reshape(-1, width))
     free = ~held.reshape(-1, surface.per_group).any(axis=1)
-    from_facets, reached = _means(space, surface.nodes(space)[free], by_facet[free])
+    from_facets, reached = _means(
+        function_space, surface.nodes(function_space)[free], by_facet[free]
+    )
 
-    function = fem.Function(space, name=name)
+    function = fem.Function(function_space, name=name)
     function.x.array[:] = np.where(reached[:, None], from_facets, from_cells).ravel()
-    if not shape and global_min(body.comm, np.append(inside, outside)) >= 0:
+    if not shape and global_min(space.comm, np.append(inside, outside)) >= 0:
         np.maximum(function.x.array, 0, out=function.x.array)
     return function
 
 
-def _strain_degree(body: DisplacementSpace) -> int:
-    return body.degree - body.mesh.ufl_cell().is_simplex
+def _strain_degree(space: DisplacementSpace) -> int:
+    return space.degree - space.mesh.ufl_cell().is_simplex
 
 
-def at_facet_nodes(body: DisplacementSpace, surface: SurfacePoints, values: Floats) -> Floats:
+def at_facet_nodes(space: DisplacementSpace, surface: SurfacePoints, values: Floats) -> Floats:
     """Extrapolate shape (surface points, k) within each facet, to shape (facets, nodes, k)."""
-    positions = body.space.element.basix_element.points[surface.local_nodes(body.space)]
-    corners = surface.in_cell(np.eye(body.dim, body.dim - 1, -1))
+    positions = space.function_space.element.basix_element.points[
+        surface.local_nodes(space.function_space)
+    ]
+    corners = surface.in_cell(np.eye(space.dim, space.dim - 1, -1))
     on_facet = (positions - corners[:, :1]) @ np.linalg.pinv(corners[:, 1:] - corners[:, :1])
-    degree = _strain_degree(body)
+    degree = _strain_degree(space)
     degree = min(degree, 1) if surface.facet_type == basix.CellType.triangle else degree
     by_side = [extrapolation(surface.facet_type, degree, surface.rule.points, x) for x in on_facet]
     return np.array(by_side)[surface.sides] @ values.reshape(-1, surface.per_group, values.shape[1])
 
 
 def recovered(
-    body: DisplacementSpace, surface: SurfacePoints, stress: Floats, kind: Floats
+    space: DisplacementSpace, surface: SurfacePoints, stress: Floats, kind: Floats
 ) -> Floats:
     """Return a surface stress after averaging it at the nodes, within each smooth face. Collective.
 
     Args:
-        body: The mesh.
+        space: The mesh.
         surface: The surface points.
         stress: Shape (points, 6).
         kind: Shape (points, k): numbers of order one that jump where the stress may, such as the
             normal. Nodes at such a jump are not averaged.
     """
-    space, nodes = body.space, surface.nodes(body.space)
-    own, kinds = (at_facet_nodes(body, surface, values) for values in (stress, kind))
+    function_space, nodes = space.function_space, surface.nodes(space.function_space)
+    own, kinds = (at_facet_nodes(space, surface, values) for values in (stress, kind))
     both = np.concatenate([own, kinds, np.sum(kinds**2, axis=2, keepdims=True)], axis=2)
-    means = _means(space, nodes, both)[0][nodes]
+    means = _means(function_space, nodes, both)[0][nodes]
     smooth = means[..., -1] - np.sum(means[..., 6:-1] ** 2, axis=2) < _SMOOTH**2
     change = smooth[..., None] * (means[..., :6] - own)
-    return stress + (surface.shape_functions(space) @ change).reshape(-1, 6)
+    return stress + (surface.shape_functions(function_space) @ change).reshape(-1, 6)
 
 
-def _means(space: fem.FunctionSpace, nodes: Ints, values: Floats) -> tuple[Floats, Mask]:
+def _means(function_space: fem.FunctionSpace, nodes: Ints, values: Floats) -> tuple[Floats, Mask]:
     """Return the mean at each node over all ranks, and which nodes got any value."""
     counted = np.concatenate([values, np.ones((*nodes.shape, 1))], axis=2)
-    sums = summed_at_nodes(space, nodes, counted)
+    sums = summed_at_nodes(function_space, nodes, counted)
     return sums[:, :-1] / np.maximum(sums[:, -1:], 1), sums[:, -1] > 0
 
 
-def summed_at_nodes(space: fem.FunctionSpace, nodes: Ints, values: Floats) -> Floats:
+def summed_at_nodes(function_space: fem.FunctionSpace, nodes: Ints, values: Floats) -> Floats:
     """Add up values of shape (*nodes.shape, k) at each node, ghosts included. Collective."""
     width = values.shape[-1]
-    vector = la.vector(space.dofmap.index_map, width)
+    vector = la.vector(function_space.dofmap.index_map, width)
     sums = vector.array.reshape(-1, width)
     for column, entries in enumerate(values.reshape(-1, width).T):
         sums[:, column] = np.bincount(nodes.ravel(), entries, len(sums))
@@ -112,22 +116,25 @@ def summed_at_nodes(space: fem.FunctionSpace, nodes: Ints, values: Floats) -> Fl
     return np.array(sums)
 
 
-def cell_scatter(body: DisplacementSpace, stress: Floats) -> Floats:
+def cell_scatter(space: DisplacementSpace, stress: Floats) -> Floats:
     """Return how far each cell's stress lies from the averages at its corners. Collective.
 
     Corners between two materials, or at a block that is held rigid, do not count.
     """
-    rule, cell = body.quadrature, body.mesh.basix_cell()
+    rule, cell = space.quadrature, space.mesh.basix_cell()
     corners = basix.geometry(cell)
     by_cell = np.ascontiguousarray(stress).reshape(rule.cells, rule.per_cell, 6)
     to_corners = np.ascontiguousarray(
-        extrapolation(cell, _strain_degree(body), rule.points, corners)
+        extrapolation(cell, _strain_degree(space), rule.points, corners)
     )
     flat = by_cell.reshape(rule.cells, 6 * rule.per_cell)
     size = tensors.contract(flat, flat)
-    rigid = size <= 1e-18 * global_max(body.comm, size)
-    kind = 2.0 * body.materials.index[:: rule.per_cell] + rigid
-    nodes, vector = body.space.dofmap.list, la.vector(body.space.dofmap.index_map, 9)
+    rigid = size <= 1e-18 * global_max(space.comm, size)
+    kind = 2.0 * space.materials.index[:: rule.per_cell] + rigid
+    nodes, vector = (
+        space.function_space.dofmap.list,
+        la.vector(space.function_space.dofmap.index_map, 9),
+    )
     _sum_at_corners(by_cell, to_corners, kind, nodes, vector.array.reshape(-1, 9))
     vector.scatter_reverse(la.InsertMode.add)
     vector.scatter_forward()

@@ -58,7 +58,7 @@ class SurfaceStress(NamedTuple):
 
 
 def surface_stress(
-    body: DisplacementSpace,
+    space: DisplacementSpace,
     surface: SurfacePoints,
     materials: Materials,
     solid: Floats,
@@ -73,15 +73,15 @@ def surface_stress(
     normals = surface.normals * ~held[:, None]
     normal_part = tensors.contract(applied, normals)[:, None] * normals
     wanted = tensors.symmetric_product(2 * applied - normal_part, normals)
-    directions = plane_stress.directions(normals, body.model == "plane_stress")
+    directions = plane_stress.directions(normals, space.model == "plane_stress")
 
     def meeting_the_traction(stress: Floats) -> Floats:
         return wanted + plane_stress.released(stress - wanted, materials, directions)
 
     stress = meeting_the_traction(solid)
-    load = applied / (global_max(body.comm, np.abs(applied)) or 1)
+    load = applied / (global_max(space.comm, np.abs(applied)) or 1)
     kind = np.column_stack([surface.normals, load * ~held[:, None], materials.index, held])
-    scatter = meeting_the_traction(recovered(body, surface, stress, kind)) - stress
+    scatter = meeting_the_traction(recovered(space, surface, stress, kind)) - stress
     outer = SurfaceStress(stress, solid - stress, scatter)
     if surface.facet_type != basix.CellType.triangle or surface.per_group == 1:
         return outer

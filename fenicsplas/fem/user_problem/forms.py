@@ -30,26 +30,29 @@ def own_copies(u: fem.Function | Mapping[str, fem.Function]) -> dict[str | None,
             raise InputError(f"u must be a dolfinx Function, not {type(one).__name__}.")
         copy = one.collapse() if len(one.function_space.component()) else one.copy()
         copy.x.scatter_forward()
-        space = next(iter(copies.values()), copy).function_space
-        if copy.function_space.mesh is not space.mesh or copy.ufl_element() != space.ufl_element():
+        function_space = next(iter(copies.values()), copy).function_space
+        if (
+            copy.function_space.mesh is not function_space.mesh
+            or copy.ufl_element() != function_space.ufl_element()
+        ):
             raise InputError(f"the displacement {name!r} is on another mesh or element.")
-        copies[name] = fem.Function(space) if copies else copy
+        copies[name] = fem.Function(function_space) if copies else copy
         if copies[name] is not copy:
             copies[name].interpolate(copy)
             copies[name].x.scatter_forward()
     return copies
 
 
-def restated(name: str, form: Ufl, rank: int, body: DisplacementSpace) -> Ufl:
+def restated(name: str, form: Ufl, rank: int, space: DisplacementSpace) -> Ufl:
     """Return a user's form on our own space, which may number its dofs differently."""
     arguments = form.arguments() if isinstance(form, ufl.Form) else ()
-    element = body.space.ufl_element()
+    element = space.function_space.ufl_element()
     if len(arguments) != rank or any(one.ufl_element() != element for one in arguments):
         raise InputError(
             f"{name} must be a {('linear', 'bilinear')[rank - 1]} UFL form, not yet compiled, on a "
             "space with the element of the displacement."
         )
-    ours = ufl.TestFunction(body.space), ufl.TrialFunction(body.space)
+    ours = ufl.TestFunction(space.function_space), ufl.TrialFunction(space.function_space)
     return ufl.replace(form, dict(zip(arguments, ours, strict=False)))
 
 
@@ -71,18 +74,18 @@ def check_extra(extra: Ufl) -> None:
         )
 
 
-def spring_dofs(extra: Ufl, body: DisplacementSpace) -> Mask:
+def spring_dofs(extra: Ufl, space: DisplacementSpace) -> Mask:
     """Tell which dofs an extra stiffness acts on: shape (nodes with ghosts, dimension)."""
-    diagonal = body.stiffness_diagonal(extra)
-    acts = np.abs(diagonal) > 1e-12 * np.max(body.comm.allgather(np.abs(diagonal).max(initial=0)))
-    return body.with_ghosts(acts.astype(float)).reshape(-1, body.dim) > 0
+    diagonal = space.stiffness_diagonal(extra)
+    acts = np.abs(diagonal) > 1e-12 * np.max(space.comm.allgather(np.abs(diagonal).max(initial=0)))
+    return space.with_ghosts(acts.astype(float)).reshape(-1, space.dim) > 0
 
 
 def check_against_loads(
     load_form: Ufl, stiffness: Stiffness, u: fem.Function, stress: Floats, free: Eigenstrain | None
 ) -> None:
     """Refuse a displacement that does not solve the problem as we see it. Collective."""
-    body = stiffness.body
+    space = stiffness.space
     if _strains_the_cells(load_form) and free is None:
         raise InputError(
             "load_form holds a thermal or initial strain. Give that strain as eigenstrain too, or "
@@ -96,11 +99,11 @@ def check_against_loads(
     forces.scatter_reverse(la.InsertMode.add)
     residual = np.array(forces.array[: stiffness.size])
     if free is not None and not _strains_the_cells(load_form):
-        residual += equivalent_forces(body, free)
+        residual += equivalent_forces(space, free)
     residual[stiffness.fixed] = 0
-    density = tensors.contract(stress, body.materials.strain(stress))
-    parts = [residual @ stiffness.solve(residual, rtol=1e-3), body.quadrature.weights @ density]
-    error, energy = global_sum(body.comm, parts)
+    density = tensors.contract(stress, space.materials.strain(stress))
+    parts = [residual @ stiffness.solve(residual, rtol=1e-3), space.quadrature.weights @ density]
+    error, energy = global_sum(space.comm, parts)
     if error > _MISMATCH**2 * energy:
         raise InputError(
             f"u does not solve elasticity with this load_form and these bcs: it is "

@@ -29,7 +29,7 @@ class ImpliedForces:
     """The nodal forces of an elastic stress, less a uniform body force. Collective.
 
     Args:
-        body: The mesh and its space.
+        space: The mesh and its space.
         surface: The surface points.
         u: The displacement, with shape (nodes with ghosts, dimension).
         stress: The elastic stress at the quadrature points.
@@ -38,24 +38,24 @@ class ImpliedForces:
 
     def __init__(
         self,
-        body: DisplacementSpace,
+        space: DisplacementSpace,
         surface: SurfacePoints,
         u: Floats,
         stress: Floats,
         fixed: Mask | None,
     ) -> None:
-        self._body, self._surface, self._u, self._known = body, surface, u, fixed is not None
-        rule, self._nodes = body.quadrature, surface.nodes(body.space)
-        density = tensors.contract(stress, body.materials.strain(stress))
-        self._energy = float(global_sum(body.comm, rule.weights @ density))
+        self._body, self._surface, self._u, self._known = space, surface, u, fixed is not None
+        rule, self._nodes = space.quadrature, surface.nodes(space.function_space)
+        density = tensors.contract(stress, space.materials.strain(stress))
+        self._energy = float(global_sum(space.comm, rule.weights @ density))
         level = rule.cell_means(np.linalg.norm(stress, axis=1))
-        self._largest_u, largest = global_max(body.comm, np.abs(u)), global_max(body.comm, level)
+        self._largest_u, largest = global_max(space.comm, np.abs(u)), global_max(space.comm, level)
         self._noise = _OF_THE_CELL * level[surface.cells] + _OF_THE_PART * largest
-        self._normals = surface.cell_means(surface.normals)[:, : body.dim]
+        self._normals = surface.cell_means(surface.normals)[:, : space.dim]
         self.fixed = self._guess_fixed(level <= 1e-8 * largest) if fixed is None else fixed
         self._inner = self._summed(np.ones((*self._nodes.shape, 1)))[:, 0] == 0
         self._forces = np.where(self.fixed, 0, self._without_body_force(stress))
-        self._areas, self._vector_areas = _nodal_areas(body)
+        self._areas, self._vector_areas = _nodal_areas(space)
         self._held = self.fixed[self._nodes].all(axis=1).any(axis=1)
         self._classify()
         self._estimate()
@@ -76,27 +76,30 @@ class ImpliedForces:
         self._loaded = ~self._held & (above_noise | ~self._shows_traction).all(axis=1)
 
     def _summed(self, values: Floats) -> Floats:
-        return summed_at_nodes(self._body.space, self._nodes, values)
+        return summed_at_nodes(self._body.function_space, self._nodes, values)
 
     def _guess_fixed(self, unstrained: Mask) -> Mask:
         """Guess the supports: nodes at rest, nodes of unstrained cells, and planes of symmetry."""
-        space, still = self._body.space, np.abs(self._u) <= 1e-12 * self._largest_u
-        nodes = space.dofmap.list[: len(unstrained)][unstrained]
-        rigid = summed_at_nodes(space, nodes, np.ones((*nodes.shape, 1))) > 0
+        function_space, still = (
+            self._body.function_space,
+            np.abs(self._u) <= 1e-12 * self._largest_u,
+        )
+        nodes = function_space.dofmap.list[: len(unstrained)][unstrained]
+        rigid = summed_at_nodes(function_space, nodes, np.ones((*nodes.shape, 1))) > 0
         plane = still[self._nodes].all(axis=1) & (np.abs(self._normals) > 0.9)
         on_plane = self._summed(plane[:, None] * np.ones((*self._nodes.shape, 1))) > 0
         return rigid | on_plane | still.all(axis=1, keepdims=True)
 
     def _without_body_force(self, stress: Floats) -> Floats:
-        body, rule = self._body, self._body.quadrature
-        mesh = kinematics.kinematics_of(body, rule)
-        forces = kinematics.forces(body, mesh, np.arange(rule.size), stress)
-        forces = body.with_ghosts(forces).reshape(-1, body.dim)
+        space, rule = self._body, self._body.quadrature
+        mesh = kinematics.tabulate(space, rule)
+        forces = kinematics.forces(space, mesh, np.arange(rule.size), stress)
+        forces = space.with_ghosts(forces).reshape(-1, space.dim)
         shares = rule.weights.reshape(rule.cells, rule.per_cell) @ mesh.shapes[..., 0]
-        volumes = summed_at_nodes(body.space, mesh.nodes, shares[..., None])
-        counted = (volumes * (self._inner[:, None] & ~self.fixed))[: body.owned_nodes]
-        sums = [counted * forces[: body.owned_nodes], counted**2]
-        moment, square = global_sum(body.comm, np.sum(sums, axis=1))
+        volumes = summed_at_nodes(space.function_space, mesh.nodes, shares[..., None])
+        counted = (volumes * (self._inner[:, None] & ~self.fixed))[: space.owned_nodes]
+        sums = [counted * forces[: space.owned_nodes], counted**2]
+        moment, square = global_sum(space.comm, np.sum(sums, axis=1))
         return forces - volumes * moment / np.maximum(square, 1e-300)
 
     def _estimate(self) -> None:
@@ -190,16 +193,18 @@ class ImpliedForces:
 
     def warn_of_hidden_supports(self, method: str) -> None:
         """Warn that a global method takes the surface forces as loads, if they may be reactions."""
-        body, comm = self._body, self._body.comm
+        space, comm = self._body, self._body.comm
         pushed, stray = self._nodes_of(self._has_force), global_max(comm, self.point_loaded) > 0
         if global_max(comm, pushed) <= 0 or (not stray and self._is_a_dead_load()):
             return
-        owned = np.flatnonzero((pushed | self._nodes_of(self._loaded[:, None]))[: body.owned_nodes])
+        owned = np.flatnonzero(
+            (pushed | self._nodes_of(self._loaded[:, None]))[: space.owned_nodes]
+        )
         total = global_sum(comm, self._forces[owned].sum(axis=0))
         total[np.abs(total) < 1e-6 * global_sum(comm, np.abs(self._forces[owned]).sum())] = 0
-        box = np.array(bounding_box(comm, body.node_coordinates[owned]))
+        box = np.array(bounding_box(comm, space.node_coordinates[owned]))
         box[np.abs(box) < 1e-9 * np.abs(box).max()] = 0
-        spans = zip("xyz"[: body.dim], *box, strict=False)
+        spans = zip("xyz"[: space.dim], *box, strict=False)
         warn(
             f"the {method} method takes the forces that u implies at "
             f"{', '.join(f'{x} = {a:.4g} to {b:.4g}' for x, a, b in spans)} as applied loads. "
@@ -219,10 +224,10 @@ class ImpliedForces:
         return uneven > 1e-3 and varying < 0.05 * uneven
 
 
-def _nodal_areas(body: DisplacementSpace) -> tuple[Floats, Floats]:
+def _nodal_areas(space: DisplacementSpace) -> tuple[Floats, Floats]:
     """Integrate each facet's shape functions, alone and times the normal."""
-    exact = SurfacePoints(body.quadrature, 2 * body.degree + 2)
+    exact = SurfacePoints(space.quadrature, 2 * space.degree + 2)
     by_facet = (len(exact.facets), exact.per_group)
-    weighted = exact.shape_functions(body.space) * exact.weights.reshape(*by_facet, 1)
-    normals = exact.normals[:, : body.dim].reshape(*by_facet, body.dim)
+    weighted = exact.shape_functions(space.function_space) * exact.weights.reshape(*by_facet, 1)
+    normals = exact.normals[:, : space.dim].reshape(*by_facet, space.dim)
     return weighted.sum(axis=1), weighted.swapaxes(1, 2) @ normals

@@ -65,7 +65,7 @@ class Problem:
     The arguments are those of `PlasticCorrector`.
 
     Attributes:
-        body: The mesh with its space and its elastic constants.
+        space: The mesh with its space and its elastic constants.
         u: A copy of each displacement, by its channel's name, or under None.
         surface: The surface points.
     """
@@ -84,21 +84,21 @@ class Problem:
     ) -> None:
         self._solution = u if isinstance(u, ElasticSolution) else None
         self.u = forms.own_copies(u.u if isinstance(u, ElasticSolution) else u)
-        self.body, self._materials = self._body_and_materials(material, cell_tags, model)
-        with raise_on_all_ranks(self.body.comm):
+        self.space, self._materials = self._body_and_materials(material, cell_tags, model)
+        with raise_on_all_ranks(self.space.comm):
             for one in self.u.values():
                 finite_array("the displacement", one.x.array)
         self._bcs = bcs if bcs is None or isinstance(bcs, Sequence) else [bcs]
         self._options, self._extra = petsc_options, None
         if extra_stiffness is not None:
-            self._extra = forms.restated("extra_stiffness", extra_stiffness, 2, self.body)
+            self._extra = forms.restated("extra_stiffness", extra_stiffness, 2, self.space)
             forms.check_extra(self._extra)
         self._load_forms = {
-            name: forms.restated("load_form", form, 1, self.body)
+            name: forms.restated("load_form", form, 1, self.space)
             for name, form in self._by_channel("load_form", load_form).items()
         }
         self._eigenstrains: dict[str | None, Eigenstrain | None] = {
-            name: users_eigenstrain(self.body, given)
+            name: users_eigenstrain(self.space, given)
             for name, given in self._by_channel("eigenstrain", eigenstrain).items()
         }
         if self._solution is not None:
@@ -112,7 +112,7 @@ class Problem:
                         "u has changed since it was solved for, and its temperature or initial "
                         "stress has not. Scale the load instead, or solve again."
                     )
-        self.surface = SurfacePoints(self.body.quadrature)
+        self.surface = SurfacePoints(self.space.quadrature)
 
     def _by_channel(self, key: str, given: Any) -> dict[str | None, Any]:
         if given is not None and isinstance(given, Mapping) == (None in self.u):
@@ -126,22 +126,22 @@ class Problem:
         self, material: PartMaterial, cell_tags: MeshTags | None, model: str | None
     ) -> tuple[DisplacementSpace, Materials]:
         if self._solution is None:
-            space = next(iter(self.u.values())).function_space
-            body = DisplacementSpace(space, material, cell_tags, model)  # type: ignore[arg-type]
-            return body, body.materials
-        body = self._solution.stiffness.body
-        materials = body.assign(*by_tag(self._solution.part, material, cell_tags))
-        with raise_on_all_ranks(body.comm):
-            if model not in (None, body.model) or not all(
-                np.array_equal(materials.constant(name), body.materials.constant(name))
+            function_space = next(iter(self.u.values())).function_space
+            space = DisplacementSpace(function_space, material, cell_tags, model)  # type: ignore[arg-type]
+            return space, space.materials
+        space = self._solution.stiffness.space
+        materials = space.assign(*by_tag(self._solution.part, material, cell_tags))
+        with raise_on_all_ranks(space.comm):
+            if model not in (None, space.model) or not all(
+                np.array_equal(materials.constant(name), space.materials.constant(name))
                 for name in ("E", "nu")
             ):
                 raise InputError("E, nu and model must be those of the elastic solve.")
-        return body, materials
+        return space, materials
 
     @cached_property
     def _springs(self) -> Mask | None:
-        return None if self._extra is None else forms.spring_dofs(self._extra, self.body)
+        return None if self._extra is None else forms.spring_dofs(self._extra, self.space)
 
     def stiffness(self, purpose: str) -> Stiffness:
         """Return the problem's stiffness, reusing that of `solve_elastic` if nothing differs."""
@@ -154,18 +154,18 @@ class Problem:
         ours = self._solution
         if ours and self._bcs is ours.bcs and self._options is None and self._extra is None:
             return ours.stiffness
-        return Stiffness(self.body, self._bcs or [], self._options, self._extra, self._springs)
+        return Stiffness(self.space, self._bcs or [], self._options, self._extra, self._springs)
 
     @cached_property
     def _on_surface(self) -> Materials:
-        return self._materials.at(self.surface.places()[0] * self.body.quadrature.per_cell)
+        return self._materials.at(self.surface.cells_and_rows()[0] * self.space.quadrature.per_cell)
 
     def paired_with(self, load: LoadPath) -> tuple[LoadPath, list[dict[str | None, float]]]:
         """Reduce a load to independent histories, each with a weight for every displacement."""
         check_channels([name for name in self.u if name is not None], load.names)
         names: Sequence[str | None] = load.names or [None]
-        for place in self._solution.places if self._solution else ():
-            one = place.boundary
+        for region in self._solution.regions if self._solution else ():
+            one = region.boundary
             if one.initial_stress and len(reversals(load.factors[:, names.index(one.channel)])):
                 warn("the initial stress follows a load that reverses. Give it a constant channel.")
         path, mixing = independent(load)
@@ -173,7 +173,7 @@ class Problem:
 
     def displacements(self, shares: Sequence[Mapping[str | None, float]]) -> list[fem.Function]:
         """Return a weighted sum of the channels' displacements for each entry of `shares`."""
-        sums = [fem.Function(self.body.space) for _ in shares]
+        sums = [fem.Function(self.space.function_space) for _ in shares]
         for total, own in zip(sums, shares, strict=True):
             total.x.array[:] = sum(share * self.u[name].x.array for name, share in own.items())
         return sums
@@ -195,7 +195,7 @@ class Problem:
         surface, peaks = self.surface, np.abs(load.factors).max(axis=0)
         applied = [peak * one.applied for peak, one in zip(peaks, mixed, strict=True)]
         held = mixed[0].held | unsustainable_shear(applied, surface.normals, self._on_surface)
-        each, surveys = zip(
+        each, estimators = zip(
             *(self._surveyed(one._replace(held=held)) for one in mixed), strict=True
         )
         eigenstrain = None
@@ -215,54 +215,54 @@ class Problem:
             temperature=temperature,
         )
         where = surface.keys, surface.coordinates, surface.weights, surface.normals
-        cloud = Cloud(self.body.comm, *where, held)
-        return points, EvaluationPoints(self.body.quadrature.cloud, cloud), list(surveys)
+        cloud = Cloud(self.space.comm, *where, held)
+        return points, EvaluationPoints(self.space.quadrature.cloud, cloud), list(estimators)
 
-    def surveys(self) -> dict[str | None, ErrorEstimator]:
+    def estimators(self) -> dict[str | None, ErrorEstimator]:
         """Estimate each channel's mesh error, unless it expands almost freely, without stress."""
         found = {}
         for name in self.u:
             state = self._state(name, None)
-            survey, stiffest = (
+            estimator, stiffest = (
                 self._surveyed(state)[1],
                 self._materials.constant("E").max(initial=0),
             )
-            if survey.facets.stress.max() > 0.05 * max(
-                self.body.comm.allgather(stiffest * np.abs(state.eigenstrain).max(initial=0))
+            if estimator.facets.stress.max() > 0.05 * max(
+                self.space.comm.allgather(stiffest * np.abs(state.eigenstrain).max(initial=0))
             ):
-                found[name] = survey
+                found[name] = estimator
         return found
 
     def _surveyed(self, state: _State) -> tuple[ElasticPoints, ErrorEstimator]:
-        body, surface, materials = self.body, self.surface, self._on_surface
+        space, surface, materials = self.space, self.surface, self._on_surface
         outer = surface_stress(
-            body, surface, materials, state.solid, Tractions(state.applied, state.held)
+            space, surface, materials, state.solid, Tractions(state.applied, state.held)
         )
         points = ElasticPoints(
             np.concatenate([state.inside, outer.stress]),
             Materials(materials.members, np.append(self._materials.index, materials.index)),
             surface.normals * ~state.held[:, None],
-            body.model == "plane_stress",
+            space.model == "plane_stress",
         )
-        survey = ErrorEstimator(body, surface, points, outer, state.fixed, state.point_loaded)
+        estimator = ErrorEstimator(space, surface, points, outer, state.fixed, state.point_loaded)
         if self._solution is not None:
-            survey.mark(self._solution.singular_at)
-        return points, survey
+            estimator.mark(self._solution.singular_at)
+        return points, estimator
 
     def _state(self, name: str | None, method: str | None) -> _State:
-        body, surface, u = self.body, self.surface, self.u[name]
+        space, surface, u = self.space, self.surface, self.u[name]
         solved = self._solution.solved(name) if self._solution else None
         stress = (
-            body.stress_at_points(u) if solved is None or solved.stress is None else solved.stress
+            space.stress_at_points(u) if solved is None or solved.stress is None else solved.stress
         )
-        mesh, dofs = kinematics.kinematics_of(body, surface), u.x.array.reshape(-1, body.dim)
+        mesh, dofs = kinematics.tabulate(space, surface), u.x.array.reshape(-1, space.dim)
         solid = self._on_surface.stress(kinematics.strain(mesh, dofs, np.arange(surface.size)))
         eigenstrain: Floats | int = 0
         temperature: Floats | int = 0
         if (free := self._eigenstrains.get(name)) is not None:
-            inside, outside = free(body.quadrature), free(surface)
-            stress = stress - restrained_stress(body, body.materials, inside.strain)
-            solid -= restrained_stress(body, self._on_surface, outside.strain)
+            inside, outside = free(space.quadrature), free(surface)
+            stress = stress - restrained_stress(space, space.materials, inside.strain)
+            solid -= restrained_stress(space, self._on_surface, outside.strain)
             eigenstrain = np.concatenate([inside.strain, outside.strain])
             if inside.temperature is not None and outside.temperature is not None:
                 temperature = np.concatenate([inside.temperature, outside.temperature])
@@ -272,13 +272,16 @@ class Problem:
         fixed = self._fixed
         if solved is not None and fixed is not None:
             held = (
-                fixed[surface.nodes(body.space)].all(axis=1).any(axis=1).repeat(surface.per_group)
+                fixed[surface.nodes(space.function_space)]
+                .all(axis=1)
+                .any(axis=1)
+                .repeat(surface.per_group)
             )
             applied, point_loaded = solved.loads.tractions(surface), solved.loads.point_loaded
             return _State(
                 stress, solid, applied, eigenstrain, temperature, held, fixed, point_loaded
             )
-        forces = ImpliedForces(body, surface, dofs, stress, fixed)
+        forces = ImpliedForces(space, surface, dofs, stress, fixed)
         applied, held = forces.tractions(solid)
         if name not in self._load_forms and self._solution is None:
             forces.warn_of_thermal_strain(solid)
@@ -302,7 +305,7 @@ class Problem:
             return self._solution.stiffness.held
         with suppress(InputError):  # the local rules can do without bcs, so ignore unusable ones
             if self._bcs is not None:
-                held = held_dofs(self.body, self._bcs)
+                held = held_dofs(self.space, self._bcs)
                 return held if self._springs is None else held | self._springs
         return None
 

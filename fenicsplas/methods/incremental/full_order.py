@@ -32,8 +32,8 @@ class FullSpace:
     """
 
     def __init__(self, stiffness: Stiffness, surface: PointSet, points: ElasticPoints) -> None:
-        self.stiffness, self.body, self.comm = stiffness, stiffness.body, stiffness.comm
-        self.kinematics = kinematics.kinematics_of(self.body, self.body.quadrature, surface)
+        self.stiffness, self.body, self.comm = stiffness, stiffness.space, stiffness.comm
+        self.kinematics = kinematics.tabulate(self.body, self.body.quadrature, surface)
         self.weights, self.size = self.kinematics.weights, stiffness.size
         self.all_points = np.arange(len(self.weights))
         self.inside, self.surface = points.inside_rows, points.surface_rows
