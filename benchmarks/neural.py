@@ -12,7 +12,7 @@ import numpy as np
 
 import fenicsplas as fp
 from benchmarks.tables import show
-from fenicsplas.app.commands import general
+from fenicsplas.app.commands import dataset
 from fenicsplas.learn import scoring
 from fenicsplas.learn.model import Model
 from fenicsplas.learn.recipe import MODES, Recipe
@@ -58,8 +58,8 @@ def on_all_cells(title: str, specimen: fp.PorousSpecimen | fp.TomographySpecimen
 
 def main() -> None:
     """Make the data, train, and print the tables."""
-    general.dataset(None, [], DATA, range(100), None, MPI.COMM_WORLD)
-    general.dataset(None, [], TEST, range(1000, 1008), None, MPI.COMM_WORLD)
+    dataset.main(None, [], DATA, range(100), None, MPI.COMM_WORLD)
+    dataset.main(None, [], TEST, range(1000, 1008), None, MPI.COMM_WORLD)
     examples = scoring.test_set(TEST, DATA)
 
     def share(predictor: Model | str) -> str:

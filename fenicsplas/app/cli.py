@@ -1,15 +1,15 @@
-"""The command line. Commands import what they need, so that --help stays quick."""
+"""The command line. It holds the options alone, so that --help stays quick."""
 
 import inspect
 import sys
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 from typer import Argument, Option
 
 import fenicsplas
-from fenicsplas.app import launch
+from fenicsplas.app import commands, launch
 
 app = typer.Typer(
     add_completion=False,
@@ -51,14 +51,12 @@ def _options(
     """
 
 
-def _commands() -> Any:
-    from fenicsplas.app.commands import general
-
-    return general
-
-
 def _with_method(changes: list[str] | None, method: str | None) -> list[str]:
-    return [*(changes or []), *([] if method is None else [f"solver.method={method}"])]
+    """Return the changes of --set, followed by the one that --method stands for."""
+    changes = list(changes or [])
+    if method is not None:
+        changes.append(f"solver.method={method}")
+    return changes
 
 
 @app.command()
@@ -69,9 +67,8 @@ def run(
     changes: Changes = None,
 ) -> None:
     """Mesh, solve elastically, correct for plasticity, and write the results."""
-    launch.on_all_ranks(
-        lambda comm: _commands().run(case, output, _with_method(changes, method), comm)
-    )
+    changes = _with_method(changes, method)
+    launch.on_all_ranks(lambda comm: commands.run.main(case, output, changes, comm))
 
 
 @app.command()
@@ -82,11 +79,8 @@ def demo(
     changes: Changes = None,
 ) -> None:
     """Run a case that ships with fenicsplas."""
-    launch.on_all_ranks(
-        lambda comm: _commands().run(
-            _commands().shipped(name), output, _with_method(changes, method), comm
-        )
-    )
+    changes = _with_method(changes, method)
+    launch.on_all_ranks(lambda comm: commands.demo.main(name, output, changes, comm))
 
 
 @app.command()
@@ -103,7 +97,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented case file to start from."""
-    launch.on_one_rank(lambda: _commands().init(name, output))
+    launch.on_one_rank(lambda: commands.init.main(name, output))
 
 
 @app.command()
@@ -131,18 +125,9 @@ def correct(
     decimal: Decimal = None,
 ) -> None:
     """Correct the elastic stresses of another solver. Needs no dolfinx."""
+    changes = _with_method(changes, method)
     choice = {"field": field, "step": step, "components": components, "decimal": decimal}
-    launch.on_one_rank(
-        lambda: _commands().correct(
-            stress_file, case, output, _with_method(changes, method), choice
-        )
-    )
-
-
-def _lives() -> Any:
-    from fenicsplas.app.commands import lives
-
-    return lives
+    launch.on_one_rank(lambda: commands.correct.main(stress_file, case, output, changes, **choice))
 
 
 @app.command()
@@ -164,7 +149,9 @@ def life(
     """Give the life of another solver's elasto-plastic steps. Needs no dolfinx."""
     choice = {"field": field, "strain": strain, "components": components, "shear": shear}
     chosen = slice(first, last + 1 or None)
-    launch.on_one_rank(lambda: _lives().life(files, case, output, changes or [], chosen, choice))
+    launch.on_one_rank(
+        lambda: commands.life.main(files, case, output, changes or [], chosen, choice)
+    )
 
 
 @app.command()
@@ -178,8 +165,9 @@ def curve(
     ] = None,
 ) -> None:
     """Give the part's life against the load level, from one mesh and elastic solve."""
-    factors, changed = factor or [0.5, 0.6, 0.7, 0.85, 1, 1.2, 1.4], _with_method(changes, method)
-    launch.on_all_ranks(lambda comm: _lives().curve(case, output, changed, factors, comm))
+    changes = _with_method(changes, method)
+    factors = factor or [0.5, 0.6, 0.7, 0.85, 1, 1.2, 1.4]
+    launch.on_all_ranks(lambda comm: commands.curve.main(case, output, changes, factors, comm))
 
 
 @app.command()
@@ -192,8 +180,9 @@ def scatter(
     first_seed: Annotated[int, Option(min=0, help="The seed of the first specimen.")] = 0,
 ) -> None:
     """Give the scatter of life that random pores cause. A rerun goes on where it stopped."""
-    seeds, changed = range(first_seed, first_seed + specimens), _with_method(changes, method)
-    launch.on_all_ranks(lambda comm: _lives().scatter(case, output, changed, seeds, comm))
+    changes = _with_method(changes, method)
+    seeds = range(first_seed, first_seed + specimens)
+    launch.on_all_ranks(lambda comm: commands.scatter.main(case, output, changes, seeds, comm))
 
 
 @app.command()
@@ -212,7 +201,11 @@ def compare(
     ] = False,
 ) -> None:
     """Measure one result against another: in L2, at the peak, and within 20 %."""
-    launch.on_one_rank(lambda: _commands().compare(result, reference, field, step, plot, json))
+    launch.on_one_rank(
+        lambda: commands.compare.main(
+            result, reference, fields=field, step=step, plot=plot, as_json=json
+        )
+    )
 
 
 @app.command()
@@ -229,7 +222,7 @@ def info(
     ] = None,
 ) -> None:
     """Show what a file holds, and the names to use in a case file."""
-    launch.on_one_rank(lambda: _commands().info(file, picture, changes or []))
+    launch.on_one_rank(lambda: commands.info.main(file, picture, changes or []))
 
 
 @app.command()
@@ -253,9 +246,17 @@ def fit(
     plot: Annotated[Path | None, Option(help="The plot of the fit [default: fit.png].")] = None,
 ) -> None:
     """Fit hardening constants or a strain-life curve to tests, and print its table."""
-    reading = {"strain": strain, "stress": stress, "unit": strain_unit, "decimal": decimal}
-    terms = {"back_stresses": back_stresses, "voce_terms": voce_terms, "nu": nu, "E": young}
-    launch.on_one_rank(lambda: _commands().fit(records, reading, terms, plot))
+    launch.on_one_rank(
+        lambda: commands.fit.main(
+            records,
+            commands.fit.Columns(strain=strain, stress=stress, unit=strain_unit, decimal=decimal),
+            back_stresses=back_stresses,
+            voce_terms=voce_terms,
+            nu=nu,
+            E=young,
+            plot=plot,
+        )
+    )
 
 
 @app.command()
@@ -276,7 +277,7 @@ def dataset(
     """Solve random porous specimens, as training data. Ranks share the specimens."""
     seeds = range(first_seed, first_seed + specimens)
     launch.on_all_ranks(
-        lambda comm: _commands().dataset(case, changes or [], output, seeds, voxel_size, comm)
+        lambda comm: commands.dataset.main(case, changes or [], output, seeds, voxel_size, comm)
     )
 
 
@@ -301,19 +302,25 @@ def train(
 ) -> None:
     """Train the neural corrector, on a GPU if there is one."""
     launch.on_one_rank(
-        lambda: _commands().train(data, output, mode, changes or [], specimens, seed, test)
+        lambda: commands.train.main(
+            data,
+            output,
+            mode=mode,
+            changes=changes or [],
+            specimens=specimens,
+            seed=seed,
+            test=test,
+        )
     )
 
 
 def _overview() -> str:
-    commands = [command.callback for command in app.registered_commands if command.callback]
-    lines = [
-        "Usage: fenicsplas [--version] COMMAND [--help] ...",
-        "",
-        inspect.getdoc(_options) or "",
-        "",
-    ]
-    return "\n".join(lines + [f"  {command.__name__:<9}{command.__doc__}" for command in commands])
+    usage = "Usage: fenicsplas [--version] COMMAND [--help] ..."
+    lines = [usage, "", inspect.getdoc(_options) or "", ""]
+    for command in app.registered_commands:
+        if command.callback is not None:
+            lines.append(f"  {command.callback.__name__:<9}{command.callback.__doc__}")
+    return "\n".join(lines)
 
 
 def main() -> None:

@@ -154,6 +154,12 @@ class Case(Spec):
         with error_context("loads"):
             return path_of(histories)
 
+    def life_model(self) -> Fatigue:
+        """Return [fatigue] for a study of many lives, which needs a curve and no design life."""
+        if self.fatigue is None or not self.fatigue.has_curve:
+            raise InputError("needs [fatigue], with the constants of a life model.")
+        return self.fatigue.model_copy(update={"design_life": None})
+
     def sets(self, key: str) -> bool:
         """Tell whether a table, or a key such as "fatigue.design_life", is given."""
         value: Any = self

@@ -9,6 +9,7 @@ import numpy as np
 
 from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.analysis import Subject, analyse
+from fenicsplas.app.commands.printing import print_summary
 from fenicsplas.app.job import Job, start
 from fenicsplas.app.report import MeshShare
 from fenicsplas.errors import InputError, error_context, warn
@@ -30,6 +31,14 @@ _NOT_TRACTION_FREE = (
     "The field stress keeps the pressure elastic, so a uniaxial stress gains lateral components as "
     "it yields. Lives use fatigue_stress, which does not."
 )
+
+
+def main(
+    path: Path | None, case_path: Path, output: Path | None, changes: Sequence[str], **choice: Any
+) -> None:
+    """Correct another solver's stresses, and print what was found."""
+    folder = output or Path("out", (path or case_path).stem)
+    print_summary(correct_file(path, case_path, folder, changes, **choice), folder)
 
 
 def correct_file(

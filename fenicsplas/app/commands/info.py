@@ -1,8 +1,9 @@
 """`fenicsplas info`: what a file holds, and the names to use in a case file."""
 
 import itertools
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import ALONE
+from fenicsplas.app.case.case_file import parse_change
 from fenicsplas.errors import InputError, check_choice
 from fenicsplas.io.formats.abaqus import describe_deck
 from fenicsplas.io.formats.abaqus.keywords import read_cards
@@ -30,6 +32,14 @@ from fenicsplas.mesh.generation.mesher import mesh_of
 from fenicsplas.mesh.generation.tomography import TomographySpecimen
 
 _ENTITIES = {2: ("nodes", "edges", "cells"), 3: ("nodes", "edges", "faces", "cells")}
+
+
+def main(path: Path, picture: Path | None, changes: Sequence[str]) -> None:
+    """Describe a file. The options of its reader may be named as in a case file."""
+    options = {}
+    for key, value in map(parse_change, changes):
+        options[re.sub(r"^(geometry|load)\.", "", key)] = value
+    print("\n".join(describe_file(path, options, picture)))
 
 
 def describe_file(path: Path, options: dict[str, Any], picture: Path | None) -> list[str]:

@@ -10,6 +10,8 @@ import numpy as np
 
 from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.case.case_file import read_case
+from fenicsplas.app.commands.printing import print_warnings
+from fenicsplas.app.summary import fatigue_lines
 from fenicsplas.errors import InputError, error_context, own_warnings
 from fenicsplas.fatigue.endurance import safety_factors
 from fenicsplas.fatigue.histories import lives_of
@@ -18,6 +20,21 @@ from fenicsplas.io.staging import staged
 from fenicsplas.materials.material import Material
 from fenicsplas.post import imported_output, imported_points
 from fenicsplas.post.imported_steps import read_steps
+
+
+def main(
+    paths: Sequence[Path],
+    case_path: Path,
+    output: Path | None,
+    changes: Sequence[str],
+    chosen: slice,
+    choice: dict[str, str | None],
+) -> None:
+    """Assess another solver's steps, and print the life."""
+    folder = output or Path("out", paths[0].stem)
+    summary = life_file(paths, case_path, folder, changes, chosen, choice)
+    print("\n".join([*fatigue_lines(summary), *summary["notes"], f"Results are in {folder}."]))
+    print_warnings(summary["warnings"])
 
 
 def life_file(

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 import fenicsplas as fp
 from fenicsplas.app.case.case_file import read_case
-from fenicsplas.app.commands import general
+from fenicsplas.app.commands import init
 
 
 def heated(x):
@@ -141,7 +141,7 @@ def test_the_supports_carry_the_loads(comm, shared, loads, force):
 
 def test_init_writes_a_case_that_gives_a_deck_a_life(tmp_path):
     (tmp_path / "a.inp").write_text(SMALL + step(pressure(55)))
-    general.init(str(tmp_path / "a.inp"), None)
+    init.main(str(tmp_path / "a.inp"), None)
     assert set(tomllib.loads((tmp_path / "a.toml").read_text())) == {
         *("geometry", "load", "solver", "fatigue")
     }

@@ -7,7 +7,7 @@ import pytest
 import tifffile
 
 import fenicsplas as fp
-from fenicsplas.app.commands import general
+from fenicsplas.app.commands import info
 
 
 def ball(shape=(24, 26, 28), spacing=(1, 1, 1), radius=5):
@@ -57,7 +57,7 @@ def test_each_format_gives_the_same_voxels(tmp_path):
 
 def test_info_takes_the_keys_as_run_does(tmp_path, capsys):
     ball().tofile(tmp_path / "a.raw")
-    general.info(tmp_path / "a.raw", None, ["geometry.shape=[24,26,28]", "geometry.dtype=uint8"])
+    info.main(tmp_path / "a.raw", None, ["geometry.shape=[24,26,28]", "geometry.dtype=uint8"])
     assert f"{(ball() == 40).sum()} voxels" in capsys.readouterr().out
 
 

@@ -1,0 +1,12 @@
+from . import compare as compare
+from . import correct as correct
+from . import curve as curve
+from . import dataset as dataset
+from . import demo as demo
+from . import fit as fit
+from . import info as info
+from . import init as init
+from . import life as life
+from . import run as run
+from . import scatter as scatter
+from . import train as train

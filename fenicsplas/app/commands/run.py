@@ -1,0 +1,19 @@
+"""`fenicsplas run`: mesh, solve elastically, correct for plasticity, and write the results."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fenicsplas.app.commands.printing import print_summary
+from fenicsplas.app.pipeline import run_case
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+
+def main(case_path: Path, output: Path | None, changes: Sequence[str], comm: Comm) -> None:
+    """Run a case, and print what it found. Collective."""
+    folder = output or Path("out", case_path.stem)
+    print_summary(run_case(case_path, folder, changes, comm=comm), folder)
