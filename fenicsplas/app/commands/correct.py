@@ -22,8 +22,9 @@ from fenicsplas.materials.material import Material
 from fenicsplas.methods.notch.correct import checked_stress
 from fenicsplas.methods.response import RULES, ElasticPoints
 from fenicsplas.methods.select import local_response
-from fenicsplas.post import imported_output, imported_points
 from fenicsplas.post.assessment import Assessment
+from fenicsplas.post.imported import output as imported_output
+from fenicsplas.post.imported import points as imported_points
 from fenicsplas.post.points import EvaluationPoints
 from fenicsplas.post.yielding import warn_if_widespread
 

@@ -18,8 +18,9 @@ from fenicsplas.fatigue.histories import lives_of
 from fenicsplas.io.formats.xdmf.index import FORMAT
 from fenicsplas.io.staging import staged
 from fenicsplas.materials.material import Material
-from fenicsplas.post import imported_output, imported_points
-from fenicsplas.post.imported_steps import read_steps
+from fenicsplas.post.imported import output as imported_output
+from fenicsplas.post.imported import points as imported_points
+from fenicsplas.post.imported.steps import read_steps
 
 
 def main(

@@ -7,6 +7,7 @@ import numpy as np
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
+from fenicsplas.app.report.depth import into_depth
 from fenicsplas.fatigue.breakdown import Breakdown, Plane, breakdown, plane_of
 from fenicsplas.fatigue.damage import DamageSum
 from fenicsplas.fatigue.histories import Histories
@@ -15,7 +16,6 @@ from fenicsplas.loading.history import VIRGIN
 from fenicsplas.methods.response import Response
 from fenicsplas.post import probes
 from fenicsplas.post.assessment import Assessment, Split
-from fenicsplas.post.depth import into_depth
 from fenicsplas.post.points import Point
 
 _MOST_SPOTS, _LISTED_LOOPS = 5, 5

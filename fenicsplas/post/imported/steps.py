@@ -19,7 +19,7 @@ from fenicsplas.io.imported.stresses import (
 from fenicsplas.io.registry import suffix_of
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material
-from fenicsplas.post.imported_points import same_points
+from fenicsplas.post.imported.points import same_points
 
 _MOVED = 0.05  # of the part's size, since a step may hold the deformed positions
 # In the order of preference, since a total strain may hold a thermal part.

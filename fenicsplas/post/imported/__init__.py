@@ -1,0 +1,1 @@
+"""The points, steps and result files of another solver's mesh or table."""
