@@ -14,7 +14,7 @@ from mpi4py import MPI
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import raise_on_all_ranks
 from fenicsplas.errors import InputError, unknown
-from fenicsplas.io.formats.meshio import MAX_TAGS
+from fenicsplas.io.libraries.meshio import MAX_TAGS
 from fenicsplas.mesh import partition
 from fenicsplas.mesh.arrays import Block, MeshArrays
 from fenicsplas.mesh.cells import KINDS, row_hashes

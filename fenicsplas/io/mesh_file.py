@@ -12,8 +12,8 @@ from fenicsplas.io.formats.abaqus.mesh import read_inp
 from fenicsplas.io.formats.exodus import read_exodus
 from fenicsplas.io.formats.gmsh import mesh_geo, read_msh, scripts_and_shapes
 from fenicsplas.io.formats.med import read_med
-from fenicsplas.io.formats.meshio import read_other
 from fenicsplas.io.formats.xdmf.mesh import read_xdmf
+from fenicsplas.io.libraries.meshio import read_other
 from fenicsplas.io.registry import format_of, suffix_of, suffixes_that_hold
 from fenicsplas.io.text import check_file
 from fenicsplas.mesh.accuracy import Accuracy

@@ -12,10 +12,10 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError
-from fenicsplas.io.formats.meshio import read_with_meshio
 from fenicsplas.io.formats.vtk import needs_vtk, read_with_vtk
 from fenicsplas.io.formats.xdmf import reader
 from fenicsplas.io.imported.content import Array, Content, Step, stored
+from fenicsplas.io.libraries.meshio import read_with_meshio
 
 _TENSOR6 = ("xx", "xy", "xz", "yy", "yz", "zz")
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from fenicsplas._core.optional import import_h5py
 from fenicsplas.errors import FenicsplasError, InputError, check_choice
-from fenicsplas.io.formats.meshio import assemble_tagged, read_with_meshio
+from fenicsplas.io.libraries.meshio import assemble_tagged, read_with_meshio
 from fenicsplas.mesh.arrays import MeshArrays
 
 

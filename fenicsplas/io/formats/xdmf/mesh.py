@@ -6,8 +6,8 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError
-from fenicsplas.io.formats.meshio import groups_of_tags, is_tag_array, read_other
 from fenicsplas.io.formats.xdmf.reader import NODES, Array, Grid, read_grids, reading
+from fenicsplas.io.libraries.meshio import groups_of_tags, is_tag_array, read_other
 from fenicsplas.mesh.arrays import Block, MeshArrays
 from fenicsplas.mesh.assembly import assemble
 from fenicsplas.mesh.cells import KINDS

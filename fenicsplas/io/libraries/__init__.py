@@ -1,0 +1,1 @@
+"""Adapters to the third-party libraries through which several formats are read."""
