@@ -12,9 +12,9 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.optional import import_h5py, require
 from fenicsplas.errors import InputError
 from fenicsplas.io.formats import med
-from fenicsplas.io.formats.solver_decks import by_a_library
 from fenicsplas.io.formats.vtk import as_meshio
 from fenicsplas.io.imported.content import Array, Content, Step, no_scale, stored
+from fenicsplas.io.libraries.errors import format_errors
 from fenicsplas.mesh.arrays import row_finder
 
 _ANSYS_ORDER = ("XX", "YY", "ZZ", "XY", "YZ", "XZ")
@@ -26,7 +26,7 @@ _VMAP_NODE, _VMAP_ELEMENT = 2, 3
 def read_rst(path: Path) -> Content:
     """Read each Ansys result set: the stress averaged at corner nodes, and any plastic strain."""
     library = require("ansys.mapdl.reader.rst")
-    with by_a_library(path):
+    with format_errors(path):
         result = library.Result(str(path))
         mesh, kept = as_meshio(result.grid), result.available_results
         stressed = (
@@ -42,7 +42,7 @@ def read_rst(path: Path) -> Content:
     numbers = mesh.point_data["ansys_node_num"][used].astype(np.int64)
 
     def read(method: str, index: int) -> Floats:
-        with by_a_library(path):
+        with format_errors(path):
             theirs, values = getattr(result, method)(index)
         return np.asarray(values[row_finder(theirs, "node")(numbers), :6], np.float64)
 
@@ -93,7 +93,7 @@ def read_med(path: Path) -> Content:
 
 def read_vmap(path: Path) -> Content:
     """Read each state's variables as rows, with a step for each state and part."""
-    with by_a_library(path), import_h5py().File(path, "r") as file:
+    with format_errors(path), import_h5py().File(path, "r") as file:
         return Content(list(_vmap_steps(file["VMAP"])))
 
 

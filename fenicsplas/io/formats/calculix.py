@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.errors import FenicsplasError, InputError, warn
+from fenicsplas.errors import InputError, warn
 from fenicsplas.io.imported.content import Content, Step, no_scale, stored
+from fenicsplas.io.libraries.errors import library_errors
 from fenicsplas.io.text import check_file, read_text
 from fenicsplas.mesh.arrays import row_finder
 
@@ -96,14 +97,8 @@ def read_frd(path: Path) -> Content:
     data = path.read_bytes()
     if not data.lstrip(b" ").startswith((b"1C", b"1U", b"2C")):
         data = read_text(path).encode()
-    try:
+    with library_errors("is cut short, or is not a readable CalculiX result file"):
         return _content(_Reader(data))
-    except FenicsplasError:
-        raise
-    except (ValueError, LookupError, TypeError, OverflowError) as error:
-        raise InputError(
-            f"is cut short, or is not a readable CalculiX result file ({error!r:.200})."
-        ) from error
 
 
 def _content(reader: _Reader) -> Content:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fenicsplas._core.optional import import_h5py
 from fenicsplas.errors import InputError
-from fenicsplas.io.formats.solver_decks import by_a_library
+from fenicsplas.io.libraries.errors import format_errors
 from fenicsplas.mesh.arrays import Block, MeshArrays
 from fenicsplas.mesh.assembly import assemble
 from fenicsplas.mesh.cells import FACETS, KINDS, LINEAR_KIND
@@ -52,7 +52,7 @@ def _opened(path: Path) -> AbstractContextManager[Any]:
 
 def read_exodus(path: Path) -> MeshArrays:
     """Read blocks, node sets and side sets, by name or as block_N, nodeset_N and sideset_N."""
-    with by_a_library(path), _opened(path) as file:
+    with format_errors(path), _opened(path) as file:
         data = getattr(file, "variables", file)
         points = np.transpose(
             data["coord"][:]

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from fenicsplas._core.optional import import_h5py
-from fenicsplas.errors import FenicsplasError, InputError, check_choice
+from fenicsplas.errors import InputError, check_choice
+from fenicsplas.io.libraries.errors import library_errors
 from fenicsplas.io.libraries.meshio import assemble_tagged, read_with_meshio
 from fenicsplas.mesh.arrays import MeshArrays
 
@@ -15,13 +16,8 @@ from fenicsplas.mesh.arrays import MeshArrays
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
     """Yield the open HDF5 file, and turn any error on a damaged one into an `InputError`."""
-    try:
-        with import_h5py().File(path, "r") as file:
-            yield file
-    except FenicsplasError:
-        raise
-    except Exception as error:
-        raise InputError(f"is not a readable MED file ({error!r:.200}).") from error
+    with library_errors("is not a readable MED file"), import_h5py().File(path, "r") as file:
+        yield file
 
 
 def meshio_mesh(file: Any, name: str | None) -> Any:

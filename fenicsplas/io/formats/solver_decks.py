@@ -1,41 +1,22 @@
 """The meshes of other solvers' inputs: Nastran, Ansys archives and universal files."""
 
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from fenicsplas._core.aliases import Ints
 from fenicsplas._core.optional import require
-from fenicsplas.errors import FenicsplasError, InputError, warn
+from fenicsplas.errors import InputError, warn
 from fenicsplas.io.formats.gmsh import alone
 from fenicsplas.io.formats.vtk import as_meshio
-from fenicsplas.io.registry import format_of
+from fenicsplas.io.libraries.errors import format_errors
 from fenicsplas.io.text import read_text
 from fenicsplas.mesh.arrays import Block, MeshArrays
 from fenicsplas.mesh.assembly import assemble
 from fenicsplas.mesh.generation.gmsh import extract, gmsh_model
 
 _JOINTS = r"(?im)^(RBE[123]|RBAR|MPC|CBUSH|CELAS\d|CBAR|CBEAM|CROD|CGAP|CWELD|BCTABLE|BGSET)\b"
-
-
-@contextmanager
-def by_a_library(path: Path) -> Iterator[None]:
-    """Turn any error that a reader library raises on a damaged file into an `InputError`."""
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="(?!fenicsplas)", category=DeprecationWarning)
-            warnings.filterwarnings("ignore", message=".*deprecated")
-            yield
-    except FenicsplasError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"is damaged, or is not {format_of(path).name} ({error!r:.200})."
-        ) from error
 
 
 def read_nastran(path: Path) -> MeshArrays:
@@ -83,7 +64,7 @@ def read_universal(path: Path) -> MeshArrays:
 def read_archive(path: Path) -> MeshArrays:
     """Read an Ansys .cdb. Its components become groups, and each material material_N."""
     library = require("mapdl_archive")
-    with by_a_library(path), alone(path, read_text(path)) as copy:
+    with format_errors(path), alone(path, read_text(path)) as copy:
         archive = library.Archive(str(copy))
         mesh = as_meshio(archive.grid)
     blocks = []

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from fenicsplas._core.optional import require
-from fenicsplas.errors import FenicsplasError, InputError
+from fenicsplas.errors import InputError
 from fenicsplas.io.formats.xdmf.reader import NODES
+from fenicsplas.io.libraries.errors import library_errors
 from fenicsplas.io.registry import suffix_of
 
 _FIXED = {
@@ -53,17 +54,18 @@ def _xml(path: Path) -> bytes:
 
 @contextmanager
 def _reading() -> Iterator[Any]:
+    """Yield pyvista, and raise on the errors that VTK would only print."""
     pyvista = require("pyvista")
-    try:
-        with warnings.catch_warnings(action="ignore"), pyvista.vtk_verbosity("off"):
-            with pyvista.VtkErrorCatcher(send_to_logging=False) as caught:
-                yield pyvista
-            if errors := [event for event in caught.events if event.kind != "WARNING"]:
-                raise ValueError(errors[0].alert)
-    except FenicsplasError:
-        raise
-    except Exception as error:  # a damaged file can raise anything
-        raise InputError(f"is not a readable VTK file ({str(error)[:200]}).") from error
+    with (
+        library_errors("is not a readable VTK file"),
+        warnings.catch_warnings(action="ignore"),
+        pyvista.vtk_verbosity("off"),
+    ):
+        with pyvista.VtkErrorCatcher(send_to_logging=False) as caught:
+            yield pyvista
+        errors = [event for event in caught.events if event.kind != "WARNING"]
+        if errors:
+            raise ValueError(errors[0].alert)
 
 
 def read_with_vtk(path: Path) -> list[tuple[float | None, Any]]:

@@ -15,6 +15,7 @@ from fenicsplas._core.aliases import Ints
 from fenicsplas._core.optional import import_h5py
 from fenicsplas.errors import InputError
 from fenicsplas.io.formats.vtk import has_pieces, needs_vtk, read_with_vtk
+from fenicsplas.io.libraries.errors import library_errors
 from fenicsplas.io.registry import suffix_of
 from fenicsplas.io.text import check_file
 from fenicsplas.mesh.arrays import Block, MeshArrays
@@ -31,18 +32,15 @@ def read_with_meshio(path: Path, kind: str | None = None) -> Any:
     import meshio
 
     kind = kind or suffix_of(path)[1:]
-    try:
+    with (
+        library_errors(f"is not a readable {kind.upper()} file"),
+        warnings.catch_warnings(action="ignore"),
+        contextlib.redirect_stderr(io.StringIO()) as stderr,
+    ):
         # meshio.read would print a reader's error and exit.
-        with (
-            warnings.catch_warnings(action="ignore"),
-            contextlib.redirect_stderr(io.StringIO()) as said,
-        ):
-            mesh = getattr(meshio, kind).read(str(path))
-    except Exception as error:  # a damaged file can raise anything
-        cause = str(error)[:200] or type(error).__name__
-        raise InputError(f"is not a readable {kind.upper()} file ({cause}).") from error
-    if "cannot handle" in said.getvalue():
-        raise InputError(f"holds unsupported cells. {' '.join(said.getvalue().split())}")
+        mesh = getattr(meshio, kind).read(str(path))
+    if "cannot handle" in stderr.getvalue():
+        raise InputError(f"holds unsupported cells. {' '.join(stderr.getvalue().split())}")
     return mesh
 
 

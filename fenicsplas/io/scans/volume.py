@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.errors import FenicsplasError, InputError, error_context
+from fenicsplas.errors import InputError, error_context
+from fenicsplas.io.libraries.errors import capture_log, library_errors
 from fenicsplas.io.registry import suffix_of
 from fenicsplas.io.scans import headers
 from fenicsplas.io.scans.headers import Scan
@@ -107,15 +108,8 @@ def _read_uncropped(
     if kind not in readers:
         return _map_raw(path, shape, dtype), None
     check_file(files_of(path)[0])
-    try:
-        with error_context(path):
-            return readers[kind]()
-    except FenicsplasError:
-        raise
-    except Exception as error:  # each library raises its own types
-        raise InputError(
-            f"{path}: is not a readable {kind[1:].upper()} scan ({error!r:.200})."
-        ) from error
+    with error_context(path), library_errors(f"is not a readable {kind[1:].upper()} scan"):
+        return readers[kind]()
 
 
 def _read_images(
@@ -124,10 +118,8 @@ def _read_images(
     from skimage import io
 
     def read(file: Path) -> np.ndarray:
-        try:
+        with library_errors(f"{file}: is not a readable image"):
             image = np.atleast_3d(io.imread(file))
-        except Exception as error:  # each codec raises its own types
-            raise InputError(f"{file}: is not a readable image ({error!r:.200}).") from error
         if image.shape[2] > 2 and np.ptp(image[..., :3], axis=2).any():
             raise InputError(f"{file}: slices must be grey.")
         return image[..., 0]
@@ -180,49 +172,37 @@ def _map_raw(path: Path, shape: Sequence[int] | None, dtype: str | None) -> np.n
 
 
 def _read_tiff(path: Path, crop: Sequence[Sequence[int]] | None, room: float) -> Scan:
+    """Read the cropped part of one file with a page for each slice, or of a folder of slices."""
     import tifffile
 
     files = files_of(path)
-    current = files[0]
-    check_file(current)
-    logger: Any = logging.getLogger("tifffile")
-    complaints: list[logging.LogRecord] = []
-    logger.addFilter(complaints.append)  # the filter returns None, so nothing is printed
-    try:
-        with tifffile.TiffFile(current) as first:
-            size, pages, spacing = (
-                first.pages[0].shape,
-                len(first.pages),
-                headers.tiff_spacing(first),
-            )
-            if len(files) == 1:
-                _check_axes(path, first.series)
-            if len(files) == 1 and pages == 1:  # one page may hold a whole volume
-                window = _window(path, first.series[0].shape, crop, room)
-                return np.asarray(first.asarray()[window]), spacing
-            window = _window(
-                path, (pages if len(files) == 1 else len(files), *size[:2]), crop, room
-            )
-            slices = []
-            for index in range(window[0].start, window[0].stop):
-                current = files[0 if len(files) == 1 else index]
-                image = (
-                    first.pages[index].asarray() if len(files) == 1 else tifffile.imread(current)
-                )
-                if image.shape != size or (
-                    image.ndim == 3 and np.ptp(image[..., :3], axis=2).any()
-                ):
-                    raise InputError(f"{current}: slices must be grey and of one size, {size[:2]}.")
-                slices.append(np.array(np.atleast_3d(image)[*window[1:], 0]))
-        if any(record.levelno >= logging.ERROR for record in complaints):
-            raise ValueError(complaints[0].getMessage())
+    check_file(files[0])
+    one_file = len(files) == 1
+    with (
+        capture_log("tifffile") as records,
+        library_errors(f"{files[0]}: is not a readable TIFF file"),
+        tifffile.TiffFile(files[0]) as first,
+    ):
+        size = first.pages[0].shape
+        count = len(first.pages) if one_file else len(files)
+        spacing = headers.tiff_spacing(first)
+        if one_file:
+            _check_axes(path, first.series)
+        if count == 1:  # one page may hold a whole volume
+            window = _window(path, first.series[0].shape, crop, room)
+            return np.asarray(first.asarray()[window]), spacing
+        window = _window(path, (count, *size[:2]), crop, room)
+        slices = []
+        for index in range(window[0].start, window[0].stop):
+            file = files[0] if one_file else files[index]
+            with library_errors(f"{file}: is not a readable TIFF file"):
+                image = first.pages[index].asarray() if one_file else tifffile.imread(file)
+            if image.shape != size or (image.ndim == 3 and np.ptp(image[..., :3], axis=2).any()):
+                raise InputError(f"{file}: slices must be grey and of one size, {size[:2]}.")
+            slices.append(np.array(np.atleast_3d(image)[*window[1:], 0]))
+        if any(record.levelno >= logging.ERROR for record in records):
+            raise ValueError(records[0].getMessage())
         return np.stack(slices), spacing
-    except FenicsplasError:
-        raise
-    except Exception as error:  # each codec raises its own types
-        raise InputError(f"{current}: is not a readable TIFF file ({error}).") from error
-    finally:
-        logger.removeFilter(complaints.append)
 
 
 def _check_axes(path: Path, series: Sequence[Any]) -> None:

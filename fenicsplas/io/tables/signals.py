@@ -3,7 +3,6 @@
 import contextlib
 import gc
 import io
-import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -14,7 +13,8 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.optional import import_h5py, require
-from fenicsplas.errors import FenicsplasError, InputError
+from fenicsplas.errors import InputError, MissingPackageError, error_context
+from fenicsplas.io.libraries.errors import capture_log, format_errors
 from fenicsplas.io.registry import format_of
 from fenicsplas.io.tables.history import TIME
 from fenicsplas.io.tables.table import Table
@@ -33,23 +33,29 @@ class Signal(NamedTuple):
 def read_signals(path: Path) -> list[Signal]:
     """Return the channels that hold real numbers. Duplicate names become GROUP/NAME."""
     check_file(path)
-    kind = format_of(path)
-    reader = {".rsp": _rpc, ".tdms": _tdms, ".mf4": _mdf, ".mat": _matlab}[kind.suffixes[0]]
-    problem = None
+    signals = _read_quietly(path)
+    if not signals:
+        raise InputError(f"{path}: holds no channel of real numbers.")
+    counts = Counter(signal.name for signal in signals)
+    return [s._replace(name=f"{s.group}/{s.name}") if counts[s.name] > 1 else s for s in signals]
+
+
+def _read_quietly(path: Path) -> list[Signal]:
+    """Read the channels with the format's library, and mute all that it prints."""
+    readers = {".rsp": _rpc, ".tdms": _tdms, ".mf4": _mdf, ".mat": _matlab}
+    reader = readers[format_of(path).suffixes[0]]
     with contextlib.redirect_stderr(io.StringIO()), contextlib.redirect_stdout(io.StringIO()):
         try:
-            found = [one for one in reader(path) if _is_a_series(one.values)]
-        except FenicsplasError:
+            with error_context(path), format_errors(path):
+                return [signal for signal in reader(path) if _is_a_series(signal.values)]
+        except MissingPackageError:
             raise
-        except Exception as error:  # each library raises its own types
-            problem = f"{error!r:.200}"
-        if problem is not None:
-            gc.collect()  # a half-built reader prints errors when freed, so free it while muted
-            raise InputError(f"{path}: is damaged, or is not {kind.name} ({problem}).")
-    if not found:
-        raise InputError(f"{path}: holds no channel of real numbers.")
-    counts = Counter(one.name for one in found)
-    return [s._replace(name=f"{s.group}/{s.name}") if counts[s.name] > 1 else s for s in found]
+        except InputError as error:
+            message = str(error)
+        # A half-built reader prints errors when it is freed, and the traceback keeps it alive. So
+        # only the message is kept, and the reader is freed while the output is muted.
+        gc.collect()
+        raise InputError(message)
 
 
 def _is_a_series(values: Any) -> bool:
@@ -92,13 +98,8 @@ def _rpc(path: Path) -> Iterator[Signal]:
 
 
 def _tdms(path: Path) -> Iterator[Signal]:
-    library, complaints = require("nptdms"), list[logging.LogRecord]()
-    logger: Any = logging.getLogger("nptdms.reader")
-    logger.addFilter(complaints.append)  # the filter returns None, so nothing is printed
-    try:
-        file = library.TdmsFile.read(str(path))
-    finally:
-        logger.removeFilter(complaints.append)
+    with capture_log("nptdms.reader"):
+        file = require("nptdms").TdmsFile.read(str(path))
     if file.file_status.incomplete_final_segment:
         raise InputError(f"{path}: is cut short: its last segment is incomplete.")
     for group in file.groups():

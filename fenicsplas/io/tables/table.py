@@ -14,6 +14,7 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.checks import whole_number
 from fenicsplas.errors import InputError, check_choice, unknown
+from fenicsplas.io.libraries.errors import library_errors
 from fenicsplas.io.registry import format_of
 from fenicsplas.io.tables.dialect import Dialect, Line, detect
 from fenicsplas.io.tables.loggers import tidied
@@ -256,10 +257,8 @@ def _numbers(
 def read_array(path: Path) -> np.ndarray:
     """Map an .npy file of real numbers into memory. Pickled data are refused."""
     check_file(path)
-    try:
+    with library_errors(f"{path}: is not an .npy file of numbers"):
         values = np.lib.format.open_memmap(path, mode="r")
-    except Exception as error:  # numpy's header parser raises many kinds
-        raise InputError(f"{path}: is not an .npy file of numbers ({error}).") from error
     if values.dtype.kind not in "buif" or values.size == 0:
         raise InputError(f"{path}: holds no real numbers.")
     return values
@@ -280,12 +279,13 @@ def _workbook_lines(path: Path, sheet: str | None) -> list[str]:
     def line(row: tuple[object, ...]) -> str:
         return "\t".join("" if cell is None else " ".join(str(cell).split()) for cell in row)
 
-    try:
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets = {page.title: list(map(line, page.values)) for page in book.worksheets}
-    except Exception as error:  # zipfile, the XML parser and openpyxl each raise their own types
-        raise InputError(f"{path}: is not a readable workbook ({error}).") from error
+    with (
+        library_errors(f"{path}: is not a readable workbook"),
+        warnings.catch_warnings(action="ignore"),
+        path.open("rb") as file,
+    ):
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        sheets = {page.title: list(map(line, page.values)) for page in book.worksheets}
     filled = [title for title, lines in sheets.items() if any(map(str.strip, lines))]
     if sheet is None and len(filled) > 1:
         raise InputError(f"{path}: has the sheets {', '.join(filled)}. Choose one with sheet.")

@@ -1,15 +1,15 @@
 """Other programs' XDMF files: their grids, and any range of rows of their arrays."""
 
 import xml.etree.ElementTree as ET
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from fenicsplas._core.optional import import_h5py
-from fenicsplas.errors import FenicsplasError, InputError, check_choice
+from fenicsplas.errors import InputError, check_choice
+from fenicsplas.io.libraries.errors import library_errors
 from fenicsplas.io.text import check_file, read_text
 
 # By meshio's name: XDMF's name, its code in a mixed topology, and the number of nodes.
@@ -114,15 +114,9 @@ class Grid:
     time: float | None
 
 
-@contextmanager
-def reading() -> Iterator[None]:
+def reading() -> AbstractContextManager[None]:
     """Turn any error of the XML parser, h5py or numpy on a damaged file into an `InputError`."""
-    try:
-        yield
-    except FenicsplasError:
-        raise
-    except Exception as error:
-        raise InputError(f"is not a readable XDMF file ({error!r:.200}).") from error
+    return library_errors("is not a readable XDMF file")
 
 
 def read_grids(path: Path, name: str | None = None) -> list[Grid]:
