@@ -16,8 +16,8 @@ from fenicsplas.app.case.case_file import parse_change
 from fenicsplas.errors import InputError, check_choice
 from fenicsplas.io.formats.abaqus import describe_deck
 from fenicsplas.io.formats.abaqus.keywords import read_cards
-from fenicsplas.io.formats.listings import steps_of
 from fenicsplas.io.imported import stresses
+from fenicsplas.io.imported.table import steps_of
 from fenicsplas.io.mesh_file import MESH_READERS, PartFile
 from fenicsplas.io.registry import format_of, suffix_of
 from fenicsplas.io.tables.history import history_of

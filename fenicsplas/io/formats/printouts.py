@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from fenicsplas.errors import InputError
-from fenicsplas.io.formats.listings import step_of
 from fenicsplas.io.imported.content import Content, no_scale
+from fenicsplas.io.imported.table import step_of
 from fenicsplas.io.tables.dialect import Dialect
 from fenicsplas.io.tables.table import Table
 from fenicsplas.io.text import read_text

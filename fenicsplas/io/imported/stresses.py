@@ -17,8 +17,8 @@ from fenicsplas.errors import InputError, error_context, unknown, warn
 from fenicsplas.io.formats import binary_results, printouts
 from fenicsplas.io.formats.calculix import read_frd
 from fenicsplas.io.formats.grids import read_vtk, read_xdmf
-from fenicsplas.io.formats.listings import read_stress_table
 from fenicsplas.io.imported.content import Array, Content, Step
+from fenicsplas.io.imported.table import read_stress_table
 from fenicsplas.io.registry import format_of
 from fenicsplas.io.text import check_file
 
