@@ -7,13 +7,9 @@ from typing import Literal
 
 from fenicsplas._core.spec import FilePath, Number, Positive, PositiveCount
 from fenicsplas.errors import InputError, error_context
-from fenicsplas.io.formats import solver_decks
-from fenicsplas.io.formats.abaqus.mesh import read_inp
-from fenicsplas.io.formats.exodus import read_exodus
-from fenicsplas.io.formats.gmsh import mesh_geo, read_msh, scripts_and_shapes
-from fenicsplas.io.formats.med import read_med
-from fenicsplas.io.formats.xdmf.mesh import read_xdmf
-from fenicsplas.io.libraries.meshio import read_other
+from fenicsplas.io.formats import ansys, exodus, gmsh, med, nastran, universal, vtk
+from fenicsplas.io.formats.abaqus import mesh as abaqus
+from fenicsplas.io.formats.xdmf import mesh as xdmf
 from fenicsplas.io.registry import format_of, suffix_of, suffixes_that_hold
 from fenicsplas.io.text import check_file
 from fenicsplas.mesh.accuracy import Accuracy
@@ -23,15 +19,15 @@ from fenicsplas.mesh.generation.gmsh import FIRST, MesherSettings
 from fenicsplas.mesh.limits import check_cells
 
 MESH_READERS: dict[str, Callable[..., MeshArrays]] = {
-    ".msh": read_msh,
-    ".inp": read_inp,
-    ".xdmf": read_xdmf,
-    ".med": read_med,
-    ".bdf": solver_decks.read_nastran,
-    ".cdb": solver_decks.read_archive,
-    ".unv": solver_decks.read_universal,
-    ".exo": read_exodus,
-} | dict.fromkeys((".vtk", ".vtu", ".pvtu", ".vtm"), read_other)
+    ".msh": gmsh.read_mesh,
+    ".inp": abaqus.read_mesh,
+    ".xdmf": xdmf.read_mesh,
+    ".med": med.read_mesh,
+    ".bdf": nastran.read_mesh,
+    ".cdb": ansys.read_mesh,
+    ".unv": universal.read_mesh,
+    ".exo": exodus.read_mesh,
+} | dict.fromkeys((".vtk", ".vtu", ".pvtu", ".vtm"), vtk.read_mesh)
 CAD_FILES = (".step", ".iges", ".brep", ".stl")
 _FOR_ANY_FILE = {"file", "model", "scale", *Accuracy.model_fields}
 _KEYS = {".geo": {"mesh_size", "parameters"}, ".med": {"mesh"}, ".xdmf": {"mesh"}} | {
@@ -88,7 +84,7 @@ class PartFile(Accuracy):
         if self.suffix in MESH_READERS:
             return None
         with error_context(self.file):
-            return scripts_and_shapes(self.file) if self.suffix == ".geo" else [self.file]
+            return gmsh.scripts_and_shapes(self.file) if self.suffix == ".geo" else [self.file]
 
     def _read(self) -> MeshArrays:
         return MESH_READERS[self.suffix](self.file, *[self.mesh] * (self.mesh is not None))
@@ -104,7 +100,7 @@ class PartFile(Accuracy):
                 degree = order or arrays.order
                 check_cells(len(arrays.cells), arrays.dim, degree, "holds", "Use a coarser mesh")
             elif self.suffix == ".geo":
-                arrays = mesh_geo(
+                arrays = gmsh.mesh_geo(
                     self.file, order or 2, self.parameters or {}, self.mesh_size, recipe
                 )
             else:

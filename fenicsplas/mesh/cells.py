@@ -40,6 +40,13 @@ KINDS = {
     "pyramid14": CellKind("pyramid", 3, 5, 2, "pyramid"),
 }
 
+NODES = {
+    "vertex": 1, "line": 2, "line3": 3, "triangle": 3, "triangle6": 6, "quad": 4, "quad8": 8,
+    "quad9": 9, "tetra": 4, "tetra10": 10, "pyramid": 5, "pyramid13": 13, "wedge": 6, "wedge15": 15,
+    "hexahedron": 8, "hexahedron20": 20, "hexahedron27": 27,
+}  # fmt: skip
+"""The number of nodes of each kind of cell on which results are read and written."""
+
 EDGES = {
     "triangle": [(0, 1), (1, 2), (2, 0)],
     "quad": [(0, 1), (1, 2), (2, 3), (3, 0)],

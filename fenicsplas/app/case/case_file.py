@@ -213,7 +213,7 @@ def read_case(path: Path, changes: Sequence[str] = (), with_deck: bool = False) 
         for change in changes:
             apply_change(tables, change)
         if with_deck and (deck := _deck_of(tables, path.parent)):
-            from fenicsplas.io.formats.abaqus import complete_case
+            from fenicsplas.io.formats.abaqus.case_tables import complete_case
 
             tables = complete_case(deck, tables)
         try:

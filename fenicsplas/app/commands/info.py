@@ -14,7 +14,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.case.case_file import parse_change
 from fenicsplas.errors import InputError, check_choice
-from fenicsplas.io.formats.abaqus import describe_deck
+from fenicsplas.io.formats.abaqus.case_tables import describe_deck
 from fenicsplas.io.formats.abaqus.keywords import read_cards
 from fenicsplas.io.imported import stresses
 from fenicsplas.io.imported.table import steps_of

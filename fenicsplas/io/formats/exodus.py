@@ -50,7 +50,7 @@ def _opened(path: Path) -> AbstractContextManager[Any]:
     return closing(h5py.File(path) if h5py.is_hdf5(path) else netcdf_file(path, mmap=False))
 
 
-def read_exodus(path: Path) -> MeshArrays:
+def read_mesh(path: Path) -> MeshArrays:
     """Read blocks, node sets and side sets, by name or as block_N, nodeset_N and sideset_N."""
     with format_errors(path), _opened(path) as file:
         data = getattr(file, "variables", file)

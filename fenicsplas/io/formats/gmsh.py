@@ -3,12 +3,11 @@
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 
 from fenicsplas.errors import InputError, unknown
-from fenicsplas.io.registry import suffix_of
+from fenicsplas.io.libraries.gmsh import open_in_gmsh
 from fenicsplas.io.text import check_file, read_text
 from fenicsplas.mesh.arrays import MeshArrays
 from fenicsplas.mesh.generation.gmsh import Gmsh, MesherSettings, extract, generate, gmsh_model
@@ -26,7 +25,7 @@ _FIELD = "fenicsplas_background_field"
 _DATA_FILES = {".step", ".stp", ".brep", ".iges", ".igs", ".stl"}
 
 
-def read_msh(path: Path) -> MeshArrays:
+def read_mesh(path: Path) -> MeshArrays:
     """Read a mesh in any version of Gmsh's format, as text or binary."""
     check_file(path)
     with path.open("rb") as file:
@@ -42,8 +41,7 @@ def read_msh(path: Path) -> MeshArrays:
         tail = text[-200:].encode()
     if not re.search(rb"\$End\w+\s*$", tail):
         raise InputError("is cut short: its last section has no $End line.")
-    with gmsh_model() as gmsh, alone(path, text) as copy:
-        gmsh.merge(str(copy))
+    with open_in_gmsh(path, text) as gmsh:
         return extract(gmsh, foreign=True)
 
 
@@ -79,18 +77,6 @@ def scripts_and_shapes(path: Path) -> list[Path]:
     with tempfile.TemporaryDirectory() as folder:
         _safe_copy(path, Path(folder), loaded)
     return loaded
-
-
-@contextmanager
-def alone(path: Path, text: str | None = None) -> Iterator[Path]:
-    """Yield a copy of a file in an empty folder, since Gmsh runs any NAME.opt script beside it."""
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, path.stem + suffix_of(path))
-        if text is None:
-            shutil.copyfile(path, copy)
-        else:
-            copy.write_text(text, encoding="utf-8")
-        yield copy
 
 
 def _safe_copy(path: Path, folder: Path, loaded: list[Path]) -> Path:

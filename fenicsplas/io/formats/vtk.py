@@ -1,4 +1,7 @@
-"""VTK's XML files through VTK's own readers, where meshio would refuse them or drop pieces."""
+"""VTK files (.vtk, .vtu, .pvtu, .vtm and .pvd): their mesh and their results.
+
+meshio reads what it can. VTK's own readers take the files that it would refuse, or lose pieces of.
+"""
 
 import re
 import warnings
@@ -6,24 +9,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
+from fenicsplas._core.aliases import Ints
 from fenicsplas._core.optional import require
 from fenicsplas.errors import InputError
-from fenicsplas.io.formats.xdmf.reader import NODES
+from fenicsplas.io.imported.content import Content, Step, wrap_array
+from fenicsplas.io.imported.grid import check_blocks, holds_labels, pad_to_3d
 from fenicsplas.io.libraries.errors import library_errors
+from fenicsplas.io.libraries.meshio import assemble_tagged, read_with_meshio
+from fenicsplas.io.libraries.pyvista import to_meshio
 from fenicsplas.io.registry import suffix_of
+from fenicsplas.mesh.arrays import MeshArrays
 
-_FIXED = {
-    1: "vertex", 3: "line", 5: "triangle", 9: "quad", 10: "tetra", 12: "hexahedron", 13: "wedge",
-    14: "pyramid", 21: "line3", 22: "triangle6", 23: "quad8", 24: "tetra10", 25: "hexahedron20",
-    26: "wedge15", 27: "pyramid13", 28: "quad9", 29: "hexahedron27",
-}  # fmt: skip
-_LAGRANGE = {  # by VTK's type and the number of nodes, as dolfinx writes them
-    (68, 2): "line", (68, 3): "line3", (69, 3): "triangle", (69, 6): "triangle6", (70, 4): "quad",
-    (70, 9): "quad9", (71, 4): "tetra", (71, 10): "tetra10", (72, 8): "hexahedron",
-}  # fmt: skip
 _READERS = {
     ".vtu": "XMLUnstructuredGridReader",
     ".pvtu": "XMLPUnstructuredGridReader",
@@ -32,23 +32,91 @@ _READERS = {
 }
 
 
-def has_pieces(path: Path) -> bool:
+def read_mesh(path: Path) -> MeshArrays:
+    """Read the mesh, with its tag arrays as groups.
+
+    The coincident nodes of a file in several pieces are merged. Those of one piece may be a crack.
+    """
+    if not _needs_vtk(path):
+        return assemble_tagged(read_with_meshio(path), is_med=False)
+    _, mesh = _read_with_vtk(path)[0]
+    if _has_pieces(path):
+        points = mesh.points + 0.0  # turns -0.0 into 0.0
+        _, first, inverse = np.unique(points, return_index=True, return_inverse=True, axis=0)
+        for cells in mesh.cells:
+            cells.data = first[inverse.ravel()][cells.data]
+    return assemble_tagged(mesh, is_med=False)
+
+
+def read_results(path: Path) -> Content:
+    """Read the point and cell data of all pieces, at each time."""
+    if _needs_vtk(path):
+        series = _read_with_vtk(path)
+        _, mesh = series[0]
+        if any(other.points.shape != mesh.points.shape for _, other in series):
+            raise InputError("has another mesh at each time. Give the file of one time.")
+        steps = [_make_step(time, state, state.component_names) for time, state in series]
+    else:
+        mesh = read_with_meshio(path)
+        steps = [_make_step(None, mesh, _read_component_names(path))]
+    points = pad_to_3d(mesh.points)
+    blocks = [(block.type, np.asarray(block.data)) for block in mesh.cells]
+    check_blocks(blocks, len(points))
+    return Content(steps, points, blocks)
+
+
+def _make_step(time: float | None, mesh: Any, components: dict[str, tuple[str, ...]]) -> Step:
+    data = {("Node", name): values for name, values in mesh.point_data.items()}
+    data |= {("Cell", name): np.concatenate(blocks) for name, blocks in mesh.cell_data.items()}
+    arrays = []
+    labels: dict[str, dict[str, Ints]] = {}
+    for (center, name), values in data.items():
+        arrays.append(wrap_array(unquote(name), center, values, components.get(name, ())))
+        if holds_labels(name, values):
+            labels.setdefault(center, {})[unquote(name)] = values.ravel().astype(np.int64)
+    return Step("" if time is None else f"time {time:g}", arrays, labels)
+
+
+def _read_component_names(path: Path) -> dict[str, tuple[str, ...]]:
+    """Recover the names of each array's components, which meshio drops."""
+    data = path.read_bytes()
+    components = {}
+    # An XML file has them as attributes of the array.
+    for tag in re.findall(rb"<DataArray\b[^>]*ComponentName0[^>]*>", data):
+        options = dict(re.findall(r'(\w+)="([^"]*)"', tag.decode(errors="replace")))
+        count = sum(key.startswith("ComponentName") for key in options)
+        names = [options.get(f"ComponentName{i}", "") for i in range(count)]
+        components[options.get("Name", "")] = tuple(names)
+    # A legacy file lists them below the array.
+    array_header = rb"\n(?:(\S+) (\d+) \d+|TENSORS(6) (\S+)) (?:float|double)\r?\n"
+    for listed in re.finditer(rb"\nMETADATA\r?\nCOMPONENT_NAMES\r?\n((?:\S+\r?\n)+)", data):
+        headers = re.findall(array_header, data[: listed.start()])
+        if headers:
+            field_name, field_width, tensor_width, tensor_name = headers[-1]
+            name = (field_name or tensor_name).decode(errors="replace")
+            names = listed[1].decode(errors="replace").split()[: int(field_width or tensor_width)]
+            components[name] = tuple(map(unquote, names))
+    return components
+
+
+def _has_pieces(path: Path) -> bool:
     """Tell whether a file may hold several pieces or blocks, each with its own nodes."""
     suffix = suffix_of(path)
-    return _xml(path).count(b"<Piece") > 1 if suffix == ".vtu" else suffix in _READERS
+    if suffix == ".vtu":
+        return _read_xml(path).count(b"<Piece") > 1
+    return suffix in _READERS
 
 
-def needs_vtk(path: Path) -> bool:
+def _needs_vtk(path: Path) -> bool:
     """Tell whether a file needs VTK's own reader, since meshio cannot read all of it."""
     if suffix_of(path) != ".vtu":
-        return has_pieces(path)
-    xml = _xml(path)
-    return xml.count(b"<Piece") > 1 or bool(
-        re.search(rb'<VTKFile[^>]*version="2|vtkGhostType', xml)
-    )
+        return _has_pieces(path)
+    xml = _read_xml(path)
+    beyond_meshio = re.search(rb'<VTKFile[^>]*version="2|vtkGhostType', xml)
+    return xml.count(b"<Piece") > 1 or bool(beyond_meshio)
 
 
-def _xml(path: Path) -> bytes:
+def _read_xml(path: Path) -> bytes:
     return path.read_bytes().partition(b"<AppendedData")[0]
 
 
@@ -68,47 +136,16 @@ def _reading() -> Iterator[Any]:
             raise ValueError(errors[0].alert)
 
 
-def read_with_vtk(path: Path) -> list[tuple[float | None, Any]]:
+def _read_with_vtk(path: Path) -> list[tuple[float | None, Any]]:
     """Return each time of a file with its meshio mesh, of all pieces and blocks."""
+    series = []
     with _reading() as pyvista:
-        reader, found = getattr(pyvista, _READERS[suffix_of(path)])(str(path)), []
+        reader = getattr(pyvista, _READERS[suffix_of(path)])(str(path))
         for time in getattr(reader, "time_values", None) or [None]:
             if time is not None:
                 reader.set_active_time_value(time)
-            data = reader.read()
-            grid = (
-                data.combine(merge_points=False) if isinstance(data, pyvista.MultiBlock) else data
-            )
-            found.append((time, as_meshio(grid.cast_to_unstructured_grid())))
-    return found
-
-
-def as_meshio(grid: Any) -> Any:
-    """Return pyvista's grid as meshio's mesh, without ghost cells, and with `component_names`."""
-    import meshio
-
-    ends = require("vtkmodules.util.numpy_support").vtk_to_numpy(grid.GetCells().GetOffsetsArray())
-    types, sizes, nodes = np.asarray(grid.celltypes), np.diff(ends), grid.cell_connectivity
-    own = np.asarray(grid.cell_data.get("vtkGhostType", 0 * types)) & 1 == 0
-    blocks, rows = [], []
-    for code, size in np.unique(np.column_stack([types, sizes]), axis=0).tolist():
-        if (kind := _FIXED.get(code) or _LAGRANGE.get((code, size))) is None:
-            raise InputError(f"holds unsupported cells: VTK's type {code}, with {size} nodes.")
-        # Ansys' reader leaves the middle nodes on cells that it calls linear.
-        rows.append(np.flatnonzero((types == code) & (sizes == size) & own))
-        blocks.append((kind, np.asarray(nodes)[ends[rows[-1], None] + np.arange(NODES[kind])]))
-
-    def arrays(data: Any) -> dict[str, np.ndarray]:
-        found = {name: np.asarray(data[name]) for name in data if not name.startswith("vtk")}
-        return {name: values for name, values in found.items() if values.dtype.kind in "biuf"}
-
-    by_block = {name: [values[r] for r in rows] for name, values in arrays(grid.cell_data).items()}
-    mesh = meshio.Mesh(np.asarray(grid.points), [], arrays(grid.point_data))
-    mesh.cells, mesh.cell_data = [meshio.CellBlock(*block) for block in blocks], by_block
-    mesh.component_names = {
-        array.GetName(): tuple(map(array.GetComponentName, range(array.GetNumberOfComponents())))
-        for data in (grid.GetPointData(), grid.GetCellData())
-        for array in map(data.GetAbstractArray, range(data.GetNumberOfArrays()))
-        if array.HasAComponentName()
-    }
-    return mesh
+            grid = reader.read()
+            if isinstance(grid, pyvista.MultiBlock):
+                grid = grid.combine(merge_points=False)
+            series.append((time, to_meshio(grid.cast_to_unstructured_grid())))
+    return series

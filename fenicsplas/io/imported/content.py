@@ -61,7 +61,7 @@ class Content:
         return Content([self.steps[step]], self.points, self.blocks)
 
 
-def no_scale(step: Step, what: str) -> Step:
+def mark_unscaled(step: Step, what: str) -> Step:
     """Mark a step as a mode shape or the like: it is listed, but reading its values raises."""
 
     def refuse() -> Floats:
@@ -73,7 +73,9 @@ def no_scale(step: Step, what: str) -> Step:
     return replace(step, arrays=[replace(array, read=refuse) for array in step.arrays])
 
 
-def stored(name: str, center: str, values: np.ndarray, components: tuple[str, ...] = ()) -> Array:
+def wrap_array(
+    name: str, center: str, values: np.ndarray, components: tuple[str, ...] = ()
+) -> Array:
     """Wrap an array that is in memory already."""
     columns = values.reshape(len(values), int(np.prod(values.shape[1:])))
     return Array(name, center, columns.shape[1], lambda: columns.astype(np.float64), components)

@@ -14,23 +14,23 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError, error_context, unknown, warn
-from fenicsplas.io.formats import binary_results, printouts
-from fenicsplas.io.formats.calculix import read_frd
-from fenicsplas.io.formats.grids import read_vtk, read_xdmf
+from fenicsplas.io.formats import ansys, calculix, med, vmap, vtk
+from fenicsplas.io.formats.abaqus.report import read_report
+from fenicsplas.io.formats.xdmf import results as xdmf
 from fenicsplas.io.imported.content import Array, Content, Step
 from fenicsplas.io.imported.table import read_stress_table
 from fenicsplas.io.registry import format_of
 from fenicsplas.io.text import check_file
 
 _READERS = {
-    ".frd": read_frd,
-    ".xdmf": read_xdmf,
-    ".med": binary_results.read_med,
-    ".rst": binary_results.read_rst,
-    ".vmap": binary_results.read_vmap,
-    ".lis": printouts.read_ansys_listing,
-    ".ccx": printouts.read_calculix_listing,
-} | dict.fromkeys((".vtk", ".vtu", ".pvtu", ".vtm", ".pvd"), read_vtk)
+    ".frd": calculix.read_results,
+    ".ccx": calculix.read_listing,
+    ".rst": ansys.read_results,
+    ".lis": ansys.read_listing,
+    ".xdmf": xdmf.read_results,
+    ".med": med.read_results,
+    ".vmap": vmap.read_results,
+} | dict.fromkeys((".vtk", ".vtu", ".pvtu", ".vtm", ".pvd"), vtk.read_results)
 _MANDEL = ("xx", "yy", "zz", "yz", "xz", "xy")
 _UNIT = re.compile(r"([ _]component)?\s*([(\[].*)?$", re.IGNORECASE)
 _COMPONENT = re.compile(r"(.*?)[ _.:-]*([xyz]{2}|[123]{2}|[xyz]|(?<=:)[0-8])", re.IGNORECASE)
@@ -79,8 +79,12 @@ def read_content(path: Path, decimal: str | None = None) -> Content:
         kind = format_of(path)
         if not {"results", "table"} & set(kind.holds):
             raise InputError(f"is {kind.name}, which holds no stresses.")
-        reader = _READERS.get(kind.suffixes[0])
-        return reader(path) if reader else read_stress_table(path, decimal)
+        suffix = kind.suffixes[0]
+        if suffix in _READERS:
+            return _READERS[suffix](path)
+        if suffix == ".rpt":
+            return read_report(path, decimal)
+        return read_stress_table(path, decimal)
 
 
 def _component_of(name: str) -> str | None:

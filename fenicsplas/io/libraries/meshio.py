@@ -14,7 +14,6 @@ import numpy as np
 from fenicsplas._core.aliases import Ints
 from fenicsplas._core.optional import import_h5py
 from fenicsplas.errors import InputError
-from fenicsplas.io.formats.vtk import has_pieces, needs_vtk, read_with_vtk
 from fenicsplas.io.libraries.errors import library_errors
 from fenicsplas.io.registry import suffix_of
 from fenicsplas.io.text import check_file
@@ -60,39 +59,28 @@ def groups_of_tags(name: str, values: Ints) -> dict[str, Ints]:
     return {f"{name}_{int(tag)}": np.flatnonzero(values.ravel() == tag) for tag in tags}
 
 
-def read_other(path: Path) -> MeshArrays:
-    """Read a VTK or mixed XDMF mesh with its groups.
-
-    The coincident nodes of a file in several pieces are merged. Those of one piece may be a crack.
-    """
-    if not needs_vtk(path):
-        return assemble_tagged(read_with_meshio(path), is_med=False)
-    mesh = read_with_vtk(path)[0][1]
-    if has_pieces(path):
-        _, first, twin = np.unique(mesh.points + 0.0, True, True, axis=0)
-        for cells in mesh.cells:
-            cells.data = first[twin.ravel()][cells.data]
-    return assemble_tagged(mesh, is_med=False)
-
-
 def assemble_tagged(mesh: Any, is_med: bool) -> MeshArrays:
-    """Turn meshio's mesh into `MeshArrays`, with its tag arrays as groups."""
+    """Turn meshio's mesh into `MeshArrays`, with its tag arrays as groups.
+
+    In a MED file, only the tags that belong to a named family make groups.
+    """
     blocks = []
     for index, cells in enumerate(mesh.cells):
-        groups: dict[str, Ints] = {}
+        cell_groups: dict[str, Ints] = {}
         for name, arrays in mesh.cell_data.items():
-            known = (
-                getattr(mesh, "cell_tags", {}) if is_med else _physical_names(mesh, name, cells.dim)
-            )
-            if is_tag_array(name, arrays[index]) and (known or not is_med):
-                _merge(groups, unquote(name), arrays[index], known)
-        blocks.append(Block(cells.type, np.asarray(cells.data, dtype=np.int64), groups))
-    groups = {}
+            if is_med:
+                tag_names = getattr(mesh, "cell_tags", {})
+            else:
+                tag_names = _physical_names(mesh, name, cells.dim)
+            if is_tag_array(name, arrays[index]) and (tag_names or not is_med):
+                _add_groups(cell_groups, unquote(name), arrays[index], tag_names)
+        blocks.append(Block(cells.type, np.asarray(cells.data, dtype=np.int64), cell_groups))
+    node_groups: dict[str, Ints] = {}
+    tag_names = getattr(mesh, "point_tags", {})
     for name, values in mesh.point_data.items():
-        known = getattr(mesh, "point_tags", {})
-        if is_tag_array(name, values) and (known or not is_med):
-            _merge(groups, unquote(name), values, known)
-    blocks.append(Block("vertex", np.arange(len(mesh.points))[:, None], groups))
+        if is_tag_array(name, values) and (tag_names or not is_med):
+            _add_groups(node_groups, unquote(name), values, tag_names)
+    blocks.append(Block("vertex", np.arange(len(mesh.points))[:, None], node_groups))
     return assemble(mesh.points, blocks)
 
 
@@ -103,13 +91,15 @@ def _physical_names(mesh: Any, array: str, dim: int) -> dict[int, list[str]]:
     return named if array == "gmsh:physical" else {}
 
 
-def _merge(
-    groups: dict[str, Ints], name: str, values: Ints, known: Mapping[int, list[str]]
+def _add_groups(
+    groups: dict[str, Ints], name: str, values: Ints, tag_names: Mapping[int, list[str]]
 ) -> None:
     """Add the groups of an array. In MED, several tags may share a group."""
-    if not known:
+    if not tag_names:
         groups |= groups_of_tags(name, values)
-    for tag, names in known.items():
+    for tag, names in tag_names.items():
         rows = np.flatnonzero(values.ravel() == tag)
-        for group in names if rows.size else []:
+        if not rows.size:
+            continue
+        for group in names:
             groups[group] = np.union1d(groups.get(group, rows), rows)

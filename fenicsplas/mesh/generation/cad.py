@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fenicsplas.errors import InputError
-from fenicsplas.io.formats.gmsh import alone
+from fenicsplas.io.libraries.gmsh import isolated_copy
 from fenicsplas.io.registry import suffix_of
 from fenicsplas.io.text import check_file, read_text
 from fenicsplas.mesh.arrays import MeshArrays
@@ -67,7 +67,7 @@ def _load(gmsh: Gmsh, path: Path, unit: str | None) -> str:
         if not text.startswith("ISO-10303-21") or "END-ISO-10303-21" not in text[-1000:]:
             raise InputError("is not a whole STEP file: ISO-10303-21 must open and close it.")
         note = f"The file's length unit: {_stated_unit(text)}. Lengths here are in {unit or 'mm'}."
-    with alone(path, text) as copy:
+    with isolated_copy(path, text) as copy:
         if suffix == ".stl":
             _solid_from_stl(gmsh, copy)
             note += " Its facets are the shape, so coarse ones raise false peaks on curved faces."

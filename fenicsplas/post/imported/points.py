@@ -6,9 +6,8 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import ALONE
-from fenicsplas.io.formats.xdmf.reader import NODES
 from fenicsplas.io.imported.stresses import Stresses
-from fenicsplas.mesh.cells import FACETS, CellView
+from fenicsplas.mesh.cells import FACETS, NODES, CellView
 from fenicsplas.post.points import Cloud
 
 

@@ -18,7 +18,7 @@ from fenicsplas.mesh.cells import FACETS, KINDS, LINEAR_KIND, outer_facets
 _MODELS = {"CPS": "plane_stress", "CPE": "plane_strain", "CAX": "axisymmetric"}
 
 
-def read_inp(path: Path) -> MeshArrays:
+def read_mesh(path: Path) -> MeshArrays:
     """Read nodes, solid elements, sets and surfaces. Materials, steps and ties are not read."""
     model = DeckModel()
     for card in read_cards(path):

@@ -8,7 +8,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.io.formats.abaqus.keywords import Card
-from fenicsplas.io.formats.xdmf.reader import NODES
+from fenicsplas.mesh.cells import NODES
 
 _SOLIDS = {
     4: "tetra",

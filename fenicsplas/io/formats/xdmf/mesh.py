@@ -6,18 +6,23 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.errors import InputError
-from fenicsplas.io.formats.xdmf.reader import NODES, Array, Grid, read_grids, reading
-from fenicsplas.io.libraries.meshio import groups_of_tags, is_tag_array, read_other
+from fenicsplas.io.formats.xdmf.reader import DataItem, Grid, read_grids, reading
+from fenicsplas.io.libraries.meshio import (
+    assemble_tagged,
+    groups_of_tags,
+    is_tag_array,
+    read_with_meshio,
+)
 from fenicsplas.mesh.arrays import Block, MeshArrays
 from fenicsplas.mesh.assembly import assemble
-from fenicsplas.mesh.cells import KINDS
+from fenicsplas.mesh.cells import KINDS, NODES
 
 
-def read_xdmf(path: Path, name: str | None = None) -> MeshArrays:
+def read_mesh(path: Path, name: str | None = None) -> MeshArrays:
     """Read the whole mesh, or the one of some name."""
     grids = read_grids(path, name)
     if grids[0].kind == "mixed":
-        return read_other(path)
+        return assemble_tagged(read_with_meshio(path), is_med=False)
     return assemble(*read_share(grids, 0, 1))
 
 
@@ -27,7 +32,7 @@ def read_share(grids: list[Grid], rank: int, ranks: int) -> tuple[Floats, list[B
     Blocks number their nodes as the whole file does. The first holds the mesh's own cells.
     """
 
-    def share(array: Array) -> slice:
+    def share(array: DataItem) -> slice:
         return slice(array.shape[0] * rank // ranks, array.shape[0] * (rank + 1) // ranks)
 
     blocks: list[Block] = []

@@ -11,63 +11,66 @@ from fenicsplas._core.optional import import_h5py
 from fenicsplas.errors import InputError, check_choice
 from fenicsplas.io.libraries.errors import library_errors
 from fenicsplas.io.text import check_file, read_text
+from fenicsplas.mesh.cells import NODES
 
-# By meshio's name: XDMF's name, its code in a mixed topology, and the number of nodes.
+# By meshio's name: XDMF's name, and its code in a mixed topology.
 _CELLS = {
-    "vertex": ("Polyvertex", 1, 1),
-    "line": ("Polyline", 2, 2),
-    "line3": ("Edge_3", 34, 3),
-    "triangle": ("Triangle", 4, 3),
-    "triangle6": ("Triangle_6", 36, 6),
-    "quad": ("Quadrilateral", 5, 4),
-    "quad8": ("Quadrilateral_8", 37, 8),
-    "quad9": ("Quadrilateral_9", 35, 9),
-    "tetra": ("Tetrahedron", 6, 4),
-    "tetra10": ("Tetrahedron_10", 38, 10),
-    "pyramid": ("Pyramid", 7, 5),
-    "pyramid13": ("Pyramid_13", 39, 13),
-    "wedge": ("Wedge", 8, 6),
-    "wedge15": ("Wedge_15", 40, 15),
-    "hexahedron": ("Hexahedron", 9, 8),
-    "hexahedron20": ("Hexahedron_20", 48, 20),
-    "hexahedron27": ("Hexahedron_27", 50, 27),
+    "vertex": ("Polyvertex", 1),
+    "line": ("Polyline", 2),
+    "line3": ("Edge_3", 34),
+    "triangle": ("Triangle", 4),
+    "triangle6": ("Triangle_6", 36),
+    "quad": ("Quadrilateral", 5),
+    "quad8": ("Quadrilateral_8", 37),
+    "quad9": ("Quadrilateral_9", 35),
+    "tetra": ("Tetrahedron", 6),
+    "tetra10": ("Tetrahedron_10", 38),
+    "pyramid": ("Pyramid", 7),
+    "pyramid13": ("Pyramid_13", 39),
+    "wedge": ("Wedge", 8),
+    "wedge15": ("Wedge_15", 40),
+    "hexahedron": ("Hexahedron", 9),
+    "hexahedron20": ("Hexahedron_20", 48),
+    "hexahedron27": ("Hexahedron_27", 50),
 }
-NODES = {kind: nodes for kind, (_, _, nodes) in _CELLS.items()}
-_BY_NAME = {name.lower(): kind for kind, (name, _, _) in _CELLS.items()}
-_BY_CODE = {code: kind for kind, (_, code, _) in _CELLS.items()}
+_BY_NAME = {name.lower(): kind for kind, (name, _) in _CELLS.items()}
+_BY_CODE = {code: kind for kind, (_, code) in _CELLS.items()}
+_WITH_NODE_COUNT = ("vertex", "line")  # in a mixed topology, their code is followed by that count
 
 type Blocks = list[tuple[str, np.ndarray]]
 
 
 def topology_of(blocks: Blocks) -> tuple[str, np.ndarray]:
     """Return XDMF's type and array for some blocks of cells."""
-    if len({kind for kind, _ in blocks}) == 1:
-        return _CELLS[blocks[0][0]][0], np.vstack([cells for _, cells in blocks])
-    # Points and lines state their number of nodes after their code.
-    heads = [_CELLS[kind][1 : 3 if _CELLS[kind][1] <= 2 else 2] for kind, _ in blocks]
-    rows = (
-        np.hstack([np.tile(head, (len(cells), 1)), cells])
-        for head, (_, cells) in zip(heads, blocks, strict=True)
-    )
-    return "Mixed", np.concatenate([row.ravel() for row in rows]).astype(np.int64)
+    kinds = {kind for kind, _ in blocks}
+    if len(kinds) == 1:
+        name, _ = _CELLS[kinds.pop()]
+        return name, np.vstack([cells for _, cells in blocks])
+    entries = []
+    for kind, cells in blocks:
+        _, code = _CELLS[kind]
+        prefix = [code, NODES[kind]] if kind in _WITH_NODE_COUNT else [code]
+        entries.append(np.hstack([np.tile(prefix, (len(cells), 1)), cells]).ravel())
+    return "Mixed", np.concatenate(entries).astype(np.int64)
 
 
-def unmixed(topology: np.ndarray) -> Blocks:
+def split_mixed(topology: np.ndarray) -> Blocks:
     """Split a Mixed topology into blocks of consecutive cells of one kind."""
     runs: list[tuple[str, list[list[int]]]] = []
-    entries, at = topology.tolist(), 0
-    while at < len(entries):
-        kind = _BY_CODE[entries[at]]
-        start = at + (2 if entries[at] <= 2 else 1)
-        at = start + NODES[kind]
+    entries = topology.tolist()
+    position = 0
+    while position < len(entries):
+        kind = _BY_CODE[entries[position]]
+        start = position + (2 if kind in _WITH_NODE_COUNT else 1)
+        position = start + NODES[kind]
         if not runs or runs[-1][0] != kind:
             runs.append((kind, []))
-        runs[-1][1].append(entries[start:at])
+        runs[-1][1].append(entries[start:position])
     return [(kind, np.array(cells)) for kind, cells in runs]
 
 
 @dataclass(frozen=True)
-class Array:
+class DataItem:
     """A DataItem, in the XML itself or in an HDF5 file."""
 
     element: ET.Element
@@ -108,9 +111,9 @@ class Grid:
 
     name: str
     kind: str
-    topology: Array
-    geometry: Array
-    attributes: dict[str, tuple[Array, str]]
+    topology: DataItem
+    geometry: DataItem
+    attributes: dict[str, tuple[DataItem, str]]
     time: float | None
 
 
@@ -129,8 +132,8 @@ def read_grids(path: Path, name: str | None = None) -> list[Grid]:
             if grid.get("GridType", "Uniform") != "Uniform":
                 continue
 
-            def array(parent: ET.Element) -> Array:
-                return Array(parent.findall("DataItem")[0], path.parent)
+            def array(parent: ET.Element) -> DataItem:
+                return DataItem(parent.findall("DataItem")[0], path.parent)
 
             topology, geometry, time = (grid.find(tag) for tag in ("Topology", "Geometry", "Time"))
             base = _included(grid, grids)
