@@ -38,6 +38,7 @@ from fenicsplas.methods.notch.correct import checked_stress
 from fenicsplas.methods.response import METHODS, RULES, Response
 from fenicsplas.methods.select import local_response
 from fenicsplas.post.assessment import Assessment
+from fenicsplas.post.assessors import NamedFields
 from fenicsplas.post.fields import checked, names
 from fenicsplas.post.hot_spots import COUNT, HotSpot
 from fenicsplas.post.mesh_warnings import warn_of_mesh
@@ -434,7 +435,9 @@ class PlasticCorrector:
         with staged(path.parent, self.mesh.comm) as staging:
             writers = partial(self.open_writers, staging.path / path.name, listed, points, surface)
             try:
-                self.assessment.write(writers, chosen, listed, cycle, (inside, outside))
+                self.assessment.write(
+                    writers, chosen, listed, cycle=cycle, added=NamedFields(inside, outside)
+                )
             except CollapseError as error:
                 if self.response.last_converged is None:
                     raise

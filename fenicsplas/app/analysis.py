@@ -22,8 +22,8 @@ from fenicsplas.io.formats.xdmf.index import INCOMPLETE
 from fenicsplas.loading.load import check_load
 from fenicsplas.methods.response import RULES, Response
 from fenicsplas.post import hot_spots
-from fenicsplas.post.assessment import Assessment, Written
-from fenicsplas.post.fields import names
+from fenicsplas.post.assessment import Assessment
+from fenicsplas.post.assessors import Assessor, LifeAssessor, NamedFields, StateAssessor
 from fenicsplas.post.mesh_warnings import warn_of_mesh
 from fenicsplas.post.points import Cloud, Point
 from fenicsplas.post.series import Writer
@@ -76,17 +76,24 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
         with job.clock("surrogate"), error_context(job.path), error_context("surrogate"):
             found["surrogate"] = _surrogate(job, response, added)
     with job.clock("output"):
-        last, yielded, life, (inside, outside), damage = _write(job, subject, probed, found)
-        for name in reversed(names(shape="scalar", usual=True)):
-            values = sites.split(response.read(name, last, case.output.cycle))
-            inside, outside = {name: values[0]} | inside, {name: values[1]} | outside
+        step = int(job.steps[-1])
+        state = StateAssessor(response, sites, step, case.output.cycle)
+        assessors: list[Assessor[Any]] = [state]
+        fatigue = None
+        if case.fatigue is not None:
+            fatigue = LifeAssessor(response, sites, case.fatigue, subject.excluded)
+            assessors.append(fatigue)
+        written = _write(job, subject, assessors, probed, found)
+        scalars, yielded = state.result()
+        inside, outside = scalars = scalars.merged_with(written)
+        life = None if fatigue is None else fatigue.result()
         if life is not None:
             if life.settings.design_life is not None:
                 job.clock.say("Finding the factor on the loads that gives the design life...")
             life = assessment.with_load_factor(life, subject.excluded)
             found["fatigue"] = life.summary()
             found["notes"] = found["notes"] + _notes_on(life, case.solver.method)
-        found |= {"step": last.step, "load_factor": job.load.named(job.load.factors[last.step])}
+        found |= {"step": step, "load_factor": job.load.named(job.load.factors[step])}
         found |= _extremes(sites.inside, inside, yielded[response.points.inside_rows])
         if sites.surface is not None:
             on_surface = yielded[response.points.surface_rows]
@@ -96,7 +103,9 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
             found["pores"] = _write_pores(job, subject.pores(life.surface))
         spots = _tabulate(job, subject, probed, lives, found)
     with job.clock("report"):
-        findings = report.Findings(assessment, (inside, outside), spots, damage)
+        findings = report.Findings(
+            assessment, scalars, spots, None if fatigue is None else fatigue.damage
+        )
         drawn = report.draw(job, subject.model, findings)
     found |= response.statistics()
     return summary.publish(job, found, lambda final: report.write(job, final, drawn))
@@ -124,7 +133,13 @@ def _notes_on(life: Life[Floats], method: str) -> list[str]:
     return notes
 
 
-def _write(job: Job, subject: Subject, probed: list[Point], found: dict[str, Any]) -> Written:
+def _write(
+    job: Job,
+    subject: Subject,
+    assessors: list[Assessor[Any]],
+    probed: list[Point],
+    found: dict[str, Any],
+) -> NamedFields:
     """Follow the history. After a collapse, publish what was reached, and raise."""
     case, response = job.case, subject.assessment.response
     try:
@@ -132,11 +147,10 @@ def _write(job: Job, subject: Subject, probed: list[Point], found: dict[str, Any
             subject.open_writers,
             job.steps,
             subject.fields,
-            case.output.cycle,
-            (subject.added, {}),
-            case.fatigue,
-            probed,
-            subject.excluded,
+            cycle=case.output.cycle,
+            added=NamedFields(subject.added, {}),
+            assessors=assessors,
+            probed=probed,
         )
     except CollapseError as error:
         stopped = {"complete": False, "error": str(error), "last_converged_load": error.load_factor}

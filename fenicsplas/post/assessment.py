@@ -6,7 +6,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,43 +15,17 @@ from fenicsplas._core.checks import whole_number
 from fenicsplas._core.parallel import global_sum
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError, InputError
-from fenicsplas.fatigue import plausibility
-from fenicsplas.fatigue.checks import check_settings
-from fenicsplas.fatigue.damage import DamageSum
-from fenicsplas.fatigue.life import Life, assess_life
-from fenicsplas.fatigue.long_sums import damage_sum
-from fenicsplas.fatigue.relaxation import MeanStress
+from fenicsplas.fatigue.life import Life
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.loading.history import LoadPath, Steps
 from fenicsplas.methods.response import Response, Snapshot
 from fenicsplas.post import fields, hot_spots, probes
+from fenicsplas.post.assessors import Assessor, LifeAssessor, NamedFields
 from fenicsplas.post.load_factor import factor_for, life_under
 from fenicsplas.post.points import EvaluationPoints, Point
 from fenicsplas.post.sensitivity import life_factors
 from fenicsplas.post.series import Series, Writer, checked_steps
 from fenicsplas.post.sweep import sweep
-from fenicsplas.post.yielding import Yielded
-
-type Split[T] = tuple[T, T]
-"""A pair of values: one for the quadrature points, and one for the surface points."""
-
-
-class Written(NamedTuple):
-    """The results that `Assessment.write` keeps from its pass over the history.
-
-    Attributes:
-        last: The last written step.
-        yielded: The points that have yielded by then.
-        life: The fatigue life, if one was asked for.
-        added: The fields that were written beside the method's own, the lives included.
-        damage: The damage sum that gave the life.
-    """
-
-    last: Snapshot
-    yielded: Mask
-    life: Life[Floats] | None
-    added: Split[dict[str, Floats]]
-    damage: DamageSum | None
 
 
 class Assessment:
@@ -77,8 +51,11 @@ class Assessment:
         load: LoadPath | None = None,
     ) -> None:
         self.load = response.load if load is None else load
-        self.response, self.sites, self._visible = response, sites, visible
-        self.cloud, self._check = sites.everywhere, check
+        self.response = response
+        self.sites = sites
+        self.cloud = sites.everywhere
+        self._visible = visible
+        self._check = check
 
     def snapshot(self, step: int) -> Snapshot:
         """Return the state at an index of the load."""
@@ -87,17 +64,17 @@ class Assessment:
             raise InputError(f"step must be one index of the load, not {step!r}.")
         return next(self.response.snapshots(steps[None]))
 
-    def values(self, name: str, step: int = -1, cycle: int | None = None) -> Split[Floats]:
-        """Return a field as new arrays, with tensors of shape (3, 3)."""
+    def values(self, name: str, step: int = -1, cycle: int | None = None) -> tuple[Floats, Floats]:
+        """Return a field as new arrays, inside and on the surface, with tensors of shape (3, 3)."""
         snapshot = self.snapshot(step) if fields.describe(name).when == "step" else None
         inside, surface = self.sites.split(self.response.read(name, snapshot, cycle))
         return inside.copy(), surface.copy()
 
-    def life(self, settings: Fatigue) -> Life[Floats]:
+    def life(self, settings: Fatigue, excluded: Mask | None = None) -> Life[Floats]:
         """Compute the fatigue life in one pass over the history, without writing files."""
-        listeners = self._fatigue_listeners(settings)
-        sweep(self.response, listeners, Progress("fatigue", self._visible))
-        return self.with_load_factor(self._life(*listeners))
+        assessor = LifeAssessor(self.response, self.sites, settings, excluded)
+        sweep(self.response, [assessor], Progress("fatigue", self._visible))
+        return self.with_load_factor(assessor.result(), excluded)
 
     def life_at(self, settings: Fatigue, factor: float, excluded: Mask | None = None) -> float:
         """Return the part's life under a multiple of all loads, or 0 if it collapses."""
@@ -109,40 +86,21 @@ class Assessment:
         if life.settings.design_life is None:
             return life
         life_at = partial(self.life_at, life.settings, excluded=excluded)
-        return replace(
-            life, load_factor=factor_for(life_at, life.shortest, life.settings.design_life)
-        )
-
-    def _fatigue_listeners(self, settings: Fatigue) -> tuple[DamageSum, MeanStress]:
-        check_settings(settings, self.sites)
-        damage = damage_sum(self.response, settings)
-        for material in self.response.materials.members:
-            plausibility.warn_of_material(material)
-            plausibility.warn_of_curve(settings, material)
-        plausibility.warn_of_stress(self.response, self.cloud, settings)
-        return damage, MeanStress(self.response)
-
-    def _life(
-        self, damage: DamageSum, mean: MeanStress, excluded: Mask | None = None
-    ) -> Life[Floats]:
-        with self.response.timed("fatigue"):
-            life, worst = assess_life(damage, self.sites, excluded)
-            if damage.settings.model != "dissipation" and damage.settings.has_curve:
-                mean.warn_if_relaxing(self.cloud, worst, life.shortest)
-        return life
+        factor = factor_for(life_at, life.shortest, life.settings.design_life)
+        return replace(life, load_factor=factor)
 
     def write(
         self,
         open_writers: Callable[[], Sequence[Writer]],
         steps: Ints,
         names: Sequence[str],
+        *,
         cycle: int | None,
-        added: Split[dict[str, Floats]],
-        fatigue: Fatigue | None = None,
+        added: NamedFields,
+        assessors: Sequence[Assessor[Any]] = (),
         probed: Sequence[Point] = (),
-        excluded: Mask | None = None,
-    ) -> Written:
-        """Write the result files, sum the damage and record the probes, in one pass.
+    ) -> NamedFields:
+        """Write the result files, feed some assessors and record the probes, in one pass.
 
         Args:
             open_writers: Opens the files for the quadrature points, and perhaps for the surface
@@ -151,29 +109,28 @@ class Assessment:
             names: The fields to write.
             cycle: The period over which fields such as `delta_p` are summed.
             added: More fields to write, which are the same at every step.
-            fatigue: The life model, if a life is to be written too.
+            assessors: Their fields are written too, and their results can be read afterwards.
             probed: Points whose `history` will be asked for.
-            excluded: Points that do not count for the part's life.
+
+        Returns:
+            The fields that were written beside the method's own: `added`, and the assessors'.
 
         Raises:
             CollapseError: After closing the files as incomplete, with the last converged state.
         """
-        response = self.response
-        for_a_life = None if fatigue is None else self._fatigue_listeners(fatigue)
-        series = Series(open_writers(), response, steps, names)
-        yielded = Yielded(response, int(steps[-1]))
-        progress, rows = Progress("output", self._visible), probes.rows_of(self.cloud, probed)
+        series = Series(open_writers(), self.response, steps, names)
+        progress = Progress("output", self._visible)
+        probed_rows = probes.rows_of(self.cloud, probed)
         try:
-            sweep(response, [series, yielded, *(for_a_life or ())], progress, cycle, rows)
-            response.over_period(cycle)
-            life = None if for_a_life is None else self._life(*for_a_life, excluded)
+            sweep(self.response, [series, *assessors], progress, cycle, probed_rows)
+            self.response.over_period(cycle)  # it may end after the last step, and collapse
+            for assessor in assessors:
+                added = added.merged_with(assessor.written_fields())
         except CollapseError:
             series.stop()
             raise
-        inside, surface = ({}, {}) if life is None else life.fields()
-        added = added[0] | inside, added[1] | surface
-        last = series.finish(cycle, added)
-        return Written(last, yielded.at(last), life, added, for_a_life and for_a_life[0])
+        series.finish(cycle, added)
+        return added
 
     def nominal_stress(self, given: float | None) -> float:
         """Return what stress concentrations refer to; by default the mean elastic stress."""

@@ -81,8 +81,8 @@ class Series:
             for writer, rows in zip(self._writers, self._rows, strict=False):
                 writer.add_constant(name, values[rows])
 
-    def finish(self, cycle: int | None, added: Sequence[Mapping[str, Floats]]) -> Snapshot:
-        """Write what every step carries, close the files, and return the last step.
+    def finish(self, cycle: int | None, added: Sequence[Mapping[str, Floats]]) -> None:
+        """Write what every step carries, and close the files.
 
         Args:
             cycle: The period over which fields such as `delta_p` are summed.
@@ -93,8 +93,6 @@ class Series:
             for name, values in own.items():
                 writer.add_constant(name, values)
             writer.close()
-        assert self._last is not None
-        return self._last
 
     def stop(self) -> None:
         """After a collapse, close the files as incomplete, or remove them if they are empty."""

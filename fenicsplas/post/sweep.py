@@ -24,6 +24,21 @@ class Listener(Protocol):
         """Use one of those steps. They come in rising order, and are not kept."""
 
 
+class ListenerGroup:
+    """Several listeners as one, which hands each of them its own steps."""
+
+    def __init__(self, listeners: Sequence[Listener]) -> None:
+        self._listeners = listeners
+        self.steps: Ints = np.unique(np.concatenate([listener.steps for listener in listeners]))
+        wanted = [np.isin(self.steps, listener.steps) for listener in listeners]
+        self._wanted_by_step = iter(np.transpose(wanted))
+
+    def take(self, snapshot: Snapshot) -> None:
+        """Pass on the next of `steps`."""
+        for listener in itertools.compress(self._listeners, next(self._wanted_by_step)):
+            listener.take(snapshot)
+
+
 def sweep(
     response: Response,
     listeners: Sequence[Listener],
@@ -35,13 +50,11 @@ def sweep(
 
     `cycle` and `probed` are as in `Response.snapshots`.
     """
-    steps = np.unique(np.concatenate([listener.steps for listener in listeners]))
-    wanted = np.transpose([np.isin(steps, listener.steps) for listener in listeners])
-    snapshots = response.snapshots(steps, cycle, probed)
+    group = ListenerGroup(listeners)
+    snapshots = response.snapshots(group.steps, cycle, probed)
     try:
-        for row, snapshot in enumerate(snapshots):
-            for listener in itertools.compress(listeners, wanted[row]):
-                listener.take(snapshot)
-            progress.show((row + 1) / len(steps))
+        for done, snapshot in enumerate(snapshots, start=1):
+            group.take(snapshot)
+            progress.show(done / len(group.steps))
     finally:
         progress.close()

@@ -246,9 +246,8 @@ def test_an_excluded_peak_decides_neither_the_search_nor_the_warnings():
         points = ElasticPoints.under(load, basis[rows], Materials.uniform(strong, len(rows)))
         sites = EvaluationPoints(Cloud(ALONE, np.arange(len(rows))))
         assessment = Assessment(local_response(points, load, "neuber"), sites, False)
-        options = None, ({}, {}), fp.Fatigue(**SWT), (), excluded
         with pytest.warns(fp.FenicsplasWarning, match="fatemi_socie"):
-            return assessment.write(list, np.array([0]), [], *options).life
+            return assessment.life(fp.Fatigue(**SWT), excluded)
 
     alone, beside = assess([1], None), assess([0, 1], np.array([True, False]))
     assert beside.life[0] < 1e-3 * alone.shortest

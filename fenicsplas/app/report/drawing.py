@@ -19,7 +19,8 @@ from fenicsplas.plot import scene
 from fenicsplas.plot.renderer import NoPictureError
 from fenicsplas.plot.saving import outline
 from fenicsplas.plot.skin import Patches, SurfaceMesh, patches_of, skin_of
-from fenicsplas.post.assessment import Assessment, Split
+from fenicsplas.post.assessment import Assessment
+from fenicsplas.post.assessors import NamedFields
 from fenicsplas.post.fields import describe
 from fenicsplas.post.points import Point
 
@@ -48,7 +49,7 @@ class Findings(NamedTuple):
     """The scalar fields at the last written step, the hot spots, and any sum of damage."""
 
     assessment: Assessment
-    scalars: Split[dict[str, Floats]]
+    scalars: NamedFields
     hot_spots: Sequence[Point]
     damage: DamageSum | None
 

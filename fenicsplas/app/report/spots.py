@@ -1,6 +1,6 @@
 """What the report tells of each hot spot: its loops, their damage, and the stress under it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from fenicsplas.fatigue.record import counted_positions, windows_of
 from fenicsplas.loading.history import VIRGIN
 from fenicsplas.methods.response import Response
 from fenicsplas.post import probes
-from fenicsplas.post.assessment import Assessment, Split
+from fenicsplas.post.assessment import Assessment
+from fenicsplas.post.assessors import NamedFields
 from fenicsplas.post.points import Point
 
 _MOST_SPOTS, _LISTED_LOOPS = 5, 5
@@ -24,7 +25,7 @@ _MOST_STEPS = 200_000  # of all spots together
 
 def details_of(
     assessment: Assessment,
-    scalars: Split[Mapping[str, Floats]],
+    scalars: NamedFields,
     points: Sequence[Point],
     damage: DamageSum | None,
 ) -> list[dict[str, Any] | None]:
