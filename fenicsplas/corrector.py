@@ -342,9 +342,15 @@ class PlasticCorrector:
             )
             longest = np.full(len(self.surface.weights), global_max(self.mesh.comm, inside))
             lives = np.append(inside, longest if surface is None else surface)
-        options = self.points_of(exclude), life.settings if isinstance(life, Life) else None
-        found = self.assessment.hot_spots(count, lives, separation, nominal_stress, *options)
-        return [spot for _, spot in found]
+        spots = self.assessment.hot_spots(
+            count,
+            lives,
+            separation=separation,
+            nominal_stress=nominal_stress,
+            excluded=self.points_of(exclude),
+            fatigue=life.settings if isinstance(life, Life) else None,
+        )
+        return [spot for _, spot in spots]
 
     def points_of(self, groups: Sequence[str]) -> Mask | None:
         """Tell which points belong to some groups. This is not part of the public interface."""

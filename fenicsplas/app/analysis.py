@@ -169,7 +169,12 @@ def _tabulate(
     fatigue = job.case.fatigue
     with error_context(job.path), error_context("output"):
         spots = assessment.hot_spots(
-            output.hot_spots, life, output.separation, nominal, subject.excluded, fatigue
+            output.hot_spots,
+            life,
+            separation=output.separation,
+            nominal_stress=nominal,
+            excluded=subject.excluded,
+            fatigue=fatigue,
         )
     rows, first = [spot.as_row() | _labels(subject, point) for point, spot in spots], spots[0][1]
     known = bool(output.nominal_stress or subject.nominal_stress)

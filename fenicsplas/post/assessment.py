@@ -19,8 +19,9 @@ from fenicsplas.fatigue.life import Life
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.loading.history import LoadPath, Steps
 from fenicsplas.methods.response import Response, Snapshot
-from fenicsplas.post import fields, hot_spots, probes
+from fenicsplas.post import fields, probes
 from fenicsplas.post.assessors import Assessor, LifeAssessor, NamedFields
+from fenicsplas.post.hot_spots import HotSpot, MeshCheck, find_hot_spots
 from fenicsplas.post.load_factor import factor_for, life_under
 from fenicsplas.post.points import EvaluationPoints, Point
 from fenicsplas.post.sensitivity import life_factors
@@ -47,7 +48,7 @@ class Assessment:
         response: Response,
         sites: EvaluationPoints,
         visible: bool,
-        check: hot_spots.MeshCheck | None = None,
+        check: MeshCheck | None = None,
         load: LoadPath | None = None,
     ) -> None:
         self.load = response.load if load is None else load
@@ -134,40 +135,60 @@ class Assessment:
 
     def nominal_stress(self, given: float | None) -> float:
         """Return what stress concentrations refer to; by default the mean elastic stress."""
-        return given or self.sites.inside.mean(self.sites.split(self.response.elastic_von_mises)[0])
+        if given:
+            return given
+        inside, _ = self.sites.split(self.response.elastic_von_mises)
+        return self.sites.inside.mean(inside)
 
     def hot_spots(
         self,
         count: int,
-        life: Floats | None = None,
+        ranking: Floats | None = None,
+        *,
         separation: float | None = None,
         nominal_stress: float | None = None,
         excluded: Mask | None = None,
         fatigue: Fatigue | None = None,
-    ) -> list[tuple[Point, hot_spots.HotSpot]]:
-        """Return separate hot spots, the worst first.
+    ) -> list[tuple[Point, HotSpot]]:
+        """Return separate hot spots with their points, the worst first.
 
-        If `fatigue`, the model that gave `life`, is passed, each hot spot also gets `life_low`: its
-        life once the mesh error is allowed for.
+        Args:
+            count: The largest number to return.
+            ranking: The life of each point; or its safety factor, if `fatigue` has no life curve.
+            separation: The least distance between two.
+            nominal_stress: What stress concentrations refer to.
+            excluded: Points to leave out.
+            fatigue: The model that gave `ranking`. With it each hot spot also gets `life_low`.
         """
-        count, nominal = whole_number("count", count, 1), self.nominal_stress(nominal_stress) or 1.0
-        found = hot_spots.find(
-            self.response, self.cloud, count, life, separation, nominal, self._check, excluded
+        by_safety_factor = fatigue is not None and not fatigue.has_curve
+        spots = find_hot_spots(
+            self.response,
+            self.cloud,
+            whole_number("count", count, 1),
+            life=None if by_safety_factor else ranking,
+            safety_factor=ranking if by_safety_factor else None,
+            separation=separation,
+            nominal_stress=self.nominal_stress(nominal_stress) or 1.0,
+            check=self._check,
+            excluded=excluded,
         )
-        if fatigue is not None and not fatigue.has_curve:  # ranked by the safety factor
-            for n, (point, spot) in enumerate(found):
-                found[n] = point, spot._replace(life=None)
-                vars(found[n][1]).update(vars(spot), safety_factor=spot.life)
-        elif fatigue is not None and self._check is not None:
-            mine = sorted(
-                (p.row, n) for n, (p, _) in enumerate(found) if p.rank == self.cloud.comm.rank
-            )
-            rows, numbers = np.array(mine, dtype=int).reshape(-1, 2).T
-            factors, errors = np.zeros(len(found)), np.array([s.mesh_error for _, s in found])
-            factors[numbers] = life_factors(self.response, rows, 1 + errors[numbers], fatigue)
-            for (_, spot), factor in zip(found, global_sum(self.cloud.comm, factors), strict=True):
-                spot.life_low = float(factor * (spot.life or 0))
-        return found
+        if fatigue is not None and fatigue.has_curve and self._check is not None:
+            self._set_life_low(spots, fatigue)
+        return spots
+
+    def _set_life_low(self, spots: Sequence[tuple[Point, HotSpot]], settings: Fatigue) -> None:
+        """Give each hot spot the life that it has if its stress is higher by its mesh error."""
+        comm = self.cloud.comm
+        index_by_row = {
+            point.row: index for index, (point, _) in enumerate(spots) if point.rank == comm.rank
+        }
+        rows = np.array(sorted(index_by_row), dtype=int)
+        owned = [index_by_row[row] for row in rows]
+        mesh_errors = np.array([spot.mesh_error for _, spot in spots])
+        factors = np.zeros(len(spots))
+        factors[owned] = life_factors(self.response, rows, 1 + mesh_errors[owned], settings)
+        for (_, spot), factor in zip(spots, global_sum(comm, factors), strict=True):
+            spot.life_low = float(factor * (spot.life or 0))
 
     def nearest(self, position: Sequence[float]) -> Point:
         """Find the point that a probe at a position reads."""

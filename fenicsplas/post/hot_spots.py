@@ -16,6 +16,7 @@ SEPARATION = 0.04  # the default distance between hot spots, over the part's dia
 # A point can be a hot spot if it reaches this share of the largest elastic stress over yield
 # stress, or of the largest damage or `delta_p`.
 CONSIDERED = 0.4
+_CHECKED_FOR_SINGULARITY = 0.02  # the same share, for the points that may be singular
 _TRIES_PER_SPOT = 30
 
 
@@ -29,7 +30,7 @@ class MeshCheck(Protocol):
         """Return the estimated relative error of the elastic stress at some points. Collective."""
 
 
-class _AsTuple(NamedTuple):
+class _HotSpotTuple(NamedTuple):
     position: list[float] | None
     elastic_von_mises: float
     stress_concentration: float
@@ -37,7 +38,7 @@ class _AsTuple(NamedTuple):
     life: float | None
 
 
-class HotSpot(_AsTuple):
+class HotSpot(_HotSpotTuple):
     """One critical place. It unpacks as a tuple of its first five attributes.
 
     Attributes:
@@ -64,86 +65,141 @@ class HotSpot(_AsTuple):
 
     def as_row(self) -> dict[str, object]:
         """Return all attributes that apply, by name."""
-        return self._asdict() | vars(self)
+        optional = {
+            "mesh_error": self.mesh_error,
+            "singular": self.singular,
+            "life_low": self.life_low,
+            "safety_factor": self.safety_factor,
+        }
+        given = {name: value for name, value in optional.items() if value is not None}
+        return self._asdict() | given
 
 
-def find(
+class _Peak(NamedTuple):
+    point: Point
+    score: float
+    singular: bool
+
+
+def find_hot_spots(
     response: Response,
     cloud: Cloud,
     count: int,
+    *,
     life: Floats | None,
+    safety_factor: Floats | None,
     separation: float | None,
-    nominal: float,
-    check: MeshCheck | None = None,
-    excluded: Mask | None = None,
+    nominal_stress: float,
+    check: MeshCheck | None,
+    excluded: Mask | None,
 ) -> list[tuple[Point, HotSpot]]:
-    """Rank by life, or else by delta_p and then by elastic stress. Collective.
+    """Rank by life or safety factor, or else by delta_p and then by elastic stress. Collective.
 
-    A hot spot is the worst point within the distance `separation` of itself. Singular peaks are
-    sought separately, and give way to the others beyond half of the list, so they cannot fill it.
+    A hot spot is the worst point within the distance `separation` of itself.
     """
-    stress, delta_p = response.elastic_von_mises, response.over_period(None)["delta_p"]
+    stress = response.elastic_von_mises
+    delta_p = response.over_period(None)["delta_p"]
     overload = stress / response.materials.constant("sigma_y")
-    severity = delta_p if life is None else 1 / life - 1 / global_max(cloud.comm, life)
-    score = np.where(severity > 0, 1 + _scaled(cloud, severity), _scaled(cloud, overload))
-    ranked = np.ones(len(stress), dtype=bool) if excluded is None else ~excluded
-    singular = np.zeros_like(ranked)
-    if check is not None:
-        rows = np.flatnonzero(ranked & _considered(cloud, overload, severity, ranked, 0.02))
-        singular[rows] = check.is_singular(rows)
-    found = []
-    for kind in (False, True):
-        among = ranked & (singular == kind)
-        considered = among & _considered(cloud, overload, severity, ranked if kind else among)
-        points = _local_maxima(cloud, np.where(considered, score, -np.inf), count, separation)
-        found += [
-            (n >= max(count // 2, 1) and kind, -cloud.value_at(p, score), kind, p)
-            for n, p in enumerate(points)
-        ]
-    if not found:
-        raise InputError("exclude leaves no point to rank.")
-    chosen = sorted(sorted(found, key=lambda f: f[:2])[:count], key=lambda f: f[1])
-    errors = None if check is None else check.errors_of([point for *_, point in chosen])
+    margin = safety_factor if life is None else life
+    severity = delta_p if margin is None else 1 / margin - 1 / global_max(cloud.comm, margin)
+    counted = np.ones(len(stress), dtype=bool) if excluded is None else ~excluded
+    peaks = _choose_peaks(cloud, overload, severity, counted, count, separation, check)
+    mesh_errors = None if check is None else check.errors_of([peak.point for peak in peaks])
+
     spots = []
-    for number, (*_, kind, point) in enumerate(chosen):
-        elastic, plastic = cloud.value_at(point, stress), cloud.value_at(point, delta_p)
-        repeats = None if life is None else cloud.value_at(point, life)
-        spots.append((point, HotSpot(point.position, elastic, elastic / nominal, plastic, repeats)))
-        if errors is not None:
-            spots[-1][1].mesh_error, spots[-1][1].singular = float(errors[number]), kind
+    for index, (point, _, singular) in enumerate(peaks):
+        elastic_stress = cloud.value_at(point, stress)
+        spot = HotSpot(
+            position=point.position,
+            elastic_von_mises=elastic_stress,
+            stress_concentration=elastic_stress / nominal_stress,
+            delta_p=cloud.value_at(point, delta_p),
+            life=None if life is None else cloud.value_at(point, life),
+        )
+        if safety_factor is not None:
+            spot.safety_factor = cloud.value_at(point, safety_factor)
+        if mesh_errors is not None:
+            spot.mesh_error = float(mesh_errors[index])
+            spot.singular = singular
+        spots.append((point, spot))
     return spots
 
 
-def _considered(
-    cloud: Cloud, overload: Floats, severity: Floats, among: Mask, share: float = CONSIDERED
+def _choose_peaks(
+    cloud: Cloud,
+    overload: Floats,
+    severity: Floats,
+    counted: Mask,
+    count: int,
+    separation: float | None,
+    check: MeshCheck | None,
+) -> list[_Peak]:
+    """Return the worst local maxima of `severity`, or of `overload` where that is zero.
+
+    Singular peaks are sought separately, and give way to the others beyond half of the list, so
+    they cannot fill it.
+    """
+    score = np.where(severity > 0, 1 + _normalise(cloud, severity), _normalise(cloud, overload))
+    singular = np.zeros_like(counted)
+    if check is not None:
+        notable = _near_the_worst(cloud, overload, severity, counted, _CHECKED_FOR_SINGULARITY)
+        rows = np.flatnonzero(counted & notable)
+        singular[rows] = check.is_singular(rows)
+
+    def find_peaks(candidates: Mask, is_singular: bool) -> list[_Peak]:
+        points = _local_maxima(cloud, np.where(candidates, score, -np.inf), count, separation)
+        return [_Peak(point, cloud.value_at(point, score), is_singular) for point in points]
+
+    def worst_first(peaks: list[_Peak]) -> list[_Peak]:
+        return sorted(peaks, key=lambda peak: -peak.score)
+
+    regular = counted & ~singular
+    regular &= _near_the_worst(cloud, overload, severity, regular, CONSIDERED)
+    regular_peaks = find_peaks(regular, is_singular=False)
+    singular &= _near_the_worst(cloud, overload, severity, counted, CONSIDERED)
+    singular_peaks = find_peaks(singular, is_singular=True)
+    if not regular_peaks and not singular_peaks:
+        raise InputError("exclude leaves no point to rank.")
+    quota = max(count // 2, 1)
+    preferred = worst_first(regular_peaks + singular_peaks[:quota]) + singular_peaks[quota:]
+    return worst_first(preferred[:count])
+
+
+def _near_the_worst(
+    cloud: Cloud, overload: Floats, severity: Floats, among: Mask, share: float
 ) -> Mask:
     """Mark the points that reach a share of the largest overload or severity within `among`."""
-    stress, damage = (global_max(cloud.comm, values[among]) for values in (overload, severity))
-    return (overload >= share * stress) | ((severity >= share * damage) & (severity > 0))
+    highly_stressed = overload >= share * global_max(cloud.comm, overload[among])
+    severe = severity >= share * global_max(cloud.comm, severity[among])
+    return highly_stressed | (severe & (severity > 0))
 
 
-def _scaled(cloud: Cloud, values: Floats) -> Floats:
+def _normalise(cloud: Cloud, values: Floats) -> Floats:
     return values / (global_max(cloud.comm, values) or 1)
 
 
 def _local_maxima(cloud: Cloud, score: Floats, count: int, separation: float | None) -> list[Point]:
+    """Return the best points that score highest within `separation`. A score of -inf is ignored."""
     rows = np.flatnonzero(score > -np.inf)
-    x = None if cloud.coordinates is None else cloud.coordinates[rows]
-    few, score = Cloud(cloud.comm, cloud.keys[rows], x), score[rows]
-    if separation is None and x is not None:
+    score = score[rows]
+    positions = None if cloud.coordinates is None else cloud.coordinates[rows]
+    candidates = Cloud(cloud.comm, cloud.keys[rows], positions)
+    if separation is None and positions is not None:
         lower, upper = cloud.box()
         separation = SEPARATION * float(np.linalg.norm(upper - lower))
-    left, found = score.copy(), list[Point]()
+
+    unvisited = score.copy()
+    maxima: list[Point] = []
     for _ in range(count * _TRIES_PER_SPOT):
-        best = few.largest(left)
-        if best is None or len(found) == count:
+        best = candidates.largest(unvisited)
+        if best is None or len(maxima) == count:
             break
-        near = few.keys == best.key
-        if x is not None and separation is not None:
-            offset = x - np.array(best.position)
-            near |= np.einsum("ij,ij->i", offset, offset) <= separation**2
-        if global_max(few.comm, score[near]) <= few.value_at(best, score):
-            row = few.value_at(best, rows.astype(float))
-            found.append(best._replace(row=int(row)))
-        left[near] = -np.inf
-    return found
+        near = candidates.keys == best.key
+        if positions is not None and separation is not None:
+            offsets = positions - np.array(best.position)
+            near |= np.einsum("ij,ij->i", offsets, offsets) <= separation**2
+        if global_max(cloud.comm, score[near]) <= candidates.value_at(best, score):
+            row_in_cloud = candidates.value_at(best, rows.astype(float))
+            maxima.append(best._replace(row=int(row_in_cloud)))
+        unvisited[near] = -np.inf
+    return maxima
