@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from fenicsplas.post.assessment import Assessment
 from fenicsplas.post.assessors import Assessor, LifeAssessor, NamedFields, StateAssessor
 from fenicsplas.post.mesh_warnings import warn_of_mesh
 from fenicsplas.post.points import Cloud, Point
+from fenicsplas.post.pores import Pore
 from fenicsplas.post.series import Writer
 
 
@@ -53,7 +54,7 @@ class Subject:
     added: dict[str, Floats] = field(default_factory=dict)
     labels: Mapping[str, np.ndarray] = field(default_factory=dict)
     excluded: Mask | None = None
-    pores: Callable[[Floats], list[dict[str, float]]] | None = None
+    pores: Callable[[Floats], list[Pore]] | None = None
 
 
 def analyse(job: Job, subject: Subject) -> dict[str, Any]:
@@ -111,8 +112,9 @@ def analyse(job: Job, subject: Subject) -> dict[str, Any]:
     return summary.publish(job, found, lambda final: report.write(job, final, drawn))
 
 
-def _write_pores(job: Job, rows: list[dict[str, float]]) -> list[dict[str, float]]:
+def _write_pores(job: Job, pores: list[Pore]) -> list[dict[str, float]]:
     """Write all pores, and return those for the summary."""
+    rows = [asdict(pore) for pore in pores]
     numbered = [{"rank": rank} | row for rank, row in enumerate(rows, start=1)]
     if rows:
         on_root(job.comm, lambda: csv_files.write_rows(job.staging.path / "pores.csv", numbered))

@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.optional import require
 from fenicsplas._core.parallel import global_sum
@@ -17,6 +19,7 @@ from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.loading.boundary import channels_of, check_channels
 from fenicsplas.materials.material import Material
 from fenicsplas.mesh.generation.mesher import is_meshed, worker
+from fenicsplas.post.pores import Pore, PoreSurface, rank_pores
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
     from fenicsplas.corrector import PlasticCorrector
     from fenicsplas.fem.boundary_region import BoundaryRegion
     from fenicsplas.fem.elastic import ElasticSolution
+    from fenicsplas.fem.part import Part
     from fenicsplas.learn.neural import NeuralCorrector
 
 _MOST_MARKS = 12
@@ -146,7 +150,6 @@ def _elastic(job: Job) -> ElasticSolution:
 def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> Subject:
     """Mesh, solve elastically, and set the method up. Collective."""
     from fenicsplas.app.analysis import Subject
-    from fenicsplas.app.pore_ranking import pore_rows
     from fenicsplas.app.report import MeshShare
     from fenicsplas.corrector import PlasticCorrector
 
@@ -205,8 +208,28 @@ def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
     # Nothing here may keep `elastic` alive: its preconditioner is a quarter of a run's memory.
     model = MeshShare(quadrature.cell_view, tiles, partial(_marks, elastic.regions))
     porous = "pores" in elastic.part.names and body.dim == 3
-    pores = partial(pore_rows, corrector, elastic.part) if porous else None
+    pores = partial(_rank_pores, corrector, elastic.part) if porous else None
     return Subject(assessment, fields, writers, facts, model, nominal, added, {}, excluded, pores)
+
+
+def _rank_pores(corrector: PlasticCorrector, part: Part, life: Floats) -> list[Pore]:
+    """Rank the faces of the group "pores", given the life on the surface. Collective."""
+    surface = corrector.surface
+    points = surface.points
+    space = corrector.body.function_space
+    local_corners = points.nodes(space)[:, :3]
+    corners = space.dofmap.index_map.local_to_global(local_corners.ravel().astype(np.int32))
+    in_pore = np.isin(points.facets, part.group("pores").get(2, ()))
+    pore_surface = PoreSurface(
+        positions=surface.coordinates,
+        normals=surface.normals,
+        areas=surface.weights,
+        in_pore=in_pore.repeat(points.per_group),
+        corners=corners.reshape(local_corners.shape).repeat(points.per_group, axis=0),
+        stress=surface.values("elastic_von_mises"),
+        life=life,
+    )
+    return rank_pores(corrector.mesh.comm, pore_surface)
 
 
 def _tiles(corrector: PlasticCorrector) -> Floats:

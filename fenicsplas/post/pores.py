@@ -1,23 +1,56 @@
-"""Rank the pores of a part by their life."""
+"""Measure the pores of a part, and rank them by their life."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
+from fenicsplas._core.parallel import from_root
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+    from scipy.spatial import KDTree
+
+_TRIAL_POINTS = 16  # of a pore, which bound its distance from the outer surface
+
+
+@dataclass(frozen=True)
+class Pore:
+    """One pore, or several that touch.
+
+    Attributes:
+        x: With `y` and `z`, the centre of its surface.
+        diameter: That of a sphere of the same volume.
+        sqrt_area: Murakami's size: the root of its area projected along x.
+        ligament: The thickness of metal between it and the outer surface; 0 if it is open.
+        elastic_von_mises: The largest elastic von Mises stress on its surface.
+        life: The shortest life on its surface.
+    """
+
+    x: float
+    y: float
+    z: float
+    diameter: float
+    sqrt_area: float
+    ligament: float
+    elastic_von_mises: float
+    life: float
 
 
 class PoreSurface(NamedTuple):
-    """The points of the whole surface, with a row for each.
+    """Points of the surface of a porous part, with a row for each.
 
     Attributes:
         in_pore: Whether it lies in a pore.
-        corners: The numbers of its facet's corners.
+        corners: The numbers of its facet's corners, which are the same on every rank.
         stress: The elastic von Mises stress.
         life: The life, or any other measure that is worse when smaller.
     """
 
-    x: Floats
+    positions: Floats
     normals: Floats
     areas: Floats
     in_pore: Mask
@@ -25,46 +58,75 @@ class PoreSurface(NamedTuple):
     stress: Floats
     life: Floats
 
+    def at(self, rows: Ints | Mask) -> PoreSurface:
+        """Return some of the points."""
+        return PoreSurface._make(column[rows] for column in self)
 
-def ranked_pores(surface: PoreSurface) -> list[dict[str, float]]:
-    """Return a row for each pore, the worst first. Pores that touch are one. Rank-local.
 
-    `sqrt_area` is Murakami's size: the root of the pore's area projected along x. `ligament` is
-    the thickness of metal between the pore and the outer surface, and 0 if the pore is open.
-    """
-    from scipy.sparse import coo_array, csgraph
+def rank_pores(comm: Comm, surface: PoreSurface) -> list[Pore]:
+    """Return all pores, the worst first, given each rank's part of the surface. Collective."""
+    parts = comm.gather(surface)
+
+    def rank_on_root() -> list[Pore]:
+        whole = PoreSurface._make(map(np.concatenate, zip(*(parts or ()), strict=True)))
+        return sorted(_measure_pores(whole), key=lambda pore: (pore.life, -pore.elastic_von_mises))
+
+    return from_root(comm, rank_on_root)
+
+
+def _measure_pores(surface: PoreSurface) -> list[Pore]:
     from scipy.spatial import KDTree
 
-    pores, outer = (
-        PoreSurface._make(v[m] for v in surface) for m in (surface.in_pore, ~surface.in_pore)
-    )
-    numbers, corners = np.unique(pores.corners, return_inverse=True)
-    links = corners[:, :1].repeat(corners.shape[1], axis=1).ravel(), corners.ravel()
-    graph = coo_array((np.ones(corners.size), links), shape=(len(numbers),) * 2)
-    label = csgraph.connected_components(graph, directed=False)[1][corners[:, 0]]
-    is_open = np.isin(pores.corners, outer.corners).any(axis=1)
-    tree, rows = KDTree(outer.x, balanced_tree=False), []
-
-    def ligament(x: Floats) -> float:
-        # A search from far away is slow, so a few of the pore's points give it an upper bound.
-        bound = 1.03 * tree.query(x[:: len(x) // 16 + 1])[0].min()
-        away, nearest = tree.query(x, eps=0.02, distance_upper_bound=bound)
-        x, nearest = x[away < np.inf], nearest[away < np.inf]
-        depths = np.abs(np.sum((outer.x[nearest] - x) * outer.normals[nearest], axis=1))
-        return float(depths.min()) if bound else 0.0
-
-    for own in np.split(np.argsort(label), np.cumsum(np.bincount(label))[:-1]):
-        x, normals, areas = pores.x[own], pores.normals[own], pores.areas[own]
-        centre = areas @ x / areas.sum()
-        volume = abs(areas @ np.sum((x - centre) * normals, axis=1)) / 3
-        rows.append(
-            dict(zip("xyz", centre.tolist(), strict=True))
-            | {
-                "diameter": float(6 * volume / np.pi) ** (1 / 3),
-                "sqrt_area": float(areas @ np.abs(normals[:, 0]) / 2) ** 0.5,
-                "ligament": 0.0 if is_open[own].any() else ligament(x),
-                "elastic_von_mises": float(pores.stress[own].max()),
-                "life": float(pores.life[own].min()),
-            }
+    if not surface.in_pore.any():
+        return []
+    walls = surface.at(surface.in_pore)
+    outer = surface.at(~surface.in_pore)
+    outer_tree = KDTree(outer.positions, balanced_tree=False)
+    touches_outer = np.isin(walls.corners, outer.corners).any(axis=1)
+    pores = []
+    for rows in _connected_rows(walls.corners):
+        wall = walls.at(rows)
+        centre = wall.areas @ wall.positions / wall.areas.sum()
+        heights = np.sum((wall.positions - centre) * wall.normals, axis=1)
+        volume = abs(wall.areas @ heights) / 3  # by the divergence theorem
+        is_open = touches_outer[rows].any()
+        x, y, z = centre.tolist()
+        pore = Pore(
+            x=x,
+            y=y,
+            z=z,
+            diameter=float(6 * volume / np.pi) ** (1 / 3),
+            sqrt_area=float(wall.areas @ np.abs(wall.normals[:, 0]) / 2) ** 0.5,
+            ligament=0.0 if is_open else _measure_ligament(wall.positions, outer, outer_tree),
+            elastic_von_mises=float(wall.stress.max()),
+            life=float(wall.life.min()),
         )
-    return sorted(rows, key=lambda row: (row["life"], -row["elastic_von_mises"]))
+        pores.append(pore)
+    return pores
+
+
+def _connected_rows(corners: Ints) -> list[Ints]:
+    """Return the rows of each set of facets that hang together by their corners."""
+    from scipy.sparse import coo_array, csgraph
+
+    nodes, corners = np.unique(corners, return_inverse=True)
+    first_corners = corners[:, :1].repeat(corners.shape[1], axis=1)
+    links = first_corners.ravel(), corners.ravel()
+    graph = coo_array((np.ones(corners.size), links), shape=(len(nodes), len(nodes)))
+    _, node_labels = csgraph.connected_components(graph, directed=False)
+    labels = node_labels[corners[:, 0]]
+    return np.split(np.argsort(labels), np.cumsum(np.bincount(labels))[:-1])
+
+
+def _measure_ligament(positions: Floats, outer: PoreSurface, outer_tree: KDTree) -> float:
+    """Return the least depth of a pore's points below the outer surface."""
+    # A search from far away is slow, so a few of the pore's points give it an upper bound.
+    trial_distances, _ = outer_tree.query(positions[:: len(positions) // _TRIAL_POINTS + 1])
+    bound = 1.03 * trial_distances.min()
+    if bound == 0:
+        return 0.0
+    distances, nearest = outer_tree.query(positions, eps=0.02, distance_upper_bound=bound)
+    within_bound = distances < np.inf
+    nearest = nearest[within_bound]
+    offsets = outer.positions[nearest] - positions[within_bound]
+    return float(np.abs(np.sum(offsets * outer.normals[nearest], axis=1)).min())
