@@ -90,4 +90,4 @@ def corrected(path, *changes, **choice):
         path.parent / "out",
         ["output.pictures=false", *changes],
         **choice,
-    )
+    ).as_dict()

@@ -3,14 +3,17 @@
 import csv
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fenicsplas.app.summary import HotSpotRow
 from fenicsplas.io.tables.columns import as_columns, write_columns
 from fenicsplas.loading.history import LoadPath
 from fenicsplas.methods.response import PROBED
+from fenicsplas.post.pores import Pore
 from fenicsplas.post.probes import History
 
 
@@ -22,32 +25,43 @@ def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
         writer.writerows(rows)
 
 
-def write_tables(
-    folder: Path, spots: Sequence[Mapping[str, Any]], histories: Sequence[History], load: LoadPath
-) -> None:
-    """Write hot_spots.csv, and probes.csv if there are probes."""
-    rows = [
-        {"rank": rank}
-        | dict(zip("xyz", spot["position"] or (), strict=False))
-        | {
-            key: int(value) if key == "singular" else value
-            for key, value in spot.items()
-            if key != "position" and value is not None
-        }
-        for rank, spot in enumerate(spots, start=1)
-    ]
+def write_hot_spots(folder: Path, spots: Sequence[HotSpotRow]) -> None:
+    """Write hot_spots.csv, with a column for each attribute that applies."""
+    rows = []
+    for rank, spot in enumerate(spots, start=1):
+        row: dict[str, Any] = {"rank": rank}
+        if spot.position is not None:
+            row |= zip("xyz", spot.position, strict=False)
+        row |= spot.model_dump(exclude={"position"}, exclude_none=True)
+        if spot.singular is not None:
+            row["singular"] = int(spot.singular)
+        rows.append(row)
     write_rows(folder / "hot_spots.csv", rows)
+
+
+def write_pores(folder: Path, pores: Sequence[Pore]) -> None:
+    """Write pores.csv, if there are pores."""
+    if pores:
+        rows = [{"rank": rank} | asdict(pore) for rank, pore in enumerate(pores, start=1)]
+        write_rows(folder / "pores.csv", rows)
+
+
+def write_probes(folder: Path, histories: Sequence[History], load: LoadPath) -> None:
+    """Write probes.csv, if there are probes: one after the other, with a row for each step."""
     for number, history in enumerate(histories, start=1):
-        columns = {"probe": np.array(number)} | dict(
-            zip("xyz", np.array(history.position), strict=True)
-        )
+        columns = {"probe": np.array(number)}
+        columns |= zip("xyz", np.array(history.position), strict=True)
         columns |= {"step": np.arange(len(load)), "time": load.times}
-        names = [f"load_factor_{re.sub(r'\W', '_', name)}" for name in load.names] or [
-            "load_factor"
-        ]
-        if len(set(names)) < len(names):
-            names = [f"{name}_{number}" for number, name in enumerate(names, start=1)]
-        columns |= dict(zip(names, load.factors.T, strict=True))
+        columns |= zip(_name_load_columns(load), load.factors.T, strict=True)
         for name in PROBED:
             columns |= as_columns(name, getattr(history, name))
         write_columns(folder / "probes.csv", columns)
+
+
+def _name_load_columns(load: LoadPath) -> list[str]:
+    if not load.names:
+        return ["load_factor"]
+    names = ["load_factor_" + re.sub(r"\W", "_", name) for name in load.names]
+    if len(set(names)) < len(names):
+        return [f"{name}_{number}" for number, name in enumerate(names, start=1)]
+    return names

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fenicsplas._core.aliases import Ints
 from fenicsplas._core.log import heartbeat
@@ -15,6 +15,7 @@ from fenicsplas._core.parallel import from_root
 from fenicsplas.app import provenance
 from fenicsplas.app.case.case_file import Case, read_case
 from fenicsplas.app.stopwatch import Stopwatch
+from fenicsplas.app.summary import Inputs
 from fenicsplas.errors import FenicsplasWarning, error_context, own_warnings
 from fenicsplas.io.staging import Staging, in_use, staged
 from fenicsplas.loading.history import LoadPath
@@ -35,8 +36,8 @@ class Job:
         steps: Those to write.
         renderer: On rank 0, if pictures are wanted.
         caught: The warnings so far.
-        typed: The date, and the case as it was typed.
-        files: All inputs.
+        inputs: The date, and the case as it was typed.
+        files: The files that the run reads.
     """
 
     path: Path
@@ -49,7 +50,7 @@ class Job:
     clock: Stopwatch
     renderer: Renderer | None
     caught: list[warnings.WarningMessage]
-    typed: dict[str, Any]
+    inputs: Inputs
     files: list[Path]
 
     def fields(self, *shapes: str) -> list[str]:
@@ -110,8 +111,17 @@ def start(
             warn_of_material(one)
             if case.units is not None:
                 case.units.warn_of(one, case.cad_unit)
-        typed = from_root(comm, lambda: provenance.typed(path, changes))
-        files = [path, *provenance.named_files(case)]
         yield Job(
-            path, case, material, load, steps, comm, staging, clock, renderer, caught, typed, files
+            path=path,
+            case=case,
+            material=material,
+            load=load,
+            steps=steps,
+            comm=comm,
+            staging=staging,
+            clock=clock,
+            renderer=renderer,
+            caught=caught,
+            inputs=from_root(comm, lambda: provenance.record_inputs(path, changes)),
+            files=[path, *provenance.list_named_files(case)],
         )

@@ -14,6 +14,8 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.optional import require
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.app.job import Job, start
+from fenicsplas.app.publish import start_summary
+from fenicsplas.app.summary import ElasticSolve, MeshError, ResultantRow, Summary
 from fenicsplas.errors import InputError, error_context
 from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.loading.boundary import channels_of, check_channels
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from fenicsplas.fem.boundary_region import BoundaryRegion
     from fenicsplas.fem.elastic import ElasticSolution
     from fenicsplas.fem.part import Part
+    from fenicsplas.fem.reactions import Resultant
     from fenicsplas.learn.neural import NeuralCorrector
 
 _MOST_MARKS = 12
@@ -71,7 +74,14 @@ def run_case(
         4.32e-04
     """
     comm = comm or require("mpi4py.MPI").COMM_WORLD
-    with start(Path(case), changes, Path(output), comm, progress) as job:
+    return run_pipeline(Path(case), Path(output), changes, comm, progress=progress).as_dict()
+
+
+def run_pipeline(
+    case_path: Path, folder: Path, changes: Sequence[str], comm: Comm, *, progress: bool
+) -> Summary:
+    """Do the work of `run_case`, and return the typed summary. Collective."""
+    with start(case_path, changes, folder, comm, progress) as job:
         if comm.rank == 0 and job.case.geometry is not None and not is_meshed(job.case.geometry):
             worker.start("import gmsh, fenicsplas.mesh.generation.mesher")
             worker.meanwhile = [_load_ahead]
@@ -160,56 +170,77 @@ def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
             resultants = elastic.resultants()
         job.clock.say(f"Correcting by the {solver.method} method...")
         with job.clock("correction"):
-            options = solver.model_dump(
-                include={"memory", "substeps", "tolerance", "max_imbalance", "shortcuts"}
-            )
             corrector = PlasticCorrector(
                 elastic,
                 job.material,
                 job.load,
                 solver.method,
+                memory=solver.memory,
+                substeps=solver.substeps,
+                tolerance=solver.tolerance,
+                max_imbalance=solver.max_imbalance,
+                shortcuts=solver.shortcuts,
                 progress=job.clock.announce,
-                **options,
             )
-    body, quadrature, stiffness = corrector.body, corrector.quadrature, elastic.stiffness
-    cells, points = map(int, global_sum(job.comm, [quadrature.cells, quadrature.size]))
-    fitted = [(name, m.fit_error) for name, m in _materials(job).items() if m.fit_error is not None]
-    case = job.case.filled_in()
-    case["solver"]["degree"], case["output"]["fields"] = body.degree, fields
-    facts = {
-        "cells": cells,
-        "points": points,
-        "dofs": body.function_space.dofmap.index_map.size_global * body.dim,
-        "elastic": {"reused": True}
-        if elastic.reused
-        else {
-            "reused": False,
-            "preconditioner": stiffness.preconditioner,
-            "iterations": stiffness.iterations,
-        },
-        "resultants": [one._asdict() for one in resultants],
-        "mesh_error": {"refinements": elastic.refinements},
-        "notes": [
-            *elastic.part.notes,
-            *[_ONE_TEMPERATURE] * any(one.temperature is not None for one in job.case.boundary),
-            *(f"The Ramberg-Osgood fit of {n} errs by {e:.2%} at most." for n, e in fitted),
-        ],
-        "case": case,
-    }
+    summary = _summarise_model(job, elastic, corrector, resultants)
+    summary.case["output"]["fields"] = fields
     added = {}
     if network is not None:
         with job.clock("neural"):
             added["dissipation_neural"] = network.values(corrector)
-    path, raw = job.staging.path / "results.xdmf", job.case.output.points
-    writers = partial(corrector.open_writers, path, fields, raw, surface=True)
-    excluded = corrector.points_of(job.case.output.exclude)
-    assessment, nominal = corrector.assessment, elastic.nominal_stress
-    tiles = partial(_tiles, corrector) if body.dim == 3 else None
-    # Nothing here may keep `elastic` alive: its preconditioner is a quarter of a run's memory.
-    model = MeshShare(quadrature.cell_view, tiles, partial(_marks, elastic.regions))
-    porous = "pores" in elastic.part.names and body.dim == 3
-    pores = partial(_rank_pores, corrector, elastic.part) if porous else None
-    return Subject(assessment, fields, writers, facts, model, nominal, added, {}, excluded, pores)
+
+    # Nothing below may keep `elastic` alive: its preconditioner is a quarter of a run's memory.
+    is_solid = corrector.body.dim == 3
+    is_porous = is_solid and "pores" in elastic.part.names
+    mesh = MeshShare(
+        view=corrector.quadrature.cell_view,
+        tiles=partial(_tiles, corrector) if is_solid else None,
+        places=partial(_marks, elastic.regions),
+    )
+    open_writers = partial(
+        corrector.open_writers,
+        job.staging.path / "results.xdmf",
+        fields,
+        points=job.case.output.points,
+        surface=True,
+    )
+    return Subject(
+        assessment=corrector.assessment,
+        fields=fields,
+        open_writers=open_writers,
+        summary=summary,
+        mesh=mesh,
+        nominal_stress=elastic.nominal_stress,
+        added=added,
+        excluded=corrector.points_of(job.case.output.exclude),
+        rank_pores=partial(_rank_pores, corrector, elastic.part) if is_porous else None,
+    )
+
+
+def _summarise_model(
+    job: Job, elastic: ElasticSolution, corrector: PlasticCorrector, resultants: Sequence[Resultant]
+) -> Summary:
+    """Start the summary with the mesh and the elastic solve. Collective."""
+    notes = list(elastic.part.notes)
+    if any(boundary.temperature is not None for boundary in job.case.boundary):
+        notes.append(_ONE_TEMPERATURE)
+    for name, material in _materials(job).items():
+        if material.fit_error is not None:
+            notes.append(
+                f"The Ramberg-Osgood fit of {name} errs by {material.fit_error:.2%} at most."
+            )
+    space = corrector.body
+    cells, points = global_sum(job.comm, [corrector.quadrature.cells, corrector.quadrature.size])
+    summary = start_summary(job, cells=int(cells), points=int(points), notes=notes)
+    summary.case["solver"]["degree"] = space.degree
+    summary.dofs = space.function_space.dofmap.index_map.size_global * space.dim
+    summary.elastic = ElasticSolve(reused=elastic.reused)
+    if not elastic.reused:
+        summary.elastic.preconditioner = elastic.stiffness.preconditioner
+        summary.elastic.iterations = elastic.stiffness.iterations
+    summary.resultants = [ResultantRow(**resultant._asdict()) for resultant in resultants]
+    summary.mesh_error = MeshError(refinements=elastic.refinements)
+    return summary
 
 
 def _rank_pores(corrector: PlasticCorrector, part: Part, life: Floats) -> list[Pore]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fenicsplas.app.case.case_file import Case, is_deck
+from fenicsplas.app.summary import InputFile, Inputs
 from fenicsplas.io.formats.abaqus.keywords import files_of_deck
 from fenicsplas.io.formats.gmsh import scripts_and_shapes
 from fenicsplas.io.scans.volume import files_of
@@ -15,47 +16,50 @@ from fenicsplas.io.text import read_text
 _LONGEST_CASE = 50_000  # characters; a listed history can make it far longer
 
 
-def typed(path: Path, changes: Sequence[str]) -> dict[str, Any]:
+def record_inputs(path: Path, changes: Sequence[str]) -> Inputs:
     """Return the date, the text of a case, and the changes from the command line. Rank-local."""
     text = "" if is_deck(path) else read_text(path)
-    return {
-        "date": datetime.now().astimezone().isoformat(" ", "seconds"),
-        "text": text[:_LONGEST_CASE] + "\n# ..." * (len(text) > _LONGEST_CASE),
-        "changes": list(changes),
-    }
+    if len(text) > _LONGEST_CASE:
+        text = text[:_LONGEST_CASE] + "\n# ..."
+    date = datetime.now().astimezone().isoformat(" ", "seconds")
+    return Inputs(date=date, text=text, changes=list(changes))
 
 
-def named_files(case: Case) -> list[Path]:
+def list_named_files(case: Case) -> list[Path]:
     """Return the files that a case names."""
-    return list(_paths(case.model_dump(fallback=repr)))
+    return list(_find_paths(case.model_dump(fallback=repr)))
 
 
-def _paths(value: Any) -> Iterator[Path]:
+def _find_paths(value: Any) -> Iterator[Path]:
     if isinstance(value, Path):
         yield value
     elif isinstance(value, Mapping):
-        for one in value.values():
-            yield from _paths(one)
+        for entry in value.values():
+            yield from _find_paths(entry)
     elif isinstance(value, list) and value and not isinstance(value[0], float):  # not a history
-        for one in value:
-            yield from _paths(one)
+        for entry in value:
+            yield from _find_paths(entry)
 
 
-def checksums(paths: Sequence[Path]) -> list[dict[str, str]]:
+def compute_checksums(paths: Sequence[Path]) -> list[InputFile]:
     """Return the SHA-256 of each file. A folder's is that of its slices, one after the other."""
-    whole = dict.fromkeys(one.resolve() for path in paths for one in _with_parts(path))
-    found = []
-    for path in (path for path in whole if path.exists() and path.parent not in whole):
+    inputs = dict.fromkeys(part.resolve() for path in paths for part in _with_parts(path))
+    checksums = []
+    for path in inputs:
+        if not path.exists() or path.parent in inputs:
+            continue
+        files = files_of(path) if path.is_dir() else [path]
         digest = hashlib.sha256()
-        for file in files_of(path) if path.is_dir() else [path]:
+        for file in files:
             with file.open("rb") as stream:
                 while data := stream.read(1 << 20):
                     digest.update(data)
-        found.append({"name": path.name, "sha256": digest.hexdigest()})
-    return found
+        checksums.append(InputFile(name=path.name, sha256=digest.hexdigest()))
+    return checksums
 
 
 def _with_parts(path: Path) -> list[Path]:
+    """Return a file with those that it includes, or that hold its data."""
     suffix = path.suffix.lower()
     if suffix == ".inp" and path.is_file():
         return files_of_deck(path)
@@ -63,4 +67,6 @@ def _with_parts(path: Path) -> list[Path]:
         return scripts_and_shapes(path)
     if suffix in (".mhd", ".nhdr"):
         return files_of(path)
-    return [path, path.with_suffix(".h5")] if suffix in (".xdmf", ".xmf") else [path]
+    if suffix in (".xdmf", ".xmf"):
+        return [path, path.with_suffix(".h5")]
+    return [path]

@@ -1,10 +1,11 @@
 """Whether the part passes, and how far to trust that."""
 
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
+from fenicsplas.app.summary import FatigueSummary, Summary
 from fenicsplas.methods.response import RULES
 
-_OF_THE_METHOD = {
+_METHOD_ACCURACY = {
     "neuber": "Neuber's rule has no residual to check. It needs confined plasticity.",
     "glinka": "Glinka's rule has no residual to check, and tends to too long a life.",
     "reference": "Incremental finite elements, in equilibrium at every increment.",
@@ -12,82 +13,81 @@ _OF_THE_METHOD = {
 
 
 class Verdict(NamedTuple):
-    """The grade is "pass", "doubt", "fail", or "open" where nothing was asked."""
+    """A grade, its headline and its reason. The grade is "open" where nothing was asked."""
 
-    grade: str
+    grade: Literal["pass", "doubt", "fail", "open"]
     word: str
     reason: str
 
 
-def verdict_of(summary: dict[str, Any]) -> Verdict:
+def judge(summary: Summary) -> Verdict:
     """Hold the shortest life at a point against `design_life`, or a safety factor against 1."""
-    found, asked = summary.get("fatigue", {}), summary["case"].get("fatigue", {})
-    design, spots = asked.get("design_life"), summary["hot_spots"]
-    life, safety = found.get("life"), found.get("safety_factor")
-    if design is not None and life is not None:
-        if life < design:
-            return Verdict("fail", "Fails", f"The life is {life / design:.3g} of the design life.")
-        margins = [(spot.get("life_low") or life) / design for spot in spots]
-        least = "at least " * (life >= found["runout"])
-        reason = f"The life is {least}{life / design:,.3g} times the design life."
-    elif safety is not None:
-        if safety < 1:
-            return Verdict("fail", "Fails", "The safety factor for an infinite life is below 1.")
+    fatigue = summary.fatigue
+    if fatigue is not None and fatigue.life is not None and summary.design_life is not None:
+        ratio = fatigue.life / summary.design_life
+        if ratio < 1:
+            return Verdict("fail", "Fails", f"The life is {ratio:.3g} of the design life.")
+        at_least = "at least " if fatigue.life >= fatigue.runout else ""
+        reason = f"The life is {at_least}{ratio:,.3g} times the design life."
         margins = [
-            (spot.get("safety_factor") or safety) / (1 + (spot.get("mesh_error") or 0))
-            for spot in spots
+            (spot.life_low or fatigue.life) / summary.design_life for spot in summary.hot_spots
         ]
+    elif fatigue is not None and fatigue.safety_factor is not None:
+        if fatigue.safety_factor < 1:
+            return Verdict("fail", "Fails", "The safety factor for an infinite life is below 1.")
         reason = "The safety factor for an infinite life is 1 or more."
+        margins = [
+            (spot.safety_factor or fatigue.safety_factor) / (1 + (spot.mesh_error or 0))
+            for spot in summary.hot_spots
+        ]
     else:
-        wanted = "design_life in [fatigue]" if found else "[fatigue] with a design_life"
-        return Verdict("open", "No verdict", f"Set {wanted} for a pass or a fail.")
+        missing = "[fatigue] with a design_life" if fatigue is None else "design_life in [fatigue]"
+        return Verdict("open", "No verdict", f"Set {missing} for a pass or a fail.")
+
     if min(margins) < 1:
         rank = 1 + margins.index(min(margins))
         return Verdict("doubt", "In doubt", f"Hot spot {rank} passes by less than its mesh error.")
-    if reservations := _reservations(summary):
-        return Verdict(
-            "doubt", "Passes, with reservations", f"{reason} But {'; and '.join(reservations)}."
-        )
+    if reservations := _list_reservations(summary, fatigue):
+        reason += f" But {'; and '.join(reservations)}."
+        return Verdict("doubt", "Passes, with reservations", reason)
     return Verdict("pass", "Passes", reason)
 
 
-def _reservations(summary: dict[str, Any]) -> list[str]:
-    found, method = summary["fatigue"], summary["method"]
-    applies = {
-        "the run gave warnings": summary["warnings"],
-        "some constants are estimates": found.get("estimated"),
-        "the first hot spot is singular": summary["hot_spots"][0].get("singular"),
-        "the safety factor for an infinite life is below 1": found.get("safety_factor", 1) < 1,
-        f"the metal yields, and {method} can then give too long a life": (
-            method in RULES and anything_yields(summary)
-        ),
-    }
-    return [reservation for reservation, holds in applies.items() if holds]
+def _list_reservations(summary: Summary, fatigue: FatigueSummary) -> list[str]:
+    reservations = []
+    if summary.warnings:
+        reservations.append("the run gave warnings")
+    if fatigue.estimated:
+        reservations.append("some constants are estimates")
+    if summary.hot_spots[0].singular:
+        reservations.append("the first hot spot is singular")
+    if fatigue.safety_factor is not None and fatigue.safety_factor < 1:
+        reservations.append("the safety factor for an infinite life is below 1")
+    if summary.method in RULES and summary.anything_yields:
+        reservations.append(f"the metal yields, and {summary.method} can then give too long a life")
+    return reservations
 
 
-def anything_yields(summary: dict[str, Any]) -> bool:
-    """Tell whether any point has yielded, inside or on the surface."""
-    return any(place["yielded_share"] for place in (summary, summary.get("surface", summary)))
-
-
-def trust_in(summary: dict[str, Any], mesh: list[str]) -> list[tuple[str, str]]:
-    """Describe each source of error, given the lines on the mesh."""
-    method = _OF_THE_METHOD.get(summary["method"], "A few global solves restore equilibrium.")
-    if summary.get("imbalance") is not None:
+def describe_error_sources(summary: Summary, mesh_lines: list[str]) -> dict[str, str]:
+    """Say how far each source of error can be trusted, given the sentences on the mesh."""
+    if not summary.anything_yields:
+        method = "Nothing yields, so the elastic solution stands."
+    elif summary.imbalance is not None:
         method = (
-            f"The imbalance that the global solves leave is {summary['imbalance']:.2%} of the "
+            f"The imbalance that the global solves leave is {summary.imbalance:.2%} of the "
             "plastic flow. A few percent are usual, and a run warns if it is too large."
         )
-    if not anything_yields(summary):
-        method = "Nothing yields, so the elastic solution stands."
-    estimated = summary.get("fatigue", {}).get("estimated")
-    constants = "As you gave them."
-    if estimated:
-        constants = f"The life rests on estimates of {', '.join(estimated)}, not on tests."
-    count = len(summary["warnings"])
-    return [
-        ("Mesh", " ".join(mesh) or "The stresses are another solver's, so its error is not known."),
-        ("Method", method),
-        ("Constants", constants),
-        ("Warnings", f"{count}, as follows." if count else "None."),
-    ]
+    else:
+        method = _METHOD_ACCURACY.get(summary.method, "A few global solves restore equilibrium.")
+    if summary.fatigue is not None and summary.fatigue.estimated:
+        estimated = ", ".join(summary.fatigue.estimated)
+        constants = f"The life rests on estimates of {estimated}, not on tests."
+    else:
+        constants = "As you gave them."
+    mesh = " ".join(mesh_lines) or "The stresses are another solver's, so its error is not known."
+    return {
+        "Mesh": mesh,
+        "Method": method,
+        "Constants": constants,
+        "Warnings": f"{len(summary.warnings)}, as follows." if summary.warnings else "None.",
+    }

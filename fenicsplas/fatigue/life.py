@@ -1,7 +1,6 @@
 """From the damage at each point to the lives of the points, and of the part."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -122,29 +121,6 @@ class Life[Field]:
         inside = {name: values for name, (values, _) in pairs.items()}
         surface = {name: values for name, (_, values) in pairs.items()}
         return inside, surface
-
-    def summary(self) -> dict[str, Any]:
-        """Return the entry `fatigue` of summary.json."""
-        settings = self.settings
-        found: dict[str, Any] = {"non_proportionality": self.non_proportionality}
-        if settings.criterion is not None:
-            found |= {"criterion": settings.criterion, "safety_factor": self.least_safety_factor}
-            found |= {"safety_position": self.safety_position}
-        if not settings.has_curve:
-            return found
-        found |= {"model": settings.model, "runout": settings.runout, "damage": 1 / self.shortest}
-        found |= {"life": self.shortest, "unit": self.unit, "position": self.position}
-        found |= {"critical_plane": self.critical_plane, "estimated": settings.estimated}
-        if self.shortest_averaged is not None:
-            found["life_averaged"] = self.shortest_averaged
-        if self.characteristic_life is not None and settings.weibull_modulus is not None:
-            median = weakest_link.median_life(self.characteristic_life, settings.weibull_modulus)
-            found |= {"characteristic_life": self.characteristic_life, "median_life": median}
-        if settings.design_life is not None:
-            found["load_factor"] = self.load_factor
-        if settings.design_life is not None and settings.weibull_modulus is not None:
-            found["failure_probability"] = self.failure_probability(settings.design_life)
-        return found
 
 
 def total_without(summed: DamageSum, cloud: Cloud, excluded: Mask | None) -> Floats:

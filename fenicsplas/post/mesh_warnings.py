@@ -1,7 +1,7 @@
 """Say how far the mesh can be trusted at the hot spots."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Protocol
 
 from fenicsplas.errors import warn
 from fenicsplas.post.hot_spots import HotSpot
@@ -9,13 +9,20 @@ from fenicsplas.post.hot_spots import HotSpot
 _TOO_COARSE = 0.05
 
 
-def governing(spots: Sequence[Mapping[str, Any]]) -> int | None:
+class RatedSpot(Protocol):
+    """A `HotSpot`, or its row in the summary."""
+
+    singular: bool | None
+    life_low: float | None
+
+
+def find_governing(spots: Sequence[RatedSpot]) -> int | None:
     """Return the index of the hot spot whose mesh error matters most; None if all are singular.
 
     That is the one with the shortest life once its error is allowed for, or else the first.
     """
-    converging = [index for index, spot in enumerate(spots) if not spot.get("singular")]
-    return min(converging, key=lambda index: spots[index].get("life_low") or 0, default=None)
+    converging = [index for index, spot in enumerate(spots) if not spot.singular]
+    return min(converging, key=lambda index: spots[index].life_low or 0, default=None)
 
 
 def warn_of_mesh(spots: Sequence[HotSpot], averaged: bool) -> None:
@@ -32,10 +39,11 @@ def warn_of_mesh(spots: Sequence[HotSpot], averaged: bool) -> None:
             "Its stress and life depend on the mesh. Model the real radius or support, set "
             "taylor_length, or leave its group out with exclude."
         )
-    index = governing([spot.as_row() for spot in spots])
-    if index is None or (spot := spots[index]).mesh_error is None:
+    index = find_governing(spots)
+    if index is None:
         return
-    if spot.mesh_error > _TOO_COARSE:
+    spot = spots[index]
+    if spot.mesh_error is not None and spot.mesh_error > _TOO_COARSE:
         effect = ""
         if spot.life and spot.life_low:
             effect = f", and its life {spot.life / spot.life_low:.2g} times too long"

@@ -3,7 +3,8 @@
 import pytest
 
 import fenicsplas as fp
-from fenicsplas.app.verdict import verdict_of
+from fenicsplas.app.summary import FatigueSummary, HotSpotRow, Summary
+from fenicsplas.app.verdict import judge
 from fenicsplas.post.mesh_warnings import warn_of_mesh
 
 RESERVED = "Passes, with reservations"
@@ -30,9 +31,20 @@ RESERVED = "Passes, with reservations"
     ],
 )
 def test_verdicts(fatigue, spots, others, word):
-    summary = {"fatigue": {"runout": 1e9} | fatigue, "hot_spots": spots, "warnings": []}
-    summary |= {"method": "equilibrated", "yielded_share": 0.01} | others
-    assert verdict_of(summary | {"case": {"fatigue": {"design_life": 1e5}}}).word == word
+    any_spot = fp.HotSpot([0, 0, 0], 300, 2, 0, None).as_row()
+    summary = Summary(
+        format=1,
+        complete=True,
+        method="equilibrated",
+        points=1,
+        notes=[],
+        yielded_share=0.01,
+        fatigue=FatigueSummary(runout=1e9, **fatigue),
+        hot_spots=[HotSpotRow(**any_spot, **spot) for spot in spots],
+        case={"fatigue": {"design_life": 1e5}},
+    )
+    summary.update(**others)
+    assert judge(summary).word == word
 
 
 def test_a_later_hot_spot_on_a_coarse_mesh_is_warned_of():

@@ -6,6 +6,7 @@ from helpers import STEEL, SWT, bar, specimen
 
 import fenicsplas as fp
 from benchmarks import paths
+from fenicsplas.app.summary import FatigueSummary
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:plasticity is not confined", "ignore:.*tensile mean"
@@ -50,7 +51,7 @@ def test_events_with_their_repeats_and_a_history_that_happens_once(comm, setting
     assert short == pytest.approx(whole, 1e-3)
     there_and_back = pulled(comm, L([400, 0])).fatigue(settings).shortest
     once = pulled(comm, L([400])).fatigue(settings.model_copy(update={"once": True}))
-    assert once.summary()["damage"] == pytest.approx(0.5 / there_and_back, 1e-3)
+    assert FatigueSummary.from_life(once).damage == pytest.approx(0.5 / there_and_back, 1e-3)
 
 
 @parallel

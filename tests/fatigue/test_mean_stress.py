@@ -32,7 +32,7 @@ def life_of_a_row(folder, material, values, repeat, model="swt"):
         step=None,
         components=None,
         decimal=None,
-    )
+    ).as_dict()
     assert summary["warnings"] == []
     return summary["fatigue"]["life"]
 

@@ -11,7 +11,9 @@ from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.analysis import Subject, analyse
 from fenicsplas.app.commands.printing import print_summary
 from fenicsplas.app.job import Job, start
+from fenicsplas.app.publish import start_summary
 from fenicsplas.app.report import MeshShare
+from fenicsplas.app.summary import Summary
 from fenicsplas.errors import InputError, error_context, warn
 from fenicsplas.io.imported.stresses import Stresses, plastic_field, read_stresses
 from fenicsplas.loading.boundary import check_channels
@@ -44,7 +46,7 @@ def main(
 
 def correct_file(
     path: Path | None, case_path: Path, folder: Path, changes: Sequence[str], **choice: Any
-) -> dict[str, Any]:
+) -> Summary:
     """Correct the stresses that `read_stresses` chooses, and return the summary. Rank-local."""
     with start(case_path, changes, folder, ALONE, progress=True, with_deck=False) as job:
         case, material = job.case, job.material
@@ -91,17 +93,17 @@ def correct_file(
         fields = job.fields("scalar", "tensor") if stresses.is_tensor else job.fields("scalar")
         is_table = stresses.center == "Row"
         writer = imported_output.TableWriter if is_table else imported_output.MeshWriter
-        facts = {
-            "cells": sum(len(cells) for _, cells in stresses.content.blocks),
-            "points": len(materials),
-            "notes": [*(one.note for one in each), *[_NOT_TRACTION_FREE] * stresses.is_tensor],
-        }
+        notes = [channel.note for channel in each]
+        if stresses.is_tensor:
+            notes.append(_NOT_TRACTION_FREE)
+        cells = sum(len(block) for _, block in stresses.content.blocks)
+        sites = EvaluationPoints(cloud)
         subject = Subject(
-            Assessment(response, EvaluationPoints(cloud), job.clock.announce, load=job.load),
-            fields,
-            lambda: [writer(job.staging.path, stresses, cloud)],
-            facts,
-            None if is_table else MeshShare(partial(imported_points.view_of, stresses)),
+            assessment=Assessment(response, sites, job.clock.announce, load=job.load),
+            fields=fields,
+            open_writers=lambda: [writer(job.staging.path, stresses, cloud)],
+            summary=start_summary(job, cells=cells, points=len(materials), notes=notes),
+            mesh=None if is_table else MeshShare(partial(imported_points.view_of, stresses)),
             labels=stresses.step.labels.get(stresses.center, {}),
         )
         return analyse(job, subject)

@@ -1,6 +1,5 @@
 """`fenicsplas life`: the life of another solver's elasto-plastic steps, without dolfinx."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,7 +10,9 @@ import numpy as np
 from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.case.case_file import read_case
 from fenicsplas.app.commands.printing import print_warnings
-from fenicsplas.app.summary import fatigue_lines
+from fenicsplas.app.publish import write_summary
+from fenicsplas.app.summary import FatigueSummary, Summary
+from fenicsplas.app.summary_text import describe_fatigue
 from fenicsplas.errors import InputError, error_context, own_warnings
 from fenicsplas.fatigue.endurance import safety_factors
 from fenicsplas.fatigue.histories import lives_of
@@ -34,8 +35,8 @@ def main(
     """Assess another solver's steps, and print the life."""
     folder = output or Path("out", paths[0].stem)
     summary = life_file(paths, case_path, folder, changes, chosen, choice)
-    print("\n".join([*fatigue_lines(summary), *summary["notes"], f"Results are in {folder}."]))
-    print_warnings(summary["warnings"])
+    print("\n".join([*describe_fatigue(summary), *summary.notes, f"Results are in {folder}."]))
+    print_warnings(summary.warnings)
 
 
 def life_file(
@@ -45,7 +46,7 @@ def life_file(
     changes: Sequence[str],
     chosen: slice,
     choice: dict[str, str | None],
-) -> dict[str, Any]:
+) -> Summary:
     """Write the fields and the summary, and return that. Rank-local."""
     case = read_case(case_path, changes)
     settings, material = case.fatigue, case.build_material()
@@ -71,12 +72,15 @@ def life_file(
         }
     fatigue |= {"model": settings.model, "runout": settings.runout, "unit": "repeats"}
     fatigue |= {"estimated": settings.estimated, "criterion": settings.criterion}
-    summary = {"format": FORMAT, "complete": True, "points": len(stress), "fatigue": fatigue}
-    summary |= {
-        "notes": notes,
-        "warnings": [str(one.message) for one in caught],
-        "case": case.filled_in(),
-    }
+    summary = Summary(
+        format=FORMAT,
+        complete=True,
+        points=len(stress),
+        fatigue=FatigueSummary(**fatigue),
+        notes=notes,
+        warnings=[str(warning.message) for warning in caught],
+        case=case.filled_in(),
+    )
     with staged(folder, ALONE) as staging:
         kind = imported_output.TableWriter if first.center == "Row" else imported_output.MeshWriter
         writer = kind(staging.path, first, cloud)
@@ -84,7 +88,6 @@ def life_file(
         for name, values in fields.items():
             writer.add_constant(name, values)
         writer.close()
-        summary["files"] = sorted([*(file.name for file in staging.path.iterdir()), "summary.json"])
-        (staging.path / "summary.json").write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
+        write_summary(summary, staging.path)
         staging.publish()
     return summary

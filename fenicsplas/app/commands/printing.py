@@ -1,11 +1,16 @@
 """What several commands print: warnings, and where a plot went."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fenicsplas.errors import FenicsplasError
+
+if TYPE_CHECKING:
+    from fenicsplas.app.summary import Summary
 
 
 def print_warnings(warnings: Sequence[str]) -> None:
@@ -14,14 +19,14 @@ def print_warnings(warnings: Sequence[str]) -> None:
         print(f"Warning: {warning}", file=sys.stderr)
 
 
-def print_summary(summary: dict[str, Any], folder: Path) -> None:
+def print_summary(summary: Summary, folder: Path) -> None:
     """Print what a run found, its warnings, and why any pictures are missing."""
-    from fenicsplas.app.summary import closing_lines
+    from fenicsplas.app.summary_text import format_closing_lines
 
-    print(closing_lines(summary, folder), flush=True)
-    print_warnings(summary["warnings"])
-    if summary["case"]["output"]["pictures"]:
-        for reason in summary["pictures_missing"]:
+    print(format_closing_lines(summary, folder), flush=True)
+    print_warnings(summary.warnings)
+    if summary.case["output"]["pictures"]:
+        for reason in summary.pictures_missing:
             print(f"The report lacks some pictures: {reason}.", file=sys.stderr)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fenicsplas.app.commands.printing import print_summary
-from fenicsplas.app.pipeline import run_case
+from fenicsplas.app.pipeline import run_pipeline
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -16,4 +16,4 @@ if TYPE_CHECKING:
 def main(case_path: Path, output: Path | None, changes: Sequence[str], comm: Comm) -> None:
     """Run a case, and print what it found. Collective."""
     folder = output or Path("out", case_path.stem)
-    print_summary(run_case(case_path, folder, changes, comm=comm), folder)
+    print_summary(run_pipeline(case_path, folder, changes, comm, progress=True), folder)

@@ -20,7 +20,8 @@ from fenicsplas._core.parallel import from_root, raise_on_all_ranks
 from fenicsplas.app.case.case_file import read_case
 from fenicsplas.app.commands.printing import print_warnings, save_chart
 from fenicsplas.app.csv_files import write_rows
-from fenicsplas.app.pipeline import run_case
+from fenicsplas.app.pipeline import run_pipeline
+from fenicsplas.app.summary import Summary
 from fenicsplas.errors import InputError, error_context
 from fenicsplas.io.staging import replacing
 from fenicsplas.plot import charts
@@ -70,20 +71,23 @@ def _run_seed(case_path: Path, folder: Path, changes: Sequence[str], seed: int, 
     seed_folder = folder / f"seed_{seed}"
     changes = [*changes, f"geometry.seed={seed}", "output.pictures=false", "output.fields=life"]
     with error_context(f"seed {seed}"):
-        summary = run_case(case_path, seed_folder, changes, comm=MPI.COMM_SELF, progress=False)
+        summary = run_pipeline(case_path, seed_folder, changes, MPI.COMM_SELF, progress=False)
     row = {"study": study, "seed": seed} | _make_row(summary)
     with replacing(seed_folder / "row.json") as file:
         file.write_text(json.dumps(row), encoding="utf-8")
 
 
-def _make_row(summary: dict[str, Any]) -> Row:
-    fatigue, pore = summary["fatigue"], (summary.get("pores") or [{}])[0]
-    row = {key: fatigue[key] for key in ("life", "life_averaged") if key in fatigue}
-    row |= {f"pore_{key}": pore.get(key) for key in ("diameter", "sqrt_area", "ligament")}
-    return row | {
-        "mesh_error": summary["mesh_error"]["estimate"],
-        "warnings": len(summary["warnings"]),
-    }
+def _make_row(summary: Summary) -> Row:
+    assert summary.fatigue is not None
+    assert summary.mesh_error is not None
+    row: Row = {"life": summary.fatigue.life}
+    if summary.fatigue.life_averaged is not None:
+        row["life_averaged"] = summary.fatigue.life_averaged
+    for size in ("diameter", "sqrt_area", "ligament"):
+        row[f"pore_{size}"] = getattr(summary.pores[0], size) if summary.pores else None
+    row["mesh_error"] = summary.mesh_error.estimate
+    row["warnings"] = len(summary.warnings)
+    return row
 
 
 def _read_row(folder: Path, seed: int, study: str) -> Row | None:

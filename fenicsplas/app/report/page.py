@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from fenicsplas.app import summary as lines
+from fenicsplas.app import summary_text
 from fenicsplas.app.job import Job
 from fenicsplas.app.report.drawing import Drawn
-from fenicsplas.app.verdict import trust_in, verdict_of
+from fenicsplas.app.summary import Summary
+from fenicsplas.app.verdict import describe_error_sources, judge
 from fenicsplas.fatigue.curves import strain_life
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.materials.material import Material
@@ -22,27 +23,29 @@ _LONGEST_VALUE = 200
 _NO_PLOTLY = 'the 3D view and the charts need the plot extra: pip install "fenicsplas[plot]"'
 
 
-def write(job: Job, summary: dict[str, Any], drawn: Drawn) -> None:
-    """Write the page into the staging folder. Rank-local."""
+def write(job: Job, summary: Summary, drawn: Drawn) -> None:
+    """Write the page into the staging folder, and note in the summary what it lacks. Rank-local."""
     import jinja2
 
     def own(name: str) -> str:
         return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
     plotly = _plotly() if job.case.output.pictures else None
-    summary["pictures_missing"] = drawn.missing + [_NO_PLOTLY] * (plotly == "")
+    summary.pictures_missing = list(drawn.missing)
+    if job.case.output.pictures and not plotly:
+        summary.pictures_missing.append(_NO_PLOTLY)
     units = {} if job.case.units is None else job.case.units.model_dump()
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"position": lines.position_text, "brief": _brief}
+    environment.filters |= {"position": summary_text.format_vector, "brief": _brief}
     page = environment.from_string(own("page.html.j2")).render(
         name=job.path.name,
         summary=summary,
-        verdict=verdict_of(summary),
-        findings=lines.fatigue_lines(summary) + lines.plasticity_lines(summary),
-        trust=trust_in(summary, lines.mesh_lines(summary)),
+        verdict=judge(summary),
+        findings=summary_text.describe_fatigue(summary) + summary_text.describe_plasticity(summary),
+        trust=describe_error_sources(summary, summary_text.describe_mesh(summary)),
         drawn=drawn,
-        factors=job.load.worded(summary["step"]),
-        resultants=lines.resultant_rows(summary),
+        factors=job.load.worded(summary.step),
+        resultants=summary_text.format_resultants(summary.resultants),
         units=units,
         style=own("page.css"),
         scripts=[plotly, own("charts.js"), own("view.js")] if plotly else [],
@@ -62,14 +65,13 @@ def _plotly() -> str:
     return path.read_text(encoding="utf-8") if path and path.exists() else ""
 
 
-def _data(job: Job, summary: dict[str, Any], drawn: Drawn) -> dict[str, Any]:
+def _data(job: Job, summary: Summary, drawn: Drawn) -> dict[str, Any]:
     materials = {"": job.material} if isinstance(job.material, Material) else job.material
-    places = [*([summary["surface"]] if "surface" in summary else []), summary]
-    reach = float(np.clip(max(place["max"]["delta_p"] for place in places), 0.005, 0.05))
+    reach = float(np.clip(max(region.max["delta_p"] for region in summary.extremes), 0.005, 0.05))
     found: dict[str, Any] = {
         "spots": drawn.spots,
-        "factors": job.load.worded(summary["step"]),
-        "positions": [spot["position"] for spot in summary["hot_spots"]],
+        "factors": job.load.worded(summary.step),
+        "positions": [spot.position for spot in summary.hot_spots],
         "materials": {name: _curves(one, reach) for name, one in materials.items()},
         "strain_life": _strain_life(job.case.fatigue, next(iter(materials.values()))),
         "skin": None,

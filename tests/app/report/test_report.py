@@ -164,7 +164,7 @@ def test_the_listed_loops_add_up_to_the_life(tmp_path, model):
     def life(*changes):
         choice = dict.fromkeys(("field", "step", "components", "decimal"))
         files = (tmp_path / name for name in ("a.csv", "case.toml", "out"))
-        return correct_file(*files, changes, **choice)["fatigue"]["life"]
+        return correct_file(*files, changes, **choice).fatigue.life
 
     alone = life("load.amplitudes=[1]", "load.counts=[1]", "output.pictures=false")
     together = life()
