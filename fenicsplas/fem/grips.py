@@ -98,5 +98,5 @@ def pull_specimen(
     unit.u.x.array[:] /= overload
     regions = [BoundaryRegion(part, space, boundary) for boundary in grips(1 / overload)]
     record = Solved(unit.u.x.array.copy(), loads_of(space, regions), stress=stress / overload)
-    scaled = {"bcs": supports(regions, None), "records": {None: record}, "places": regions}
+    scaled = {"bcs": supports(regions, None), "records": {None: record}, "regions": regions}
     return replace(unit, nominal_stress=nominal / overload, **scaled)  # type: ignore[arg-type]
