@@ -7,6 +7,7 @@ from helpers import FIXTURES, series_of, summary_of
 import fenicsplas as fp
 
 FORMAT_1 = FIXTURES / "format1"
+RELEASE_0_2 = FIXTURES / "release_0_2"
 
 
 def test_a_case_gives_its_stored_results(tmp_path):
@@ -20,6 +21,20 @@ def test_a_case_gives_its_stored_results(tmp_path):
     # The stored life was read from a stress that kept its pressure elastic, and has been corrected.
     assert 0 < found["1 / life"].l2 < 0.2
     assert series_of(FORMAT_1 / "results" / "results.xdmf")[2][-1][1]["p"].max() > 0
+
+
+def test_a_case_with_channels_and_heat_gives_its_stored_results(tmp_path):
+    summary = fp.run_case(RELEASE_0_2 / "case.toml", tmp_path)
+    results = RELEASE_0_2 / "results"
+    stored = summary_of(results)
+    assert stored.keys() <= summary.keys()
+    for key in "life", "safety_factor", "position":
+        assert summary["fatigue"][key] == pytest.approx(stored["fatigue"][key], 1e-5)
+    errors = fp.compare(tmp_path, results).errors
+    assert {"p", "von_mises", "1 / life"} <= errors.keys()
+    assert max(error.l2 for error in errors.values()) < 1e-5
+    surface_fields = series_of(results / "surface.xdmf")[2][-1][1]
+    assert surface_fields["life"].min() == pytest.approx(summary["fatigue"]["life"], 1e-5)
 
 
 def test_a_data_set_trains_and_a_model_predicts_as_it_did(tmp_path):

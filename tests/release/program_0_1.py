@@ -1,7 +1,7 @@
 """A user's program, written against release 0.1: every public name, argument, command and option.
 
-It prints its figures as JSON, and `figures.json` holds those that the release printed. Nothing
-here may be changed to suit a later release. It runs in an empty folder.
+Each part yields its figures, and runs in an empty folder. `figures_0_1.json` holds those of the
+release. Nothing here may be changed to suit a later release.
 """
 
 from mpi4py import MPI  # isort: skip
@@ -10,13 +10,12 @@ import contextlib
 import io
 import json
 import shutil
-import subprocess
-import sys
 import warnings
 from pathlib import Path
 
 import numpy as np
 from dolfinx import fem, mesh
+from release.recording import command, raised, size
 
 import fenicsplas as fp
 
@@ -29,16 +28,12 @@ OTHER_FIELDS = ["delta_p", "dissipation", "plastic_work", "elastic_von_mises", "
 B = fp.Boundary
 
 
-def size(values):
-    return float(np.linalg.norm(np.ravel(values)))
-
-
-def raised(kind, call):
-    try:
-        call()
-    except kind as error:
-        return error
-    return None
+def write_tension_test():
+    p = np.linspace(0, 0.02, 40)
+    stress = np.append(np.linspace(0, 90, 10), 100 + 100 * -np.expm1(-400 * p))
+    strain = stress / 2e5 + np.append(np.zeros(10), p)
+    np.savetxt("test.csv", np.c_[stress, 100 * strain], delimiter=";", header="a;b", comments="")
+    return strain, stress
 
 
 def materials():
@@ -53,10 +48,7 @@ def materials():
         yield f"handbook {curve}", getattr(handbook, read)([1e-4, 1e-2])
         yield f"handbook {curve} fits", handbook.fit_error < 0.01
         yield f"handbook {curve} again", fp.Material(**handbook.constants()) == handbook
-    p = np.linspace(0, 0.02, 40)
-    stress = np.append(np.linspace(0, 90, 10), 100 + 100 * -np.expm1(-400 * p))
-    strain = stress / 2e5 + np.append(np.zeros(10), p)
-    np.savetxt("test.csv", np.c_[stress, 100 * strain], delimiter=";", header="a;b", comments="")
+    strain, stress = write_tension_test()
     fitted = fp.fit_material(
         records=[(strain, stress)], back_stresses=1, voce_terms=0, nu=0.2, E=2e5
     )
@@ -260,15 +252,6 @@ def failures():
     yield "warning", [one.category is fp.FenicsplasWarning for one in caught]
 
 
-def command(line):
-    done = subprocess.run(
-        [sys.executable, "-m", "fenicsplas", *line.split()], capture_output=True, text=True
-    )
-    if done.returncode:
-        raise RuntimeError(f"{line}: {done.stderr}")
-    return done.stdout
-
-
 def summary(folder):
     found = json.loads(Path(folder, "summary.json").read_text())
     return {
@@ -283,6 +266,8 @@ def summary(folder):
 def commands():
     quiet = "--set output.pictures=false"
     shutil.copy(FIXTURES / "case.toml", "bar.toml")
+    shutil.copy(FIXTURES / "bar.inp", "bar.inp")
+    write_tension_test()
     with contextlib.redirect_stderr(io.StringIO()):
         returned = fp.run_case(
             case="bar.toml",
@@ -336,8 +321,3 @@ def commands():
 
 
 PARTS = [materials, loads, arrays, correctors, plane_models, parts, failures, commands]
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", fp.FenicsplasWarning)
-    figures = {part.__name__: dict(part()) for part in PARTS}
-    print(json.dumps(figures, default=lambda array: array.tolist()))
