@@ -1,10 +1,10 @@
 """`PlasticCorrector`: an elastic solution goes in, and elasto-plastic fields come out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from dolfinx import fem
@@ -102,6 +102,13 @@ class PlasticCorrector:
         >>> print(f"{pulled.surface.values('stress')[:, 0, 0].min():.1f}")
         -42.3
     """
+
+    # A Function holds the quadrature points alone. So for each one that `fatigue` has handed out,
+    # this keeps its values then, and those on the surface. All correctors share it, since one may
+    # write the life of another on the same mesh.
+    _handed_out: ClassVar[WeakKeyDictionary[fem.Function, tuple[Floats, Floats]]] = (
+        WeakKeyDictionary()
+    )
 
     def __init__(
         self,
@@ -248,17 +255,15 @@ class PlasticCorrector:
             >>> print(f"{life.shortest:.3g} {life.unit}")
             1.95e+07 cycles
         """
-        found: Any = self.assessment.life(settings)
-        everywhere = np.append(*found.ranking)
-        spots = self.assessment.hot_spots(COUNT, everywhere, fatigue=settings)
-        warn_of_mesh([spot for _, spot in spots], settings.distance is not None)
-        inside, surface = found.fields()
-        functions = {name: self.quadrature.function(inside[name], name) for name in inside}
-        for name, function in functions.items():
-            # So that `hot_spots` and `write` find the surface that belongs to this Function.
-            function.fenicsplas_surface = inside[name], surface[name]
-        others = {name: (functions.pop(name), surface[name]) for name in found.others}
-        return replace(found, others=others, **functions)
+        life = self.assessment.life(settings)
+        spots = self.assessment.hot_spots(COUNT, np.append(*life.ranking), fatigue=settings)
+        warn_of_mesh([spot for _, spot in spots], averaged=settings.distance is not None)
+        inside, surface = life.fields()
+        functions = {}
+        for name, values in inside.items():
+            functions[name] = self.quadrature.function(values, name)
+            self._handed_out[functions[name]] = values, surface[name]
+        return life.with_fields(functions)
 
     def life_curve(self, settings: Fatigue, factors: ArrayLike) -> Floats:
         """Compute the part's life under some multiples of all loads.
@@ -280,11 +285,16 @@ class PlasticCorrector:
         return np.array([self.assessment.life_at(settings, factor) for factor in levels])
 
     def _with_surface(self, function: fem.Function) -> tuple[Floats, Floats | None]:
-        """Return a Function at the quadrature points, and on the surface if `fatigue` made it."""
+        """Return a Function at the quadrature points, and on the surface if that is known.
+
+        It is known for a Function that `fatigue` made, unless its values were changed since.
+        """
         values = self.quadrature.values_of(function)
-        inside, surface = getattr(function, "fenicsplas_surface", (None, None))
+        inside, surface = self._handed_out.get(function, (None, None))
         unchanged = inside is not None and np.array_equal(inside, values)
-        return values, surface if all(self.mesh.comm.allgather(unchanged)) else None
+        if all(self.mesh.comm.allgather(unchanged)):
+            return values, surface
+        return values, None
 
     def average(self, function: fem.Function, radius: float) -> fem.Function:
         """Average a scalar field over the metal within a radius of each quadrature point.

@@ -2,7 +2,7 @@ import os
 
 import numpy as np
 import pytest
-from helpers import STEEL, assert_close, bar, box, in_key_order, series_of, specimen
+from helpers import STEEL, SWT, assert_close, bar, box, in_key_order, largest, series_of, specimen
 
 import fenicsplas as fp
 from fenicsplas._core.parallel import global_sum
@@ -166,3 +166,18 @@ def test_a_submesh_will_do(comm):
     u.interpolate(lambda x: 1e-4 * x * [[1], [-0.3], [-0.3]])
     (spot,) = fp.PlasticCorrector(u, STEEL, LOAD).hot_spots(1)
     assert spot.elastic_von_mises == pytest.approx(20)
+
+
+@pytest.mark.parallel
+def test_a_life_keeps_its_surface_until_it_is_changed():
+    neuber, glinka = (
+        fp.PlasticCorrector(specimen("notched"), STEEL, fp.Load.cyclic(1.5, 2), rule)
+        for rule in ("neuber", "glinka")
+    )
+    life = neuber.fatigue(fp.Fatigue(**SWT))
+    shortest_inside = -largest(-neuber.quadrature.values_of(life.life))
+    assert life.shortest < shortest_inside
+    for corrector in neuber, glinka:
+        assert corrector.hot_spots(1, life=life.life)[0].life == life.shortest
+    life.life.x.array[:] *= 2
+    assert neuber.hot_spots(1, life=life.life)[0].life == 2 * shortest_inside

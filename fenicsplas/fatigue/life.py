@@ -1,6 +1,8 @@
 """From the damage at each point to the lives of the points, and of the part."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -121,6 +123,15 @@ class Life[Field]:
         inside = {name: values for name, (values, _) in pairs.items()}
         surface = {name: values for name, (_, values) in pairs.items()}
         return inside, surface
+
+    def with_fields[Other](self, inside: Mapping[str, Other]) -> "Life[Other]":
+        """Return these lives with the inside `fields` in another form, such as Functions."""
+        return replace(
+            cast("Life[Any]", self),
+            life=inside.get("life"),
+            life_averaged=inside.get("life_averaged"),
+            others={name: (inside[name], surface) for name, (_, surface) in self.others.items()},
+        )
 
 
 def total_without(summed: DamageSum, cloud: Cloud, excluded: Mask | None) -> Floats:
