@@ -133,21 +133,31 @@ class PlasticCorrector:
         shortcuts: bool = True,
     ) -> None:
         check_choice("method", method, METHODS)
-        self.load, self.method = path_of(load), method
-        options = model, petsc_options, extra_stiffness, load_form, eigenstrain
-        problem = Problem(u, material, bcs, cell_tags, *options)
-        self._part = u.part if isinstance(u, ElasticSolution) else Part(problem.space.mesh)
-        self.body, self.mesh = problem.space, problem.space.mesh
-        self.quadrature, visible = self.body.quadrature, progress and self.mesh.comm.rank == 0
-        kept, (path, shares) = self.load.select(keep), problem.paired_with(self.load)
-        stiffness = None if method in RULES else problem.stiffness(f"the {method} method")
-        points, sites, surveys = problem.at_points(
-            path, shares, None if method in RULES else method
+        self.load = path_of(load)
+        self.method = method
+        problem = Problem(
+            u,
+            material,
+            bcs,
+            cell_tags=cell_tags,
+            model=model,
+            petsc_options=petsc_options,
+            extra_stiffness=extra_stiffness,
+            load_form=load_form,
+            eigenstrain=eigenstrain,
         )
-        self._survey, self._elastic = (
-            ChannelErrors(surveys, points, path),
-            problem.displacements(shares),
-        )
+        self.space = problem.space
+        self.mesh = self.space.mesh
+        self.quadrature = self.space.quadrature
+        self._part = u.part if isinstance(u, ElasticSolution) else Part(self.mesh)
+        visible = progress and self.mesh.comm.rank == 0
+        kept = self.load.select(keep)
+        path, shares = problem.paired_with(self.load)
+        global_method = None if method in RULES else method
+        stiffness = None if global_method is None else problem.stiffness(f"the {method} method")
+        points, sites, estimators = problem.at_points(path, shares, global_method)
+        self._mesh_check = ChannelErrors(estimators, points, path)
+        self._elastic = problem.displacements(shares)
         with raise_on_all_ranks(self.mesh.comm):
             for member, rows in points.materials.groups():
                 checked_stress(points.von_mises[rows], member.sigma_y, path)
@@ -163,7 +173,7 @@ class PlasticCorrector:
             self.response = methods.response_of(method, path, shortcuts)(
                 stiffness, problem.surface, points, path, stepping, kept, Progress(method, visible)
             )
-        self.assessment = Assessment(self.response, sites, visible, self._survey, self.load)
+        self.assessment = Assessment(self.response, sites, visible, self._mesh_check, self.load)
         displacement = partial(_displacement, self.assessment, self._elastic)
         self.surface = Surface(problem.surface, self.assessment, displacement)
 
@@ -210,11 +220,11 @@ class PlasticCorrector:
         check_choice("field", name, names())
         if name == "displacement":
             return _displacement(self.assessment, self._elastic, step)
-        inside, outside = self.assessment.values(name, step, cycle)
+        inside, on_surface = self.assessment.values(name, step, cycle)
         if space == "extrapolated":
             surface = self.surface
             return extrapolate_to_nodes(
-                self.body, surface.points, surface.held, inside, outside, name
+                self.space, surface.points, surface.held, inside, on_surface, name
             )
         return self.quadrature.function(inside, name, space)
 
@@ -236,7 +246,8 @@ class PlasticCorrector:
         check_choice("field", name, names())
         if name == "displacement":
             return self.quadrature.evaluate(self.field(name, step))
-        return self.assessment.values(name, step, cycle)[0]
+        inside, _ = self.assessment.values(name, step, cycle)
+        return inside
 
     def fatigue(self, settings: Fatigue) -> Life[fem.Function]:
         """Compute the part's fatigue life, and the life at every point.
@@ -347,11 +358,11 @@ class PlasticCorrector:
         """
         lives = None
         if life is not None:
-            inside, surface = self._with_surface(
-                life.ranking[0] if isinstance(life, Life) else life
-            )
-            longest = np.full(len(self.surface.weights), global_max(self.mesh.comm, inside))
-            lives = np.append(inside, longest if surface is None else surface)
+            function = life.ranking[0] if isinstance(life, Life) else life
+            inside, surface = self._with_surface(function)
+            if surface is None:  # then no surface point may rank above one inside
+                surface = np.full(len(self.surface.weights), global_max(self.mesh.comm, inside))
+            lives = np.append(inside, surface)
         spots = self.assessment.hot_spots(
             count,
             lives,
@@ -366,7 +377,7 @@ class PlasticCorrector:
         """Tell which points belong to some groups. This is not part of the public interface."""
         if not groups:
             return None
-        return self._survey.within(locate_group_nodes(self._part, self.body, groups))
+        return self._mesh_check.within(locate_group_nodes(self._part, self.space, groups))
 
     def probe(self, position: Sequence[float]) -> History:
         """Return the history of the point nearest to a position.
@@ -438,22 +449,24 @@ class PlasticCorrector:
             >>> print(sorted(os.listdir("notch")))
             ['results.h5', 'results.xdmf', 'surface.h5', 'surface.xdmf']
         """
-        path, chosen = Path(path), checked_steps(self.load, steps)
-        listed = checked(fields)
+        path = Path(path)
+        steps = checked_steps(self.load, steps)
+        fields = checked(fields)
         if path.suffix != ".xdmf" or ":" in path.name:
             raise InputError(f"{path}: the name must end in .xdmf, and hold no colon.")
-        both = {function.name: self._with_surface(function) for function in functions}
-        if len({*listed, *both}) < len(listed) + len(functions):
+        added = NamedFields({}, {})
+        for function in functions:
+            added.inside[function.name], on_surface = self._with_surface(function)
+            if on_surface is not None:
+                added.surface[function.name] = on_surface
+        if len({*fields, *added.inside}) < len(fields) + len(functions):
             raise InputError("each of the functions needs a name that no other field has.")
-        inside = {name: values for name, (values, _) in both.items()}
-        outside = {name: values for name, (_, values) in both.items() if values is not None}
-        surface = path.stem == "results" if surface is None else surface
+        if surface is None:
+            surface = path.stem == "results"
         with staged(path.parent, self.mesh.comm) as staging:
-            writers = partial(self.open_writers, staging.path / path.name, listed, points, surface)
+            writers = partial(self.open_writers, staging.path / path.name, fields, points, surface)
             try:
-                self.assessment.write(
-                    writers, chosen, listed, cycle=cycle, added=NamedFields(inside, outside)
-                )
+                self.assessment.write(writers, steps, fields, cycle=cycle, added=added)
             except CollapseError as error:
                 if self.response.last_converged is None:
                     raise
@@ -467,7 +480,9 @@ class PlasticCorrector:
         """Start the files of `write`. This is not part of the public interface."""
         elastic = self._elastic if "displacement" in fields else None
         writers: list[Writer] = [FieldWriter(self.quadrature, path, points, elastic)]
-        return writers + ([SurfaceWriter(self.surface.points, path)] if surface else [])
+        if surface:
+            writers.append(SurfaceWriter(self.surface.points, path))
+        return writers
 
 
 def _displacement(assessment: Assessment, elastic: list[fem.Function], step: int) -> fem.Function:

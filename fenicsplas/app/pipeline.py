@@ -190,7 +190,7 @@ def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
             added["dissipation_neural"] = network.values(corrector)
 
     # Nothing below may keep `elastic` alive: its preconditioner is a quarter of a run's memory.
-    is_solid = corrector.body.dim == 3
+    is_solid = corrector.space.dim == 3
     is_porous = is_solid and "pores" in elastic.part.names
     mesh = MeshShare(
         view=corrector.quadrature.cell_view,
@@ -229,7 +229,7 @@ def _summarise_model(
             notes.append(
                 f"The Ramberg-Osgood fit of {name} errs by {material.fit_error:.2%} at most."
             )
-    space = corrector.body
+    space = corrector.space
     cells, points = global_sum(job.comm, [corrector.quadrature.cells, corrector.quadrature.size])
     summary = start_summary(job, cells=int(cells), points=int(points), notes=notes)
     summary.case["solver"]["degree"] = space.degree
@@ -247,7 +247,7 @@ def _rank_pores(corrector: PlasticCorrector, part: Part, life: Floats) -> list[P
     """Rank the faces of the group "pores", given the life on the surface. Collective."""
     surface = corrector.surface
     points = surface.points
-    space = corrector.body.function_space
+    space = corrector.space.function_space
     local_corners = points.nodes(space)[:, :3]
     corners = space.dofmap.index_map.local_to_global(local_corners.ravel().astype(np.int32))
     in_pore = np.isin(points.facets, part.group("pores").get(2, ()))

@@ -21,7 +21,7 @@ _DAMPING, _MOMENTUM = 0.4, 0.6
 
 def point_features(corrector: PlasticCorrector, setting: Setting) -> Floats:
     """Return `Recipe.point_features`, numbers of order 1, with a row per point. Collective."""
-    body, points = corrector.body, corrector.response.points
+    body, points = corrector.space, corrector.response.points
     elastic_stress, stress = points.stress[points.inside_rows], points.von_mises[points.inside_rows]
     safe, excess = (
         np.maximum(stress, 1e-6 * setting.threshold),
