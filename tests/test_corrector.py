@@ -168,10 +168,9 @@ def test_a_submesh_will_do(comm):
     assert spot.elastic_von_mises == pytest.approx(20)
 
 
-@pytest.mark.parallel
 def test_a_life_keeps_its_surface_until_it_is_changed():
     neuber, glinka = (
-        fp.PlasticCorrector(specimen("notched"), STEEL, fp.Load.cyclic(1.5, 2), rule)
+        fp.PlasticCorrector(specimen("notched", 2), STEEL, fp.Load.cyclic(1.5, 2), rule)
         for rule in ("neuber", "glinka")
     )
     life = neuber.fatigue(fp.Fatigue(**SWT))
