@@ -16,6 +16,8 @@ from fenicsplas.fem.eigenstrain import Eigenstrain, eigenstrain_of, equivalent_f
 from fenicsplas.fem.loads import Loads, loads_of
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.reactions import Resultant, reactions
+from fenicsplas.fem.solvers.constraints import Constraints
+from fenicsplas.fem.solvers.dirichlet import held_dofs
 from fenicsplas.fem.solvers.stiffness import PetscOptions, Stiffness
 from fenicsplas.fem.space import DisplacementSpace, MaterialChoice
 from fenicsplas.fem.supports import supports
@@ -111,7 +113,9 @@ def solve_on(
     names: Sequence[str | None] = [*channels_of(boundaries)] or [None]
     bcs = {name: supports(regions, name) for name in names}
     loads = {name: _loads(space, regions, name) for name in bcs}
-    stiffness = Stiffness(space, first := next(iter(bcs.values())), petsc_options)
+    first = next(iter(bcs.values()))
+    constraints = Constraints(held_dofs(space, first), space.owned_nodes)
+    stiffness = Stiffness(space, constraints, petsc_options)
     u, records, reused = {}, {}, True
     for name, (applied, eigenstrain) in loads.items():
         u[name], stored = _solved(stiffness, bcs[name], applied.forces, petsc_options, cache)
@@ -152,7 +156,7 @@ def _solved(
     if stored is not None and reused:
         owned[:] = stored["u"]
     else:
-        owned += stiffness.solve(stiffness.lifted(forces, owned))
+        owned[:] = stiffness.solve_prescribed(forces, owned)
         store.save({"u": owned})
     u.x.scatter_forward()
     return u, reused
@@ -179,7 +183,7 @@ def _key(
         space.function_space.dofmap.index_map.ghosts,
         np.array([(member.E, member.nu) for member in space.materials.members]),
         space.materials.index,
-        stiffness.fixed,
+        stiffness.constraints.eliminated,
         prescribed,
         forces,
         repr((space.model, options)),

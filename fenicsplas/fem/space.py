@@ -123,9 +123,9 @@ class DisplacementSpace:
         lam, mu = self._lame
         return self.quadrature.integral(lam * _trace(u) * _trace(v) + 2 * mu * ufl.dot(u, v))
 
-    def stiffness_diagonal(self, form: Ufl | None = None) -> Floats:
-        """Return the diagonal of a bilinear form, by default our own, at the owned dofs."""
-        matrix = fem.assemble_matrix(fem.form(self.stiffness_form() if form is None else form))
+    def stiffness_diagonal(self) -> Floats:
+        """Return the diagonal of the stiffness, at the owned dofs. Collective."""
+        matrix = fem.assemble_matrix(fem.form(self.stiffness_form()))
         matrix.scatter_reverse()
         return np.asarray(matrix.to_scipy().diagonal())
 

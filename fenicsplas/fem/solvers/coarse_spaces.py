@@ -22,7 +22,7 @@ class CoarseSpace(NamedTuple):
     matrix: PETSc.Mat
 
 
-def coarse_space(space: DisplacementSpace, corners: bsr_array, held: Mask) -> CoarseSpace:
+def build_coarse_space(space: DisplacementSpace, corners: bsr_array, held: Mask) -> CoarseSpace:
     """Return rigid patches for degree 1, or linear displacements for degree 2. Collective.
 
     Args:

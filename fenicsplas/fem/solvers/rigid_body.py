@@ -8,63 +8,79 @@ from scipy.sparse.csgraph import connected_components
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import InputError
+from fenicsplas.fem.solvers.constraints import Constraints
 from fenicsplas.fem.space import DisplacementSpace
 
 _MOTIONS = [f"{verb} {axis}" for verb in ("move along", "turn about") for axis in "xyz"]
 
 
-def check_held(space: DisplacementSpace, fixed: Ints) -> None:
-    """Name a solid that can move without straining. Collective.
+def check_held(space: DisplacementSpace, constraints: Constraints) -> None:
+    """Raise an error that names a solid which can move without straining. Collective."""
+    count, solid_of_node = _separate_solids(space)
+    solid_of_node = solid_of_node[: space.owned_nodes]
+    x = space.node_coordinates[: space.owned_nodes]
 
-    Args:
-        space: The mesh and its displacement space.
-        fixed: The owned dofs that are prescribed.
-    """
-    count, solid = _solids(space)
-    solid, x = solid[: space.owned_nodes], space.node_coordinates[: space.owned_nodes]
-
-    def by_solid(values: Floats, owner: Ints) -> Floats:
-        totals = [np.bincount(owner, column, minlength=count) for column in values.T]
+    def sum_by_solid(values: Floats, solids: Ints) -> Floats:
+        totals = [np.bincount(solids, column, minlength=count) for column in values.T]
         return global_sum(space.comm, np.column_stack(totals))
 
-    nodes = by_solid(np.ones((len(x), 1)), solid)
-    centre = by_solid(x, solid) / nodes
-    arm = x - centre[solid]
-    radius = np.sqrt(by_solid(arm**2, solid).sum(axis=1, keepdims=True) / nodes)
+    node_counts = sum_by_solid(np.ones((len(x), 1)), solid_of_node)
+    centres = sum_by_solid(x, solid_of_node) / node_counts
+    arms = x - centres[solid_of_node]
+    radii = np.sqrt(sum_by_solid(arms**2, solid_of_node).sum(axis=1, keepdims=True) / node_counts)
 
-    node, direction = fixed // space.dim, np.eye(3)[fixed % space.dim]
-    motions = [1] if space.model == "axisymmetric" else [0, 1, 5] if space.dim == 2 else range(6)
-    modes = np.hstack([direction, np.cross(arm[node] / radius[solid[node]], direction)])[:, motions]
-    gram = np.stack([by_solid(modes * mode[:, None], solid[node]) for mode in modes.T], axis=1)
-    for index, (holding, shapes) in enumerate(zip(*np.linalg.eigh(gram), strict=True)):
-        free = holding <= 1e-12 * holding.max()
-        if free.any():
-            freedom = (shapes[:, free] ** 2).sum(axis=1)
-            names = [_MOTIONS[motions[i]] for i in sorted(np.argsort(-freedom)[: free.sum()])]
-            where = ", ".join(f"{value:.4g}" for value in centre[index, : space.dim])
-            which = "the part" if count == 1 else f"of {count} separate bodies, that at ({where})"
-            raise InputError(
-                f"the supports leave rigid-body motion: {which} can {', '.join(names)}. "
-                "Fix more components of its displacement."
-            )
+    # A motion is free if it moves no supported dof, so it is a null vector of their Gram matrix.
+    nodes, axes = np.nonzero(constraints.supported[: space.owned_nodes])
+    solids = solid_of_node[nodes]
+    directions = np.eye(3)[axes]
+    motions = _possible_motions(space)
+    modes = np.hstack([directions, np.cross(arms[nodes] / radii[solids], directions)])[:, motions]
+    gram = np.stack([sum_by_solid(modes * mode[:, None], solids) for mode in modes.T], axis=1)
+    for centre, eigenvalues, eigenvectors in zip(centres, *np.linalg.eigh(gram), strict=True):
+        is_free = eigenvalues <= 1e-12 * eigenvalues.max()
+        if not is_free.any():
+            continue
+        freedom = (eigenvectors[:, is_free] ** 2).sum(axis=1)
+        names = [_MOTIONS[motions[i]] for i in sorted(np.argsort(-freedom)[: is_free.sum()])]
+        position = ", ".join(f"{value:.4g}" for value in centre[: space.dim])
+        subject = "the part" if count == 1 else f"of {count} separate bodies, that at ({position})"
+        raise InputError(
+            f"the supports leave rigid-body motion: {subject} can {', '.join(names)}. "
+            "Fix more components of its displacement."
+        )
 
 
-def _solids(space: DisplacementSpace) -> tuple[int, Ints]:
-    """Return the number of separate solids, and the one that each local node belongs to."""
-    cells, nodes = space.function_space.dofmap.list, len(space.node_coordinates)
-    count, piece = _components(cells[:, :1].repeat(cells.shape[1] - 1), cells[:, 1:].ravel(), nodes)
+def _possible_motions(space: DisplacementSpace) -> list[int]:
+    """Return the rigid-body motions of a model, as indices of `_MOTIONS`."""
+    if space.model == "axisymmetric":
+        return [1]
+    if space.dim == 2:
+        return [0, 1, 5]
+    return [0, 1, 2, 3, 4, 5]
+
+
+def _separate_solids(space: DisplacementSpace) -> tuple[int, Ints]:
+    """Return the number of separate solids, and the one that each local node belongs to.
+
+    Each rank finds its connected pieces, and the ghost nodes then link the pieces of all ranks.
+    """
+    dofmap = space.function_space.dofmap
+    cells = dofmap.list
+    first_nodes = cells[:, :1].repeat(cells.shape[1] - 1)
+    count, piece = _connect(first_nodes, cells[:, 1:].ravel(), len(space.node_coordinates))
     counts = space.comm.allgather(count)
     piece = piece + sum(counts[: space.comm.rank])
-    at_owner = la.vector(space.function_space.dofmap.index_map)
-    at_owner.array[:] = piece
-    at_owner.scatter_forward()
-    links = np.column_stack([piece, at_owner.array])[space.owned_nodes :].astype(int)
+    piece_at_owner = la.vector(dofmap.index_map)
+    piece_at_owner.array[:] = piece
+    piece_at_owner.scatter_forward()
+    links = np.column_stack([piece, piece_at_owner.array])[space.owned_nodes :].astype(int)
     links = np.concatenate(space.comm.allgather(np.unique(links, axis=0)))
-    count, solid_of_piece = _components(links[:, 0], links[:, 1], sum(counts))
+    count, solid_of_piece = _connect(links[:, 0], links[:, 1], sum(counts))
     return count, solid_of_piece[piece]
 
 
-def _components(first: Ints, second: Ints, size: int) -> tuple[int, Ints]:
+def _connect(first: Ints, second: Ints, size: int) -> tuple[int, Ints]:
+    """Return the number of connected components of a graph of links, and each vertex's own."""
     links = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(size, size))
-    count, label = connected_components(links, directed=False)
-    return count, label
+    count, labels = connected_components(links, directed=False)
+    return count, labels

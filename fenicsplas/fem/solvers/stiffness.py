@@ -1,7 +1,7 @@
 """The elastic stiffness with its preconditioner, built once for every solve."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -12,161 +12,94 @@ from dolfinx import fem, la
 from dolfinx.fem import petsc
 from petsc4py import PETSc
 
-from fenicsplas._core.aliases import Floats, Mask
+from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import InputError, SolveError
-from fenicsplas.fem.quadrature import Ufl
-from fenicsplas.fem.solvers import preconditioners, tetrahedra
-from fenicsplas.fem.solvers.dirichlet import held_dofs
+from fenicsplas.fem.solvers import preconditioners
+from fenicsplas.fem.solvers.constraints import Constraints
+from fenicsplas.fem.solvers.dirichlet import zero_conditions
 from fenicsplas.fem.solvers.garbage import clean_up_after
 from fenicsplas.fem.solvers.matrix_free import MatrixFree
 from fenicsplas.fem.solvers.rigid_body import check_held
+from fenicsplas.fem.solvers.tetrahedra import has_tetrahedra
 from fenicsplas.fem.space import DisplacementSpace
 
 type PetscOptions = Mapping[str, Any]
+type PetscOperation = Callable[[PETSc.Vec, PETSc.Vec], None]
 
 _ITERATIONS_PER_DIGIT = 25  # a preconditioner that needs more gives way to a sturdier one
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
 class Stiffness:
-    """The stiffness of a body, with its Dirichlet dofs taken out. Every method is collective.
+    """The stiffness of a solid and its springs, under its constraints. Every method is collective.
 
-    Vectors are arrays of the owned dofs, and are zero at the Dirichlet ones. Tetrahedra are
+    Vectors are arrays of the owned dofs. Unless a method says otherwise, a displacement is T û and
+    forces are Tᵀ f, in the terms of `Constraints`: both are zero at a fixed dof. Tetrahedra are
     solved without a matrix, unless a user's options, springs or a fall-back need one.
 
     Args:
         space: The solid.
-        bcs: The Dirichlet conditions.
+        constraints: What holds it.
         petsc_options: Options of the linear solver, which override the defaults.
-        extra: A bilinear form to add, such as springs.
-        on_springs: The dofs that `extra` acts on, which need no other support.
 
     Attributes:
-        held: The Dirichlet dofs, with shape (nodes with ghosts, dimension).
-        fixed: The owned ones among them.
+        size: The number of owned dofs.
         iterations: The number of iterations of the latest solve.
     """
 
     def __init__(
         self,
         space: DisplacementSpace,
-        bcs: Sequence[fem.DirichletBC],
+        constraints: Constraints,
         petsc_options: PetscOptions | None = None,
-        extra: Ufl | None = None,
-        on_springs: Mask | None = None,
     ) -> None:
-        self.space, self.comm, self._extra = space, space.comm, extra
+        self.space = space
+        self.constraints = constraints
+        self.comm = space.comm
         self.size = space.owned_nodes * space.dim
-        self.held = held = held_dofs(space, bcs)
-        self.fixed = np.flatnonzero(held.ravel()[: self.size])
-        supported = held if on_springs is None else held | on_springs
-        check_held(space, np.flatnonzero(supported.ravel()[: self.size]))
+        self.iterations = 0
+        check_held(space, constraints)
         self._options = {key.lstrip("-"): value for key, value in (petsc_options or {}).items()}
         self._candidates = preconditioners.candidates(space, self._options)
-        plain = extra is None and not self._options and self._candidates[0] != "direct"
-        self._matrix_free = plain and tetrahedra.suits(space)
-        self.iterations = 0
+        needs_matrix = (
+            constraints.springs is not None or self._options or self.preconditioner == "direct"
+        )
+        self._is_matrix_free = has_tetrahedra(space) and not needs_matrix
         clean_up_after(self, self.comm)
-
-    @property
-    def bilinear_form(self) -> Ufl:
-        """The UFL form of the solid's elasticity, plus any extra stiffness."""
-        solid = self.space.stiffness_form()
-        return solid if self._extra is None else solid + self._extra
-
-    @cached_property
-    def form(self) -> fem.Form:
-        """The compiled bilinear form."""
-        return fem.form(self.bilinear_form)
-
-    @cached_property
-    def matrix(self) -> PETSc.Mat:
-        """The assembled matrix. BAIJ assembles and multiplies about twice as fast as AIJ."""
-        matrix = petsc.create_matrix(self.form, "baij")
-        petsc.assemble_matrix(matrix, self.form, bcs=self._homogeneous())
-        matrix.assemble()
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
-        return matrix
-
-    def _homogeneous(self) -> list[fem.DirichletBC]:
-        """Return zero conditions on our own space: dolfinx ignores those made on a copy of it."""
-        dofs, dim = np.flatnonzero(self.held).astype(np.int32), self.space.dim
-        return [
-            fem.dirichletbc(
-                np.float64(0), dofs[dofs % dim == axis], self.space.function_space.sub(axis)
-            )
-            for axis in range(dim)
-        ]
-
-    @cached_property
-    def _cells(self) -> MatrixFree:
-        return MatrixFree(self.space, self.held)
-
-    @cached_property
-    def _ksp(self) -> PETSc.KSP:
-        with _petsc_errors():
-            if self._matrix_free:
-                return preconditioners.matrix_free_ksp(self.space, self._cells)
-            name = self._candidates[0]
-            return preconditioners.create_ksp(name, self.space, self.matrix, self._options)
 
     @property
     def preconditioner(self) -> str:
         """The name of the preconditioner in use."""
         return self._candidates[0]
 
-    def _wrap(self, values: Floats) -> PETSc.Vec:
-        """Return a PETSc vector that shares an array's memory."""
-        size = (self.size, PETSc.DECIDE)
-        return PETSc.Vec().createWithArray(values, size, self.space.dim, self.comm)
-
-    def multiply(self, x: Floats) -> Floats:
-        """Return K x, with zeros at the Dirichlet dofs."""
-        if not self._matrix_free:
-            return self.apply(self.matrix.mult, x)
-        forces = self._cells.forces(x)
-        forces[self.fixed] = 0
-        return forces
+    def multiply(self, displacement: Floats) -> Floats:
+        """Return the forces that a displacement causes."""
+        if self._is_matrix_free:
+            return self.constraints.reduce(self._matrix_free.forces(displacement))
+        return self._call(self._matrix.mult, self.constraints.unknowns_of(displacement))
 
     def internal_forces(self, u: Floats) -> Floats:
-        """Return K u at all owned dofs, the Dirichlet ones included, where u may be nonzero."""
-        if self._matrix_free and "_cells" in vars(self):
-            return self._cells.forces(u[: self.size])
-        self._displacement.x.array[:] = self.space.with_ghosts(u[: self.size])
-        forces = fem.assemble_vector(self._action)
-        forces.scatter_reverse(la.InsertMode.add)
-        return np.array(forces.array[: self.size])
-
-    @cached_property
-    def _displacement(self) -> fem.Function:
-        return fem.Function(self.space.function_space)
-
-    @cached_property
-    def _action(self) -> fem.Form:
-        return fem.form(ufl.action(self.bilinear_form, self._displacement))
+        """Return (K + S) u for any u, not reduced, so that the reactions are among them."""
+        owned = u[: self.size]
+        # After a solution from the cache there is no operator yet, and one form is cheaper.
+        if self._is_matrix_free and "_matrix_free" in vars(self):
+            return self._matrix_free.forces(owned)
+        self._action_argument.x.array[:] = self.space.with_ghosts(owned)
+        assembled = fem.assemble_vector(self._action)
+        assembled.scatter_reverse(la.InsertMode.add)
+        forces = np.array(assembled.array[: self.size])
+        if self.constraints.springs is not None:
+            forces += self._call(self.constraints.springs.matrix.mult, owned)
+        return forces
 
     def precondition(self, forces: Floats) -> Floats:
         """Return an approximate displacement under some forces."""
         return self.apply(self._ksp.getPC().apply, forces)
 
-    def apply(self, operator: Callable[[PETSc.Vec, PETSc.Vec], None], x: Floats) -> Floats:
-        """Call a PETSc operation, such as a solve, on an array."""
-        y = np.zeros(self.size)
-        vectors = self._wrap(x), self._wrap(y)
-        with _petsc_errors():
-            operator(*vectors)
-        for vector in vectors:
-            vector.destroy()
-        y[self.fixed] = 0
-        return y
-
-    def lifted(self, forces: Floats, prescribed: Floats) -> Floats:
-        """Return the right-hand side after lifting: the forces less K times the given values."""
-        inner = self._cells.forces if self._matrix_free else self.internal_forces
-        total = forces - inner(prescribed)
-        total[self.fixed] = 0
-        return total
+    def apply(self, solver: PetscOperation, forces: Floats) -> Floats:
+        """Return the displacement that a PETSc solver or preconditioner finds under some forces."""
+        return self.constraints.expand(self._call(solver, forces))
 
     def solve(self, forces: Floats, rtol: float = 1e-8) -> Floats:
         """Return the displacement under some forces, falling back on sturdier preconditioners.
@@ -175,39 +108,102 @@ class Stiffness:
             SolveError: If none of them converges.
         """
         while True:
-            x, failure = self._attempt(forces, rtol)
+            displacement, failure = self._try_to_solve(forces, rtol)
             if failure is None:
-                return x
+                return displacement
             if len(self._candidates) == 1:
-                cure = "the petsc_options, " if self._options else ""
+                suspect = "the petsc_options, " if self._options else ""
                 raise SolveError(
-                    f"the linear solve did not converge ({failure}). Check {cure}the supports, "
+                    f"the linear solve did not converge ({failure}). Check {suspect}the supports, "
                     "and that no two solids are joined at one node or edge alone."
                 )
-            self._candidates.pop(0)
-            self._matrix_free = False
-            self.__dict__.pop("_ksp").destroy()
-            self.__dict__.pop("_cells", None)
+            self._use_next_preconditioner()
 
-    def _attempt(self, forces: Floats, rtol: float) -> tuple[Floats, str | None]:
+    def solve_prescribed(self, loads: Floats, prescribed: Floats) -> Floats:
+        """Return u = T û + g, given the nodal loads f, not reduced, and the prescribed values g."""
+        internal_forces = self._matrix_free.forces if self._is_matrix_free else self.internal_forces
+        lifted = self.constraints.reduce(loads - internal_forces(prescribed))
+        return prescribed + self.solve(lifted)
+
+    def _try_to_solve(self, forces: Floats, rtol: float) -> tuple[Floats, str | None]:
+        """Solve with the current preconditioner. Also return why that failed, if it did."""
         ksp = self._ksp
         if "ksp_rtol" not in self._options:
             ksp.setTolerances(rtol=rtol)
         if "ksp_max_it" not in self._options:
-            patient = len(self._candidates) == 1 and self.preconditioner != "direct"
+            is_last_resort = len(self._candidates) == 1 and self.preconditioner != "direct"
             budget = round(-math.log10(rtol) * _ITERATIONS_PER_DIGIT)
-            ksp.setTolerances(max_it=10_000 if patient else budget)
-        x = self.apply(ksp.solve, forces)
-        self.iterations, reason = ksp.getIterationNumber(), ksp.getConvergedReason()
+            ksp.setTolerances(max_it=10_000 if is_last_resort else budget)
+        displacement = self.apply(ksp.solve, forces)
+        self.iterations = ksp.getIterationNumber()
+        reason = ksp.getConvergedReason()
         # Check the true residual: the solver's own comes from a recurrence, or does not exist.
-        squares = [np.sum((forces - self.multiply(x)) ** 2), np.sum(forces**2)]
+        squares = [np.sum((forces - self.multiply(displacement)) ** 2), np.sum(forces**2)]
         residual, scale = np.sqrt(global_sum(self.comm, squares))
         if reason > 0 and residual <= max(1e-4, 100 * ksp.getTolerances()[0]) * scale:
-            return x, None
-        return x, (
+            return displacement, None
+        return displacement, (
             f"{_REASONS[reason]} after {self.iterations} iterations, "
             f"with a relative residual of {residual / scale:.2g}"
         )
+
+    def _use_next_preconditioner(self) -> None:
+        self._candidates.pop(0)
+        self._is_matrix_free = False
+        vars(self).pop("_ksp").destroy()
+        vars(self).pop("_matrix_free", None)
+
+    @cached_property
+    def _matrix(self) -> PETSc.Mat:
+        """Tᵀ (K + S) T, with the identity at the eliminated dofs.
+
+        BAIJ assembles and multiplies about twice as fast as AIJ.
+        """
+        form = fem.form(self.space.stiffness_form())
+        matrix = petsc.create_matrix(form, "baij")
+        petsc.assemble_matrix(matrix, form, bcs=zero_conditions(self.space, self.constraints.held))
+        matrix.assemble()
+        springs = self.constraints.springs
+        if springs is not None:
+            patterns = PETSc.Mat.Structure
+            reduced = self.constraints.reduce_matrix(springs.matrix)
+            matrix.axpy(1, reduced, patterns.DIFFERENT if springs.across_cells else patterns.SUBSET)
+            reduced.destroy()
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        return matrix
+
+    @cached_property
+    def _matrix_free(self) -> MatrixFree:
+        return MatrixFree(self.space, self.constraints)
+
+    @cached_property
+    def _ksp(self) -> PETSc.KSP:
+        with _petsc_errors():
+            if self._is_matrix_free:
+                return preconditioners.matrix_free_ksp(self.space, self._matrix_free)
+            return preconditioners.create_ksp(
+                self.preconditioner, self.space, self._matrix, self._options
+            )
+
+    @cached_property
+    def _action_argument(self) -> fem.Function:
+        return fem.Function(self.space.function_space)
+
+    @cached_property
+    def _action(self) -> fem.Form:
+        return fem.form(ufl.action(self.space.stiffness_form(), self._action_argument))
+
+    def _call(self, operation: PetscOperation, values: Floats) -> Floats:
+        """Call a PETSc operation on an array, through vectors that share the arrays' memory."""
+        result = np.zeros(self.size)
+        sizes = (self.size, PETSc.DECIDE)
+        source = PETSc.Vec().createWithArray(values, sizes, self.space.dim, self.comm)
+        target = PETSc.Vec().createWithArray(result, sizes, self.space.dim, self.comm)
+        with _petsc_errors():
+            operation(source, target)
+        source.destroy()
+        target.destroy()
+        return result
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from fenicsplas._core.lanes import WIDTH, as_lanes
 from fenicsplas.fem.space import DisplacementSpace
 
 
-def suits(space: DisplacementSpace) -> bool:
+def has_tetrahedra(space: DisplacementSpace) -> bool:
     """Tell whether a body is made of Lagrange tetrahedra of degree 1 or 2."""
     element = space.function_space.element.basix_element
     lagrange = element.family == basix.ElementFamily.P and not element.discontinuous
@@ -28,11 +28,11 @@ class Tetrahedra(ABC):
     """The stiffness operator of linear or quadratic tetrahedra.
 
     Attributes:
-        corners: The stiffness of linear displacements on the same cells, in 3 x 3 blocks.
+        corner_matrix: The stiffness of linear displacements on the same cells, in 3 x 3 blocks.
         diagonal: The diagonal of the stiffness, with shape (nodes, 3).
     """
 
-    corners: bsr_array | None
+    corner_matrix: bsr_array | None
     diagonal: Floats
 
     @abstractmethod
@@ -40,7 +40,7 @@ class Tetrahedra(ABC):
         """Add K u to `out`, computed in single precision if `single` is set."""
 
 
-def tetrahedra_of(space: DisplacementSpace) -> Tetrahedra:
+def tabulate_tetrahedra(space: DisplacementSpace) -> Tetrahedra:
     """Tabulate the cells of a body. Collective."""
     rule, element = space.quadrature, space.function_space.element.basix_element
     nodes = np.ascontiguousarray(space.function_space.dofmap.list[: rule.cells])
@@ -64,7 +64,7 @@ class _Linear(Tetrahedra):
     """A rank-local block matrix: a node's row is less data to read than its six or so cells."""
 
     def __init__(self, matrix: bsr_array) -> None:
-        self.corners, self.diagonal = matrix, matrix.diagonal().reshape(-1, 3)
+        self.corner_matrix, self.diagonal = matrix, matrix.diagonal().reshape(-1, 3)
         self._pattern = matrix.indptr, matrix.indices
         self._scale = float(np.abs(self.diagonal).max(initial=0)) or 1.0
         self._double, self._single = matrix.data, np.empty(matrix.data.shape, np.float32)
@@ -85,7 +85,7 @@ class _Quadratic(Tetrahedra):
     def __init__(
         self, corners: bsr_array, nodes: Ints, table: Floats, inverse: Floats, lame: Floats
     ) -> None:
-        self.corners, self.diagonal = corners, np.zeros((corners.shape[0] // 3, 3))
+        self.corner_matrix, self.diagonal = corners, np.zeros((corners.shape[0] // 3, 3))
         _add_diagonal(nodes, table, inverse, lame, self.diagonal)
         self._nodes = lanes.batched(nodes, np.uint32)
         self._double = table, lanes.batched(inverse, np.float64), lanes.batched(lame, np.float64)

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import ufl
 from dolfinx import fem, la
+from dolfinx.fem import petsc
 from ufl.algorithms import expand_derivatives, extract_type
 
 from fenicsplas._core import tensors
-from fenicsplas._core.aliases import Floats, Mask
-from fenicsplas._core.parallel import global_sum
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import global_max, global_sum
 from fenicsplas.errors import InputError
 from fenicsplas.fem.eigenstrain import Eigenstrain, equivalent_forces
 from fenicsplas.fem.quadrature import Ufl
+from fenicsplas.fem.solvers.constraints import Springs
+from fenicsplas.fem.solvers.garbage import clean_up_after
 from fenicsplas.fem.solvers.stiffness import Stiffness
 from fenicsplas.fem.space import DisplacementSpace
 
@@ -74,11 +77,21 @@ def check_extra(extra: Ufl) -> None:
         )
 
 
-def spring_dofs(extra: Ufl, space: DisplacementSpace) -> Mask:
-    """Tell which dofs an extra stiffness acts on: shape (nodes with ghosts, dimension)."""
-    diagonal = space.stiffness_diagonal(extra)
-    acts = np.abs(diagonal) > 1e-12 * np.max(space.comm.allgather(np.abs(diagonal).max(initial=0)))
-    return space.with_ghosts(acts.astype(float)).reshape(-1, space.dim) > 0
+def assemble_springs(form: Ufl, space: DisplacementSpace) -> Springs:
+    """Assemble a user's extra stiffness. Collective."""
+    compiled = fem.form(form)
+    matrix = petsc.create_matrix(compiled, "baij")
+    petsc.assemble_matrix(matrix, compiled)
+    matrix.assemble()
+    diagonal = np.abs(matrix.getDiagonal().array)
+    acts = diagonal > 1e-12 * max(global_max(space.comm, diagonal), 0)
+    springs = Springs(
+        matrix,
+        dofs=space.with_ghosts(acts.astype(float)).reshape(-1, space.dim) > 0,
+        across_cells=bool(form.integrals_by_type("interior_facet")),
+    )
+    clean_up_after(springs, space.comm)
+    return springs
 
 
 def check_against_loads(
@@ -91,16 +104,12 @@ def check_against_loads(
             "load_form holds a thermal or initial strain. Give that strain as eigenstrain too, or "
             "the stress would be wrong."
         )
-    forces, internal = (
-        fem.assemble_vector(fem.form(form))
-        for form in (load_form, ufl.action(stiffness.bilinear_form, u))
-    )
-    forces.array[:] -= internal.array
-    forces.scatter_reverse(la.InsertMode.add)
-    residual = np.array(forces.array[: stiffness.size])
+    loads = fem.assemble_vector(fem.form(load_form))
+    loads.scatter_reverse(la.InsertMode.add)
+    residual = loads.array[: stiffness.size] - stiffness.internal_forces(u.x.array)
     if free is not None and not _strains_the_cells(load_form):
         residual += equivalent_forces(space, free)
-    residual[stiffness.fixed] = 0
+    stiffness.constraints.reduce(residual)
     density = tensors.contract(stress, space.materials.strain(stress))
     parts = [residual @ stiffness.solve(residual, rtol=1e-3), space.quadrature.weights @ density]
     error, energy = global_sum(space.comm, parts)

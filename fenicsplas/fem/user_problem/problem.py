@@ -18,6 +18,7 @@ from fenicsplas.fem.adaptivity.error_estimator import ErrorEstimator
 from fenicsplas.fem.eigenstrain import Eigenstrain, restrained_stress, users_eigenstrain
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, by_tag
 from fenicsplas.fem.quadrature import Ufl
+from fenicsplas.fem.solvers.constraints import Constraints
 from fenicsplas.fem.solvers.dirichlet import held_dofs
 from fenicsplas.fem.solvers.stiffness import PetscOptions, Stiffness
 from fenicsplas.fem.space import DisplacementSpace
@@ -140,8 +141,13 @@ class Problem:
         return space, materials
 
     @cached_property
-    def _springs(self) -> Mask | None:
-        return None if self._extra is None else forms.spring_dofs(self._extra, self.space)
+    def _constraints(self) -> Constraints:
+        solution = self._solution
+        if solution and self._bcs is solution.bcs and self._extra is None:
+            return solution.stiffness.constraints
+        held = held_dofs(self.space, self._bcs or [])
+        springs = None if self._extra is None else forms.assemble_springs(self._extra, self.space)
+        return Constraints(held, self.space.owned_nodes, springs)
 
     def stiffness(self, purpose: str) -> Stiffness:
         """Return the problem's stiffness, reusing that of `solve_elastic` if nothing differs."""
@@ -154,7 +160,7 @@ class Problem:
         ours = self._solution
         if ours and self._bcs is ours.bcs and self._options is None and self._extra is None:
             return ours.stiffness
-        return Stiffness(self.space, self._bcs or [], self._options, self._extra, self._springs)
+        return Stiffness(self.space, self._constraints, self._options)
 
     @cached_property
     def _on_surface(self) -> Materials:
@@ -301,12 +307,9 @@ class Problem:
     @cached_property
     def _fixed(self) -> Mask | None:
         """The dofs that supports and springs act on, if that is known."""
-        if self._solution and self._bcs is self._solution.bcs and self._springs is None:
-            return self._solution.stiffness.held
         with suppress(InputError):  # the local rules can do without bcs, so ignore unusable ones
             if self._bcs is not None:
-                held = held_dofs(self.space, self._bcs)
-                return held if self._springs is None else held | self._springs
+                return self._constraints.supported
         return None
 
 

@@ -65,8 +65,7 @@ class FullSpace:
     def forces(self, points: Ints, stress: Floats, size: int) -> Floats:
         """Return the nodal forces of a stress."""
         forces = kinematics.forces(self.body, self.kinematics, points, stress)
-        forces[self.stiffness.fixed] = 0
-        return forces
+        return self.stiffness.constraints.reduce(forces)
 
     def multiply(self, x: Floats) -> Floats:
         """Apply the elastic stiffness."""
