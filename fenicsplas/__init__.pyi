@@ -19,7 +19,7 @@ from .fem.meshes import create_part as create_part
 from .fem.part import Part as Part
 from .fem.reactions import Resultant as Resultant
 from .fem.solve import solve_elastic as solve_elastic
-from .fem.surface.stress import Surface as Surface
+from .fem.surface.fields import Surface as Surface
 from .learn.neural import NeuralCorrector as NeuralCorrector
 from .learn.surrogate import GaussianSurrogate as GaussianSurrogate
 from .loading.boundary import Boundary as Boundary

@@ -26,8 +26,8 @@ from fenicsplas.fem.part import Part
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.solvers.stiffness import PetscOptions
 from fenicsplas.fem.supports import locate_group_nodes
+from fenicsplas.fem.surface.fields import Surface
 from fenicsplas.fem.surface.recovery import extrapolate_to_nodes
-from fenicsplas.fem.surface.stress import Surface
 from fenicsplas.fem.user_problem.problem import Displacements, Problem
 from fenicsplas.io.formats.xdmf.index import INCOMPLETE
 from fenicsplas.io.staging import staged
