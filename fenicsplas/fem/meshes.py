@@ -74,12 +74,12 @@ def create_part(
     origin, part = Origin(source, order, cache), None
     if isinstance(source, PartFile) and comm.size > 1 and source.suffix == ".xdmf":
         part = _read_in_shares(source, comm, order)
-    part = part or distribute(on_root(comm, lambda: arrays_of(origin)), comm)
+    part = part or distribute(on_root(comm, lambda: make_arrays(origin)), comm)
     part.origin = origin
     return part
 
 
-def arrays_of(origin: Origin, sizes: SizeMap | None = None) -> MeshArrays:
+def make_arrays(origin: Origin, sizes: SizeMap | None = None) -> MeshArrays:
     """Read or make a mesh, perhaps with other cell sizes, through the cache. Rank-local."""
     source, order, cache = origin
     files = source.sources() if cache else None

@@ -180,7 +180,7 @@ def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
     return part
 
 
-def gathered(domain: mesh.Mesh) -> MeshArrays | None:
+def gather_mesh(domain: mesh.Mesh) -> MeshArrays | None:
     """Return a whole simplex mesh on rank 0, and None elsewhere. Collective."""
     geometry, topology, order = domain.geometry, domain.topology, domain.geometry.cmaps[0].degree
     shape, nodes = topology.cell_type, geometry.index_map()

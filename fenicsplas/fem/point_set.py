@@ -57,7 +57,9 @@ class PointSet(ABC):
         return np.einsum("pn,pni->pi", basis[rows], at_nodes)
 
 
-def extrapolation(cell: basix.CellType, degree: int, known: Floats, wanted: Floats) -> Floats:
+def extrapolation_matrix(
+    cell: basix.CellType, degree: int, known: Floats, wanted: Floats
+) -> Floats:
     """Return the matrix that fits a polynomial at some reference points, and reads it at others."""
     at_known, at_wanted = (
         basix.tabulate_polynomials(basix.PolynomialType.legendre, cell, degree, np.array(x)).T

@@ -6,7 +6,7 @@ from dolfinx.mesh import Mesh, MeshTags
 
 from fenicsplas.errors import InputError
 from fenicsplas.fem.adaptivity.error_estimator import ErrorEstimator
-from fenicsplas.fem.adaptivity.refinement import refined
+from fenicsplas.fem.adaptivity.refinement import refine_to_tolerance
 from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, solve_on
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.solvers.stiffness import PetscOptions
@@ -80,4 +80,4 @@ def solve_elastic(
 
     if tolerance is None:
         return solve(part)
-    return refined(solve(part), solve, estimate_errors, tolerance, max_cells)
+    return refine_to_tolerance(solve(part), solve, estimate_errors, tolerance, max_cells)

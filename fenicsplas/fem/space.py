@@ -83,6 +83,11 @@ class DisplacementSpace:
         """The number of nodes that this rank owns. They come before its ghosts."""
         return int(self.function_space.dofmap.index_map.size_local)
 
+    @property
+    def strain_degree(self) -> int:
+        """The polynomial degree of the strain within a straight cell."""
+        return self.degree - 1 if self.mesh.ufl_cell().is_simplex else self.degree
+
     @cached_property
     def node_coordinates(self) -> Floats:
         """Shape (nodes, 3), ghosts included."""

@@ -15,7 +15,7 @@ from fenicsplas.errors import warn
 from fenicsplas.fem import kinematics
 from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.surface.points import SurfacePoints
-from fenicsplas.fem.surface.recovery import summed_at_nodes
+from fenicsplas.fem.surface.recovery import sum_at_nodes
 from fenicsplas.fem.surface.stress import Tractions
 
 # A traction is noise below the sum of these shares of its cell's stress and of the largest stress.
@@ -76,7 +76,7 @@ class ImpliedForces:
         self._loaded = ~self._held & (above_noise | ~self._shows_traction).all(axis=1)
 
     def _summed(self, values: Floats) -> Floats:
-        return summed_at_nodes(self._body.function_space, self._nodes, values)
+        return sum_at_nodes(self._body.function_space, self._nodes, values)
 
     def _guess_fixed(self, unstrained: Mask) -> Mask:
         """Guess the supports: nodes at rest, nodes of unstrained cells, and planes of symmetry."""
@@ -85,7 +85,7 @@ class ImpliedForces:
             np.abs(self._u) <= 1e-12 * self._largest_u,
         )
         nodes = function_space.dofmap.list[: len(unstrained)][unstrained]
-        rigid = summed_at_nodes(function_space, nodes, np.ones((*nodes.shape, 1))) > 0
+        rigid = sum_at_nodes(function_space, nodes, np.ones((*nodes.shape, 1))) > 0
         plane = still[self._nodes].all(axis=1) & (np.abs(self._normals) > 0.9)
         on_plane = self._summed(plane[:, None] * np.ones((*self._nodes.shape, 1))) > 0
         return rigid | on_plane | still.all(axis=1, keepdims=True)
@@ -96,7 +96,7 @@ class ImpliedForces:
         forces = kinematics.forces(space, mesh, np.arange(rule.size), stress)
         forces = space.with_ghosts(forces).reshape(-1, space.dim)
         shares = rule.weights.reshape(rule.cells, rule.per_cell) @ mesh.shapes[..., 0]
-        volumes = summed_at_nodes(space.function_space, mesh.nodes, shares[..., None])
+        volumes = sum_at_nodes(space.function_space, mesh.nodes, shares[..., None])
         counted = (volumes * (self._inner[:, None] & ~self.fixed))[: space.owned_nodes]
         sums = [counted * forces[: space.owned_nodes], counted**2]
         moment, square = global_sum(space.comm, np.sum(sums, axis=1))

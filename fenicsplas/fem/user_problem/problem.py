@@ -23,7 +23,7 @@ from fenicsplas.fem.solvers.dirichlet import held_dofs
 from fenicsplas.fem.solvers.stiffness import PetscOptions, Stiffness
 from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.surface.points import SurfacePoints
-from fenicsplas.fem.surface.stress import Tractions, surface_stress, unsustainable_shear
+from fenicsplas.fem.surface.stress import Tractions, recover_surface_stress, unsustainable_shear
 from fenicsplas.fem.user_problem import forms
 from fenicsplas.fem.user_problem.implied_loads import ImpliedForces
 from fenicsplas.loading.boundary import check_channels
@@ -241,7 +241,7 @@ class Problem:
 
     def _surveyed(self, state: _State) -> tuple[ElasticPoints, ErrorEstimator]:
         space, surface, materials = self.space, self.surface, self._on_surface
-        outer = surface_stress(
+        outer = recover_surface_stress(
             space, surface, materials, state.solid, Tractions(state.applied, state.held)
         )
         points = ElasticPoints(
@@ -252,7 +252,7 @@ class Problem:
         )
         estimator = ErrorEstimator(space, surface, points, outer, state.fixed, state.point_loaded)
         if self._solution is not None:
-            estimator.mark(self._solution.singular_at)
+            estimator.mark_singular(self._solution.singular_at)
         return points, estimator
 
     def _state(self, name: str | None, method: str | None) -> _State:
