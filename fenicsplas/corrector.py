@@ -20,7 +20,8 @@ from fenicsplas.fatigue.life import Life
 from fenicsplas.fatigue.settings import Fatigue, check_fatigue
 from fenicsplas.fatigue.support.averaging import ball_average
 from fenicsplas.fem.adaptivity.channel_errors import ChannelErrors
-from fenicsplas.fem.elastic import ElasticSolution, PartMaterial
+from fenicsplas.fem.elastic import ElasticSolution
+from fenicsplas.fem.material_assignment import PartMaterial
 from fenicsplas.fem.output.fields import FieldWriter, SurfaceWriter, displacement_at
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.quadrature import Ufl

@@ -1,6 +1,6 @@
 """The linear elastic solve on one mesh."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,22 +12,20 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.cache import Cache, fingerprint
 from fenicsplas.errors import warn
 from fenicsplas.fem.boundary_region import BoundaryRegion
-from fenicsplas.fem.eigenstrain import Eigenstrain, eigenstrain_of, equivalent_forces
-from fenicsplas.fem.loads import Loads, loads_of
+from fenicsplas.fem.eigenstrain import Eigenstrain, collect_eigenstrain, equivalent_forces
+from fenicsplas.fem.loads import Loads, assemble_loads
+from fenicsplas.fem.material_assignment import PartMaterial
 from fenicsplas.fem.part import Part
-from fenicsplas.fem.reactions import Resultant, reactions
+from fenicsplas.fem.reactions import Resultant, sum_reactions
 from fenicsplas.fem.solvers.constraints import Constraints
 from fenicsplas.fem.solvers.dirichlet import held_dofs
 from fenicsplas.fem.solvers.stiffness import PetscOptions, Stiffness
-from fenicsplas.fem.space import DisplacementSpace, MaterialChoice
-from fenicsplas.fem.supports import supports
+from fenicsplas.fem.space import DisplacementSpace
+from fenicsplas.fem.supports import dirichlet_conditions
 from fenicsplas.loading.boundary import Boundary, channels_of
-from fenicsplas.materials.material import Material
-
-type PartMaterial = Material | Mapping[str, Material] | Mapping[int, Material]
 
 
-class Solved(NamedTuple):
+class ChannelRecord(NamedTuple):
     """The solution and the loads of one channel, as they were at the solve.
 
     Attributes:
@@ -67,15 +65,16 @@ class ElasticSolution:
     stiffness: Stiffness
     nominal_stress: float | None = None
     refinements: int = 0
-    records: dict[str | None, Solved] = field(default_factory=dict, repr=False)
+    records: dict[str | None, ChannelRecord] = field(default_factory=dict, repr=False)
     regions: Sequence[BoundaryRegion] = field(default=(), repr=False)
     singular_at: Floats = field(default_factory=lambda: np.empty((0, 3)), repr=False)
 
-    def solved(self, channel: str | None) -> Solved | None:
+    def valid_record(self, channel: str | None) -> ChannelRecord | None:
         """Return the record of a solve, unless the user has changed its `u` since. Collective."""
-        record, u = self.records[channel], self.u if channel is None else self.u[channel]
-        same = np.array_equal(record.dofs, u.x.array)
-        return record if all(self.stiffness.comm.allgather(same)) else None
+        record = self.records[channel]
+        u = self.u if channel is None else self.u[channel]
+        unchanged = np.array_equal(record.dofs, u.x.array)
+        return record if all(self.stiffness.comm.allgather(unchanged)) else None
 
     def resultants(self) -> list[Resultant]:
         """Sum the forces of each load and of each support. Collective.
@@ -87,17 +86,19 @@ class ElasticSolution:
             >>> print([f"{one.force[0]:.0f}" for one in elastic.resultants()])
             ['-2078', '2078']
         """
-        found = []
-        for name, record in self.records.items():
-            left = self.stiffness.internal_forces(record.dofs) - record.loads.forces
-            found += record.loads.resultants + reactions(self.regions, left, name)
-        return found
+        resultants = []
+        for channel, record in self.records.items():
+            unbalanced = self.stiffness.internal_forces(record.dofs) - record.loads.forces
+            resultants += record.loads.resultants
+            resultants += sum_reactions(self.regions, unbalanced, channel)
+        return resultants
 
 
-def solve_on(
+def solve_on_mesh(
     part: Part,
     material: PartMaterial,
     boundaries: Sequence[Boundary],
+    *,
     degree: int,
     model: str | None,
     cell_tags: MeshTags | None,
@@ -106,43 +107,51 @@ def solve_on(
 ) -> ElasticSolution:
     """Solve without refining the mesh. The arguments are those of `solve_elastic`. Collective."""
     function_space = fem.functionspace(part.mesh, ("Lagrange", degree, (part.mesh.topology.dim,)))
-    space = DisplacementSpace(function_space, *by_tag(part, material, cell_tags), model)
+    space = DisplacementSpace(function_space, material, cell_tags, model, part)
     if part.model not in (None, model):
         warn(f"the file's elements are for {part.model}, and the model is {model}.")
     regions = [BoundaryRegion(part, space, boundary) for boundary in boundaries]
-    names: Sequence[str | None] = [*channels_of(boundaries)] or [None]
-    bcs = {name: supports(regions, name) for name in names}
-    loads = {name: _loads(space, regions, name) for name in bcs}
-    first = next(iter(bcs.values()))
-    constraints = Constraints(held_dofs(space, first), space.owned_nodes)
+    channels: Sequence[str | None] = [*channels_of(boundaries)] or [None]
+    bcs = {channel: dirichlet_conditions(regions, channel) for channel in channels}
+    loads = {channel: _loads_of_channel(space, regions, channel) for channel in channels}
+    first_bcs = bcs[channels[0]]  # every channel holds the same dofs
+    constraints = Constraints(held_dofs(space, first_bcs), space.owned_nodes)
     stiffness = Stiffness(space, constraints, petsc_options)
-    u, records, reused = {}, {}, True
-    for name, (applied, eigenstrain) in loads.items():
-        u[name], stored = _solved(stiffness, bcs[name], applied.forces, petsc_options, cache)
-        records[name], reused = (
-            Solved(u[name].x.array.copy(), applied, eigenstrain),
-            reused & stored,
-        )
+
+    displacements, records = {}, {}
+    all_reused = True
+    for channel, (applied, eigenstrain) in loads.items():
+        u, reused = _solve_or_reuse(stiffness, bcs[channel], applied.forces, petsc_options, cache)
+        displacements[channel] = u
+        records[channel] = ChannelRecord(u.x.array.copy(), applied, eigenstrain)
+        all_reused = all_reused and reused
     return ElasticSolution(
-        u.get(None, u), first, part, reused, stiffness, records=records, regions=regions
+        u=displacements[None] if channels == [None] else displacements,
+        bcs=first_bcs,
+        part=part,
+        reused=all_reused,
+        stiffness=stiffness,
+        records=records,
+        regions=regions,
     )
 
 
-def _loads(
+def _loads_of_channel(
     space: DisplacementSpace, regions: list[BoundaryRegion], channel: str | None
 ) -> tuple[Loads, Eigenstrain | None]:
-    own = [region for region in regions if region.boundary.channel == channel]
-    loads, eigenstrain = loads_of(space, own), eigenstrain_of(own)
+    active = [region for region in regions if region.boundary.channel == channel]
+    loads = assemble_loads(space, active)
+    eigenstrain = collect_eigenstrain(active)
     if eigenstrain is not None:
         loads.forces[:] += equivalent_forces(space, eigenstrain)
     return loads, eigenstrain
 
 
-def _solved(
+def _solve_or_reuse(
     stiffness: Stiffness,
     bcs: list[fem.DirichletBC],
     forces: Floats,
-    options: PetscOptions | None,
+    petsc_options: PetscOptions | None,
     cache: bool,
 ) -> tuple[fem.Function, bool]:
     """Return a displacement, and whether it came from the cache."""
@@ -150,42 +159,33 @@ def _solved(
     for bc in bcs:
         bc.set(u.x.array)
     owned = u.x.array[: stiffness.size]
-    store = Cache(_key(stiffness, owned, forces, options) if cache else None)
-    stored = store.load()
+    entry = Cache(_cache_key(stiffness, owned, forces, petsc_options) if cache else None)
+    stored = entry.load()
     reused = all(stiffness.comm.allgather(stored is not None))
     if stored is not None and reused:
         owned[:] = stored["u"]
     else:
         owned[:] = stiffness.solve_prescribed(forces, owned)
-        store.save({"u": owned})
+        entry.save({"u": owned})
     u.x.scatter_forward()
     return u, reused
 
 
-def by_tag(
-    part: Part, material: PartMaterial, cell_tags: MeshTags | None
-) -> tuple[MaterialChoice, MeshTags | None]:
-    """Turn materials by group name into materials by cell tag. Collective."""
-    if not isinstance(material, Mapping) or cell_tags is not None:
-        return material, cell_tags  # type: ignore[return-value]
-    return dict(enumerate(material.values())), part.cell_tags([str(name) for name in material])
-
-
-def _key(
-    stiffness: Stiffness, prescribed: Floats, forces: Floats, options: PetscOptions | None
+def _cache_key(
+    stiffness: Stiffness, prescribed: Floats, forces: Floats, petsc_options: PetscOptions | None
 ) -> str:
     """Return this rank's cache key: a hash of the discrete problem on all ranks. Collective."""
-    space, geometry = stiffness.space, stiffness.space.mesh.geometry
+    space = stiffness.space
     local = fingerprint(
-        geometry.x,
-        geometry.dofmaps[0],
+        space.mesh.geometry.x,
+        space.mesh.geometry.dofmaps[0],
         space.function_space.dofmap.list,
         space.function_space.dofmap.index_map.ghosts,
-        np.array([(member.E, member.nu) for member in space.materials.members]),
+        np.array([(material.E, material.nu) for material in space.materials.members]),
         space.materials.index,
         stiffness.constraints.eliminated,
         prescribed,
         forces,
-        repr((space.model, options)),
+        repr((space.model, petsc_options)),
     )
     return fingerprint("elastic", repr((space.comm.allgather(local), space.comm.rank)))

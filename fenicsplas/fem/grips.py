@@ -5,15 +5,18 @@ from dataclasses import replace
 from mpi4py import MPI
 
 from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import global_max, global_sum
 from fenicsplas.fem.boundary_region import BoundaryRegion
-from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, Solved
-from fenicsplas.fem.loads import loads_of
+from fenicsplas.fem.elastic import ChannelRecord, ElasticSolution
+from fenicsplas.fem.loads import assemble_loads
+from fenicsplas.fem.material_assignment import PartMaterial
 from fenicsplas.fem.meshes import create_part
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.solve import solve_elastic
 from fenicsplas.fem.solvers.stiffness import PetscOptions
-from fenicsplas.fem.supports import supports
+from fenicsplas.fem.space import DisplacementSpace
+from fenicsplas.fem.supports import dirichlet_conditions
 from fenicsplas.fem.user_problem.problem import Problem
 from fenicsplas.loading.boundary import Boundary
 from fenicsplas.mesh.accuracy import Accuracy
@@ -56,9 +59,8 @@ def solve_specimen(
         50.7
     """
     if tolerance is not None:
-        specimen = specimen.model_copy(
-            update={"tolerance": Accuracy(tolerance=tolerance).tolerance}
-        )
+        checked = Accuracy(tolerance=tolerance)
+        specimen = specimen.model_copy(update={"tolerance": checked.tolerance})
     part = create_part(specimen, comm, order=degree, cache=cache)
     return pull_specimen(specimen, part, material, petsc_options, cache)
 
@@ -70,33 +72,63 @@ def pull_specimen(
     petsc_options: PetscOptions | None,
     cache: bool,
 ) -> ElasticSolution:
-    """Pull a specimen that is meshed already. Collective."""
-
-    def grips(size: float) -> list[Boundary]:
-        left = Boundary(on="left_grip", displacement=[0, 0, 0])
-        if specimen.control == "displacement":
-            return [left, Boundary(on="right_grip", displacement=[size, 0, 0])]
-        guided = Boundary(on="right_grip", uy=0, uz=0)
-        return [left, guided, Boundary(on="right", force=[size, 0, 0])]
-
-    unit = solve_elastic(part, material, grips(1.0), petsc_options=petsc_options, cache=cache)
-    space, part = unit.stiffness.space, unit.part
-    stress, sigma_y = space.stress_at_points(unit.u), space.materials.constant("sigma_y")
-    # Every section between the grips carries the force, so the body's mean stress gives it.
-    cells = part.group("body")[3]
-    points = space.quadrature.points_of(cells[cells < space.quadrature.cells])
-    moment = float(global_sum(space.comm, space.quadrature.weights[points] @ stress[points, 0]))
-    x = space.mesh.geometry.x[:, 0]
-    Lc = global_max(space.comm, x[space.mesh.geometry.dofmaps[0][cells]])
-    nominal = moment / (2 * Lc) / specimen.section(global_max(space.comm, x) - Lc)
+    """Pull a specimen that is meshed already, and scale the solution to f = 1. Collective."""
+    elastic = solve_elastic(
+        part, material, _grips(specimen, 1.0), petsc_options=petsc_options, cache=cache
+    )
+    space = elastic.stiffness.space
+    stress = space.stress_at_points(elastic.u)
+    sigma_y = space.materials.constant("sigma_y")
+    body_cells = elastic.part.group("body")[3]
+    body_points = space.quadrature.points_of(body_cells[body_cells < space.quadrature.cells])
+    nominal = _nominal_stress(specimen, space, stress, body_cells, body_points)
     if isinstance(specimen, RoundSpecimen):
-        overload = global_max(space.comm, nominal / sigma_y[points])
+        overload = global_max(space.comm, nominal / sigma_y[body_points])
     elif specimen.tolerance is not None:  # scale by the surface peak, which the refinement controls
-        overload = Problem(unit, material).estimators()[None].facets.severity.max()
+        overload = Problem(elastic, material).error_estimators()[None].facets.severity.max()
     else:
         overload = global_max(space.comm, tensors.von_mises(stress) / sigma_y)
-    unit.u.x.array[:] /= overload
-    regions = [BoundaryRegion(part, space, boundary) for boundary in grips(1 / overload)]
-    record = Solved(unit.u.x.array.copy(), loads_of(space, regions), stress=stress / overload)
-    scaled = {"bcs": supports(regions, None), "records": {None: record}, "regions": regions}
-    return replace(unit, nominal_stress=nominal / overload, **scaled)  # type: ignore[arg-type]
+
+    elastic.u.x.array[:] /= overload
+    regions = [BoundaryRegion(elastic.part, space, grip) for grip in _grips(specimen, 1 / overload)]
+    record = ChannelRecord(
+        dofs=elastic.u.x.array.copy(),
+        loads=assemble_loads(space, regions),
+        stress=stress / overload,
+    )
+    return replace(
+        elastic,
+        nominal_stress=nominal / overload,
+        bcs=dirichlet_conditions(regions, channel=None),
+        records={None: record},
+        regions=regions,
+    )
+
+
+def _grips(specimen: NotchedSpecimen | RoundSpecimen, pull: float) -> list[Boundary]:
+    """Clamp the left grip, and pull the right one by a displacement or a force."""
+    left = Boundary(on="left_grip", displacement=[0, 0, 0])
+    if specimen.control == "displacement":
+        return [left, Boundary(on="right_grip", displacement=[pull, 0, 0])]
+    guided = Boundary(on="right_grip", uy=0, uz=0)
+    return [left, guided, Boundary(on="right", force=[pull, 0, 0])]
+
+
+def _nominal_stress(
+    specimen: NotchedSpecimen | RoundSpecimen,
+    space: DisplacementSpace,
+    stress: Floats,
+    body_cells: Ints,
+    body_points: Ints,
+) -> float:
+    """Return the force over the narrowest section.
+
+    Every section between the grips carries the force, so the integral of the axial stress over the
+    body is that force times the body's length.
+    """
+    weights = space.quadrature.weights[body_points]
+    integral = float(global_sum(space.comm, weights @ stress[body_points, 0]))
+    geometry = space.mesh.geometry
+    half_length = global_max(space.comm, geometry.x[geometry.dofmaps[0][body_cells], 0])
+    grip_length = global_max(space.comm, geometry.x[:, 0]) - half_length
+    return integral / (2 * half_length) / specimen.section(grip_length)

@@ -10,9 +10,9 @@ from dolfinx import fem
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import InputError
-from fenicsplas.fem.boundary_region import BoundaryRegion
+from fenicsplas.fem.boundary_region import BoundaryRegion, LoadedEntities
 from fenicsplas.fem.quadrature import Ufl
-from fenicsplas.fem.reactions import Resultant, resultant, totals
+from fenicsplas.fem.reactions import Resultant, force_and_moment, sum_resultant
 from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.surface.points import SurfacePoints
 from fenicsplas.loading.boundary import NodalForces
@@ -23,23 +23,19 @@ type Traction = Callable[[Floats, Floats], Floats]
 _MISSED = 0.02  # the share of a bearing load that the faces may fail to carry
 
 
-class Applied(NamedTuple):
+class _AppliedLoad(NamedTuple):
     """One load, on one rank.
 
     Attributes:
         kind: The key of `Boundary` that gave it, such as "pressure".
         forces: Shape (owned nodes, dimension).
-        dim: The dimension of the mesh entities that carry the load.
-        entities: The local indices of those entities.
-        shares: Each owned node's tributary length, area or volume, or its weight in a point load.
+        on: The mesh entities that carry it.
         traction: The load per area. It is used only if the entities are faces.
     """
 
     kind: str
     forces: Floats
-    dim: int
-    entities: Ints
-    shares: Floats
+    on: LoadedEntities
     traction: Traction | None = None
 
 
@@ -67,125 +63,141 @@ class Loads(NamedTuple):
         return total
 
 
-def loads_of(space: DisplacementSpace, regions: Sequence[BoundaryRegion]) -> Loads:
-    """Add up the loads at some places. Collective."""
+def assemble_loads(space: DisplacementSpace, regions: Sequence[BoundaryRegion]) -> Loads:
+    """Add up the loads on some regions. Collective."""
+    forces = np.zeros(space.owned_nodes * space.dim)
     point_loaded = np.zeros(len(space.node_coordinates), dtype=bool)
-    loads = Loads(np.zeros(space.owned_nodes * space.dim), [], point_loaded, [])
+    on_faces, resultants = [], []
     for region in regions:
-        for one in _applied(region):
-            loads.forces[:] += one.forces.ravel()
-            on_faces = one.dim == space.dim - 1
-            if on_faces and one.traction is not None:
-                loads.on_faces.append((one.entities, one.traction))
-            if one.dim < space.dim - 1:
+        for load in _loads_on(region):
+            forces += load.forces.ravel()
+            area = None
+            if load.on.dim == space.dim - 1:
+                area = float(global_sum(space.comm, load.on.shares.sum()))
+                if load.traction is not None:
+                    on_faces.append((load.on.entities, load.traction))
+            elif load.on.dim < space.dim - 1:
                 point_loaded[region.nodes] = True
-            area = float(global_sum(space.comm, one.shares.sum())) if on_faces else None
-            centre = region.centroid(one.shares)
-            loads.resultants.append(resultant(region, one.kind, one.forces, centre, area))
-    return loads
+            centre = region.centroid(load.on.shares)
+            resultants.append(sum_resultant(region, load.kind, load.forces, centre, area))
+    return Loads(forces, on_faces, point_loaded, resultants)
 
 
-def _applied(region: BoundaryRegion) -> Iterator[Applied]:
-    boundary, dim = region.boundary, region.space.dim
+def _loads_on(region: BoundaryRegion) -> Iterator[_AppliedLoad]:
+    boundary = region.boundary
     if isinstance(boundary, NodalForces):
-        (nodes, rows), forces = (
-            region.nodes_at(boundary.positions),
-            np.zeros((region.space.owned_nodes, dim)),
-        )
-        forces[nodes] = boundary.forces[rows, :dim]
-        yield Applied("force", forces, 0, nodes, np.linalg.norm(forces, axis=1))
+        yield _nodal_forces(region, boundary)
         return
-    spread_over = {
-        "traction": [dim - 1],
-        "body_force": [dim],
-        "force": [dim] if boundary.force and region.is_volume else [dim - 1, 1, 0],
-    }
+    cells, faces = region.space.dim, region.space.dim - 1  # their dimensions
     for key in boundary.given:
-        if key in spread_over:
-            yield _uniform(region, key, spread_over[key])
-        elif key in _ON_FACES:
-            if key != "pressure" and region.space.model == "axisymmetric":
-                raise InputError(f"{key} on {boundary.label} is not axisymmetric.")
-            (_, facets), shares = region.shares([dim - 1], key)
-            forces, traction = _ON_FACES[key](region, facets, shares)
-            yield Applied(key, forces, dim - 1, facets, shares, traction)
+        if key in ("moment", "bearing") and region.space.model == "axisymmetric":
+            raise InputError(f"{key} on {boundary.label} is not axisymmetric.")
+        if key == "traction":
+            yield _uniform_load(region, key, [faces])
+        elif key == "body_force":
+            yield _uniform_load(region, key, [cells])
+        elif key == "force":
+            yield _uniform_load(region, key, [cells] if region.is_volume else [faces, 1, 0])
+        elif key == "pressure":
+            yield _pressure(region)
+        elif key == "moment":
+            yield _moment(region)
+        elif key == "bearing":
+            yield _bearing(region)
         elif key == "rotation" and not boundary.turns:
-            yield _centrifugal(region)
+            yield _centrifugal_force(region)
 
 
-def _uniform(region: BoundaryRegion, key: str, dims: list[int]) -> Applied:
-    space, ((dim, entities), shares) = region.space, region.shares(dims, key)
-    density = np.append(getattr(region.boundary, key)[: space.dim], 0.0)[:3]
-    density /= global_sum(space.comm, shares.sum()) if key == "force" else 1
-    forces = np.outer(shares, density[: space.dim])
-    return Applied(key, forces, dim, entities, shares, lambda x, n: density + 0 * n)
+def _nodal_forces(region: BoundaryRegion, boundary: NodalForces) -> _AppliedLoad:
+    space = region.space
+    nodes, rows = region.nodes_at(boundary.positions)
+    forces = np.zeros((space.owned_nodes, space.dim))
+    forces[nodes] = boundary.forces[rows, : space.dim]
+    return _AppliedLoad("force", forces, LoadedEntities(0, nodes, np.linalg.norm(forces, axis=1)))
 
 
-def _pressure(region: BoundaryRegion, facets: Ints, shares: Floats) -> tuple[Floats, Traction]:
-    space, pressure = region.space, region.boundary.pressure or 0.0
-    forces = -pressure * region.integrate(ufl.FacetNormal(space.mesh), space.dim - 1, facets)
-    return forces, lambda x, n: -pressure * n
+def _uniform_load(region: BoundaryRegion, key: str, dims: list[int]) -> _AppliedLoad:
+    """Spread a load evenly, over the entities of the first of `dims` that the region has."""
+    space = region.space
+    on = region.loaded_entities(dims, key)
+    density = np.zeros(3)
+    density[: space.dim] = getattr(region.boundary, key)[: space.dim]
+    if key == "force":
+        density /= global_sum(space.comm, on.shares.sum())
+    forces = np.outer(on.shares, density[: space.dim])
+    return _AppliedLoad(key, forces, on, lambda x, normals: np.broadcast_to(density, x.shape))
 
 
-def _linear(space: DisplacementSpace, matrix: Floats, origin: Floats) -> Ufl:
-    """Return the linear vector field `matrix @ (x - origin)` as a UFL expression."""
-    mesh, dim = space.mesh, space.dim
-    arm = ufl.SpatialCoordinate(mesh) - fem.Constant(mesh, np.array(origin[:dim]))
-    return ufl.dot(fem.Constant(mesh, matrix[:dim, :dim].copy()), arm)
+def _pressure(region: BoundaryRegion) -> _AppliedLoad:
+    space = region.space
+    on = region.loaded_entities([space.dim - 1], "pressure")
+    pressure = region.boundary.pressure or 0.0
+    forces = -pressure * region.integrate(ufl.FacetNormal(space.mesh), on.dim, on.entities)
+    return _AppliedLoad("pressure", forces, on, lambda x, normals: -pressure * normals)
 
 
-def _moment(region: BoundaryRegion, facets: Ints, shares: Floats) -> tuple[Floats, Traction]:
+def _moment(region: BoundaryRegion) -> _AppliedLoad:
     """Apply a moment as the traction w x (x - centroid), as in a bent beam or a twisted shaft."""
-    space, centre = region.space, region.centroid(shares)
-    axes = np.eye(3)[2 * (3 - space.dim) :]
-    fields = [_linear(space, np.cross(axis, np.eye(3)).T, centre) for axis in axes]
-    unit = np.array([region.integrate(field, space.dim - 1, facets) for field in fields])
-    inertia = np.array([axes @ totals(space, forces, centre)[1] for forces in unit])
+    space = region.space
+    on = region.loaded_entities([space.dim - 1], "moment")
+    centre = region.centroid(on.shares)
+    axes = np.eye(3) if space.dim == 3 else np.array([[0.0, 0.0, 1.0]])
+    fields = [_linear_field(space, np.cross(axis, np.eye(3)).T, centre) for axis in axes]
+    unit_forces = np.array([region.integrate(field, on.dim, on.entities) for field in fields])
+    inertia = np.array([axes @ force_and_moment(space, unit, centre)[1] for unit in unit_forces])
     w = np.linalg.solve(inertia.T, axes @ np.array(region.boundary.moment))
-    return np.tensordot(w, unit, 1), lambda x, n: np.cross(w @ axes, x - centre)
+    forces = np.tensordot(w, unit_forces, 1)
+    return _AppliedLoad("moment", forces, on, lambda x, normals: np.cross(w @ axes, x - centre))
 
 
-def _bearing(region: BoundaryRegion, facets: Ints, shares: Floats) -> tuple[Floats, Traction]:
+def _bearing(region: BoundaryRegion) -> _AppliedLoad:
     """Apply a bearing load as a cosine-distributed pressure on the faces that oppose it."""
-    space, wanted = region.space, np.append(region.boundary.bearing or [], 0.0)[:3]
-    normal, push = ufl.FacetNormal(space.mesh), fem.Constant(space.mesh, wanted[: space.dim].copy())
-    forces = region.integrate(
-        ufl.min_value(ufl.dot(normal, push), 0) * normal, space.dim - 1, facets
-    )
-    total, size = totals(space, forces, np.zeros(3))[0], np.linalg.norm(wanted)
-    scale = size**2 / (total @ wanted) if total @ wanted > 0 else 0.0
-    if np.linalg.norm(scale * total - wanted) > _MISSED * size:
+    space = region.space
+    on = region.loaded_entities([space.dim - 1], "bearing")
+    wanted = np.append(region.boundary.bearing or [], 0.0)[:3]
+    normal = ufl.FacetNormal(space.mesh)
+    direction = fem.Constant(space.mesh, wanted[: space.dim].copy())
+    cosine_pressure = ufl.min_value(ufl.dot(normal, direction), 0) * normal
+    forces = region.integrate(cosine_pressure, on.dim, on.entities)
+    total, _ = force_and_moment(space, forces, np.zeros(3))
+    magnitude = np.linalg.norm(wanted)
+    scale = magnitude**2 / (total @ wanted) if total @ wanted > 0 else 0.0
+    if np.linalg.norm(scale * total - wanted) > _MISSED * magnitude:
         raise InputError(
             f"a pressure on {region.boundary.label} cannot carry the bearing load "
             f"{region.boundary.bearing}. Give the whole hole, and a force across its axis; put a "
             "part along the axis under force."
         )
     # The small force that this pressure misses is spread evenly, so that the total is exact.
-    rest = (wanted - scale * total) / global_sum(space.comm, shares.sum())
-    forces = scale * forces + np.outer(shares, rest[: space.dim])
-    return forces, lambda x, n: scale * np.minimum(n @ wanted, 0)[:, None] * n + rest
+    uniform = (wanted - scale * total) / global_sum(space.comm, on.shares.sum())
+    forces = scale * forces + np.outer(on.shares, uniform[: space.dim])
+
+    def traction(x: Floats, normals: Floats) -> Floats:
+        return scale * np.minimum(normals @ wanted, 0)[:, None] * normals + uniform
+
+    return _AppliedLoad("bearing", forces, on, traction)
 
 
-def _centrifugal(region: BoundaryRegion) -> Applied:
-    space, boundary, rotation = region.space, region.boundary, region.boundary.rotation
+def _centrifugal_force(region: BoundaryRegion) -> _AppliedLoad:
+    space, boundary = region.space, region.boundary
+    rotation = boundary.rotation
     assert rotation is not None
-    axis, rule = rotation.direction, space.quadrature
+    axis = rotation.direction
     if space.model == "axisymmetric" and (abs(axis[1]) < 1 or rotation.origin[[0, 2]].any()):
         raise InputError('an axisymmetric part spins about axis = "y", through the origin.')
-    (dim, cells), shares = region.shares([space.dim], "rotation")
-    own = [boundary.density or one.density or np.nan for one in space.materials.members]
-    density = np.array(own)[space.materials.index[:: rule.per_cell]]
-    if global_sum(space.comm, np.isnan(density[region.cells("rotation")]).sum()):
+    on = region.loaded_entities([space.dim], "rotation")
+    by_material = [boundary.density or metal.density or np.nan for metal in space.materials.members]
+    by_cell = np.array(by_material)[space.materials.index[:: space.quadrature.per_cell]]
+    if global_sum(space.comm, np.isnan(by_cell[region.cells("rotation")]).sum()):
         raise InputError("a rotation with a speed needs density, beside it or in the material.")
-    outward = _linear(space, np.eye(3) - np.outer(axis, axis), rotation.origin)
-    field = rule.on_cells(np.nan_to_num(density), "density") * outward
-    return Applied(
-        "rotation",
-        (rotation.speed or 0) ** 2 * region.integrate(field, dim, cells),
-        dim,
-        cells,
-        shares,
-    )
+    density = space.quadrature.on_cells(np.nan_to_num(by_cell), "density")
+    radius = _linear_field(space, np.eye(3) - np.outer(axis, axis), rotation.origin)
+    forces = (rotation.speed or 0) ** 2 * region.integrate(density * radius, on.dim, on.entities)
+    return _AppliedLoad("rotation", forces, on)
 
 
-_ON_FACES = {"pressure": _pressure, "moment": _moment, "bearing": _bearing}
+def _linear_field(space: DisplacementSpace, matrix: Floats, origin: Floats) -> Ufl:
+    """Return the vector field `matrix @ (x - origin)` as a UFL expression."""
+    mesh, dim = space.mesh, space.dim
+    arm = ufl.SpatialCoordinate(mesh) - fem.Constant(mesh, np.array(origin[:dim]))
+    return ufl.dot(fem.Constant(mesh, matrix[:dim, :dim].copy()), arm)

@@ -7,7 +7,7 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
-from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas._core.aliases import Floats, Ints, Mask
 
 
 class PointSet(ABC):
@@ -39,6 +39,11 @@ class PointSet(ABC):
     def inverse_jacobians(self) -> Floats:
         """Return shape (points, dimension, dimension). Collective."""
 
+    def rows_in(self, cells: Mask) -> Ints:
+        """Return the points that lie in some of the owned cells. Rank-local."""
+        cell_of_point, _ = self.cells_and_rows()
+        return np.flatnonzero(cells[cell_of_point])
+
     def cell_means(self, values: Floats) -> Floats:
         """Return the weighted mean of some values over the points of each cell or facet."""
         if self.per_group == 1:
@@ -47,13 +52,13 @@ class PointSet(ABC):
         by_group = values.reshape(*weights.shape, *values.shape[1:])
         return np.einsum("cq,cq...->c...", weights / weights.sum(axis=1, keepdims=True), by_group)
 
-    def interpolated(self, function: fem.Function) -> Floats:
+    def interpolate(self, function: fem.Function) -> Floats:
         """Return a Lagrange Function at the points. Rank-local."""
-        function_space, (cells, rows) = function.function_space, self.cells_and_rows()
+        function_space = function.function_space
+        cells, rows = self.cells_and_rows()
         basis = function_space.element.basix_element.tabulate(0, self.points)[0, :, :, 0]
-        at_nodes = function.x.array.reshape(-1, function_space.dofmap.bs)[
-            function_space.dofmap.list[cells]
-        ]
+        dofmap = function_space.dofmap
+        at_nodes = function.x.array.reshape(-1, dofmap.bs)[dofmap.list[cells]]
         return np.einsum("pn,pni->pi", basis[rows], at_nodes)
 
 
@@ -61,8 +66,7 @@ def extrapolation_matrix(
     cell: basix.CellType, degree: int, known: Floats, wanted: Floats
 ) -> Floats:
     """Return the matrix that fits a polynomial at some reference points, and reads it at others."""
-    at_known, at_wanted = (
-        basix.tabulate_polynomials(basix.PolynomialType.legendre, cell, degree, np.array(x)).T
-        for x in (known, wanted)
-    )
+    legendre = basix.PolynomialType.legendre
+    at_known = basix.tabulate_polynomials(legendre, cell, degree, np.array(known)).T
+    at_wanted = basix.tabulate_polynomials(legendre, cell, degree, np.array(wanted)).T
     return at_wanted @ np.linalg.pinv(at_known)

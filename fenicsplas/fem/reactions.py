@@ -39,36 +39,49 @@ class Resultant(NamedTuple):
     moment: list[float]
 
 
-def totals(space: DisplacementSpace, forces: Floats, centre: Floats) -> Floats:
+def force_and_moment(space: DisplacementSpace, forces: Floats, centre: Floats) -> Floats:
     """Return the sum of forces on the owned nodes, and their moment about a point. Collective."""
     forces = np.pad(forces, ((0, 0), (0, 3 - space.dim)))
     moments = np.cross(space.node_coordinates[: len(forces)] - centre, forces)
     return global_sum(space.comm, [forces.sum(axis=0), moments.sum(axis=0)])
 
 
-def resultant(
+def sum_resultant(
     region: BoundaryRegion, kind: str, forces: Floats, centre: Floats, area: float | None = None
 ) -> Resultant:
-    """Sum some nodal forces. Collective."""
-    (force, moment), boundary = totals(region.space, forces, centre), region.boundary
-    if region.space.model == "axisymmetric":
-        force, moment, centre = force * [0, 1, 0], 0 * moment, centre * [0, 1, 0]
-    lists = centre.tolist(), force.tolist(), moment.tolist()
-    return Resultant(boundary.label, kind, boundary.channel, area, *lists)
+    """Sum the nodal forces on a region. Collective."""
+    force, moment = force_and_moment(region.space, forces, centre)
+    if region.space.model == "axisymmetric":  # all but the axial force cancels around the axis
+        force = np.array([0, force[1], 0])
+        centre = np.array([0, centre[1], 0])
+        moment = np.zeros(3)
+    return Resultant(
+        on=region.boundary.label,
+        kind=kind,
+        channel=region.boundary.channel,
+        area=area,
+        centre=centre.tolist(),
+        force=force.tolist(),
+        moment=moment.tolist(),
+    )
 
 
-def reactions(
+def sum_reactions(
     regions: Sequence[BoundaryRegion], unbalanced: Floats, channel: str | None
 ) -> list[Resultant]:
     """Return each support's reaction, given the internal less the applied forces. Collective.
 
     A dof that two supports hold counts for the later one.
     """
-    left, found = unbalanced.reshape(-1, regions[0].space.dim).copy(), list[Resultant]()
-    for region in reversed([region for region in regions if region.boundary.holds]):
-        dofs = np.ix_(region.nodes[region.nodes < len(left)], held_axes(region))
-        forces = np.zeros_like(left)
-        forces[dofs], left[dofs] = left[dofs], 0
-        one = resultant(region, "reaction", forces, region.held_centre)
-        found.insert(0, one._replace(channel=channel))
-    return found
+    unclaimed = unbalanced.reshape(-1, regions[0].space.dim).copy()
+    reactions = []
+    for region in reversed(regions):
+        if not region.boundary.holds:
+            continue
+        dofs = np.ix_(region.nodes[region.nodes < len(unclaimed)], held_axes(region))
+        forces = np.zeros_like(unclaimed)
+        forces[dofs] = unclaimed[dofs]
+        unclaimed[dofs] = 0
+        reaction = sum_resultant(region, "reaction", forces, region.support_centre)
+        reactions.append(reaction._replace(channel=channel))
+    return reactions[::-1]

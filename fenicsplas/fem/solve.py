@@ -7,7 +7,8 @@ from dolfinx.mesh import Mesh, MeshTags
 from fenicsplas.errors import InputError
 from fenicsplas.fem.adaptivity.error_estimator import ErrorEstimator
 from fenicsplas.fem.adaptivity.refinement import refine_to_tolerance
-from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, solve_on
+from fenicsplas.fem.elastic import ElasticSolution, solve_on_mesh
+from fenicsplas.fem.material_assignment import PartMaterial
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.solvers.stiffness import PetscOptions
 from fenicsplas.fem.user_problem.problem import Problem
@@ -65,7 +66,8 @@ def solve_elastic(
         raise InputError("boundaries must be a list of fenicsplas.Boundary.")
     stated = Accuracy() if part.origin is None else part.origin.source
     given = Accuracy(tolerance=tolerance, max_cells=max_cells)
-    tolerance, max_cells = given.tolerance or stated.tolerance, given.max_cells or stated.max_cells
+    tolerance = given.tolerance or stated.tolerance
+    max_cells = given.max_cells or stated.max_cells
     if tolerance is not None and cell_tags is not None:
         raise InputError(
             "cell_tags belong to one mesh, and tolerance makes others. Give the materials by the "
@@ -73,10 +75,19 @@ def solve_elastic(
         )
 
     def solve(part: Part) -> ElasticSolution:
-        return solve_on(part, material, boundaries, degree, model, cell_tags, petsc_options, cache)
+        return solve_on_mesh(
+            part,
+            material,
+            boundaries,
+            degree=degree,
+            model=model,
+            cell_tags=cell_tags,
+            petsc_options=petsc_options,
+            cache=cache,
+        )
 
     def estimate_errors(elastic: ElasticSolution) -> dict[str | None, ErrorEstimator]:
-        return Problem(elastic, material).estimators()
+        return Problem(elastic, material).error_estimators()
 
     if tolerance is None:
         return solve(part)

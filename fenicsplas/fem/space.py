@@ -1,7 +1,6 @@
 """A displacement space with its materials: strain, stiffness and quadrature."""
 
 import math
-from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -9,14 +8,14 @@ import ufl
 from dolfinx import default_scalar_type, fem, la
 from dolfinx.mesh import MeshTags
 
-from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas._core.parallel import global_min, raise_on_all_ranks
+from fenicsplas._core.aliases import Floats
+from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.errors import InputError, check_choice
+from fenicsplas.fem.material_assignment import PartMaterial, assign_materials
+from fenicsplas.fem.part import Part
+from fenicsplas.fem.point_set import PointSet
 from fenicsplas.fem.quadrature import Quadrature, Ufl
 from fenicsplas.materials.assignment import Materials
-from fenicsplas.materials.material import Material, law_of
-
-type MaterialChoice = Material | Mapping[int, Material]
 
 MODELS_2D = ("plane_strain", "plane_stress", "axisymmetric")
 
@@ -25,36 +24,34 @@ class DisplacementSpace:
     """The discretised solid that every solver works on. Collective.
 
     Args:
-        space: A vector Lagrange space with one component per dimension.
-        material: One material, or one for each value of `cell_tags`.
-        cell_tags: Needed with several materials.
+        function_space: A vector Lagrange space with one component per dimension.
+        material: One material, or one for each value of `cell_tags` or each group of `part`.
+        cell_tags: For materials that are given by tag.
         model: For a 2D mesh, one of `MODELS_2D`. In axisymmetry x is the radius, y the axis,
             and zz of a tensor the hoop component.
+        part: For materials that are given by group.
+
+    Attributes:
+        materials: The material of each quadrature point.
     """
 
     def __init__(
         self,
         function_space: fem.FunctionSpace,
-        material: MaterialChoice,
+        material: PartMaterial,
         cell_tags: MeshTags | None = None,
         model: str | None = None,
+        part: Part | None = None,
     ) -> None:
-        self.function_space, self.mesh, self.comm = (
-            function_space,
-            function_space.mesh,
-            function_space.mesh.comm,
-        )
-        self.model, self.dim = model, self.mesh.topology.dim
+        self.function_space = function_space
+        self.mesh = function_space.mesh
+        self.comm = self.mesh.comm
+        self.dim = self.mesh.topology.dim
+        self.model = model
         self._check()
         self.degree: int = function_space.ufl_element().embedded_subdegree
         self.quadrature = Quadrature(self.mesh, self.degree, revolved=model == "axisymmetric")
-        self.materials = self.assign(material, cell_tags)
-
-    def assign(self, material: MaterialChoice, cell_tags: MeshTags | None) -> Materials:
-        """Return the material of each quadrature point. Collective."""
-        with raise_on_all_ranks(self.comm):
-            members, of_cell = _assign(material, cell_tags, self.quadrature.cells)
-        return Materials(members, of_cell.repeat(self.quadrature.per_cell))
+        self.materials = assign_materials(self.quadrature, material, cell_tags, part)
 
     def _check(self) -> None:
         dim = self.dim
@@ -75,7 +72,7 @@ class DisplacementSpace:
             check_choice("model", self.model, MODELS_2D)
         if self.model == "axisymmetric":
             radius = self.mesh.geometry.x[:, 0]
-            if global_min(self.comm, radius) < 1e-8 * global_min(self.comm, -np.abs(radius)):
+            if global_min(self.comm, radius) < -1e-8 * global_max(self.comm, np.abs(radius)):
                 raise InputError("in axisymmetry x is the radius, but the mesh reaches x < 0.")
 
     @property
@@ -96,20 +93,34 @@ class DisplacementSpace:
     @cached_property
     def _lame(self) -> tuple[Ufl, Ufl]:
         """Lambda and mu, as Constants or cell-wise Functions."""
-        table = np.array([(m.bulk_modulus - 2 * m.mu / 3, m.mu) for m in self.materials.members])
+        members = self.materials.members
+        table = np.array([(metal.bulk_modulus - 2 * metal.mu / 3, metal.mu) for metal in members])
         if len(table) == 1:
-            both = fem.Constant(self.mesh, table[0])
+            lame = fem.Constant(self.mesh, table[0])
         else:
-            of_cell = self.materials.index[:: self.quadrature.per_cell]
-            both = self.quadrature.on_cells(table[of_cell], "lame")
-        return both[0], both[1]
+            by_cell = table[self.materials.index[:: self.quadrature.per_cell]]
+            lame = self.quadrature.on_cells(by_cell, "lame")
+        return lame[0], lame[1]
+
+    def materials_at(self, points: PointSet, materials: Materials | None = None) -> Materials:
+        """Return the material of some points, which is that of their cells.
+
+        Args:
+            points: The points.
+            materials: The material of each quadrature point, if it is not the solid's own.
+        """
+        cells, _ = points.cells_and_rows()
+        materials = self.materials if materials is None else materials
+        return materials.at(cells * self.quadrature.per_cell)
 
     def strain(self, u: Ufl) -> Ufl:
         """Return the small strain of a displacement, as a UFL vector in Mandel's notation."""
-        g, half = ufl.grad(u), math.sqrt(0.5)
-        xy = half * (g[0, 1] + g[1, 0])
+        g = ufl.grad(u)
+        root_half = math.sqrt(0.5)
+        xy = root_half * (g[0, 1] + g[1, 0])
         if self.dim == 3:
-            yz, xz = half * (g[1, 2] + g[2, 1]), half * (g[0, 2] + g[2, 0])
+            yz = root_half * (g[1, 2] + g[2, 1])
+            xz = root_half * (g[0, 2] + g[2, 0])
             return ufl.as_vector([g[0, 0], g[1, 1], g[2, 2], yz, xz, xy])
         zz: Ufl = 0
         if self.model == "axisymmetric":
@@ -121,10 +132,8 @@ class DisplacementSpace:
 
     def stiffness_form(self) -> Ufl:
         """Return the bilinear form of linear elasticity."""
-        u, v = (
-            self.strain(ufl.TrialFunction(self.function_space)),
-            self.strain(ufl.TestFunction(self.function_space)),
-        )
+        u = self.strain(ufl.TrialFunction(self.function_space))
+        v = self.strain(ufl.TestFunction(self.function_space))
         lam, mu = self._lame
         return self.quadrature.integral(lam * _trace(u) * _trace(v) + 2 * mu * ufl.dot(u, v))
 
@@ -148,24 +157,3 @@ class DisplacementSpace:
 
 def _trace(tensor: Ufl) -> Ufl:
     return tensor[0] + tensor[1] + tensor[2]
-
-
-def _assign(
-    material: MaterialChoice, cell_tags: MeshTags | None, cells: int
-) -> tuple[tuple[Material, ...], Ints]:
-    """Return the distinct materials, and the index of each owned cell's material."""
-    if not isinstance(material, Mapping):
-        law_of(material)
-        return (material,), np.zeros(cells, dtype=np.int32)
-    if cell_tags is None or cell_tags.dim != cell_tags.topology.dim:
-        raise InputError("a material for each cell tag needs cell_tags, the MeshTags of the cells.")
-    index = np.full(cells, -1, dtype=np.int32)
-    for number, (tag, member) in enumerate(material.items()):
-        law_of(member)
-        tagged = cell_tags.indices[cell_tags.values == tag]
-        index[tagged[tagged < cells]] = number
-    if (index < 0).any():
-        left_out = cell_tags.values[np.isin(cell_tags.indices, np.flatnonzero(index < 0))]
-        which = f"with the tag {left_out[0]}" if left_out.size else "without a tag"
-        raise InputError(f"the cells {which} have no material. Tags with one: {list(material)}.")
-    return tuple(material.values()), index

@@ -67,5 +67,5 @@ class Surface:
         """
         check_choice("field", name, fields.names())
         if name == "displacement":
-            return self.points.interpolated(self._displacement(step))
+            return self.points.interpolate(self._displacement(step))
         return self._assessment.values(name, step, cycle)[1]

@@ -24,39 +24,45 @@ from fenicsplas.fem.space import DisplacementSpace
 _MISMATCH = 0.02  # the allowed error of u in the energy norm; a different quadrature gives far less
 
 
-def own_copies(u: fem.Function | Mapping[str, fem.Function]) -> dict[str | None, fem.Function]:
+def copy_displacements(
+    u: fem.Function | Mapping[str, fem.Function],
+) -> dict[str | None, fem.Function]:
     """Copy a displacement, under the name None, or one for each channel, onto one space."""
-    given: Mapping[Any, Any] = u if isinstance(u, Mapping) and u else {None: u}
+    by_channel: Mapping[Any, Any] = u if isinstance(u, Mapping) and u else {None: u}
     copies: dict[str | None, fem.Function] = {}
-    for name, one in given.items():
-        if not isinstance(one, fem.Function):
-            raise InputError(f"u must be a dolfinx Function, not {type(one).__name__}.")
-        copy = one.collapse() if len(one.function_space.component()) else one.copy()
+    for channel, function in by_channel.items():
+        if not isinstance(function, fem.Function):
+            raise InputError(f"u must be a dolfinx Function, not {type(function).__name__}.")
+        is_subfunction = len(function.function_space.component()) > 0
+        copy = function.collapse() if is_subfunction else function.copy()
         copy.x.scatter_forward()
-        function_space = next(iter(copies.values()), copy).function_space
+        if not copies:
+            copies[channel] = copy
+            continue
+        common = next(iter(copies.values())).function_space
         if (
-            copy.function_space.mesh is not function_space.mesh
-            or copy.ufl_element() != function_space.ufl_element()
+            copy.function_space.mesh is not common.mesh
+            or copy.ufl_element() != common.ufl_element()
         ):
-            raise InputError(f"the displacement {name!r} is on another mesh or element.")
-        copies[name] = fem.Function(function_space) if copies else copy
-        if copies[name] is not copy:
-            copies[name].interpolate(copy)
-            copies[name].x.scatter_forward()
+            raise InputError(f"the displacement {channel!r} is on another mesh or element.")
+        copies[channel] = fem.Function(common)
+        copies[channel].interpolate(copy)
+        copies[channel].x.scatter_forward()
     return copies
 
 
-def restated(name: str, form: Ufl, rank: int, space: DisplacementSpace) -> Ufl:
+def restate_form(name: str, form: Ufl, rank: int, space: DisplacementSpace) -> Ufl:
     """Return a user's form on our own space, which may number its dofs differently."""
     arguments = form.arguments() if isinstance(form, ufl.Form) else ()
     element = space.function_space.ufl_element()
-    if len(arguments) != rank or any(one.ufl_element() != element for one in arguments):
+    if len(arguments) != rank or any(argument.ufl_element() != element for argument in arguments):
+        kind = "linear" if rank == 1 else "bilinear"
         raise InputError(
-            f"{name} must be a {('linear', 'bilinear')[rank - 1]} UFL form, not yet compiled, on a "
-            "space with the element of the displacement."
+            f"{name} must be a {kind} UFL form, not yet compiled, on a space with the element of "
+            "the displacement."
         )
-    ours = ufl.TestFunction(space.function_space), ufl.TrialFunction(space.function_space)
-    return ufl.replace(form, dict(zip(arguments, ours, strict=False)))
+    replacements = ufl.TestFunction(space.function_space), ufl.TrialFunction(space.function_space)
+    return ufl.replace(form, dict(zip(arguments, replacements, strict=False)))
 
 
 def _strains_the_cells(form: Ufl) -> bool:
@@ -68,9 +74,9 @@ def _strains_the_cells(form: Ufl) -> bool:
     )
 
 
-def check_extra(extra: Ufl) -> None:
+def check_extra_stiffness(form: Ufl) -> None:
     """Refuse the user's whole bilinear form, which would count the solid twice."""
-    if _strains_the_cells(extra):
+    if _strains_the_cells(form):
         raise InputError(
             "extra_stiffness holds a volume integral of strains. Give only what you added to the "
             "elasticity of the solid, such as springs or a penalty."
@@ -84,10 +90,10 @@ def assemble_springs(form: Ufl, space: DisplacementSpace) -> Springs:
     petsc.assemble_matrix(matrix, compiled)
     matrix.assemble()
     diagonal = np.abs(matrix.getDiagonal().array)
-    acts = diagonal > 1e-12 * max(global_max(space.comm, diagonal), 0)
+    has_spring = diagonal > 1e-12 * global_max(space.comm, diagonal)
     springs = Springs(
         matrix,
-        dofs=space.with_ghosts(acts.astype(float)).reshape(-1, space.dim) > 0,
+        dofs=space.with_ghosts(has_spring.astype(float)).reshape(-1, space.dim) > 0,
         across_cells=bool(form.integrals_by_type("interior_facet")),
     )
     clean_up_after(springs, space.comm)
@@ -95,11 +101,16 @@ def assemble_springs(form: Ufl, space: DisplacementSpace) -> Springs:
 
 
 def check_against_loads(
-    load_form: Ufl, stiffness: Stiffness, u: fem.Function, stress: Floats, free: Eigenstrain | None
+    load_form: Ufl,
+    stiffness: Stiffness,
+    u: fem.Function,
+    stress: Floats,
+    eigenstrain: Eigenstrain | None,
 ) -> None:
     """Refuse a displacement that does not solve the problem as we see it. Collective."""
     space = stiffness.space
-    if _strains_the_cells(load_form) and free is None:
+    holds_eigenstrain = _strains_the_cells(load_form)
+    if holds_eigenstrain and eigenstrain is None:
         raise InputError(
             "load_form holds a thermal or initial strain. Give that strain as eigenstrain too, or "
             "the stress would be wrong."
@@ -107,12 +118,13 @@ def check_against_loads(
     loads = fem.assemble_vector(fem.form(load_form))
     loads.scatter_reverse(la.InsertMode.add)
     residual = loads.array[: stiffness.size] - stiffness.internal_forces(u.x.array)
-    if free is not None and not _strains_the_cells(load_form):
-        residual += equivalent_forces(space, free)
+    if eigenstrain is not None and not holds_eigenstrain:
+        residual += equivalent_forces(space, eigenstrain)
     stiffness.constraints.reduce(residual)
-    density = tensors.contract(stress, space.materials.strain(stress))
-    parts = [residual @ stiffness.solve(residual, rtol=1e-3), space.quadrature.weights @ density]
-    error, energy = global_sum(space.comm, parts)
+
+    local_error = residual @ stiffness.solve(residual, rtol=1e-3)
+    energy_density = tensors.contract(stress, space.materials.strain(stress))
+    error, energy = global_sum(space.comm, [local_error, space.quadrature.weights @ energy_density])
     if error > _MISMATCH**2 * energy:
         raise InputError(
             f"u does not solve elasticity with this load_form and these bcs: it is "

@@ -5,6 +5,7 @@ on the surface, and they show some of what would make a result wrong.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,21 +20,47 @@ from fenicsplas.fem.surface.recovery import sum_at_nodes
 from fenicsplas.fem.surface.stress import Tractions
 
 # A traction is noise below the sum of these shares of its cell's stress and of the largest stress.
-# The first covers a different quadrature on curved cells, and the second the solver's residual.
-_OF_THE_CELL, _OF_THE_PART = 0.005, 1e-4
+_NOISE_OF_CELL = 0.005  # covers a different quadrature on curved cells
+_NOISE_OF_PART = 1e-4  # covers the solver's residual
 _UNCONFIRMED = 10  # times that noise: the threshold for a force that no neighbour confirms
 _NOTABLE_WORK = 0.02  # the share of the strain energy from which interior forces are reported
+
+
+class _FacetLoads(NamedTuple):
+    """The load on each facet, as a pressure and a remaining traction.
+
+    Attributes:
+        loaded: Whether the facet carries a load.
+        uneven: Whether its nodes disagree on that load.
+        pressure: Positive when it pushes on the surface.
+        remainder: The traction beside the pressure, with shape (facets, dimension).
+        magnitude: The norm of the pressure and the remainder together.
+        pressure_at_edges: The sum of the pressure's size over the nodes on edges of the part.
+        remainder_at_edges: The same for the remainder. It is small only if the pressure is the same
+            on both faces of an edge.
+    """
+
+    loaded: Mask
+    uneven: Mask
+    pressure: Floats
+    remainder: Floats
+    magnitude: Floats
+    pressure_at_edges: float
+    remainder_at_edges: float
 
 
 class ImpliedForces:
     """The nodal forces of an elastic stress, less a uniform body force. Collective.
 
     Args:
-        space: The mesh and its space.
+        space: The solid.
         surface: The surface points.
         u: The displacement, with shape (nodes with ghosts, dimension).
         stress: The elastic stress at the quadrature points.
-        fixed: Which entries of `u` supports or springs act on, or None if that is not known.
+        supported: Which entries of `u` supports or springs act on, or None if that is not known.
+
+    Attributes:
+        supported: The argument of that name, or else a guess at it.
     """
 
     def __init__(
@@ -42,191 +69,220 @@ class ImpliedForces:
         surface: SurfacePoints,
         u: Floats,
         stress: Floats,
-        fixed: Mask | None,
+        supported: Mask | None,
     ) -> None:
-        self._body, self._surface, self._u, self._known = space, surface, u, fixed is not None
-        rule, self._nodes = space.quadrature, surface.nodes(space.function_space)
-        density = tensors.contract(stress, space.materials.strain(stress))
-        self._energy = float(global_sum(space.comm, rule.weights @ density))
-        level = rule.cell_means(np.linalg.norm(stress, axis=1))
-        self._largest_u, largest = global_max(space.comm, np.abs(u)), global_max(space.comm, level)
-        self._noise = _OF_THE_CELL * level[surface.cells] + _OF_THE_PART * largest
+        comm, quadrature = space.comm, space.quadrature
+        self._space = space
+        self._surface = surface
+        self._u = u
+        self._largest_u = global_max(comm, np.abs(u))
+        self._nodes = surface.nodes(space.function_space)
         self._normals = surface.cell_means(surface.normals)[:, : space.dim]
-        self.fixed = self._guess_fixed(level <= 1e-8 * largest) if fixed is None else fixed
-        self._inner = self._summed(np.ones((*self._nodes.shape, 1)))[:, 0] == 0
-        self._forces = np.where(self.fixed, 0, self._without_body_force(stress))
         self._areas, self._vector_areas = _nodal_areas(space)
-        self._held = self.fixed[self._nodes].all(axis=1).any(axis=1)
-        self._classify()
-        self._estimate()
+        self._is_interior = ~self._nodes_in(np.ones(self._nodes.shape, dtype=bool))
 
-    def _classify(self) -> None:
-        """Find the nodes that carry a force, and the facets all of whose nodes do."""
+        energy_density = tensors.contract(stress, space.materials.strain(stress))
+        self._energy = float(global_sum(comm, quadrature.weights @ energy_density))
+        cell_stress = quadrature.cell_means(np.linalg.norm(stress, axis=1))
+        largest_stress = global_max(comm, cell_stress)
+        self._noise = _NOISE_OF_CELL * cell_stress[surface.cells] + _NOISE_OF_PART * largest_stress
+
+        self._knows_supports = supported is not None
+        if supported is None:
+            supported = self._guess_supports(unstrained=cell_stress <= 1e-8 * largest_stress)
+        self.supported = supported
+        self._held = supported[self._nodes].all(axis=1).any(axis=1)
+        self._forces = np.where(supported, 0, self._forces_without_body_force(stress))
+
         # Not every node shows the traction: the corners of a quadratic triangle have no tributary
         # area, and a support hides a node's force.
-        with_area = self._areas > 0.2 * self._areas.mean(axis=1, keepdims=True)
-        fixed = self.fixed[self._nodes]
-        hidden = (fixed & (np.abs(self._normals) > 0.1)[:, None]).any(axis=2)
-        self._shows_traction = with_area & ~hidden
-        share = self._areas.sum(axis=1) / with_area.sum(axis=1)
-        around = self._summed(share[:, None, None] * np.ones((*self._nodes.shape, 1)))[:, 0]
-        density = np.linalg.norm(self._forces, axis=1)[self._nodes] / around[self._nodes]
-        self._has_force = density > _UNCONFIRMED * self._noise[:, None]
-        above_noise = density > self._noise[:, None]
-        self._loaded = ~self._held & (above_noise | ~self._shows_traction).all(axis=1)
+        has_area = self._areas > 0.2 * self._areas.mean(axis=1, keepdims=True)
+        is_hidden = (supported[self._nodes] & (np.abs(self._normals) > 0.1)[:, None]).any(axis=2)
+        shows_traction = has_area & ~is_hidden
+        force_per_area = self._force_per_area(has_area)
+        self._has_force = force_per_area > _UNCONFIRMED * self._noise[:, None]
+        above_noise = force_per_area > self._noise[:, None]
+        loaded = ~self._held & (above_noise | ~shows_traction).all(axis=1)
+        self._loads = self._estimate_loads(loaded, shows_traction)
 
-    def _summed(self, values: Floats) -> Floats:
-        return sum_at_nodes(self._body.function_space, self._nodes, values)
+    def _sum_over_facets(self, values: Floats) -> Floats:
+        """Add up values of shape (facets, nodes per facet, k) at each node."""
+        return sum_at_nodes(self._space.function_space, self._nodes, values)
 
-    def _guess_fixed(self, unstrained: Mask) -> Mask:
+    def _nodes_in(self, chosen: Mask) -> Mask:
+        """Tell which nodes any facet chooses, given a mask by facet and node."""
+        votes = np.broadcast_to(chosen, self._nodes.shape)[..., None].astype(float)
+        return self._sum_over_facets(votes)[:, 0] > 0
+
+    def _guess_supports(self, unstrained: Mask) -> Mask:
         """Guess the supports: nodes at rest, nodes of unstrained cells, and planes of symmetry."""
-        function_space, still = (
-            self._body.function_space,
-            np.abs(self._u) <= 1e-12 * self._largest_u,
-        )
-        nodes = function_space.dofmap.list[: len(unstrained)][unstrained]
-        rigid = sum_at_nodes(function_space, nodes, np.ones((*nodes.shape, 1))) > 0
-        plane = still[self._nodes].all(axis=1) & (np.abs(self._normals) > 0.9)
-        on_plane = self._summed(plane[:, None] * np.ones((*self._nodes.shape, 1))) > 0
-        return rigid | on_plane | still.all(axis=1, keepdims=True)
+        function_space = self._space.function_space
+        at_rest = np.abs(self._u) <= 1e-12 * self._largest_u
+        rigid_cells = function_space.dofmap.list[: len(unstrained)][unstrained]
+        rigid = sum_at_nodes(function_space, rigid_cells, np.ones((*rigid_cells.shape, 1))) > 0
+        mirror_axes = at_rest[self._nodes].all(axis=1) & (np.abs(self._normals) > 0.9)
+        by_node = mirror_axes[:, None].repeat(self._nodes.shape[1], axis=1)
+        on_mirror = self._sum_over_facets(by_node.astype(float)) > 0
+        return rigid | on_mirror | at_rest.all(axis=1, keepdims=True)
 
-    def _without_body_force(self, stress: Floats) -> Floats:
-        space, rule = self._body, self._body.quadrature
-        mesh = kinematics.tabulate(space, rule)
-        forces = kinematics.forces(space, mesh, np.arange(rule.size), stress)
+    def _forces_without_body_force(self, stress: Floats) -> Floats:
+        """Return K u, less the uniform body force that fits the free interior nodes best."""
+        space, quadrature = self._space, self._space.quadrature
+        geometry = kinematics.tabulate(space, quadrature)
+        forces = kinematics.forces(space, geometry, np.arange(quadrature.size), stress)
         forces = space.with_ghosts(forces).reshape(-1, space.dim)
-        shares = rule.weights.reshape(rule.cells, rule.per_cell) @ mesh.shapes[..., 0]
-        volumes = sum_at_nodes(space.function_space, mesh.nodes, shares[..., None])
-        counted = (volumes * (self._inner[:, None] & ~self.fixed))[: space.owned_nodes]
-        sums = [counted * forces[: space.owned_nodes], counted**2]
-        moment, square = global_sum(space.comm, np.sum(sums, axis=1))
+        weights = quadrature.weights.reshape(quadrature.cells, quadrature.per_cell)
+        by_cell = weights @ geometry.shapes[..., 0]
+        volumes = sum_at_nodes(space.function_space, geometry.nodes, by_cell[..., None])
+
+        owned = slice(space.owned_nodes)
+        counted = np.where(self._is_interior[:, None] & ~self.supported, volumes, 0)[owned]
+        sums = np.sum([counted * forces[owned], counted**2], axis=1)
+        moment, square = global_sum(space.comm, sums)
         return forces - volumes * moment / np.maximum(square, 1e-300)
 
-    def _estimate(self) -> None:
+    def _force_per_area(self, has_area: Mask) -> Floats:
+        """Return each facet's nodal forces over the area that belongs to those nodes."""
+        share = self._areas.sum(axis=1) / has_area.sum(axis=1)
+        by_node = np.broadcast_to(share[:, None, None], (*self._nodes.shape, 1))
+        areas = self._sum_over_facets(by_node)[:, 0]
+        return np.linalg.norm(self._forces, axis=1)[self._nodes] / areas[self._nodes]
+
+    def _estimate_loads(self, loaded: Mask, shows_traction: Mask) -> _FacetLoads:
         """Find each facet's pressure and other traction, and whether its nodes disagree on them.
 
         A node's estimate is exact under a uniform pressure, unless another load shares the node.
         So the facet takes the node that agrees best with a second one.
         """
-        loaded, free = self._loaded[:, None, None], ~self.fixed[self._nodes]
-        both = np.concatenate([self._areas[..., None], self._vector_areas], axis=2)
-        area, vector = np.split(self._summed(both * loaded)[self._nodes], [1], axis=2)
-        vector, forces = vector * free, self._forces[self._nodes]
-        usable = self._shows_traction & self._loaded[:, None]
-        pressure = -np.sum(forces * vector, axis=2) / np.maximum(np.sum(vector**2, axis=2), 1e-300)
-        rest = (forces + pressure[..., None] * vector) / np.where(usable[..., None], area, np.inf)
-        found = np.concatenate([(pressure * usable)[..., None], rest], axis=2)
-        gaps = np.linalg.norm(found[:, :, None] - found[:, None], axis=3)
+        areas = np.concatenate([self._areas[..., None], self._vector_areas], axis=2)
+        loaded_areas = self._sum_over_facets(np.where(loaded[:, None, None], areas, 0))[self._nodes]
+        area = loaded_areas[..., :1]
+        vector_area = np.where(self.supported[self._nodes], 0, loaded_areas[..., 1:])
+        forces = self._forces[self._nodes]
+        usable = shows_traction & loaded[:, None]
+        squared_area = np.maximum(np.sum(vector_area**2, axis=2), 1e-300)
+        pressure = -np.sum(forces * vector_area, axis=2) / squared_area
+        remainder = forces + pressure[..., None] * vector_area
+        remainder /= np.where(usable[..., None], area, np.inf)
+        by_node = np.concatenate([np.where(usable, pressure, 0)[..., None], remainder], axis=2)
+
+        differences = np.linalg.norm(by_node[:, :, None] - by_node[:, None], axis=3)
         pairs = usable[:, :, None] & usable[:, None] & ~np.eye(usable.shape[1], dtype=bool)
-        gaps = np.where(pairs, gaps, 1e300).min(axis=2) + np.where(usable, 0, np.inf)
-        best = np.arange(len(gaps)), gaps.argmin(axis=1)
-        self._size = np.linalg.norm(found[best], axis=1)
-        self._uneven = self._loaded & (gaps[best] > 0.02 * self._size)
-        noise = self._uneven & (self._size < _UNCONFIRMED * self._noise)
-        self._loaded, self._uneven = self._loaded & ~noise, self._uneven & ~noise
-        self._pressure, self._rest = (
-            found[best][:, 0] * ~noise,
-            found[best][:, 1:] * ~noise[:, None],
+        # A usable node that has no partner still ranks before one that is not usable.
+        disagreement = np.where(usable, np.where(pairs, differences, 1e300).min(axis=2), np.inf)
+        best = by_node[np.arange(len(by_node)), disagreement.argmin(axis=1)]
+        magnitude = np.linalg.norm(best, axis=1)
+        uneven = loaded & (disagreement.min(axis=1) > 0.02 * magnitude)
+        is_noise = uneven & (magnitude < _UNCONFIRMED * self._noise)
+        best[is_noise] = 0
+
+        on_edge = usable & (np.linalg.norm(vector_area, axis=2) < 0.9 * area[..., 0])
+        return _FacetLoads(
+            loaded=loaded & ~is_noise,
+            uneven=uneven & ~is_noise,
+            pressure=best[:, 0],
+            remainder=best[:, 1:],
+            magnitude=magnitude,
+            pressure_at_edges=np.abs(pressure[on_edge]).sum(),
+            remainder_at_edges=np.linalg.norm(remainder[on_edge], axis=1).sum(),
         )
-        # At an edge, one pressure explains the force only if it is the same on both faces.
-        edges = usable & (np.linalg.norm(vector, axis=2) < 0.9 * area[..., 0])
-        self._at_edges = np.abs(pressure[edges]).sum(), np.linalg.norm(rest[edges], axis=1).sum()
 
-    def tractions(self, solid: Floats) -> Tractions:
-        """Return the traction at each surface point, given the solid's stress there.
+    @cached_property
+    def _facet_tractions(self) -> Floats:
+        return self._loads.remainder - self._loads.pressure[:, None] * self._normals
 
-        Where the nodes of a facet disagree, the traction of the solid's stress is used. Without
-        `bcs` such a facet could be a support, and so could a loaded one that moves as a whole.
-        Both then count as held.
+    def tractions(self, cell_stress: Floats) -> Tractions:
+        """Return the traction at each surface point, given the cells' own stress there.
+
+        Where the nodes of a facet disagree, the traction of that stress is used. Without `bcs`
+        such a facet could be a support, and so could a loaded one that moves as a whole. Both then
+        count as held.
         """
-        surface, pressure, rest = self._surface, self._pressure, self._rest
-        held, uneven, size = self._held, self._uneven, self._size
-        if not self._known:
+        surface, loads = self._surface, self._loads
+        held = self._held
+        if not self._knows_supports:
             moves_as_one = np.ptp(self._u[self._nodes], axis=1) <= 1e-9 * self._largest_u
-            pushed = np.abs(rest - pressure[:, None] * self._normals) > 0.1 * size[:, None]
-            held = held | uneven | (moves_as_one & pushed).any(axis=1)
+            is_pushed = np.abs(self._facet_tractions) > 0.1 * loads.magnitude[:, None]
+            held = held | loads.uneven | (moves_as_one & is_pushed).any(axis=1)
         facet = np.arange(surface.size) // surface.per_group
-        rest = np.pad(rest, ((0, 0), (0, 3 - rest.shape[1])))
-        estimated = rest[facet] - pressure[facet, None] * surface.normals
-        applied = np.where(uneven[facet, None], self._traction_of(solid), estimated)
+        remainder = np.pad(loads.remainder, ((0, 0), (0, 3 - self._space.dim)))
+        estimated = remainder[facet] - loads.pressure[facet, None] * surface.normals
+        applied = np.where(loads.uneven[facet, None], self._traction_of(cell_stress), estimated)
         return Tractions(applied, held[facet])
 
     def _traction_of(self, stress: Floats) -> Floats:
         return np.einsum("pij,pj->pi", tensors.to_matrix(stress), self._surface.normals)
 
-    def warn_of_thermal_strain(self, solid: Floats) -> None:
-        """Warn of forces typical of an undeclared thermal strain: on all free faces, or inside."""
-        surface, owned = self._surface, slice(self._body.owned_nodes)
-        reaction = np.linalg.norm(surface.cell_means(self._traction_of(solid)), axis=1)
-        area = self._areas.sum(axis=1)
-        sums = [
-            area @ np.where(self._held, reaction < self._noise, ~self._loaded),
-            area @ np.abs(self._pressure),
-            area @ np.linalg.norm(self._rest, axis=1),
-            *self._at_edges,
-            np.sum((self._forces * self._u)[owned][self._inner[owned]]),
-        ]
-        free, normal, shear, at_edges, jump, work = global_sum(self._body.comm, sums)
-        if free == 0 and shear < 0.05 * normal and jump <= 0.05 * at_edges:
-            sign = "a normal traction on every face that is not held"
-        elif abs(work) > _NOTABLE_WORK * self._energy:
-            sign = "forces inside the part that are no uniform body force"
-        else:
-            return
-        warn(
-            f"u implies {sign}. If those are real loads, pass load_form and bcs to confirm it. A "
-            "thermal or initial strain, or another E or nu in your solve, gives the same picture, "
-            "and then every stress here is wrong. Pass such a strain as eigenstrain."
-        )
-
-    def _nodes_of(self, chosen: Mask) -> Mask:
-        """Tell which nodes are chosen by any facet, given a mask by facet and node."""
-        return (
-            self._summed(np.broadcast_to(chosen, self._nodes.shape)[..., None].astype(float))[:, 0]
-            > 0
-        )
-
     @cached_property
     def point_loaded(self) -> Mask:
         """The nodes that carry a force, and lie on no loaded facet."""
-        return self._nodes_of(self._has_force) & ~self._nodes_of(self._loaded[:, None])
+        return self._nodes_in(self._has_force) & ~self._nodes_in(self._loads.loaded[:, None])
+
+    def warn_of_thermal_strain(self, cell_stress: Floats) -> None:
+        """Warn of forces typical of an undeclared thermal strain: on all free faces, or inside."""
+        loads = self._loads
+        owned = slice(self._space.owned_nodes)
+        reactions = np.linalg.norm(self._surface.cell_means(self._traction_of(cell_stress)), axis=1)
+        is_unloaded = np.where(self._held, reactions < self._noise, ~loads.loaded)
+        area = self._areas.sum(axis=1)
+
+        def total(value: float | Floats) -> float:
+            return float(global_sum(self._space.comm, value))
+
+        unloaded_area = total(area[is_unloaded].sum())
+        normal_force = total(area @ np.abs(loads.pressure))
+        other_force = total(area @ np.linalg.norm(loads.remainder, axis=1))
+        same_across_edges = total(loads.remainder_at_edges) <= 0.05 * total(loads.pressure_at_edges)
+        interior_work = total(np.sum((self._forces * self._u)[owned][self._is_interior[owned]]))
+        if unloaded_area == 0 and other_force < 0.05 * normal_force and same_across_edges:
+            symptom = "a normal traction on every face that is not held"
+        elif abs(interior_work) > _NOTABLE_WORK * self._energy:
+            symptom = "forces inside the part that are no uniform body force"
+        else:
+            return
+        warn(
+            f"u implies {symptom}. If those are real loads, pass load_form and bcs to confirm it. "
+            "A thermal or initial strain, or another E or nu in your solve, gives the same "
+            "picture, and then every stress here is wrong. Pass such a strain as eigenstrain."
+        )
 
     def warn_of_hidden_supports(self, method: str) -> None:
         """Warn that a global method takes the surface forces as loads, if they may be reactions."""
-        space, comm = self._body, self._body.comm
-        pushed, stray = self._nodes_of(self._has_force), global_max(comm, self.point_loaded) > 0
-        if global_max(comm, pushed) <= 0 or (not stray and self._is_a_dead_load()):
+        space, comm = self._space, self._space.comm
+        has_force = self._nodes_in(self._has_force)
+        has_point_loads = global_max(comm, self.point_loaded) > 0
+        if global_max(comm, has_force) <= 0 or (not has_point_loads and self._is_a_dead_load()):
             return
-        owned = np.flatnonzero(
-            (pushed | self._nodes_of(self._loaded[:, None]))[: space.owned_nodes]
-        )
-        total = global_sum(comm, self._forces[owned].sum(axis=0))
-        total[np.abs(total) < 1e-6 * global_sum(comm, np.abs(self._forces[owned]).sum())] = 0
-        box = np.array(bounding_box(comm, space.node_coordinates[owned]))
+        is_loaded = has_force | self._nodes_in(self._loads.loaded[:, None])
+        nodes = np.flatnonzero(is_loaded[: space.owned_nodes])
+        total = global_sum(comm, self._forces[nodes].sum(axis=0))
+        total[np.abs(total) < 1e-6 * global_sum(comm, np.abs(self._forces[nodes]).sum())] = 0
+        box = np.array(bounding_box(comm, space.node_coordinates[nodes]))
         box[np.abs(box) < 1e-9 * np.abs(box).max()] = 0
-        spans = zip("xyz"[: space.dim], *box, strict=False)
+        spans = [f"{'xyz'[i]} = {box[0, i]:.4g} to {box[1, i]:.4g}" for i in range(space.dim)]
         warn(
-            f"the {method} method takes the forces that u implies at "
-            f"{', '.join(f'{x} = {a:.4g} to {b:.4g}' for x, a, b in spans)} as applied loads. "
-            f"Their sum is ({', '.join(f'{force:.4g}' for force in total)}). If they come from a "
-            "spring, a penalty or a support that is missing from bcs, the result is wrong. Pass "
-            "springs as extra_stiffness, and your load_form to have u checked against it."
+            f"the {method} method takes the forces that u implies at {', '.join(spans)} as applied "
+            f"loads. Their sum is ({', '.join(f'{force:.4g}' for force in total)}). If they come "
+            "from a spring, a penalty or a support that is missing from bcs, the result is wrong. "
+            "Pass springs as extra_stiffness, and your load_form to have u checked against it."
         )
 
     def _is_a_dead_load(self) -> bool:
         """Tell whether the traction is uniform while its faces move unevenly, unlike a reaction."""
-        comm, size = self._body.comm, self._size[self._loaded]
-        traction = (self._rest - self._pressure[:, None] * self._normals)[self._loaded]
-        moved = self._u[self._nodes[self._loaded]].mean(axis=1)
-        along = np.sum(moved * traction, axis=1) / np.maximum(size, 1e-300)
-        uneven = (global_max(comm, along) - global_min(comm, along)) / self._largest_u
-        varying = 1 - global_min(comm, size) / global_max(comm, size)
-        return uneven > 1e-3 and varying < 0.05 * uneven
+        comm = self._space.comm
+        loaded = self._loads.loaded
+        magnitude = self._loads.magnitude[loaded]
+        motion = self._u[self._nodes[loaded]].mean(axis=1)
+        along = np.sum(motion * self._facet_tractions[loaded], axis=1)
+        along /= np.maximum(magnitude, 1e-300)
+        spread_of_motion = (global_max(comm, along) - global_min(comm, along)) / self._largest_u
+        spread_of_load = 1 - global_min(comm, magnitude) / global_max(comm, magnitude)
+        return spread_of_motion > 1e-3 and spread_of_load < 0.05 * spread_of_motion
 
 
 def _nodal_areas(space: DisplacementSpace) -> tuple[Floats, Floats]:
     """Integrate each facet's shape functions, alone and times the normal."""
-    exact = SurfacePoints(space.quadrature, 2 * space.degree + 2)
+    exact = SurfacePoints(space.quadrature, degree=2 * space.degree + 2)
     by_facet = (len(exact.facets), exact.per_group)
     weighted = exact.shape_functions(space.function_space) * exact.weights.reshape(*by_facet, 1)
     normals = exact.normals[:, : space.dim].reshape(*by_facet, space.dim)

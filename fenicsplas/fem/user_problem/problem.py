@@ -1,9 +1,8 @@
-"""The elastic problem as the methods see it, from our own solve or from a user's."""
+"""The elastic problem that the methods start from, from `solve_elastic` or from a user's solve."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from dolfinx import fem
@@ -11,12 +10,13 @@ from dolfinx.mesh import MeshTags
 
 from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.checks import finite_array
-from fenicsplas._core.parallel import raise_on_all_ranks
+from fenicsplas._core.parallel import global_max, raise_on_all_ranks
 from fenicsplas.errors import InputError, check_choice, warn
 from fenicsplas.fem import kinematics
 from fenicsplas.fem.adaptivity.error_estimator import ErrorEstimator
-from fenicsplas.fem.eigenstrain import Eigenstrain, restrained_stress, users_eigenstrain
-from fenicsplas.fem.elastic import ElasticSolution, PartMaterial, by_tag
+from fenicsplas.fem.eigenstrain import Eigenstrain, restrained_stress, wrap_user_eigenstrain
+from fenicsplas.fem.elastic import ElasticSolution
+from fenicsplas.fem.material_assignment import PartMaterial, assign_materials
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.solvers.constraints import Constraints
 from fenicsplas.fem.solvers.dirichlet import held_dofs
@@ -25,6 +25,7 @@ from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.surface.points import SurfacePoints
 from fenicsplas.fem.surface.stress import Tractions, recover_surface_stress, unsustainable_shear
 from fenicsplas.fem.user_problem import forms
+from fenicsplas.fem.user_problem.channel_state import ChannelState, Shares, superpose
 from fenicsplas.fem.user_problem.implied_loads import ImpliedForces
 from fenicsplas.loading.boundary import check_channels
 from fenicsplas.loading.channels import independent
@@ -35,29 +36,8 @@ from fenicsplas.post.points import Cloud, EvaluationPoints
 
 type Displacements = fem.Function | Mapping[str, fem.Function] | ElasticSolution
 
-
-class _State(NamedTuple):
-    """One channel at f = 1.
-
-    Attributes:
-        inside: The stress at the quadrature points.
-        solid: The cells' own stress at the surface points.
-        applied: The applied traction at the surface points.
-        eigenstrain: At the quadrature points and then the surface points; 0 if there is none.
-        temperature: The rise at the same points; 0 if there is none.
-        held: The surface points on a support.
-        fixed: The dofs that are held.
-        point_loaded: The nodes that carry a point or line load.
-    """
-
-    inside: Floats
-    solid: Floats
-    applied: Floats
-    eigenstrain: Floats | int
-    temperature: Floats | int
-    held: Mask
-    fixed: Mask
-    point_loaded: Mask
+# A channel expands almost freely if its stress stays below this share of E times its eigenstrain.
+_FREE_EXPANSION = 0.05
 
 
 class Problem:
@@ -83,71 +63,83 @@ class Problem:
         load_form: Ufl | Mapping[str, Ufl] | None = None,
         eigenstrain: Any = None,
     ) -> None:
-        self._solution = u if isinstance(u, ElasticSolution) else None
-        self.u = forms.own_copies(u.u if isinstance(u, ElasticSolution) else u)
-        self.space, self._materials = self._body_and_materials(material, cell_tags, model)
+        if isinstance(u, ElasticSolution):
+            self._solution: ElasticSolution | None = u
+            self.u = forms.copy_displacements(u.u)
+            self.space = u.stiffness.space
+            self._materials = assign_materials(self.space.quadrature, material, cell_tags, u.part)
+            self._check_elasticity(model)
+            bcs = u.bcs if bcs is None else bcs
+        else:
+            self._solution = None
+            self.u = forms.copy_displacements(u)
+            function_space = next(iter(self.u.values())).function_space
+            self.space = DisplacementSpace(function_space, material, cell_tags, model)
+            self._materials = self.space.materials
         with raise_on_all_ranks(self.space.comm):
-            for one in self.u.values():
-                finite_array("the displacement", one.x.array)
+            for displacement in self.u.values():
+                finite_array("the displacement", displacement.x.array)
+
         self._bcs = bcs if bcs is None or isinstance(bcs, Sequence) else [bcs]
-        self._options, self._extra = petsc_options, None
+        self._petsc_options = petsc_options
+        self._spring_form = None
         if extra_stiffness is not None:
-            self._extra = forms.restated("extra_stiffness", extra_stiffness, 2, self.space)
-            forms.check_extra(self._extra)
+            self._spring_form = forms.restate_form(
+                "extra_stiffness", extra_stiffness, 2, self.space
+            )
+            forms.check_extra_stiffness(self._spring_form)
         self._load_forms = {
-            name: forms.restated("load_form", form, 1, self.space)
-            for name, form in self._by_channel("load_form", load_form).items()
+            channel: forms.restate_form("load_form", form, 1, self.space)
+            for channel, form in self._by_channel("load_form", load_form).items()
         }
-        self._eigenstrains: dict[str | None, Eigenstrain | None] = {
-            name: users_eigenstrain(self.space, given)
-            for name, given in self._by_channel("eigenstrain", eigenstrain).items()
-        }
-        if self._solution is not None:
-            if self._eigenstrains:
-                raise InputError("eigenstrain goes with displacements of your own.")
-            self._bcs = self._solution.bcs if bcs is None else self._bcs
-            self._eigenstrains = {n: one.eigenstrain for n, one in self._solution.records.items()}
-            for name, eigenstrain in self._eigenstrains.items():
-                if eigenstrain is not None and self._solution.solved(name) is None:
-                    raise InputError(
-                        "u has changed since it was solved for, and its temperature or initial "
-                        "stress has not. Scale the load instead, or solve again."
-                    )
+        self._eigenstrains = self._collect_eigenstrains(eigenstrain)
         self.surface = SurfacePoints(self.space.quadrature)
+        self._surface_materials = self.space.materials_at(self.surface, self._materials)
+
+    def _check_elasticity(self, model: str | None) -> None:
+        """Refuse elastic constants or a model that differ from those of `solve_elastic`."""
+        with raise_on_all_ranks(self.space.comm):
+            same_constants = all(
+                np.array_equal(self._materials.constant(name), self.space.materials.constant(name))
+                for name in ("E", "nu")
+            )
+            if model not in (None, self.space.model) or not same_constants:
+                raise InputError("E, nu and model must be those of the elastic solve.")
 
     def _by_channel(self, key: str, given: Any) -> dict[str | None, Any]:
-        if given is not None and isinstance(given, Mapping) == (None in self.u):
-            how = "without a name, as u is" if None in self.u else "by the name of its channel"
-            raise InputError(f"give {key} {how}.")
-        for name in given if isinstance(given, Mapping) else ():
-            check_choice(f"channel of {key}", name, list(map(str, self.u)))
-        return {} if given is None else dict(given) if isinstance(given, Mapping) else {None: given}
+        """Return an argument by channel. It must be a dict if, and only if, `u` is one."""
+        if given is None:
+            return {}
+        if None in self.u:
+            if isinstance(given, Mapping):
+                raise InputError(f"give {key} without a name, as u is.")
+            return {None: given}
+        if not isinstance(given, Mapping):
+            raise InputError(f"give {key} by the name of its channel.")
+        for channel in given:
+            check_choice(f"channel of {key}", channel, map(str, self.u))
+        return dict(given)
 
-    def _body_and_materials(
-        self, material: PartMaterial, cell_tags: MeshTags | None, model: str | None
-    ) -> tuple[DisplacementSpace, Materials]:
+    def _collect_eigenstrains(self, given: Any) -> dict[str | None, Eigenstrain]:
+        """Return the eigenstrain of each channel that has one: the user's, or that of the solve."""
+        eigenstrains = {
+            channel: wrap_user_eigenstrain(self.space, value)
+            for channel, value in self._by_channel("eigenstrain", given).items()
+        }
         if self._solution is None:
-            function_space = next(iter(self.u.values())).function_space
-            space = DisplacementSpace(function_space, material, cell_tags, model)  # type: ignore[arg-type]
-            return space, space.materials
-        space = self._solution.stiffness.space
-        materials = space.assign(*by_tag(self._solution.part, material, cell_tags))
-        with raise_on_all_ranks(space.comm):
-            if model not in (None, space.model) or not all(
-                np.array_equal(materials.constant(name), space.materials.constant(name))
-                for name in ("E", "nu")
-            ):
-                raise InputError("E, nu and model must be those of the elastic solve.")
-        return space, materials
-
-    @cached_property
-    def _constraints(self) -> Constraints:
-        solution = self._solution
-        if solution and self._bcs is solution.bcs and self._extra is None:
-            return solution.stiffness.constraints
-        held = held_dofs(self.space, self._bcs or [])
-        springs = None if self._extra is None else forms.assemble_springs(self._extra, self.space)
-        return Constraints(held, self.space.owned_nodes, springs)
+            return eigenstrains
+        if eigenstrains:
+            raise InputError("eigenstrain goes with displacements of your own.")
+        for channel, record in self._solution.records.items():
+            if record.eigenstrain is None:
+                continue
+            if self._solution.valid_record(channel) is None:
+                raise InputError(
+                    "u has changed since it was solved for, and its temperature or initial "
+                    "stress has not. Scale the load instead, or solve again."
+                )
+            eigenstrains[channel] = record.eigenstrain
+        return eigenstrains
 
     def stiffness(self, purpose: str) -> Stiffness:
         """Return the problem's stiffness, reusing that of `solve_elastic` if nothing differs."""
@@ -157,35 +149,62 @@ class Problem:
 
     @cached_property
     def _stiffness(self) -> Stiffness:
-        ours = self._solution
-        if ours and self._bcs is ours.bcs and self._options is None and self._extra is None:
-            return ours.stiffness
-        return Stiffness(self.space, self._constraints, self._options)
+        if self._solution is not None and self._petsc_options is None:
+            solved = self._solution.stiffness
+            if self._constraints is solved.constraints:
+                return solved
+        return Stiffness(self.space, self._constraints, self._petsc_options)
 
     @cached_property
-    def _on_surface(self) -> Materials:
-        return self._materials.at(self.surface.cells_and_rows()[0] * self.space.quadrature.per_cell)
+    def _constraints(self) -> Constraints:
+        solution = self._solution
+        if solution is not None and self._bcs is solution.bcs and self._spring_form is None:
+            return solution.stiffness.constraints
+        held = held_dofs(self.space, self._bcs or [])
+        springs = None
+        if self._spring_form is not None:
+            springs = forms.assemble_springs(self._spring_form, self.space)
+        return Constraints(held, self.space.owned_nodes, springs)
 
-    def paired_with(self, load: LoadPath) -> tuple[LoadPath, list[dict[str | None, float]]]:
+    @cached_property
+    def _supported(self) -> Mask | None:
+        """The dofs that supports and springs act on, if that is known."""
+        if self._bcs is None:
+            return None
+        try:
+            return self._constraints.supported
+        except InputError:  # the local rules can do without bcs, so ignore unusable ones
+            return None
+
+    def paired_with(self, load: LoadPath) -> tuple[LoadPath, list[Shares]]:
         """Reduce a load to independent histories, each with a weight for every displacement."""
-        check_channels([name for name in self.u if name is not None], load.names)
-        names: Sequence[str | None] = load.names or [None]
-        for region in self._solution.regions if self._solution else ():
-            one = region.boundary
-            if one.initial_stress and len(reversals(load.factors[:, names.index(one.channel)])):
-                warn("the initial stress follows a load that reverses. Give it a constant channel.")
+        check_channels([channel for channel in self.u if channel is not None], load.names)
+        channels: Sequence[str | None] = load.names or [None]
+        if self._solution is not None:
+            for region in self._solution.regions:
+                if not region.boundary.initial_stress:
+                    continue
+                factors = load.factors[:, channels.index(region.boundary.channel)]
+                if len(reversals(factors)):
+                    warn(
+                        "the initial stress follows a load that reverses. Give it a constant "
+                        "channel."
+                    )
         path, mixing = independent(load)
-        return path, [dict(zip(names, shares, strict=True)) for shares in mixing.T]
+        return path, [dict(zip(channels, weights, strict=True)) for weights in mixing.T]
 
-    def displacements(self, shares: Sequence[Mapping[str | None, float]]) -> list[fem.Function]:
+    def displacements(self, shares: Sequence[Shares]) -> list[fem.Function]:
         """Return a weighted sum of the channels' displacements for each entry of `shares`."""
-        sums = [fem.Function(self.space.function_space) for _ in shares]
-        for total, own in zip(sums, shares, strict=True):
-            total.x.array[:] = sum(share * self.u[name].x.array for name, share in own.items())
+        sums = []
+        for weights in shares:
+            total = fem.Function(self.space.function_space)
+            for channel, weight in weights.items():
+                total.x.array[:] += weight * self.u[channel].x.array
+            sums.append(total)
         return sums
 
     def at_points(
-        self, load: LoadPath, shares: Sequence[Mapping[str | None, float]], method: str | None
+        self, load: LoadPath, shares: Sequence[Shares], method: str | None
     ) -> tuple[ElasticPoints, EvaluationPoints, list[ErrorEstimator]]:
         """Return the elastic basis at the quadrature points, and then at the surface points.
 
@@ -196,131 +215,135 @@ class Problem:
             shares: For each of them, the weight of each displacement.
             method: The name of the global method, if one is to follow.
         """
-        states = {name: self._state(name, method) for name in self.u}
-        mixed = [_mixed(states, one) for one in shares]
-        surface, peaks = self.surface, np.abs(load.factors).max(axis=0)
-        applied = [peak * one.applied for peak, one in zip(peaks, mixed, strict=True)]
-        held = mixed[0].held | unsustainable_shear(applied, surface.normals, self._on_surface)
-        each, estimators = zip(
-            *(self._surveyed(one._replace(held=held)) for one in mixed), strict=True
-        )
-        eigenstrain = None
-        if any(self._eigenstrains.values()):
-            eigenstrain = np.stack([one.eigenstrain + 0 * each[0].stress for one in mixed], axis=1)
-        temperature = None
-        if any(np.ndim(state.temperature) for state in states.values()):
-            size = len(each[0].stress)
-            temperature = np.column_stack([np.broadcast_to(one.temperature, size) for one in mixed])
+        surface = self.surface
+        by_channel = {channel: self._channel_state(channel, method) for channel in self.u}
+        states = [superpose(by_channel, weights) for weights in shares]
+        peaks = np.abs(load.factors).max(axis=0)
+        tractions = [peak * state.traction for peak, state in zip(peaks, states, strict=True)]
+        overloaded = unsustainable_shear(tractions, surface.normals, self._surface_materials)
+        held = states[0].held | overloaded
+
+        by_history, estimators = [], []
+        for state in states:
+            points, estimator = self._recover_and_estimate(state._replace(held=held))
+            by_history.append(points)
+            estimators.append(estimator)
+        first = by_history[0]
+        basis = first.basis  # a view, which spares a single history the copy
+        if len(by_history) > 1:
+            basis = np.stack([points.stress for points in by_history], axis=1)
         points = ElasticPoints.under(
             load,
-            np.stack([one.stress for one in each], axis=1) if each[1:] else each[0].basis,
-            each[0].materials,
-            normals=each[0].normals,
-            plane_stress=each[0].plane_stress,
-            eigenstrain=eigenstrain,
-            temperature=temperature,
+            basis,
+            first.materials,
+            normals=first.normals,
+            plane_stress=first.plane_stress,
+            eigenstrain=_stack_histories([state.eigenstrain for state in states]),
+            temperature=_stack_histories([state.temperature for state in states]),
         )
-        where = surface.keys, surface.coordinates, surface.weights, surface.normals
-        cloud = Cloud(self.space.comm, *where, held)
-        return points, EvaluationPoints(self.space.quadrature.cloud, cloud), list(estimators)
+        surface_cloud = Cloud(
+            self.space.comm,
+            surface.keys,
+            surface.coordinates,
+            surface.weights,
+            normals=surface.normals,
+            held=held,
+        )
+        return points, EvaluationPoints(self.space.quadrature.cloud, surface_cloud), estimators
 
-    def estimators(self) -> dict[str | None, ErrorEstimator]:
+    def error_estimators(self) -> dict[str | None, ErrorEstimator]:
         """Estimate each channel's mesh error, unless it expands almost freely, without stress."""
-        found = {}
-        for name in self.u:
-            state = self._state(name, None)
-            estimator, stiffest = (
-                self._surveyed(state)[1],
-                self._materials.constant("E").max(initial=0),
-            )
-            if estimator.facets.stress.max() > 0.05 * max(
-                self.space.comm.allgather(stiffest * np.abs(state.eigenstrain).max(initial=0))
-            ):
-                found[name] = estimator
-        return found
+        stiffest = self._materials.constant("E").max(initial=0)
+        estimators = {}
+        for channel in self.u:
+            state = self._channel_state(channel, method=None)
+            _, estimator = self._recover_and_estimate(state)
+            if_restrained = 0.0
+            if state.eigenstrain is not None:
+                largest_strain = np.abs(state.eigenstrain).max(initial=0)
+                if_restrained = global_max(self.space.comm, stiffest * largest_strain)
+            if estimator.facets.stress.max() > _FREE_EXPANSION * if_restrained:
+                estimators[channel] = estimator
+        return estimators
 
-    def _surveyed(self, state: _State) -> tuple[ElasticPoints, ErrorEstimator]:
-        space, surface, materials = self.space, self.surface, self._on_surface
-        outer = recover_surface_stress(
-            space, surface, materials, state.solid, Tractions(state.applied, state.held)
-        )
+    def _recover_and_estimate(self, state: ChannelState) -> tuple[ElasticPoints, ErrorEstimator]:
+        """Recover the surface stress of a state, and set up the estimate of its error."""
+        space, surface, materials = self.space, self.surface, self._surface_materials
+        tractions = Tractions(state.traction, state.held)
+        recovered = recover_surface_stress(space, surface, materials, state.cell_stress, tractions)
         points = ElasticPoints(
-            np.concatenate([state.inside, outer.stress]),
-            Materials(materials.members, np.append(self._materials.index, materials.index)),
-            surface.normals * ~state.held[:, None],
-            space.model == "plane_stress",
+            stress=np.concatenate([state.stress, recovered.stress]),
+            materials=Materials(
+                materials.members, np.append(self._materials.index, materials.index)
+            ),
+            normals=np.where(state.held[:, None], 0, surface.normals),
+            plane_stress=space.model == "plane_stress",
         )
-        estimator = ErrorEstimator(space, surface, points, outer, state.fixed, state.point_loaded)
+        estimator = ErrorEstimator(
+            space, surface, points, recovered, state.supported, state.point_loaded
+        )
         if self._solution is not None:
             estimator.mark_singular(self._solution.singular_at)
         return points, estimator
 
-    def _state(self, name: str | None, method: str | None) -> _State:
-        space, surface, u = self.space, self.surface, self.u[name]
-        solved = self._solution.solved(name) if self._solution else None
-        stress = (
-            space.stress_at_points(u) if solved is None or solved.stress is None else solved.stress
-        )
-        mesh, dofs = kinematics.tabulate(space, surface), u.x.array.reshape(-1, space.dim)
-        solid = self._on_surface.stress(kinematics.strain(mesh, dofs, np.arange(surface.size)))
-        eigenstrain: Floats | int = 0
-        temperature: Floats | int = 0
-        if (free := self._eigenstrains.get(name)) is not None:
-            inside, outside = free(space.quadrature), free(surface)
+    def _channel_state(self, channel: str | None, method: str | None) -> ChannelState:
+        """Evaluate one displacement, with the loads of its solve or else those that it implies."""
+        space, surface = self.space, self.surface
+        u = self.u[channel]
+        record = None if self._solution is None else self._solution.valid_record(channel)
+        if record is not None and record.stress is not None:
+            stress = record.stress
+        else:
+            stress = space.stress_at_points(u)
+        nodal_u = u.x.array.reshape(-1, space.dim)
+        geometry = kinematics.tabulate(space, surface)
+        surface_strain = kinematics.strain(geometry, nodal_u, np.arange(surface.size))
+        cell_stress = self._surface_materials.stress(surface_strain)
+
+        evaluate_eigenstrain = self._eigenstrains.get(channel)
+        eigenstrain = temperature = None
+        if evaluate_eigenstrain is not None:
+            inside = evaluate_eigenstrain(space.quadrature)
+            outside = evaluate_eigenstrain(surface)
             stress = stress - restrained_stress(space, space.materials, inside.strain)
-            solid -= restrained_stress(space, self._on_surface, outside.strain)
+            cell_stress -= restrained_stress(space, self._surface_materials, outside.strain)
             eigenstrain = np.concatenate([inside.strain, outside.strain])
             if inside.temperature is not None and outside.temperature is not None:
                 temperature = np.concatenate([inside.temperature, outside.temperature])
-        if name in self._load_forms:
-            stiffness, form = self.stiffness("load_form"), self._load_forms[name]
-            forms.check_against_loads(form, stiffness, u, stress, free)
-        fixed = self._fixed
-        if solved is not None and fixed is not None:
-            held = (
-                fixed[surface.nodes(space.function_space)]
-                .all(axis=1)
-                .any(axis=1)
-                .repeat(surface.per_group)
-            )
-            applied, point_loaded = solved.loads.tractions(surface), solved.loads.point_loaded
-            return _State(
-                stress, solid, applied, eigenstrain, temperature, held, fixed, point_loaded
-            )
-        forces = ImpliedForces(space, surface, dofs, stress, fixed)
-        applied, held = forces.tractions(solid)
-        if name not in self._load_forms and self._solution is None:
-            forces.warn_of_thermal_strain(solid)
-            if method is not None:
-                forces.warn_of_hidden_supports(method)
-        return _State(
-            stress,
-            solid,
-            applied,
-            eigenstrain,
-            temperature,
-            held,
-            forces.fixed,
-            forces.point_loaded,
+
+        load_form = self._load_forms.get(channel)
+        if load_form is not None:
+            stiffness = self.stiffness("load_form")
+            forms.check_against_loads(load_form, stiffness, u, stress, evaluate_eigenstrain)
+
+        supported = self._supported
+        if record is not None and supported is not None:
+            held_facets = supported[surface.nodes(space.function_space)].all(axis=1).any(axis=1)
+            held = held_facets.repeat(surface.per_group)
+            traction = record.loads.tractions(surface)
+            point_loaded = record.loads.point_loaded
+        else:
+            implied = ImpliedForces(space, surface, nodal_u, stress, supported)
+            traction, held = implied.tractions(cell_stress)
+            if load_form is None and self._solution is None:
+                implied.warn_of_thermal_strain(cell_stress)
+                if method is not None:
+                    implied.warn_of_hidden_supports(method)
+            supported = implied.supported
+            point_loaded = implied.point_loaded
+        return ChannelState(
+            stress=stress,
+            cell_stress=cell_stress,
+            traction=traction,
+            eigenstrain=eigenstrain,
+            temperature=temperature,
+            held=held,
+            supported=supported,
+            point_loaded=point_loaded,
         )
 
-    @cached_property
-    def _fixed(self) -> Mask | None:
-        """The dofs that supports and springs act on, if that is known."""
-        with suppress(InputError):  # the local rules can do without bcs, so ignore unusable ones
-            if self._bcs is not None:
-                return self._constraints.supported
-        return None
 
-
-def _mixed(states: Mapping[str | None, _State], shares: Mapping[str | None, float]) -> _State:
-    """Return a weighted sum of states. A point or dof that is held in any is held in the sum."""
-    if list(shares.values()) == [1] and len(states) == 1:
-        return next(iter(states.values()))
-    sums = (sum(share * states[name][i] for name, share in shares.items()) for i in range(5))
-    held = np.any([one.held for one in states.values()], axis=0)
-    fixed = np.any([one.fixed for one in states.values()], axis=0)
-    point_loaded = np.any(
-        [states[n].point_loaded & (share != 0) for n, share in shares.items()], axis=0
-    )
-    return _State(*sums, held, fixed, point_loaded)  # type: ignore[call-arg, arg-type]
+def _stack_histories(fields: Sequence[Floats | None]) -> Floats | None:
+    """Stack a field that either all histories have or none, along a second axis."""
+    present = [field for field in fields if field is not None]
+    return np.stack(present, axis=1) if present else None
