@@ -1,1 +1,1 @@
-"""Files: tables, result folders and XDMF. Nothing here needs dolfinx."""
+"""Read and write files: meshes, results, tables and scans. Nothing here needs dolfinx."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from fenicsplas.errors import InputError
 
-_HEAD = 65_536  # bytes
+_HEAD_BYTES = 65_536
 
 
 class Format(NamedTuple):
@@ -21,26 +21,29 @@ class Format(NamedTuple):
         suffixes: Its file suffixes, the usual one first.
         holds: Some of "mesh", "shape", "results", "signals", "scan" and "table". It is empty
             for a format that is not read.
-        mark: Its signature: a regular expression that matches in its first bytes.
+        signature: A regular expression that matches in its first bytes.
         advice: For a format that is not read, what to export instead.
     """
 
     name: str
     suffixes: tuple[str, ...]
     holds: tuple[str, ...]
-    mark: bytes = b""
+    signature: bytes = b""
     advice: str = ""
 
 
-def _format(name: str, suffixes: str, holds: str, mark: bytes = b"", advice: str = "") -> Format:
-    return Format(name, tuple(suffixes.split()), tuple(holds.split()), mark, advice)
+def _format(
+    name: str, suffixes: str, holds: str, signature: bytes = b"", advice: str = ""
+) -> Format:
+    return Format(name, tuple(suffixes.split()), tuple(holds.split()), signature, advice)
 
 
-def _unread(name: str, suffixes: str, advice: str, mark: bytes = b"") -> Format:
-    return _format(name, suffixes, "", mark, advice)
+def _unread(name: str, suffixes: str, advice: str, signature: bytes = b"") -> Format:
+    return _format(name, suffixes, "", signature, advice)
 
 
-_AS_STEP, _AS_MESH = "Export it as STEP", "Export the mesh as an Abaqus .inp or a Nastran .bdf"
+_AS_STEP = "Export it as STEP"
+_AS_MESH = "Export the mesh as an Abaqus .inp or a Nastran .bdf"
 _AS_TABLE = "Export the stresses as a table, with columns such as SXX and SXY, or as .vtu"
 _START = rb"\A\s*"
 FORMATS = (
@@ -122,7 +125,10 @@ FORMATS = (
     _unread("pickled Python data", ".pkl .pickle .npz", "Save the numbers as .npy or .csv"),
 )
 TABLE = _format("a table", ".csv", "table")
-_BY_SUFFIX = {suffix: one for one in FORMATS for suffix in one.suffixes}
+_UNKNOWN_HDF5 = _unread(
+    "an HDF5 file of an unknown layout", "", "Give the .xdmf file that describes it"
+)
+_BY_SUFFIX = {suffix: kind for kind in FORMATS for suffix in kind.suffixes}
 # Suffixes that people also give to plain tables. Without a signature, such text is a table.
 _OFTEN_TEXT = (".lis", ".rst", ".tim", ".e", ".g", ".k", ".db", ".fil", ".ccx", ".drv", ".mat")
 
@@ -134,34 +140,43 @@ def format_of(path: Path) -> Format:
         InputError: For a format that is not read. The message names an export that works.
     """
     suffix = path.suffix.lower()
-    named = _BY_SUFFIX.get(suffix)
     try:
-        with path.open("rb") as file:
-            head = file.read(_HEAD)
+        head = _read_head(path)
     except OSError:  # the reader will report the cause
-        return named or TABLE
+        return _BY_SUFFIX.get(suffix, TABLE)
+    kind = _choose_format(suffix, head)
+    if not kind.holds:
+        raise InputError(f"{path}: is {kind.name}, which fenicsplas does not read. {kind.advice}.")
+    return kind
+
+
+def _read_head(path: Path) -> bytes:
+    """Return a file's first bytes: if they are text, then in UTF-8 and with plain line ends."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         head = head.decode("utf-16", "replace").encode()
     if b"\0" not in head:
         head = head.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    marked = [one for one in FORMATS if one.mark and re.search(one.mark, head)]
-    if suffix in _OFTEN_TEXT and not marked and b"\0" not in head:
-        return TABLE
-    if named is None and not marked and head.startswith(b"\x89HDF"):
-        named = _unread(
-            "an HDF5 file of an unknown layout", "", "Give the .xdmf file that describes it"
-        )
-    # The suffix decides, unless the content has only another format's signature. A readable format
-    # that has no signature always goes by its suffix.
-    stays = named is not None and (
-        named in marked or not marked or (named.holds and not named.mark)
-    )
-    found = (named if stays else marked[0] if marked else None) or TABLE
-    if not found.holds:
-        raise InputError(
-            f"{path}: is {found.name}, which fenicsplas does not read. {found.advice}."
-        )
-    return found
+    return head
+
+
+def _choose_format(suffix: str, head: bytes) -> Format:
+    """Go by the suffix, unless the content has only another format's signature."""
+    by_suffix = _BY_SUFFIX.get(suffix)
+    by_signature = [kind for kind in FORMATS if kind.signature and re.search(kind.signature, head)]
+    if not by_signature:
+        if suffix in _OFTEN_TEXT and b"\0" not in head:
+            return TABLE
+        if by_suffix is not None:
+            return by_suffix
+        return _UNKNOWN_HDF5 if head.startswith(b"\x89HDF") else TABLE
+    if by_suffix is None:
+        return by_signature[0]
+    # A readable format that has no signature always goes by its suffix.
+    if by_suffix in by_signature or (by_suffix.holds and not by_suffix.signature):
+        return by_suffix
+    return by_signature[0]
 
 
 def suffix_of(path: Path) -> str:
@@ -169,6 +184,6 @@ def suffix_of(path: Path) -> str:
     return format_of(path).suffixes[0]
 
 
-def suffixes_that_hold(*kinds: str) -> list[str]:
-    """Return the usual suffixes of the formats whose `holds` includes any of `kinds`."""
-    return [one.suffixes[0] for one in FORMATS if set(kinds) & set(one.holds)]
+def suffixes_that_hold(*contents: str) -> list[str]:
+    """Return the usual suffixes of the formats whose `holds` includes any of `contents`."""
+    return [kind.suffixes[0] for kind in FORMATS if set(contents) & set(kind.holds)]

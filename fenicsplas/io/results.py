@@ -21,35 +21,35 @@ class StoredResult:
     """
 
     def __init__(self, path: Path, points: bool = False) -> None:
-        self._path = _points_of(path) if points else _cells_of(path)
+        self._path = _points_file(path) if points else _cells_file(path)
         self._index = read_index(self._path)
         self.times = np.array([time for time, _ in self._index.steps])
         if len(self._index.hidden) < 2:
             raise InputError(f"{self._path}: lacks the volumes that a comparison needs.")
-        keys = self._dataset(self._index.hidden[KEYS]).ravel()
+        keys = self._read_dataset(self._index.hidden[KEYS]).ravel()
         self._order = np.argsort(keys)
         self.keys: Ints = keys[self._order].astype(np.int64)
-        self.volumes = self._dataset(self._index.hidden[VOLUMES]).ravel()[self._order]
+        self.volumes = self._read_dataset(self._index.hidden[VOLUMES]).ravel()[self._order]
         self._center = "Cell" if len(keys) == self._index.cells else "Node"
         self.basis = "cell means" if self._center == "Cell" else "nodes"
 
     @staticmethod
     def has_points(path: Path) -> bool:
         """Tell whether a folder holds the quadrature points too."""
-        return path.is_dir() and _points_of(path).is_file()
+        return path.is_dir() and _points_file(path).is_file()
 
-    def _dataset(self, item: Item) -> Floats:
-        heavy = self._path.with_suffix(".h5")
+    def _read_dataset(self, item: Item) -> Floats:
+        h5_path = self._path.with_suffix(".h5")
         try:
-            with import_h5py().File(heavy, "r") as file:
+            with import_h5py().File(h5_path, "r") as file:
                 return np.asarray(file[item.path])
         except (OSError, KeyError) as error:
-            raise InputError(f"{heavy}: is missing or damaged ({error}).") from error
+            raise InputError(f"{h5_path}: is missing or damaged ({error}).") from error
 
     def lies_on(self, other: "StoredResult") -> bool:
         """Tell whether another result has the same cells or points."""
-        same = np.array_equal(self.keys, other.keys)
-        return same and np.allclose(self.volumes, other.volumes, rtol=1e-6, atol=0)
+        same_keys = np.array_equal(self.keys, other.keys)
+        return same_keys and np.allclose(self.volumes, other.volumes, rtol=1e-6, atol=0)
 
     def steps_at(self, time: float) -> list[int]:
         """Return a list with the index of the step written at `time`, or an empty list."""
@@ -57,18 +57,23 @@ class StoredResult:
 
     def names(self, step: int) -> list[str]:
         """Return the fields of a written step, without the displacement and integer labels."""
-        fields = self._index.steps[step][1]
-        return [n for n, item in fields.items() if item.center == self._center and not item.integer]
+        _, fields = self._index.steps[step]
+        return [
+            name
+            for name, item in fields.items()
+            if item.center == self._center and not item.integer
+        ]
 
     def read(self, name: str, step: int) -> Floats:
         """Return a field, as shape (n,) or (n, 9)."""
-        values = self._dataset(self._index.steps[step][1][name])[self._order]
+        _, fields = self._index.steps[step]
+        values = self._read_dataset(fields[name])[self._order]
         return values.ravel() if values.size == len(values) else values
 
 
-def _cells_of(path: Path) -> Path:
+def _cells_file(path: Path) -> Path:
     return path / "results.xdmf" if path.is_dir() or not path.suffix else path
 
 
-def _points_of(path: Path) -> Path:
+def _points_file(path: Path) -> Path:
     return path / "points.xdmf"

@@ -31,7 +31,9 @@ class Staging:
     """
 
     def __init__(self, folder: Path, path: Path, comm: Comm) -> None:
-        self.folder, self.path, self._comm = folder, path, comm
+        self.folder = folder
+        self.path = path
+        self._comm = comm
 
     def writing(self) -> AbstractContextManager[None]:
         """Turn a failure to write into an error that names the output folder."""
@@ -48,8 +50,9 @@ class Staging:
                 with (self.path / name).open("rb") as file:
                     os.fsync(file.fileno())
             for name in names:
-                if name.endswith(".h5") and f"{name[:-3]}.xdmf" in names:
-                    self._switch_pair(name, f"{name[:-3]}.xdmf")
+                xdmf_name = name.removesuffix(".h5") + ".xdmf"
+                if name.endswith(".h5") and xdmf_name in names:
+                    self._switch_pair(name, xdmf_name)
                 else:
                     os.replace(self.path / name, self.folder / name)
             for name in set(outdated) - set(names):
@@ -59,19 +62,20 @@ class Staging:
         with self.writing():
             on_root(self._comm, move)
 
-    def _switch_pair(self, heavy: str, index: str) -> None:
+    def _switch_pair(self, h5_name: str, xdmf_name: str) -> None:
         """Replace an HDF5 file, while its XDMF index points at a hard link to the new data.
 
         Two files cannot be replaced in one atomic move. This way the index matches its data at
         every instant, whenever the run is killed.
         """
-        twin, interim = self.path / "twin", self.path / "interim"
+        twin = self.path / "twin"
+        interim = self.path / "interim"
         with suppress(OSError):  # some file systems have no hard links
-            os.link(self.path / heavy, twin)
-            text = (self.path / index).read_text(encoding="utf-8")
+            os.link(self.path / h5_name, twin)
+            text = (self.path / xdmf_name).read_text(encoding="utf-8")
             interim.write_text(re.sub(r">[^<>]*\.h5:", f">{self.path.name}/twin:", text), "utf-8")
-            os.replace(interim, self.folder / index)
-        os.replace(self.path / heavy, self.folder / heavy)
+            os.replace(interim, self.folder / xdmf_name)
+        os.replace(self.path / h5_name, self.folder / h5_name)
 
 
 @contextmanager
@@ -79,18 +83,20 @@ def staged(folder: Path, comm: Comm = ALONE) -> Iterator[Staging]:
     """Yield a staging folder, and delete it with any unpublished files at the end. Collective."""
 
     def create() -> tuple[list[Path], Path]:
-        new = [parent for parent in (folder, *folder.parents) if not parent.exists()]
+        new_folders = [parent for parent in (folder, *folder.parents) if not parent.exists()]
         folder.mkdir(parents=True, exist_ok=True)
-        return new, Path(tempfile.mkdtemp(prefix=f"{_owner()}{os.getpid()}-", dir=folder))
+        return new_folders, Path(
+            tempfile.mkdtemp(prefix=f"{_host_prefix()}{os.getpid()}-", dir=folder)
+        )
 
     with _writing(folder):
-        new, path = from_root(comm, create)
+        new_folders, path = from_root(comm, create)
     try:
         yield Staging(folder, path, comm)
     finally:
         if comm.rank == 0:
             shutil.rmtree(path, ignore_errors=True)
-            for parent in new:
+            for parent in new_folders:
                 with suppress(OSError):
                     parent.rmdir()
 
@@ -103,7 +109,7 @@ def in_use(folder: Path, comm: Comm) -> Iterator[None]:
     """
     with ExitStack() as stack:
 
-        def hold() -> None:
+        def lock() -> None:
             descriptor = os.open(folder, os.O_RDONLY)
             stack.callback(os.close, descriptor)
             try:
@@ -116,7 +122,7 @@ def in_use(folder: Path, comm: Comm) -> Iterator[None]:
             except OSError:  # some network file systems have no locks
                 return
 
-        on_root(comm, hold)
+        on_root(comm, lock)
         yield
 
 
@@ -138,15 +144,16 @@ def _writing(folder: Path) -> Iterator[None]:
         ) from error
 
 
-def _owner() -> str:
+def _host_prefix() -> str:
     return f"{_PREFIX}-{re.sub(r'[^A-Za-z0-9]', '', socket.gethostname())}-"
 
 
 def _remove_abandoned(folder: Path) -> None:
     """Remove the staging folders of this machine's killed runs, unless an index refers to one."""
-    for path in folder.glob(f"{_owner()}[0-9]*-*"):
+    for path in folder.glob(f"{_host_prefix()}[0-9]*-*"):
         try:
-            os.kill(int(path.name.removeprefix(_owner()).partition("-")[0]), 0)
+            process_id = int(path.name.removeprefix(_host_prefix()).partition("-")[0])
+            os.kill(process_id, 0)  # sends nothing, and raises if there is no such process
         except ProcessLookupError:
             if not any(path.name.encode() in index.read_bytes() for index in folder.glob("*.xdmf")):
                 shutil.rmtree(path, ignore_errors=True)

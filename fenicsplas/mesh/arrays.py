@@ -27,6 +27,11 @@ class Block:
     groups: dict[str, Ints] = field(default_factory=dict)
     numbers: Ints | None = None
 
+    @classmethod
+    def from_group(cls, kind: str, nodes: Ints, name: str) -> "Block":
+        """Return a block whose cells all belong to the group `name`."""
+        return cls(kind, nodes, {name: np.arange(len(nodes))})
+
 
 @dataclass(frozen=True, eq=False)
 class MeshArrays:
@@ -70,26 +75,26 @@ class MeshArrays:
         """Return the positions of each group's mid-side nodes, for groups that have any."""
         is_corner = np.zeros(len(self.points), dtype=bool)
         is_corner[self.cells[:, : KINDS[self.kind].corners]] = True
-        nodes = {name: by_dim[0].ravel() for name, by_dim in self.groups.items() if 0 in by_dim}
+        node_sets = {name: by_dim[0].ravel() for name, by_dim in self.groups.items() if 0 in by_dim}
         return {
-            name: self.points[own[~is_corner[own]]]
-            for name, own in nodes.items()
-            if not is_corner[own].all()
+            name: self.points[members[~is_corner[members]]]
+            for name, members in node_sets.items()
+            if not is_corner[members].all()
         }
 
     def compact(self) -> "MeshArrays":
         """Drop the nodes that no cell uses, and the members of groups that lie on them."""
         used = np.zeros(len(self.points), dtype=bool)
         used[self.cells] = True
-        number = np.cumsum(used) - 1
+        new_numbers = np.cumsum(used) - 1
         groups = {
             name: {
-                dim: members if dim == self.dim else number[members[used[members].all(axis=1)]]
+                dim: members if dim == self.dim else new_numbers[members[used[members].all(axis=1)]]
                 for dim, members in by_dim.items()
             }
             for name, by_dim in self.groups.items()
         }
-        return replace(self, points=self.points[used], cells=number[self.cells], groups=groups)
+        return replace(self, points=self.points[used], cells=new_numbers[self.cells], groups=groups)
 
     def flattened(self) -> dict[str, np.ndarray]:
         """Return the mesh as named arrays, for the cache."""
@@ -109,7 +114,10 @@ class MeshArrays:
 
 
 def row_finder(numbers: Ints, what: str) -> Callable[[Ints], Ints]:
-    """Return the map from a file's numbers, which may have gaps, to rows."""
+    """Return the map from a file's numbers, which may have gaps, to rows.
+
+    `what` is the word for the numbered things in messages, such as "node".
+    """
     order = np.argsort(numbers, kind="stable")
     ordered = np.append(numbers[order], np.iinfo(np.int64).max)
     twice = ordered[:-1][np.diff(ordered) == 0]
@@ -119,12 +127,12 @@ def row_finder(numbers: Ints, what: str) -> Callable[[Ints], Ints]:
 
     def rows_of(wanted: Ints) -> Ints:
         if consecutive:
-            places = np.clip(wanted - ordered[0], 0, len(numbers) - 1)
+            positions = np.clip(wanted - ordered[0], 0, len(numbers) - 1)
         else:
-            places = np.searchsorted(ordered, wanted)
-        absent = wanted[(ordered[places] != wanted) | (places == len(numbers))]
+            positions = np.searchsorted(ordered, wanted)
+        absent = wanted[(ordered[positions] != wanted) | (positions == len(numbers))]
         if absent.size:
             raise InputError(f"{what} {absent[0]} is used, but never defined.")
-        return order[places]
+        return order[positions]
 
     return rows_of

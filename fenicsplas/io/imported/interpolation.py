@@ -17,11 +17,20 @@ _DIMENSION = {"triangle": 2, "quad": 2, "tetra": 3, "hexahedron": 3, "wedge": 3,
 # How far from a cell's centre a position may lie, as a multiple of the cell's furthest node.
 # The margin allows for two meshes of one curved face, which differ.
 _OUTSIDE = 1.35
-_AT_ONCE = 200_000  # the size of a batch, in positions times candidate cells
+_BATCH_SIZE = 200_000  # in positions times candidate cells
+# The cells with the nearest centres to try: a few, and then many for positions not found in those.
+_FEW_CANDIDATES, _MANY_CANDIDATES = 8, 200
 
 
 class _Cells(NamedTuple):
-    """A block of cells. `to_local` maps each cell, about its centre, into the unit ball."""
+    """A block of cells of one kind.
+
+    Attributes:
+        x: The positions of their nodes, with shape (cells, nodes, dimension).
+        values: The field, with shape (cells, nodes or 1, components).
+        to_local: For each cell, the matrix that maps it, about its centre, into the unit ball.
+        degree: The degree of the field within a cell.
+    """
 
     x: Floats
     values: Floats
@@ -37,9 +46,10 @@ class MeshField:
     """
 
     def __init__(self, path: Path, content: Content, center: str, values: Floats, dim: int) -> None:
-        self._path, self._dim = path, dim
+        self._path = path
+        self._dim = dim
         with error_context(path):
-            self._blocks = _blocks(content, center, values, dim)
+            self._blocks = _make_blocks(content, center, values, dim)
 
     @classmethod
     def read(cls, source: FieldFile, tensor: bool, dim: int) -> "MeshField":
@@ -47,13 +57,14 @@ class MeshField:
         if source.file is None:
             raise InputError("a field needs file.")
         if not tensor:
-            return cls(source.file, *read_temperature(source.file, source.field, source.step), dim)
-        found = read_stresses(source.file, **source.model_dump(exclude={"file"}))
-        if not found.is_tensor:
+            content, center, values = read_temperature(source.file, source.field, source.step)
+            return cls(source.file, content, center, values, dim)
+        stresses = read_stresses(source.file, **source.model_dump(exclude={"file"}))
+        if not stresses.is_tensor:
             raise InputError(
                 f"{source.file}: holds von Mises values, and an initial stress needs a tensor."
             )
-        return cls(source.file, found.content, found.center, found.mandel, dim)
+        return cls(source.file, stresses.content, stresses.center, stresses.mandel, dim)
 
     def __call__(self, x: Floats) -> Floats:
         """Return a scalar at positions of shape (3, n), as a user's function does."""
@@ -65,45 +76,63 @@ class MeshField:
     def at(self, positions: Floats) -> Floats:
         """Return the values, with a row for each position."""
         x = positions[:, : self._dim]
-        found, least = np.zeros((len(x), self._blocks[0].values.shape[2])), np.full(len(x), np.inf)
-        for cells, candidates in itertools.product(self._blocks, (8, 200)):
-            rows = np.flatnonzero(least > 1)
-            for some in np.array_split(rows, len(rows) * candidates // _AT_ONCE + 1):
-                away, cell = _nearest(cells, x[some], candidates)
-                better = away < least[some]
-                some, cell = some[better], cell[better]
-                found[some], least[some] = _fitted(cells, cell, x[some]), away[better]
-                if candidates > 8 and len(self._blocks) == 1 and (away > _OUTSIDE).any():
-                    break
-        if (least > _OUTSIDE).any():
+        values = np.zeros((len(x), self._blocks[0].values.shape[2]))
+        distances = np.full(len(x), np.inf)  # from the nearest cell so far, in local coordinates
+        for cells in self._blocks:
+            for candidates in (_FEW_CANDIDATES, _MANY_CANDIDATES):
+                last_chance = candidates == _MANY_CANDIDATES and len(self._blocks) == 1
+                outside = np.flatnonzero(distances > 1)
+                for batch in np.array_split(outside, len(outside) * candidates // _BATCH_SIZE + 1):
+                    distance, cell = _find_nearest_cells(cells, x[batch], candidates)
+                    nearer = distance < distances[batch]
+                    rows = batch[nearer]
+                    values[rows] = _evaluate_fit(cells, cell[nearer], x[rows])
+                    distances[rows] = distance[nearer]
+                    if last_chance and (distance > _OUTSIDE).any():
+                        break  # the error below is certain
+        if (distances > _OUTSIDE).any():
             nodes = np.vstack([cells.x.reshape(-1, self._dim) for cells in self._blocks])
             raise InputError(
                 f"{self._path}: its field does not cover the mesh, such as at "
-                f"{x[least.argmax()].round(6).tolist()}. It spans {nodes.min(axis=0).tolist()} to "
-                f"{nodes.max(axis=0).tolist()}. Are both in one unit and one place?"
+                f"{x[distances.argmax()].round(6).tolist()}. It spans {nodes.min(axis=0).tolist()} "
+                f"to {nodes.max(axis=0).tolist()}. Are both in one unit and one place?"
             )
-        return found
+        return values
 
 
-def _blocks(content: Content, center: str, values: Floats, dim: int) -> list[_Cells]:
-    blocks, first = [], 0
+def _make_blocks(content: Content, center: str, values: Floats, dim: int) -> list[_Cells]:
+    """Prepare the blocks of dimension `dim`, for `values` at each "Node" or "Cell"."""
+    blocks = []
+    end = 0
     for kind, nodes in content.blocks:
-        linear, first = re.sub(r"\d", "", kind), first + len(nodes)
-        if _DIMENSION.get(linear) == dim:
-            x = content.points[nodes, :dim]
-            own = values[nodes] if center == "Node" else values[first - len(nodes) : first, None]
-            offsets = x - x.mean(axis=1, keepdims=True)
-            spread, axes = np.linalg.eigh(offsets.swapaxes(1, 2) @ offsets)
-            whiten = axes / np.sqrt(np.maximum(spread, 1e-12 * spread[:, -1:]))[:, None]
-            reach = np.linalg.norm(offsets @ whiten, axis=2).max(axis=1)
-            degree = 0 if center == "Cell" else 1 + (linear != kind)
-            blocks.append(_Cells(x, own, x.mean(axis=1), whiten / reach[:, None, None], degree))
+        start, end = end, end + len(nodes)
+        linear_kind = re.sub(r"\d", "", kind)
+        if _DIMENSION.get(linear_kind) != dim:
+            continue
+        if center == "Node":
+            cell_values = values[nodes]
+            degree = 1 if kind == linear_kind else 2
+        else:
+            cell_values = values[start:end, None]
+            degree = 0
+        x = content.points[nodes, :dim]
+        centres = x.mean(axis=1)
+        to_local = _map_to_unit_ball(x - centres[:, None])
+        blocks.append(_Cells(x, cell_values, centres, to_local, degree))
     if not blocks:
         raise InputError(f"holds no cells of dimension {dim}, which a field needs.")
     return blocks
 
 
-def _nearest(cells: _Cells, x: Floats, count: int) -> tuple[Floats, Ints]:
+def _map_to_unit_ball(offsets: Floats) -> Floats:
+    """Return the matrices that make cells round, and put their furthest nodes at a radius of 1."""
+    spread, axes = np.linalg.eigh(offsets.swapaxes(1, 2) @ offsets)
+    whitening = axes / np.sqrt(np.maximum(spread, 1e-12 * spread[:, -1:]))[:, None]
+    radius = np.linalg.norm(offsets @ whitening, axis=2).max(axis=1)
+    return np.asarray(whitening / radius[:, None, None])
+
+
+def _find_nearest_cells(cells: _Cells, x: Floats, count: int) -> tuple[Floats, Ints]:
     """Return each position's distance from its nearest cell, and that cell.
 
     Distances are in local coordinates, where a cell's furthest node is at 1. Only the `count` cells
@@ -111,13 +140,15 @@ def _nearest(cells: _Cells, x: Floats, count: int) -> tuple[Floats, Ints]:
     """
     from scipy.spatial import KDTree
 
-    near = KDTree(cells.centres).query(x, np.arange(min(count, len(cells.x))) + 1)[1]
-    local = np.einsum("pki,pkij->pkj", x[:, None] - cells.centres[near], cells.to_local[near])
-    away = np.linalg.norm(local, axis=2)
-    return away.min(axis=1), near[np.arange(len(x)), away.argmin(axis=1)]
+    candidates = KDTree(cells.centres).query(x, np.arange(min(count, len(cells.x))) + 1)[1]
+    local = np.einsum(
+        "pki,pkij->pkj", x[:, None] - cells.centres[candidates], cells.to_local[candidates]
+    )
+    distances = np.linalg.norm(local, axis=2)
+    return distances.min(axis=1), candidates[np.arange(len(x)), distances.argmin(axis=1)]
 
 
-def _fitted(cells: _Cells, cell: Ints, x: Floats) -> Floats:
+def _evaluate_fit(cells: _Cells, cell: Ints, x: Floats) -> Floats:
     """Evaluate at each position the polynomial that is fitted to the nodes of its cell."""
     if cells.degree == 0 or not len(cell):
         return cells.values[cell, 0]

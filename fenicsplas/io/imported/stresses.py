@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -88,41 +89,53 @@ def read_content(path: Path, decimal: str | None = None) -> Content:
 
 
 def _component_of(name: str) -> str | None:
-    """Return which component a name such as S12, SZX or sigma_yy stands for."""
-    found = _COMPONENT.fullmatch(_UNIT.sub("", name))
-    if found is None or (found[2].isdigit() and len(found[2]) == 1):
+    """Return which component, such as "xy", a name such as S12, SZX or sigma_yy stands for."""
+    match = _COMPONENT.fullmatch(_UNIT.sub("", name))
+    if match is None or (match[2].isdigit() and len(match[2]) == 1):
         return None
-    letters = found[2].lower().translate(str.maketrans("123", "xyz"))
-    return "".join(sorted(letters * (3 - len(letters))))
+    letters = match[2].lower().translate(str.maketrans("123", "xyz"))
+    if len(letters) == 1:  # SX is a normal stress
+        return letters + letters
+    return "".join(sorted(letters))
 
 
 def fields_of(step: Step) -> dict[str, Array]:
     """Return a step's arrays by name. Columns such as S11, S22... are joined into one array S."""
-    groups: dict[tuple[str, str], list[Array]] = {}
-    for array in step.arrays:
-        found = _COMPONENT.fullmatch(_UNIT.sub("", array.name)) if array.width == 1 else None
-        if found is not None:
-            groups.setdefault((found[1], array.center), []).append(array)
-    for shear in [key for key in groups if key[0].lower() in _SHEAR_STEMS]:
-        for normal in [key for key in groups if key[0].lower() in _NORMAL_STEMS][:1]:
-            groups[normal] += groups.pop(shear)
     arrays = list(step.arrays)
-    for (stem, center), members in groups.items():
+    for (stem, center), members in _group_by_stem(step.arrays).items():
         names = tuple(member.name for member in members)
-        numbered = [name[-2:] for name in names] == [f":{i}" for i in range(len(names))]
-        if (numbered and len(names) in (6, 9)) or any(
-            len(set(_component_of(n) or "")) == 2 for n in names
-        ):
-            read = partial(_joined, members)
+        numbered = all(name.endswith(f":{i}") for i, name in enumerate(names))  # as by ParaView
+        has_shear = any(_component_of(name) in ("xy", "yz", "xz") for name in names)
+        if has_shear or (numbered and len(names) in (6, 9)):
             arrays = [array for array in arrays if array not in members]
-            arrays.append(
-                Array(stem or "stress", center, len(names), read, () if numbered else names)
-            )
+            read = partial(_read_joined, members)
+            components = () if numbered else names
+            arrays.append(Array(stem or "stress", center, len(names), read, components))
     counts = Counter(array.name for array in arrays)
-    return {f"{a.name}#{i}" if counts[a.name] > 1 else a.name: a for i, a in enumerate(arrays)}
+    return {
+        f"{array.name}#{i}" if counts[array.name] > 1 else array.name: array
+        for i, array in enumerate(arrays)
+    }
 
 
-def _joined(members: Sequence[Array]) -> Floats:
+def _group_by_stem(arrays: Sequence[Array]) -> dict[tuple[str, str], list[Array]]:
+    """Group the columns that are named as components, by their stem and their center.
+
+    Shear stresses with a stem of their own, such as tau_xy, join the normal ones, such as sigma_x.
+    """
+    groups: dict[tuple[str, str], list[Array]] = {}
+    for array in arrays:
+        if array.width == 1 and (match := _COMPONENT.fullmatch(_UNIT.sub("", array.name))):
+            groups.setdefault((match[1], array.center), []).append(array)
+    normal_keys = [key for key in groups if key[0].lower() in _NORMAL_STEMS]
+    shear_keys = [key for key in groups if key[0].lower() in _SHEAR_STEMS]
+    if normal_keys:
+        for key in shear_keys:
+            groups[normal_keys[0]] += groups.pop(key)
+    return groups
+
+
+def _read_joined(members: Sequence[Array]) -> Floats:
     return np.hstack([member.read() for member in members])
 
 
@@ -132,21 +145,30 @@ def candidates(fields: dict[str, Array]) -> list[str]:
     In order of preference: tensors named as a stress, von Mises values, any other tensors that are
     not named as a strain, and a file's only column.
     """
-    tensorial = [
-        name
-        for name, array in fields.items()
-        if (
-            array.width in (4, 6, 9)
-            or (sum(map(bool, map(_component_of, array.components))) > 2 and _STRESS.search(name))
-        )
-        and not _STRAIN.search(name)
-    ]
-    scalars = [
-        name for name, array in fields.items() if array.width == 1 and not _STRAIN.search(name)
-    ]
-    lone = [name for name in scalars if len(fields) == 1 and _PLAIN.fullmatch(_UNIT.sub("", name))]
-    named = [name for name in tensorial if _STRESS.search(name)]
-    return named or [name for name in scalars if _MISES.search(name)] or tensorial or lone
+    tensor_names = []
+    scalar_names = []
+    for name, array in fields.items():
+        if _STRAIN.search(name):
+            continue
+        components = [component for component in array.components if _component_of(component)]
+        if array.width in (4, 6, 9) or (len(components) > 2 and _STRESS.search(name)):
+            tensor_names.append(name)
+        if array.width == 1:
+            scalar_names.append(name)
+    stresses = [name for name in tensor_names if _STRESS.search(name)]
+    von_mises = [name for name in scalar_names if _MISES.search(name)]
+    only_column = []
+    if len(fields) == 1:
+        only_column = [name for name in scalar_names if _PLAIN.fullmatch(_UNIT.sub("", name))]
+    return stresses or von_mises or tensor_names or only_column
+
+
+def _temperature_candidates(fields: dict[str, Array]) -> list[str]:
+    """Return the scalar fields that are named as a temperature, or a file's only field."""
+    scalar_names = [name for name, array in fields.items() if array.width == 1]
+    if len(fields) == 1:
+        return scalar_names
+    return [name for name in scalar_names if _TEMPERATURE.search(name)]
 
 
 def read_temperature(
@@ -156,66 +178,83 @@ def read_temperature(
 
     Returns the file's content, where the values lie ("Node", "Cell" or "Row"), and the values.
     """
-
-    def scalars(fields: dict[str, Array]) -> list[str]:
-        found = [name for name, array in fields.items() if array.width == 1]
-        return [name for name in found if _TEMPERATURE.search(name)] or found * (len(fields) == 1)
-
     content = read_content(path)
     with error_context(path):
-        name, _, array, values = _chosen(content, field, step, scalars, "temperature", "")
-        if array.width != 1:
-            raise InputError(f"{name} has {array.width} components, and a temperature has one.")
-    return content, array.center, values
+        chosen = _choose_field(
+            content, field, step, find_candidates=_temperature_candidates, quantity="temperature"
+        )
+        width = chosen.array.width
+        if width != 1:
+            raise InputError(f"{chosen.name} has {width} components, and a temperature has one.")
+    return content, chosen.array.center, chosen.values
 
 
-def _chosen(
+class _ChosenField(NamedTuple):
+    name: str
+    step: Step
+    array: Array
+    values: Floats
+
+
+def _choose_field(
     content: Content,
     field: str | None,
     step: int | None,
-    likely: Callable[[dict[str, Array]], list[str]],
-    kind: str,
-    dashes: str,
-) -> tuple[str, Step, Array, Floats]:
-    """Select one field at one step, and return its name, its step, its array and its values.
+    *,
+    find_candidates: Callable[[dict[str, Array]], list[str]],
+    quantity: str,
+    dashes: str = "",
+) -> _ChosenField:
+    """Select one field at one step, and read its values.
 
-    Without `field`, `likely` must name exactly one candidate. `kind` and `dashes` are for messages:
-    the quantity that is sought, and the prefix of an option's name.
+    Without `field`, `find_candidates` must name exactly one. `quantity` and `dashes` are for
+    messages: what is sought, and the prefix of an option's name.
     """
-    by_step = [(one, fields_of(one)) for one in content.steps]
-    known = dict.fromkeys(name for _, fields in by_step for name in fields)
-    options = list(dict.fromkeys(name for _, fields in by_step for name in likely(fields)))
-    if field is not None and field not in known:
+    fields_by_step = [fields_of(each) for each in content.steps]
+    known = dict.fromkeys(name for fields in fields_by_step for name in fields)
+    if field is None:
+        options = list(
+            dict.fromkeys(name for fields in fields_by_step for name in find_candidates(fields))
+        )
+        if len(options) > 1:
+            raise InputError(
+                f"holds several {quantity} fields: {', '.join(options)}. Choose one with "
+                f"{dashes}field."
+            )
+        if not options:
+            raise InputError(
+                f"holds no field that is named as a {quantity}. It has: "
+                f"{', '.join(known) or 'none'}. Choose one with {dashes}field."
+            )
+        field = options[0]
+    elif field not in known:
         raise unknown("field", field, known)
-    if field is None and len(options) != 1:
-        found = (
-            f"several {kind} fields: {', '.join(options)}"
-            if options
-            else f"no field that is named as a {kind}. It has: {', '.join(known) or 'none'}"
-        )
-        raise InputError(f"holds {found}. Choose one with {dashes}field.")
-    name = field or options[0]
-    holding = [(one, fields[name]) for one, fields in by_step if name in fields]
-    if (step is None and len(holding) > 1) or not -len(holding) <= (step or 0) < len(holding):
-        listed = "; ".join(
-            f"{i}: {one.title or 'the only one'}" for i, (one, _) in enumerate(holding[:50])
-        )
+
+    holding = [
+        (each, fields[field])
+        for each, fields in zip(content.steps, fields_by_step, strict=True)
+        if field in fields
+    ]
+    if step is None and len(holding) == 1:
+        step = 0
+    if step is None or not -len(holding) <= step < len(holding):
+        titles = [each.title or "the only one" for each, _ in holding[:50]]
+        listed = "; ".join(f"{i}: {title}" for i, title in enumerate(titles))
         raise InputError(
-            f"holds {name} at {len(holding)} step(s). Choose one with {dashes}step. {listed}."
+            f"holds {field} at {len(holding)} step(s). Choose one with {dashes}step. {listed}."
         )
-    chosen, array = holding[step or 0]
-    values = finite_array(name, array.read())
-    sizes = {
+    chosen_step, array = holding[step]
+    values = finite_array(field, array.read())
+    expected_rows = {
         "Node": len(content.points),
         "Cell": sum(len(cells) for _, cells in content.blocks),
+        "Row": len(values),
     }
-    if not len(values) or len(values) != sizes.get(
-        array.center, len(values) * (array.center == "Row")
-    ):
+    if not len(values) or len(values) != expected_rows.get(array.center):
         raise InputError(
-            f"{name} has {len(values)} values, which fit neither its nodes nor its cells."
+            f"{field} has {len(values)} values, which fit neither its nodes nor its cells."
         )
-    return name, chosen, array, values
+    return _ChosenField(field, chosen_step, array, values)
 
 
 def read_stresses(
@@ -258,19 +297,27 @@ def stresses_in(
 ) -> Stresses:
     """Do the same as `read_stresses`, on the content of a file that is already read."""
     with error_context(path):
-        name, chosen, array, values = _chosen(content, field, step, candidates, "stress", dashes)
-        mandel, how = _as_mandel(name, array, values, components)
-    note = (
-        f"Read the field {name} of {path.name}{f' ({chosen.title})' if chosen.title else ''}, "
-        f"{how}."
+        chosen = _choose_field(
+            content, field, step, find_candidates=candidates, quantity="stress", dashes=dashes
+        )
+        mandel, reading = _to_mandel(chosen, components)
+    source = f"{path.name} ({chosen.step.title})" if chosen.step.title else path.name
+    return Stresses(
+        mandel=mandel,
+        is_tensor=chosen.array.width > 1,
+        center=chosen.array.center,
+        content=content,
+        step=chosen.step,
+        note=f"Read the field {chosen.name} of {source}, {reading}.",
+        name=chosen.name,
     )
-    return Stresses(mandel, array.width > 1, array.center, content, chosen, note, name)
 
 
-def _as_mandel(name: str, array: Array, values: Floats, given: str | None) -> tuple[Floats, str]:
+def _to_mandel(field: _ChosenField, components: str | None) -> tuple[Floats, str]:
     """Return the values as Mandel vectors, and a phrase on how their columns were read."""
+    name, values = field.name, field.values
     mandel = np.zeros((len(values), 6))
-    if array.width == 1:
+    if field.array.width == 1:
         if values.min() < 0:
             raise InputError(
                 f"the von Mises stress cannot be negative, but entry {values.argmin()} of {name} "
@@ -278,33 +325,51 @@ def _as_mandel(name: str, array: Array, values: Floats, given: str | None) -> tu
             )
         mandel[:, 0] = values[:, 0]
         return mandel, "as von Mises values"
-    stated = re.split(r"[\s,]+", given.strip()) if given else array.components
-    if given and len(stated) == 6 < array.width != 9:
-        stated = [*stated, *[""] * (array.width - len(stated))]  # six names for more columns
-    tensorial = [i for i, one in enumerate(stated) if _component_of(one)]
-    if len(stated) == array.width > len(tensorial) > 2:  # drop other columns, such as Mises
-        stated, values = [stated[i] for i in tensorial], values[:, tensorial]
-    axes = list(
-        map(_component_of, stated if all(map(_component_of, stated)) or given else ())
-    ) or _conventional_order(name, array, values)
-    if len(axes) == 9 and not values[:, 4:].any() and values[:, 1:4].any():
-        axes, values = ["xx", "xy", "xy", "yy"], values[:, :4]  # a 2 x 2 tensor, padded by dolfinx
-    plane = {"xx", "yy", "xy"}
-    if len(axes) != values.shape[1] or set(axes) not in (plane, {*plane, "zz"}, set(_MANDEL)):
-        raise InputError(
-            f"{name} has {array.width} components ({', '.join(stated) or 'unnamed'}), which make "
-            "no stress tensor. Name them with --components, as in xx,yy,zz,xy,yz,xz."
-        )
+    axes, values = _identify_columns(field, components)
     for column, axis in enumerate(_MANDEL):
-        copies = values[:, [found == axis for found in axes]]
+        copies = values[:, [other == axis for other in axes]]  # a full tensor has each shear twice
         if copies.size:
             if np.ptp(copies, axis=1).max() > 1e-3 * np.abs(values).max():
                 raise InputError(f"{name} is not symmetric in {axis}, so it is no Cauchy stress.")
             mandel[:, column] = copies.mean(axis=1) * tensors.SCALE[column]
+    reading = f"as {', '.join(map(str, axes))}"
     absent = [axis for axis in _MANDEL if axis not in axes]
-    return mandel, f"as {', '.join(map(str, axes))}" + (
-        f"; {', '.join(absent)} are zero" if absent else ""
-    )
+    if absent:
+        reading += f"; {', '.join(absent)} are zero"
+    return mandel, reading
+
+
+def _identify_columns(
+    field: _ChosenField, components: str | None
+) -> tuple[list[str | None], Floats]:
+    """Return the component, such as "xy", of each column of a tensor, and those columns.
+
+    The user's `components` come first, then the names in the file, and then its convention.
+    """
+    width, values = field.array.width, field.values
+    names = list(field.array.components)
+    if components:
+        names = re.split(r"[\s,]+", components.strip())
+        if len(names) == 6 and width > 6 and width != 9:  # they name the first six columns
+            names += [""] * (width - 6)
+    tensor_columns = [i for i, name in enumerate(names) if _component_of(name)]
+    if len(names) == width and 2 < len(tensor_columns) < width:  # drop others, such as Mises
+        names = [names[i] for i in tensor_columns]
+        values = values[:, tensor_columns]
+    axes = [_component_of(name) for name in names]
+    if not components and not (axes and all(axes)):
+        axes = _conventional_order(field.name, field.array, values)
+    if len(axes) == 9 and not values[:, 4:].any() and values[:, 1:4].any():
+        # A 2 x 2 tensor, which dolfinx pads with zeros.
+        axes = ["xx", "xy", "xy", "yy"]
+        values = values[:, :4]
+    plane = {"xx", "yy", "xy"}
+    if len(axes) != values.shape[1] or set(axes) not in (plane, {*plane, "zz"}, set(_MANDEL)):
+        raise InputError(
+            f"{field.name} has {width} components ({', '.join(names) or 'unnamed'}), which make "
+            "no stress tensor. Name them with --components, as in xx,yy,zz,xy,yz,xz."
+        )
+    return axes, values
 
 
 def _conventional_order(name: str, array: Array, values: Floats) -> list[str | None]:

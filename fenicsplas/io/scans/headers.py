@@ -1,7 +1,7 @@
 """Read MetaImage, NRRD and DICOM scans, and the voxel spacing of a TIFF stack.
 
-Arrays and spacings are in the order of slices, rows and columns. `room` is the number of voxels
-that memory allows.
+Arrays and spacings are in the order of slices, rows and columns. `max_voxels` is the number that
+memory allows.
 """
 
 import math
@@ -26,81 +26,95 @@ _MET_TYPES = {
 }  # fmt: skip
 
 
-def read_metaimage(path: Path, room: float) -> Scan:
+def read_metaimage(path: Path, max_voxels: float) -> Scan:
     """Read a .mhd with its data file, or an .mha."""
     keys: dict[str, str] = {}
     with path.open("rb") as file:
         while "ElementDataFile" not in keys and (line := file.readline(10_000)):
             key, _, value = line.decode(errors="replace").lstrip("\ufeff").partition("=")
             keys[key.strip()] = value.strip()
-        start = file.tell()
-    shape, name = tuple(map(int, keys["DimSize"].split()[::-1])), keys["ElementDataFile"]
+        header_end = file.tell()
+    shape = tuple(map(int, keys["DimSize"].split()[::-1]))
+    name = keys["ElementDataFile"]
     if keys.get("ElementNumberOfChannels", "1") != "1" or name.startswith("LIST") or "%" in name:
         raise InputError("needs one grey value a voxel, in one data file.")
-    swapped = "true" in (
-        keys.get(f"{x}ByteOrderMSB", "").lower() for x in ("BinaryData", "Element")
+    big_endian = any(
+        keys.get(key, "").lower() == "true"
+        for key in ("BinaryDataByteOrderMSB", "ElementByteOrderMSB")
     )
-    dtype = np.dtype("<>"[swapped] + _MET_TYPES[keys["ElementType"].removeprefix("MET_")])
-    data, size = path if name == "LOCAL" else path.parent / name, math.prod(shape) * dtype.itemsize
-    check_file(data)
-    start = start * (name == "LOCAL") + int(keys.get("HeaderSize", 0))
-    start = data.stat().st_size - size if keys.get("HeaderSize") == "-1" else start
+    byte_order = ">" if big_endian else "<"
+    dtype = np.dtype(byte_order + _MET_TYPES[keys["ElementType"].removeprefix("MET_")])
+    size = math.prod(shape) * dtype.itemsize
+    data_path = path if name == "LOCAL" else path.parent / name
+    check_file(data_path)
+    start = int(keys.get("HeaderSize", 0))
+    if start == -1:  # the voxels are the last bytes of the file
+        start = data_path.stat().st_size - size
+    elif name == "LOCAL":
+        start += header_end
     spacing = keys.get("ElementSpacing") or keys.get("ElementSize")
     spacings = np.array(spacing.split()[::-1], float) if spacing else None
     if keys.get("CompressedData", "").lower() == "true":
-        _check_size(shape, room)
-        unpacked = zlib.decompressobj().decompress(data.read_bytes()[start:], size)
+        _check_size(shape, max_voxels)
+        unpacked = zlib.decompressobj().decompress(data_path.read_bytes()[start:], size)
         return np.frombuffer(unpacked, dtype).reshape(shape), spacings
-    if data.stat().st_size != start + size:
-        raise InputError(f"states {size:,} bytes of voxels, and {data.name} has another size.")
-    return np.memmap(data, dtype, "r", start, shape), spacings
+    if data_path.stat().st_size != start + size:
+        raise InputError(f"states {size:,} bytes of voxels, and {data_path.name} has another size.")
+    return np.memmap(data_path, dtype, "r", start, shape), spacings
 
 
-def _check_size(shape: Sequence[int], room: float) -> None:
-    if math.prod(shape) > 4 * room:
+def _check_size(shape: Sequence[int], max_voxels: float) -> None:
+    if math.prod(shape) > 4 * max_voxels:
         raise InputError(
             f"has {math.prod(shape):,} voxels, too many to unpack. Save it as raw bytes."
         )
 
 
-def read_nrrd(path: Path, room: float) -> Scan:
+def read_nrrd(path: Path, max_voxels: float) -> Scan:
     """Read an .nrrd, or an .nhdr with its data file."""
     library = require("nrrd")
-    _check_size(library.read_header(str(path))["sizes"].tolist(), room)
+    _check_size(library.read_header(str(path))["sizes"].tolist(), max_voxels)
     volume, header = library.read(str(path), index_order="C")
     if "space directions" in header:
         return volume, np.linalg.norm(np.array(header["space directions"], float), axis=1)[::-1]
-    return volume, np.array(header["spacings"], float)[::-1] if "spacings" in header else None
+    if "spacings" in header:
+        return volume, np.array(header["spacings"], float)[::-1]
+    return volume, None
 
 
-def read_dicom(files: Sequence[Path], room: float) -> Scan:
+def read_dicom(files: Sequence[Path], max_voxels: float) -> Scan:
     """Read one file of several frames, or slices, which are ordered by their positions."""
     library = require("pydicom")
-    slices = [library.dcmread(one, defer_size=1024) for one in files]
+    slices = [library.dcmread(file, defer_size=1024) for file in files]
     first = slices[0]
-    _check_size((len(slices), int(first.get("NumberOfFrames", 1)), first.Rows, first.Columns), room)
-    if len({one.get("SeriesInstanceUID") for one in slices}) > 1:
+    _check_size(
+        (len(slices), int(first.get("NumberOfFrames", 1)), first.Rows, first.Columns), max_voxels
+    )
+    if len({image.get("SeriesInstanceUID") for image in slices}) > 1:
         raise InputError("holds several series. Put one in a folder of its own.")
     step = first.get("SpacingBetweenSlices") or first.get("SliceThickness")
     if len(slices) > 1:
         normal = np.cross(*np.reshape(first.get("ImageOrientationPatient", np.eye(3)[:2]), (2, 3)))
-        heights = np.array([one.ImagePositionPatient for one in slices], float) @ normal
-        slices, gaps = [slices[i] for i in np.argsort(heights)], np.diff(np.sort(heights))
-        if np.ptp(gaps) > 0.2 * (step := float(np.median(gaps))):
+        heights = np.array([image.ImagePositionPatient for image in slices], float) @ normal
+        slices = [slices[i] for i in np.argsort(heights)]
+        gaps = np.diff(np.sort(heights))
+        step = float(np.median(gaps))
+        if np.ptp(gaps) > 0.2 * step:
             raise InputError(
                 f"its slices lie {gaps.min():g} to {gaps.max():g} apart. Are some missing?"
             )
-    grey = [library.pixels.apply_modality_lut(one.pixel_array, one) for one in slices]
+    grey = [library.pixels.apply_modality_lut(image.pixel_array, image) for image in slices]
     volume = np.stack(grey) if len(grey) > 1 else grey[0]
-    known = step and "PixelSpacing" in first
-    return volume, np.array([step, *first.PixelSpacing], float) if known else None
+    if step and "PixelSpacing" in first:
+        return volume, np.array([step, *first.PixelSpacing], float)
+    return volume, None
 
 
 def tiff_spacing(file: Any) -> Floats | None:
     """Return the voxel spacing that ImageJ or OME has stored in an open `tifffile.TiffFile`."""
     if file.is_ome:
         sizes = [re.search(rf'PhysicalSize{x}="([^"]+)"', file.ome_metadata) for x in "ZYX"]
-        return np.array([float(one[1]) for one in sizes if one]) if all(sizes) else None
+        return np.array([float(size[1]) for size in sizes if size]) if all(sizes) else None
     stated = file.imagej_metadata or {}
     if "spacing" not in stated and not ("unit" in stated and stated.get("images", 1) > 1):
         return None

@@ -18,23 +18,35 @@ from fenicsplas.io.tables.table import read_array
 from fenicsplas.io.text import check_file, read_text
 
 MAX_VOXELS = 2_000_000_000
-_SLICES = (".tif", ".tiff"), (".dcm", ".ima"), (".png", ".bmp", ".jpg", ".jpeg")
+_SLICE_SUFFIXES = [(".tif", ".tiff"), (".dcm", ".ima"), (".png", ".bmp", ".jpg", ".jpeg")]
 
 
 def files_of(path: Path) -> list[Path]:
     """Return a volume's file with any separate data file, or a folder's slices in order."""
-    if not path.is_dir():
-        apart = path.suffix.lower() in (".mhd", ".nhdr") and path.is_file()
-        named = re.findall(
-            r"(?im)^(?:ElementDataFile *=|data ?file:) *(.*\S)", read_text(path) if apart else ""
-        )
-        return [path, *(path.parent / name for name in named if name != "LOCAL")]
-    shown = [f for f in path.iterdir() if f.is_file() and not f.name.startswith(".")]
-    kinds = ([f for f in shown if f.suffix.lower() in suffixes] for suffixes in _SLICES)
-    files = next(filter(None, kinds), None) or [f for f in shown if _is_dicom(f)]
-    if not files:
-        raise InputError(f"{path}: holds no TIFF, DICOM or PNG slices.")
-    return sorted(files, key=lambda f: re.sub(r"\d+", lambda n: n[0].zfill(20), f.name.lower()))
+    if path.is_dir():
+        return sorted(_find_slices(path), key=_natural_order)
+    if path.suffix.lower() not in (".mhd", ".nhdr") or not path.is_file():
+        return [path]
+    names = re.findall(r"(?im)^(?:ElementDataFile *=|data ?file:) *(.*\S)", read_text(path))
+    return [path, *(path.parent / name for name in names if name != "LOCAL")]
+
+
+def _find_slices(folder: Path) -> list[Path]:
+    """Return the files of the first kind of slice that a folder has."""
+    visible = [
+        file for file in folder.iterdir() if file.is_file() and not file.name.startswith(".")
+    ]
+    for suffixes in _SLICE_SUFFIXES:
+        if slices := [file for file in visible if file.suffix.lower() in suffixes]:
+            return slices
+    if slices := [file for file in visible if _is_dicom(file)]:
+        return slices
+    raise InputError(f"{folder}: holds no TIFF, DICOM or PNG slices.")
+
+
+def _natural_order(file: Path) -> str:
+    """Return a key that sorts s2.tif before s10.tif."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name.lower())
 
 
 def _is_dicom(path: Path) -> bool:
@@ -51,8 +63,10 @@ def _check_numbering(folder: Path, files: Sequence[Path]) -> None:
             f"{folder}: holds slices of several names: {', '.join(sorted(patterns)[:4])}. Keep one "
             "stack in it."
         )
-    for column in [c for c in zip(*numbers, strict=False) if len(set(c)) == len(files) > 2][-1:]:
-        gaps = np.diff([int(number) for number in column])
+    # The slice's index is the last number in the names that is different in every file.
+    counters = [column for column in zip(*numbers, strict=False) if len(set(column)) == len(files)]
+    if counters and len(files) > 2:
+        gaps = np.diff([int(number) for number in counters[-1]])
         if np.ptp(gaps):
             first = int(np.argmax(gaps != gaps.min()))
             raise InputError(
@@ -66,7 +80,7 @@ def read_volume(
     crop: Sequence[Sequence[int]] | None,
     shape: Sequence[int] | None,
     dtype: str | None,
-    room: float,
+    max_voxels: float,
 ) -> Scan:
     """Return the grey values by slice, row and column, and any spacing that the file states.
 
@@ -75,35 +89,35 @@ def read_volume(
         crop: The first and the past-the-last index along each of those axes.
         shape: For raw bytes, the slices, rows and columns.
         dtype: For raw bytes, numpy's name of a voxel's type, such as "uint16" or ">u2".
-        room: The number of voxels that memory allows. More are refused before they are read.
+        max_voxels: The number that memory allows. More are refused before they are read.
     """
     files = files_of(path)
     kind = suffix_of(files[0]) if shape is None or path.is_dir() else path.suffix.lower()
     if path.is_dir() and kind != ".dcm":
         _check_numbering(path, files)
     if kind in (".tif", ".tiff"):
-        volume, spacing = _read_tiff(path, crop, room)
+        volume, spacing = _read_tiff(path, crop, max_voxels)
     elif path.is_dir() and kind != ".dcm":
-        volume, spacing = _read_images(path, files, crop, room), None
+        volume = _read_images(path, files, crop, max_voxels)
+        spacing = None
     else:
-        whole, spacing = _read_uncropped(path, kind, shape, dtype, room)
-        volume = np.array(whole[_window(path, whole.shape, crop, room)])
+        whole, spacing = _read_uncropped(path, kind, shape, dtype, max_voxels)
+        volume = np.array(whole[_crop_window(path, whole.shape, crop, max_voxels)])
     if volume.dtype.kind == "f" and not np.isfinite(volume).all():
         raise InputError(f"{path}: holds grey values that are not finite.")
-    return volume.astype(
-        np.uint8 if volume.dtype == bool else volume.dtype.newbyteorder("="), copy=False
-    ), spacing
+    native_type = np.uint8 if volume.dtype == bool else volume.dtype.newbyteorder("=")
+    return volume.astype(native_type, copy=False), spacing
 
 
 def _read_uncropped(
-    path: Path, kind: str, shape: Sequence[int] | None, dtype: str | None, room: float
+    path: Path, kind: str, shape: Sequence[int] | None, dtype: str | None, max_voxels: float
 ) -> Scan:
     """Return the uncropped volume and its spacing, mapped into memory where the format allows."""
     readers: dict[str, Callable[[], Scan]] = {
         ".npy": lambda: (read_array(path), None),
-        ".mhd": lambda: headers.read_metaimage(path, room),
-        ".nrrd": lambda: headers.read_nrrd(path, room),
-        ".dcm": lambda: headers.read_dicom(files_of(path), room),
+        ".mhd": lambda: headers.read_metaimage(path, max_voxels),
+        ".nrrd": lambda: headers.read_nrrd(path, max_voxels),
+        ".dcm": lambda: headers.read_dicom(files_of(path), max_voxels),
     }
     if kind not in readers:
         return _map_raw(path, shape, dtype), None
@@ -113,7 +127,7 @@ def _read_uncropped(
 
 
 def _read_images(
-    path: Path, files: Sequence[Path], crop: Sequence[Sequence[int]] | None, room: float
+    path: Path, files: Sequence[Path], crop: Sequence[Sequence[int]] | None, max_voxels: float
 ) -> np.ndarray:
     from skimage import io
 
@@ -125,7 +139,8 @@ def _read_images(
         return image[..., 0]
 
     size = read(files[0]).shape
-    window, slices = _window(path, (len(files), *size), crop, room), []
+    window = _crop_window(path, (len(files), *size), crop, max_voxels)
+    slices = []
     for file in files[window[0]]:
         if (image := read(file)).shape != size:
             raise InputError(f"{file}: slices must be grey and of one size, {size}.")
@@ -133,8 +148,8 @@ def _read_images(
     return np.stack(slices)
 
 
-def _window(
-    path: Path, shape: Sequence[int], crop: Sequence[Sequence[int]] | None, room: float
+def _crop_window(
+    path: Path, shape: Sequence[int], crop: Sequence[Sequence[int]] | None, max_voxels: float
 ) -> tuple[slice, ...]:
     """Return the index ranges of the crop, after checking its bounds and its size."""
     if len(shape) != 3 or min(shape) < 3:
@@ -147,7 +162,8 @@ def _window(
         raise InputError(
             f"{path}: crop must leave 3 or more of its {tuple(shape)} slices, rows and columns."
         )
-    voxels, limit = math.prod(stop - start for start, stop in ranges), min(room, MAX_VOXELS)
+    voxels = math.prod(stop - start for start, stop in ranges)
+    limit = min(max_voxels, MAX_VOXELS)
     if voxels > limit:
         raise InputError(
             f"{path}: has {voxels:,} voxels, and the limit here is {limit:,.0f}. Set crop."
@@ -165,13 +181,14 @@ def _map_raw(path: Path, shape: Sequence[int] | None, dtype: str | None) -> np.n
         raise InputError(
             f'{path}: dtype must be like "uint8", "int16", "float32" or ">u2", not {dtype!r}.'
         )
-    expected, size = math.prod(shape) * np.dtype(dtype).itemsize, path.stat().st_size
+    expected = math.prod(shape) * np.dtype(dtype).itemsize
+    size = path.stat().st_size
     if size != expected:
         raise InputError(f"{path}: has {size:,} bytes, but shape and dtype give {expected:,}.")
     return np.memmap(path, dtype, "r", shape=tuple(shape))
 
 
-def _read_tiff(path: Path, crop: Sequence[Sequence[int]] | None, room: float) -> Scan:
+def _read_tiff(path: Path, crop: Sequence[Sequence[int]] | None, max_voxels: float) -> Scan:
     """Read the cropped part of one file with a page for each slice, or of a folder of slices."""
     import tifffile
 
@@ -189,9 +206,9 @@ def _read_tiff(path: Path, crop: Sequence[Sequence[int]] | None, room: float) ->
         if one_file:
             _check_axes(path, first.series)
         if count == 1:  # one page may hold a whole volume
-            window = _window(path, first.series[0].shape, crop, room)
+            window = _crop_window(path, first.series[0].shape, crop, max_voxels)
             return np.asarray(first.asarray()[window]), spacing
-        window = _window(path, (count, *size[:2]), crop, room)
+        window = _crop_window(path, (count, *size[:2]), crop, max_voxels)
         slices = []
         for index in range(window[0].start, window[0].stop):
             file = files[0] if one_file else files[index]
@@ -209,12 +226,11 @@ def _check_axes(path: Path, series: Sequence[Any]) -> None:
     """Refuse a TIFF file whose pages are not the slices of one grey volume."""
     sizes = dict(zip(series[0].axes, series[0].shape, strict=True))
     stacked = [axis for axis, size in sizes.items() if axis not in "YXS" and size > 1]
-    several = len(series) > 1 and any(len(one.shape) > 2 and "S" not in one.axes for one in series)
-    if (
-        len(stacked) > 1
-        or several
-        or (series[0].axes == "YXS" and sizes["S"] <= 4 and len(series) == 1)
-    ):
+    several_volumes = len(series) > 1 and any(
+        len(images.shape) > 2 and "S" not in images.axes for images in series
+    )
+    one_colour_image = len(series) == 1 and series[0].axes == "YXS" and sizes["S"] <= 4
+    if len(stacked) > 1 or several_volumes or one_colour_image:
         raise InputError(
             f"{path}: holds {len(series)} series with the axes {series[0].axes} {series[0].shape}, "
             "which is not one stack of grey slices. Save one channel of one scan."

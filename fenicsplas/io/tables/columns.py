@@ -23,7 +23,6 @@ def write_columns(path: Path, columns: Mapping[str, np.ndarray]) -> None:
         if not file.tell():
             file.write(",".join(columns) + "\n")
         for start in range(0, len(arrays[0]), _ROWS_AT_ONCE):
-            rows = zip(
-                *(array[start : start + _ROWS_AT_ONCE].tolist() for array in arrays), strict=True
-            )
+            pieces = [array[start : start + _ROWS_AT_ONCE].tolist() for array in arrays]
+            rows = zip(*pieces, strict=True)
             file.writelines(",".join(map(repr, row)) + "\n" for row in rows)

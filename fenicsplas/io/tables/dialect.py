@@ -1,6 +1,7 @@
 """Work out how a text table separates its cells and writes its numbers."""
 
 import csv
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ _GROUPED = {  # by the decimal mark
     mark: re.compile(
         rf"[+-]?[1-9]\d{{0,2}}([{other}'\u2019 \u00a0\u202f])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?"
     )
-    for mark, other in (".,", ",.")
+    for mark, other in [(".", ","), (",", ".")]
 }
 _BLANKS = " "
 
@@ -50,8 +51,8 @@ class Dialect(NamedTuple):
     def number(self, cell: str) -> float | None:
         """Read a cell as a number, or return None."""
         cell = cell.replace("\N{MINUS SIGN}", "-")
-        if self.grouped and (found := _GROUPED[self.decimal].fullmatch(cell)):
-            cell = cell.replace(found[1], "")
+        if self.grouped and (grouping := _GROUPED[self.decimal].fullmatch(cell)):
+            cell = cell.replace(grouping[1], "")
         if "_" in cell or (self.decimal == "," and "." in cell):
             return None
         cell = cell.replace(self.decimal, ".")
@@ -65,16 +66,16 @@ class Dialect(NamedTuple):
         """Return a line's shape: for each cell, whether it is a number."""
         return tuple(self.number(cell) is not None for cell in self.split(line))
 
-    def usual_shape(self, lines: Sequence[Line]) -> tuple[tuple[bool, ...], int]:
-        """Return the commonest shape among lines that hold a number, and how many lines have it."""
+    def usual_shape(self, lines: Sequence[Line]) -> tuple[bool, ...]:
+        """Return the commonest shape among lines that hold a number. A tie goes to the later."""
         shapes = Counter(filter(any, (self.shape(text) for _, text in reversed(lines))))
-        return shapes.most_common(1)[0] if shapes else ((), 0)
+        return max(shapes, key=shapes.__getitem__, default=())
 
 
 COMMAS = Dialect(",", ".")
 
 
-def detect(lines: Sequence[Line], delimiter: str | None, decimal: str | None) -> Dialect:
+def detect_dialect(lines: Sequence[Line], delimiter: str | None, decimal: str | None) -> Dialect:
     """Choose the dialect that reads a sample of lines best. Raise if two read it differently.
 
     Args:
@@ -88,61 +89,66 @@ def detect(lines: Sequence[Line], delimiter: str | None, decimal: str | None) ->
         for separator in ([delimiter] if delimiter else [";", "\t", ",", "|", _BLANKS])
         for mark in ([decimal] if decimal else [".", ","])
     ]
-    ranks = {dialect: _rank(dialect, lines) for dialect in candidates}
-    best = [dialect for dialect in candidates if ranks[dialect] == max(ranks.values())]
-    if not ranks[best[0]][0]:
+    scores = {dialect: _score(dialect, lines) for dialect in candidates}
+    best = [dialect for dialect in candidates if scores[dialect] == max(scores.values())]
+    if not scores[best[0]].rows:
         raise InputError("holds no rows of numbers.")
     best = [dialect for dialect in best if not dialect.grouped] or best
     best = [dialect for dialect in best if _has_header(dialect, lines)] or best
-    lone = len(best[0].usual_shape(lines)[0]) == 1
+    chosen, *rivals = best
     # Under a header with commas, a row that lacks a cell must not turn them into decimal marks.
+    commas_in_numbers = chosen.decimal == "," or chosen.grouped
     if (
-        lone
-        and (best[0].decimal == "," or best[0].grouped)
-        and COMMAS in ranks
-        and ranks[COMMAS][0]
+        commas_in_numbers
+        and len(chosen.usual_shape(lines)) == 1
+        and COMMAS in scores
+        and len(COMMAS.usual_shape(lines)) > 1
+        and _has_header(COMMAS, lines)
     ):
-        best = (
-            [COMMAS]
-            if _has_header(COMMAS, lines) and len(COMMAS.usual_shape(lines)[0]) > 1
-            else best
-        )
-    shape, _ = best[0].usual_shape(lines)
-    rows = [line for line in lines if best[0].shape(line[1]) == shape]
-    for rival in best[1:]:
+        chosen = COMMAS
+        rivals = []
+    shape = chosen.usual_shape(lines)
+    rows = [(number, text) for number, text in lines if chosen.shape(text) == shape]
+    for rival in rivals:
+        if rival.decimal == chosen.decimal:
+            continue
         for number, text in rows:
-            if rival.decimal != best[0].decimal and _read(rival, text) != _read(best[0], text):
-                raise _ambiguous(number, text, "separate two columns")
-    if decimal is None and not best[0].grouped:
-        _check_thousands(best[0], rows)
-    return best[0]
+            if _read_numbers(rival, text) != _read_numbers(chosen, text):
+                raise _ambiguity_error(number, text, "separate two columns")
+    if decimal is None and not chosen.grouped:
+        _check_thousands(chosen, rows)
+    return chosen
 
 
-def _read(dialect: Dialect, line: str) -> list[float]:
+def _read_numbers(dialect: Dialect, line: str) -> list[float]:
     numbers = (dialect.number(cell) for cell in dialect.split(line))
-    return [number for number in numbers if number is not None and number == number]
+    return [number for number in numbers if number is not None and not math.isnan(number)]
 
 
-def _rank(dialect: Dialect, lines: Sequence[Line]) -> tuple[int, int]:
-    """Score a dialect: by how many rows have the commonest width, then by the digits it parses.
+class _Score(NamedTuple):
+    """How many rows have the commonest width, and how many digits are read as numbers in them."""
 
-    A single bad cell thus changes nothing, whichever column it is in.
-    """
-    rows = [dialect.split(text) for _, text in lines]
-    numbers = [[cell for cell in cells if dialect.number(cell) is not None] for cells in rows]
-    widths = Counter(
-        len(cells) for cells, found in zip(rows[::-1], numbers[::-1], strict=True) if found
-    )
-    width, count = widths.most_common(1)[0] if widths else (0, 0)
-    kept = "".join(
-        c for cells, found in zip(rows, numbers, strict=True) if len(cells) == width for c in found
-    )
-    return count, sum(map(str.isdigit, kept))
+    rows: int
+    digits: int
+
+
+def _score(dialect: Dialect, lines: Sequence[Line]) -> _Score:
+    """Score a dialect, so that a single bad cell changes nothing, whichever column it is in."""
+    rows: Counter[int] = Counter()
+    digits: Counter[int] = Counter()
+    for _, text in reversed(lines):  # a tie goes to the later rows, since titles come first
+        cells = dialect.split(text)
+        numbers = [cell for cell in cells if dialect.number(cell) is not None]
+        if numbers:
+            rows[len(cells)] += 1
+            digits[len(cells)] += sum(map(str.isdigit, "".join(numbers)))
+    width = max(rows, key=rows.__getitem__, default=0)
+    return _Score(rows[width], digits[width])
 
 
 def _has_header(dialect: Dialect, lines: Sequence[Line]) -> bool:
     """Tell whether the line above the data has one name per column, with no comma inside."""
-    shape, _ = dialect.usual_shape(lines)
+    shape = dialect.usual_shape(lines)
     first = next(i for i, (_, text) in enumerate(lines) if dialect.shape(text) == shape)
     names = dialect.split(lines[first - 1][1]) if first else []
     return len(names) == len(shape) and not any("," in name for name in names)
@@ -150,24 +156,28 @@ def _has_header(dialect: Dialect, lines: Sequence[Line]) -> bool:
 
 def _check_thousands(dialect: Dialect, rows: Sequence[Line]) -> None:
     """Refuse a table in which every decimal mark could also be a thousands separator."""
-    cells = [
-        (n, c) for n, text in rows for c in dialect.split(text) if dialect.number(c) is not None
+    marked = [
+        (number, cell)
+        for number, text in rows
+        for cell in dialect.split(text)
+        if dialect.decimal in cell and dialect.number(cell) is not None
     ]
-    marked = [(n, cell) for n, cell in cells if dialect.decimal in cell]
     if not marked or not all(_THOUSANDS.fullmatch(cell) for _, cell in marked):
         return
     # A point is suspect only in a table with semicolons, or if a column mixes 750 with 1.500.
     columns = zip(*(dialect.split(text) for _, text in rows), strict=True)
     mixed = any(
-        any("." in c for c in one) and any(re.fullmatch(r"[+-]?\d\d+", c) for c in one)
-        for one in columns
+        any("." in cell for cell in column)
+        and any(re.fullmatch(r"[+-]?\d\d+", cell) for cell in column)
+        for column in columns
     )
     semicolons = dialect.delimiter == ";" and ";" in rows[0][1]
     if dialect.decimal == "," or semicolons or (mixed and dialect.delimiter != ","):
-        raise _ambiguous(*marked[0], "group thousands", dialect.decimal)
+        number, cell = marked[0]
+        raise _ambiguity_error(number, cell, "group thousands", dialect.decimal)
 
 
-def _ambiguous(number: int, text: str, other_meaning: str, mark: str = ",") -> InputError:
+def _ambiguity_error(number: int, text: str, other_meaning: str, mark: str = ",") -> InputError:
     name, other = ("comma", ".") if mark == "," else ("point", ",")
     return InputError(
         f"line {number}: the {name} in {text.strip()[:60]!r} could be a decimal mark or "

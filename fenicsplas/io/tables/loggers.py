@@ -13,44 +13,50 @@ from fenicsplas.io.tables.dialect import Line
 
 _BLOCK_TITLE = re.compile(r"\s*(Data Acquisition|Data Header|Cyclic Acquisition)\b.*Time:")
 _STAMP = re.compile(
-    r"(?:(\d+[-/.]\d+[-/.]\d+)[T ]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(Z|[+-]\d\d:?\d\d)?"
+    r"(?:(?P<date>\d+[-/.]\d+[-/.]\d+)[T ]+)?"
+    r"(?P<hour>\d\d?):(?P<minute>\d\d):(?P<second>\d\d(?:[.,]\d+)?)(?P<zone>Z|[+-]\d\d:?\d\d)?"
 )
 _DATES = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y")  # only forms where day and month are unambiguous
 
 
-def tidied(lines: Sequence[Line]) -> list[Line]:
+def strip_logger_layout(lines: Sequence[Line]) -> list[Line]:
     """Reduce the lines of a known logger's layout to a plain table. Others pass unchanged."""
     first = lines[0][1].lstrip('" ') if lines else ""
     if first.startswith("TOA5"):  # Campbell: names, units, and then how each was processed
         return [*lines[1:2], *lines[4:]]
     if first.startswith("LabVIEW Measurement"):
-        return _labview(lines)
+        return _strip_labview(lines)
     if any(re.match(r"(?i)\s*\*amplitude\b", text) for _, text in lines[:20]):
-        return _amplitude(lines)
+        return _unfold_amplitude(lines)
     return [line for line in lines if not _BLOCK_TITLE.match(line[1])]
 
 
-def _labview(lines: Sequence[Line]) -> list[Line]:
+def _strip_labview(lines: Sequence[Line]) -> list[Line]:
     """Keep the rows of every segment, under the first header. X_Value is the time."""
-    kept, inside = list[Line](), True
+    kept: list[Line] = []
+    in_header = True
     for number, text in lines:
         if text.startswith("X_Value"):
-            names = re.sub(r"[\t,]Comment\s*$", "", text).replace("X_Value", "time", 1)
-            kept, inside = kept or [(number, names)], False
+            in_header = False
+            if not kept:
+                names = re.sub(r"[\t,]Comment\s*$", "", text).replace("X_Value", "time", 1)
+                kept.append((number, names))
         elif text.startswith(("Channels", "Notes", "Test_", "***")):
-            inside = True
-        elif not inside:
+            in_header = True
+        elif not in_header:
             kept.append((number, text))
     return kept
 
 
-def _amplitude(lines: Sequence[Line]) -> list[Line]:
+def _unfold_amplitude(lines: Sequence[Line]) -> list[Line]:
     """Turn an *AMPLITUDE, with several pairs of time and value on a line, into two columns."""
     cards = [line for line in lines if re.match(r"\s*\*[^*]", line[1])]
     if len(cards) > 1 or re.search(r"(?i)definition\s*=\s*(?!tab)|shift|scale|input", cards[0][1]):
         raise InputError("a load from a deck needs one plain *AMPLITUDE, in a file of its own.")
     rows = [(cards[0][0], "time,amplitude")]
-    for number, text in (line for line in lines if not line[1].lstrip().startswith("*")):
+    for number, text in lines:
+        if text.lstrip().startswith("*"):
+            continue
         cells = text.rstrip(", \t").split(",")
         rows += [(number, ",".join(cells[i : i + 2])) for i in range(0, len(cells), 2)]
     return rows
@@ -61,23 +67,34 @@ def is_a_stamp(text: str) -> bool:
     return bool(_STAMP.fullmatch(text))
 
 
-def seconds_of(stamps: Sequence[str]) -> Floats | None:
+def parse_stamps(cells: Sequence[str]) -> Floats | None:
     """Return the seconds since the first time stamp, or None if any is unreadable or ambiguous."""
-    found = [one for one in map(_STAMP.fullmatch, stamps) if one]
-    if len(found) < len(stamps) or len({one[5] for one in found}) > 1:
+    stamps = [stamp for stamp in map(_STAMP.fullmatch, cells) if stamp]
+    if len(stamps) < len(cells) or len({stamp["zone"] for stamp in stamps}) > 1:
         return None
-    dates = {one[1] for one in found}
-    days = {date: _day(date) if len(dates) > 1 else 0 for date in dates}
-    if None in days.values():
-        return None
-    first = days[found[0][1]] or 0
-    minutes = [1440 * ((days[x[1]] or 0) - first) + 60 * int(x[2]) + int(x[3]) for x in found]
-    seconds = 60 * np.array(minutes) + [float(one[4].replace(",", ".")) for one in found]
-    midnights = np.append(0, np.cumsum(np.diff(seconds) < -80_000)) * (dates == {None})
-    return np.round(seconds - seconds[0] + 86_400 * midnights, 9)
+    dates = {stamp["date"] for stamp in stamps}
+    days = dict.fromkeys(dates, 0)
+    if len(dates) > 1:  # a single date need not be understood
+        for date in dates:
+            day = _parse_date(date)
+            if day is None:
+                return None
+            days[date] = day
+    first_day = days[stamps[0]["date"]]
+    minutes = [
+        1440 * (days[stamp["date"]] - first_day) + 60 * int(stamp["hour"]) + int(stamp["minute"])
+        for stamp in stamps
+    ]
+    seconds = 60 * np.array(minutes) + [
+        float(stamp["second"].replace(",", ".")) for stamp in stamps
+    ]
+    elapsed = seconds - seconds[0]
+    if dates == {None}:  # a clock that falls back by nearly a day has passed midnight
+        elapsed += 86_400 * np.append(0, np.cumsum(np.diff(seconds) < -80_000))
+    return np.round(elapsed, 9)
 
 
-def _day(date: str | None) -> int | None:
+def _parse_date(date: str | None) -> int | None:
     for form in _DATES:
         with suppress(ValueError):
             return datetime.strptime(date or "", form).toordinal()

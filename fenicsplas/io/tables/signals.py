@@ -42,7 +42,7 @@ def read_signals(path: Path) -> list[Signal]:
 
 def _read_quietly(path: Path) -> list[Signal]:
     """Read the channels with the format's library, and mute all that it prints."""
-    readers = {".rsp": _rpc, ".tdms": _tdms, ".mf4": _mdf, ".mat": _matlab}
+    readers = {".rsp": _read_rpc, ".tdms": _read_tdms, ".mf4": _read_mdf, ".mat": _read_matlab}
     reader = readers[format_of(path).suffixes[0]]
     with contextlib.redirect_stderr(io.StringIO()), contextlib.redirect_stdout(io.StringIO()):
         try:
@@ -65,39 +65,50 @@ def _is_a_series(values: Any) -> bool:
 def signal_table(path: Path, column: str | int | None) -> Table:
     """Return one channel as a table, with a time column first if it has times."""
     signals = read_signals(path)
-    clocks = [
-        one for one in signals if re.fullmatch(f"(?:.*/)?(?:{TIME})", one.name, re.IGNORECASE)
-    ]
-    names = Table(
-        path, [one.name for one in signals], np.empty((0, len(signals))), np.empty(0, int), {}
-    )
-    loads = [one for one in signals if not any(one is clock for clock in clocks)]
-    if column is None and len(loads) != 1:
+    load = _choose_signal(path, signals, column)
+    times = _find_times(load, signals)
+    columns = {"load": load.values} if times is None else {"time": times, "load": load.values}
+    values = np.column_stack(list(columns.values())).astype(np.float64)
+    return Table(path, list(columns), values, lines=np.arange(len(values)) + 1, texts={})
+
+
+def _is_a_clock(signal: Signal) -> bool:
+    return bool(re.fullmatch(f"(?:.*/)?(?:{TIME})", signal.name, re.IGNORECASE))
+
+
+def _choose_signal(path: Path, signals: list[Signal], column: str | int | None) -> Signal:
+    """Return the channel of some name or number, or else the only one that is not a clock."""
+    names = [signal.name for signal in signals]
+    header = Table(path, names, np.empty((0, len(names))), lines=np.empty(0, int), texts={})
+    if column is not None:
+        return signals[header.index(column)]
+    loads = [signal for signal in signals if not _is_a_clock(signal)]
+    if len(loads) != 1:
         raise InputError(
             f"{path}: cannot tell which channel is the load. Set column to one of: "
-            f"{', '.join(names.labels)}."
+            f"{', '.join(header.labels)}."
         )
-    name, values, times, group = loads[0] if column is None else signals[names.index(column)]
-    fitting = [
-        c.values
-        for c in clocks
-        if (c.group, len(c.values)) == (group, len(values)) and c.name != name
-    ]
-    columns = [*([times] if times is not None else fitting[:1]), values]
-    titles = ["time", "load"][-len(columns) :]
-    return Table(
-        path, titles, np.column_stack(columns).astype(np.float64), np.arange(len(values)) + 1, {}
-    )
+    return loads[0]
 
 
-def _rpc(path: Path) -> Iterator[Signal]:
+def _find_times(load: Signal, signals: list[Signal]) -> Floats | None:
+    """Return a channel's own times, or else those of a clock of its length in its group."""
+    if load.times is not None:
+        return load.times
+    for signal in signals:
+        fits = signal.group == load.group and len(signal.values) == len(load.values)
+        if fits and _is_a_clock(signal) and signal.name != load.name:
+            return np.asarray(signal.values)
+    return None
+
+
+def _read_rpc(path: Path) -> Iterator[Signal]:
     for number, channel in enumerate(require("rpc3").read(str(path))[0]):
-        yield Signal(
-            channel.name, channel.data, channel.dt * np.arange(len(channel.data)), str(number)
-        )
+        times = channel.dt * np.arange(len(channel.data))
+        yield Signal(channel.name, channel.data, times, group=str(number))
 
 
-def _tdms(path: Path) -> Iterator[Signal]:
+def _read_tdms(path: Path) -> Iterator[Signal]:
     with capture_log("nptdms.reader"):
         file = require("nptdms").TdmsFile.read(str(path))
     if file.file_status.incomplete_final_segment:
@@ -109,33 +120,37 @@ def _tdms(path: Path) -> Iterator[Signal]:
             yield Signal(channel.name, np.asarray(channel[:]), times, group.name)
 
 
-def _mdf(path: Path) -> Iterator[Signal]:
+def _read_mdf(path: Path) -> Iterator[Signal]:
     with path.open("rb") as file, require("asammdf").MDF(file) as measurement:
         for channel in measurement.iter_channels():
             valid = channel.validate(copy=False).physical()
             yield Signal(channel.name, valid.samples, valid.timestamps, str(channel.group_index))
 
 
-def _matlab(path: Path) -> Iterator[Signal]:
+def _read_matlab(path: Path) -> Iterator[Signal]:
     from scipy.io import loadmat
 
     h5py = import_h5py()
 
-    def within(name: str, value: Any) -> Iterator[Signal]:
+    def walk(name: str, value: Any) -> Iterator[Signal]:
         if hasattr(value, "items"):
             for key, inner in value.items():
-                yield from within(f"{name}/{key}".lstrip("/"), inner) if key[0] not in "_#" else ()
+                if not key.startswith(("_", "#")):  # those are MATLAB's own entries
+                    yield from walk(f"{name}/{key}".lstrip("/"), inner)
             return
         values = np.squeeze(value[()].T if isinstance(value, h5py.Dataset) else value)
-        group, _, own = name.rpartition("/")
+        group, _, leaf = name.rpartition("/")
         if values.ndim == 2 and values.dtype.kind in "iuf":
-            for index, one in enumerate(values.T if len(values) >= values.shape[1] else values):
-                yield Signal(f"{own}:{index}", one, None, group)
+            columns = (
+                values.T if len(values) >= values.shape[1] else values
+            )  # time is the longer axis
+            for index, column in enumerate(columns):
+                yield Signal(f"{leaf}:{index}", column, group=group)
         else:
-            yield Signal(own, values, None, group)
+            yield Signal(leaf, values, group=group)
 
     if h5py.is_hdf5(path):  # version 7.3
         with h5py.File(path, "r") as file:
-            yield from within("", file)
+            yield from walk("", file)
     else:
-        yield from within("", loadmat(path, appendmat=False, simplify_cells=True))
+        yield from walk("", loadmat(path, appendmat=False, simplify_cells=True))

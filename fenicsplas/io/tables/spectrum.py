@@ -17,26 +17,32 @@ _NAMES = {
 
 def spectrum_of(table: Table) -> tuple[Floats, Floats, Floats]:
     """Return the amplitudes, counts and means. Two unnamed columns are amplitude and count."""
-    found = {key: at for key, pattern in _NAMES.items() if (at := table.matching(pattern))}
+    columns = _find_columns(table)
+    if "mean" not in columns:
+        # Means can be 0, 1, 2 too, so row numbers must also come first or be named as such.
+        counters = [*table.numeric[:1], *table.matching(_ROW_NUMBER)]
+        counters = [index for index in counters if _numbers_the_rows(table.values[:, index])]
+        unread = [i for i in table.numeric if i not in columns.values() and i not in counters]
+        if unread:
+            label = table.labels[unread[0]]
+            raise InputError(f"{table.path}: is {label!r} the mean? Name it so, or remove it.")
+    values = {key: table.column(index) for key, index in columns.items()}
+    amplitudes = values["amplitude"] if "amplitude" in values else values["range"] / 2
+    return amplitudes, values["count"], values.get("mean", np.zeros_like(amplitudes))
+
+
+def _find_columns(table: Table) -> dict[str, int]:
+    """Return the columns of the amplitude or range, of the count, and of any mean."""
     if not any(table.names) and len(table.numeric) == 2:
-        found = {"amplitude": table.numeric[:1], "count": table.numeric[1:]}
-    sizes = found.keys() & {"amplitude", "range"}
-    named = sum(map(len, found.values()))
-    if len(sizes) != 1 or "count" not in found or named > len(found):
+        return {"amplitude": table.numeric[0], "count": table.numeric[1]}
+    matches = {key: table.matching(pattern) for key, pattern in _NAMES.items()}
+    has_one_size = len(matches["amplitude"] + matches["range"]) == 1
+    if not has_one_size or len(matches["count"]) != 1 or len(matches["mean"]) > 1:
         raise InputError(
             f"{table.path}: a spectrum needs one column named amplitude or range, one named count "
             f"or cycles, and perhaps one named mean. It has: {', '.join(table.labels)}."
         )
-    others = [i for i in table.numeric if [i] not in found.values()]
-    # Means can be 0, 1, 2 too, so row numbers must also come first or be named as such.
-    counters = [*table.numeric[:1], *table.matching(_ROW_NUMBER)]
-    counters = [i for i in counters if _numbers_the_rows(table.values[:, i])]
-    unread = [table.labels[i] for i in others if i not in counters]
-    if unread and "mean" not in found:
-        raise InputError(f"{table.path}: is {unread[0]!r} the mean? Name it so, or remove it.")
-    columns = {key: table.column(at[0]) for key, at in found.items()}
-    amplitudes = columns["amplitude"] if "amplitude" in columns else columns["range"] / 2
-    return amplitudes, columns["count"], columns.get("mean", 0 * amplitudes)
+    return {key: indices[0] for key, indices in matches.items() if indices}
 
 
 def _numbers_the_rows(column: Floats) -> bool:
@@ -49,5 +55,6 @@ def could_be_a_spectrum(table: Table) -> bool:
     if any(table.names) or len(table.numeric) != 2 or not 2 < len(table.values) <= 100:
         return False
     amplitudes, counts = table.values[:, table.numeric].T
-    whole = (counts >= 1).all() and not (counts % 1).any() and counts[0] >= 10 * counts[-1]
-    return bool(whole and amplitudes.min() > 0 and (np.diff(counts) < 0).all())
+    are_whole = (counts >= 1).all() and not (counts % 1).any()
+    fall_steeply = (np.diff(counts) < 0).all() and counts[0] >= 10 * counts[-1]
+    return bool(are_whole and fall_steeply and amplitudes.min() > 0)

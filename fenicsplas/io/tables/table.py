@@ -16,8 +16,8 @@ from fenicsplas._core.checks import whole_number
 from fenicsplas.errors import InputError, check_choice, unknown
 from fenicsplas.io.libraries.errors import library_errors
 from fenicsplas.io.registry import format_of
-from fenicsplas.io.tables.dialect import Dialect, Line, detect
-from fenicsplas.io.tables.loggers import tidied
+from fenicsplas.io.tables.dialect import Dialect, Line, detect_dialect
+from fenicsplas.io.tables.loggers import strip_logger_layout
 from fenicsplas.io.text import check_file, read_text
 
 _COMMENT = re.compile(r'\s*"?(#+|%+|!|//|\*\*)')
@@ -25,13 +25,14 @@ _EMPTY = re.compile(r'[\s,;|"]*')
 _DIGITS = re.compile(r"\d+")
 _SEPARATOR = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r'[\s"]*[+-]?[.,]?\d')
+_WORD_OR_DATE = re.compile(r"[^\W\d]{2}|\d[-/.]\d+[-/.]\d")
 _UNIT = re.compile(r"\s*[(\[].*|\s+/\s*\S+|\s+in\s+\S+")
 _IS_UNIT = re.compile(
     r"|[(\[].*[)\]]|[-%1]|.*[/\u00b0].*|[\u00b5\u03bcumckMG]?(s|m|N|Pa|V|g|Nm|Hz|psi|eps|strain)"
     r"|(?i:secs?|seconds|min|h|cycles|in|inch|ksi|lbf?|kips?|bar|deg|volts|counts)"
 )
 _MISSING = re.compile(r"(?i:n/a|null|none)|#[A-Z/0]+[!?]?")
-_SAMPLE = 300
+_SAMPLE_ROWS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,18 +75,17 @@ class Table:
     def index(self, column: str | int) -> int:
         """Find a column by its name, or by its number counted from 0."""
         if isinstance(column, str):
-            found = [i for i, name in enumerate(self.names) if name == column]
-            found = found or self.matching(re.escape(column.strip()))
-            if len(found) > 1:
+            named = [i for i, name in enumerate(self.names) if name == column]
+            named = named or self.matching(re.escape(column.strip()))
+            if len(named) > 1:
                 raise InputError(
-                    f"{self.path}: columns {found} are all named {column!r}. Give the number."
+                    f"{self.path}: columns {named} are all named {column!r}. Give the number."
                 )
-            if found:
-                return found[0]
-        if re.fullmatch(r"-?[0-9]+", str(column)) and -len(self.names) <= int(column) < len(
-            self.names
-        ):
-            return int(column) % len(self.names)
+            if named:
+                return named[0]
+        count = len(self.names)
+        if re.fullmatch(r"-?[0-9]+", str(column)) and -count <= int(column) < count:
+            return int(column) % count
         raise InputError(f"{self.path}: {unknown('column', column, self.labels)}")
 
     def column(self, column: str | int) -> Floats:
@@ -94,10 +94,10 @@ class Table:
         values = self.values[:, index]
         bad = np.flatnonzero(~np.isfinite(values))
         if bad.size:
-            found = self.texts.get(index, [str(values[bad[0]])])[0]
+            text = self.texts.get(index, [str(values[bad[0]])])[0]
             raise InputError(
                 f"{self.path}, line {self.lines[bad[0]]}: column {self.labels[index]} holds "
-                f"{repr(found[:40]) if found else 'nothing'} where a finite number is needed. "
+                f"{repr(text[:40]) if text else 'nothing'} where a finite number is needed. "
                 "Mend the line, or start it with #."
             )
         return values.copy()
@@ -122,16 +122,19 @@ def read_table(
     """
     check_file(path)
     kind = format_of(path)
-    if not ({"table"} & set(kind.holds) or kind.suffixes[0] in (".inp", ".rpt")):
+    suffix = kind.suffixes[0]
+    if "table" not in kind.holds and suffix not in (".inp", ".rpt"):
         raise InputError(f"{path}: is {kind.name}, and a table is needed here.")
     if decimal is not None:
         check_choice("decimal mark", decimal, (".", ","))
-    if kind.suffixes[0] == ".npy":
-        return _from_array(path)
-    if kind.suffixes[0] == ".xlsx":
-        lines, delimiter = _workbook_lines(path, sheet), "\t"
+    if suffix == ".npy":
+        return _read_array_table(path)
+    if suffix == ".xlsx":
+        lines = _read_workbook(path, sheet)
+        delimiter = "\t"
     else:
-        lines, delimiter = read_text(path).split("\n"), None
+        lines = read_text(path).split("\n")
+        delimiter = None
     numbered = list(enumerate(lines, start=1))[whole_number("skip", skip, 0) :]
     return parse_table(path, numbered, delimiter=delimiter, decimal=decimal, blocks=blocks)
 
@@ -147,21 +150,25 @@ def parse_table(
     """Make a table of numbered lines of text."""
     lines = [line for line in lines if not _EMPTY.fullmatch(line[1])]
     if lines and (stated := _SEPARATOR.fullmatch(lines[0][1])):
-        lines, delimiter = lines[1:], stated[1]
+        lines = lines[1:]
+        delimiter = stated[1]
     try:
-        lines = tidied(lines)
+        lines = strip_logger_layout(lines)
         rows = [line for line in lines if not _is_comment(line[1])]
-        sample = rows[:_SAMPLE] + rows[_SAMPLE :: 1 + len(rows) // _SAMPLE]
-        dialect = detect(sample, delimiter, decimal)
-        shape, _ = dialect.usual_shape(sample)
-        start = _first_row(rows, dialect, shape)
-        above = [text for number, text in lines[: 10 * _SAMPLE] if number < rows[start][0]]
-        names = _header(above, dialect, len(shape))
-        titles = {text for _, text in rows[:start] if blocks and not any(dialect.shape(text))}
-        rows = [row for row in rows[start:] if row[1] not in titles]
-        values, texts = _numbers(rows, dialect, len(names))
+        sample = rows[:_SAMPLE_ROWS] + rows[_SAMPLE_ROWS :: 1 + len(rows) // _SAMPLE_ROWS]
+        dialect = detect_dialect(sample, delimiter, decimal)
+        shape = dialect.usual_shape(sample)
+        start = _find_first_row(rows, dialect, shape)
+        above = [text for number, text in lines[: 10 * _SAMPLE_ROWS] if number < rows[start][0]]
+        names = _read_header(above, dialect, len(shape))
+        titles = {text for _, text in rows[:start] if not any(dialect.shape(text))}
+        rows = rows[start:]
+        if blocks:
+            rows = [(number, text) for number, text in rows if text not in titles]
+        values, texts = _parse_rows(rows, dialect, len(names))
     except InputError as error:
-        raise InputError(f"{path}{',' if str(error).startswith('line') else ':'} {error}") from None
+        separator = "," if str(error).startswith("line") else ":"
+        raise InputError(f"{path}{separator} {error}") from None
     return Table(path, names, values, np.array([number for number, _ in rows]), texts)
 
 
@@ -170,35 +177,32 @@ def _is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line)) and not re.match(r'\s*"?#(N/A|NV|[A-Z/0]{3,}[!?])', line)
 
 
-def _first_row(rows: Sequence[Line], dialect: Dialect, shape: tuple[bool, ...]) -> int:
+def _find_first_row(rows: Sequence[Line], dialect: Dialect, shape: tuple[bool, ...]) -> int:
     """Return the index of the first data row. A damaged row is never skipped as a title."""
-    usual = next((i for i, (_, text) in enumerate(rows) if dialect.shape(text) == shape), 0)
-    above = [dialect.split(text) for _, text in rows[:usual]]
-    if above and len(above[-1]) == len(shape) and all(cells and cells[0] for cells in above):
-        # Above a full-width header, lines that start with a word are titles, such as "Rate", 1200.
-        words = not any(dialect.shape(rows[usual - 1][1])) and not any(
-            map(_MISSING.fullmatch, above[-1])
-        )
-        if (
-            words
-            and shape[0]
-            and not any(
-                _STARTS_AS_NUMBER.match(cells[0]) or _MISSING.fullmatch(cells[0]) for cells in above
-            )
-        ):
-            return usual
-    stamp = "" if shape[0] else _DIGITS.sub("0", dialect.split(rows[usual][1])[0])
+    texts = [text for _, text in rows]
+    first_usual = next((i for i, text in enumerate(texts) if dialect.shape(text) == shape), 0)
+    starts_with_a_number = shape[0]
+    if starts_with_a_number and _are_titles_and_header(texts[:first_usual], dialect, len(shape)):
+        return first_usual
+    # If rows start with a time stamp, then any line that starts with one of that form is a row.
+    stamp_form = ""
+    if not starts_with_a_number:
+        stamp_form = _DIGITS.sub("0", dialect.split(texts[first_usual])[0])
     for index, (number, text) in enumerate(rows):
-        found, cells = dialect.shape(text), dialect.split(text)
-        if found == shape or (stamp[:1] == "0" and cells and _DIGITS.sub("0", cells[0]) == stamp):
+        cells = dialect.split(text)
+        is_number = dialect.shape(text)
+        if is_number == shape or (cells and is_number[0]):
             return index
-        full = len(found) == len(shape)
-        # A header has no numbers, so a row with numbers directly below a header is data.
-        headed = index > 0 and dialect.shape(rows[index - 1][1]) == (False,) * len(shape)
-        missing = full and any(map(_MISSING.fullmatch, cells))
-        if missing or (found and found[0]) or (full and any(found) and (headed or not cells[0])):
+        if stamp_form.startswith("0") and cells and _DIGITS.sub("0", cells[0]) == stamp_form:
             return index
-        if _STARTS_AS_NUMBER.match(text) and not re.search(r"[^\W\d]{2}|\d[-/.]\d+[-/.]\d", text):
+        if len(cells) == len(shape):
+            if any(map(_MISSING.fullmatch, cells)):
+                return index
+            # A header has no numbers, so a row with numbers directly below a header is data.
+            below_header = index > 0 and dialect.shape(texts[index - 1]) == (False,) * len(shape)
+            if any(is_number) and (below_header or not cells[0]):
+                return index
+        if _STARTS_AS_NUMBER.match(text) and not _WORD_OR_DATE.search(text):
             raise InputError(
                 f"line {number}: {text.strip()[:60]!r} is neither a row of numbers nor a title. "
                 f"Mend it, or set skip = {number}."
@@ -206,14 +210,41 @@ def _first_row(rows: Sequence[Line], dialect: Dialect, shape: tuple[bool, ...]) 
     raise InputError("holds no rows of numbers.")
 
 
-def _header(above: Sequence[str], dialect: Dialect, width: int) -> list[str]:
+def _are_titles_and_header(lines: Sequence[str], dialect: Dialect, width: int) -> bool:
+    """Tell whether lines end in a full-width header of words, and all start with a word.
+
+    Above such a header, even a line like "Rate", 1200 is a title.
+    """
+    if not lines:
+        return False
+    header = dialect.split(lines[-1])
+    if (
+        len(header) != width
+        or any(dialect.shape(lines[-1]))
+        or any(map(_MISSING.fullmatch, header))
+    ):
+        return False
+    return all(
+        cells
+        and cells[0]
+        and not _STARTS_AS_NUMBER.match(cells[0])
+        and not _MISSING.fullmatch(cells[0])
+        for cells in map(dialect.split, lines)
+    )
+
+
+def _read_header(above: Sequence[str], dialect: Dialect, width: int) -> list[str]:
     """Return the column names from the line above the data, or the one above a row of units."""
-    lines = [_COMMENT.sub("", text, count=1) if _is_comment(text) else text for text in above]
-    plain = [line for line, text in zip(lines, above, strict=True) if not _is_comment(text)]
-    for candidates in (plain, lines):
-        rows = [_names(line, dialect, width) for line in candidates[-2:]]
-        two = len(rows) == 2 and len(rows[0]) >= max(width, 2, len(rows[1]))
-        if two and all(map(_IS_UNIT.fullmatch, rows[1])):
+    with_comments = [
+        _COMMENT.sub("", text, count=1) if _is_comment(text) else text for text in above
+    ]
+    without_comments = [
+        line for line, text in zip(with_comments, above, strict=True) if not _is_comment(text)
+    ]
+    for candidates in (without_comments, with_comments):
+        rows = [_split_names(line, dialect, width) for line in candidates[-2:]]
+        has_two_rows = len(rows) == 2 and len(rows[0]) >= max(width, 2, len(rows[1]))
+        if has_two_rows and all(map(_IS_UNIT.fullmatch, rows[1])):
             units = rows[1] + [""] * (len(rows[0]) - len(rows[1]))
             return [
                 f"{name} [{unit.strip('[]()')}]" if unit else name
@@ -224,7 +255,7 @@ def _header(above: Sequence[str], dialect: Dialect, width: int) -> list[str]:
     return [""] * width
 
 
-def _names(line: str, dialect: Dialect, width: int) -> list[str]:
+def _split_names(line: str, dialect: Dialect, width: int) -> list[str]:
     if width == 1 and dialect.delimiter not in line.strip():
         return [line.strip().strip('"')]
     names = dialect.split(line)
@@ -234,10 +265,12 @@ def _names(line: str, dialect: Dialect, width: int) -> list[str]:
     return names
 
 
-def _numbers(
+def _parse_rows(
     rows: Sequence[Line], dialect: Dialect, width: int
 ) -> tuple[Floats, dict[int, list[str]]]:
-    values, texts = array("d"), dict[int, list[str]]()
+    """Return the numbers of all rows, and by column the text of each cell that is not finite."""
+    values = array("d")
+    texts: dict[int, list[str]] = {}
     for number, text in rows:
         cells = dialect.split(text.partition(" #")[0] or text)
         # With blanks as the delimiter, a missing cell shifts the later ones, so it is an error.
@@ -264,15 +297,17 @@ def read_array(path: Path) -> np.ndarray:
     return values
 
 
-def _from_array(path: Path) -> Table:
+def _read_array_table(path: Path) -> Table:
     stored = read_array(path)
     if stored.ndim not in (1, 2):
         raise InputError(f"{path}: a table has one or two axes, but this has {stored.ndim}.")
     values = np.array(stored, dtype=np.float64).reshape(len(stored), -1)
-    return Table(path, [""] * values.shape[1], values, np.arange(1, len(values) + 1), {})
+    return Table(
+        path, [""] * values.shape[1], values, lines=np.arange(1, len(values) + 1), texts={}
+    )
 
 
-def _workbook_lines(path: Path, sheet: str | None) -> list[str]:
+def _read_workbook(path: Path, sheet: str | None) -> list[str]:
     """Return a sheet as tab-separated lines, with the stored results of its formulas."""
     import openpyxl
 

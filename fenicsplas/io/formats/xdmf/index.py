@@ -53,10 +53,10 @@ class Index:
 
     def write(self, path: Path) -> None:
         """Write the index of the HDF5 file that has the same name."""
-        heavy = path.with_suffix(".h5").name
-        marks = {"Format": str(FORMAT), "Complete": str(self.complete).lower()}
-        marks |= {name: item.path for name, item in self.hidden.items()}
-        root = ET.Element("Xdmf", marks, Version="3.0")
+        h5_name = path.with_suffix(".h5").name
+        attributes = {"Format": str(FORMAT), "Complete": str(self.complete).lower()}
+        attributes |= {name: item.path for name, item in self.hidden.items()}
+        root = ET.Element("Xdmf", attributes, Version="3.0")
         series = ET.SubElement(
             ET.SubElement(root, "Domain"),
             "Grid",
@@ -70,12 +70,12 @@ class Index:
         with path.open("w", encoding="utf-8") as file:  # step by step, to hold one at a time
             file.write(f"<?xml version='1.0' encoding='utf-8'?>\n{head}")
             for time, fields in self.steps:
-                grid = self._grid(time, fields, heavy)
+                grid = self._make_grid(time, fields, h5_name)
                 ET.indent(grid, level=3)
                 file.write(f"      {ET.tostring(grid, 'unicode')}\n")
             file.write(f"    </Grid>{tail}\n")
 
-    def _grid(self, time: float, fields: Mapping[str, Item], heavy: str) -> ET.Element:
+    def _make_grid(self, time: float, fields: Mapping[str, Item], h5_name: str) -> ET.Element:
         def add(tag: str, item: Item, **attributes: str) -> None:
             data = ET.SubElement(
                 ET.SubElement(grid, tag, attributes),
@@ -85,7 +85,7 @@ class Index:
                 Precision="8",
                 Format="HDF",
             )
-            data.text = f"{heavy}:{item.path}"
+            data.text = f"{h5_name}:{item.path}"
 
         grid = ET.Element("Grid", Name="mesh", GridType="Uniform")
         ET.SubElement(grid, "Time", Value=repr(float(time)))
@@ -95,12 +95,13 @@ class Index:
         add("Topology", self.topology, **cells)
         add("Geometry", self.geometry, GeometryType="XYZ"[: self.geometry.shape[1]])
         for name, item in fields.items():
-            kind = _ATTRIBUTE_TYPES.get((*item.shape, 1)[1], "Matrix")
+            width = item.shape[1] if len(item.shape) > 1 else 1
+            kind = _ATTRIBUTE_TYPES.get(width, "Matrix")
             add("Attribute", item, Name=name, AttributeType=kind, Center=item.center)
         return grid
 
 
-def item_of(element: ET.Element) -> Item:
+def _parse_item(element: ET.Element) -> Item:
     """Read a Topology, Geometry or Attribute element."""
     data = element.findall("DataItem")[0]
     shape = tuple(map(int, data.attrib["Dimensions"].split()))
@@ -110,10 +111,14 @@ def item_of(element: ET.Element) -> Item:
 
 def mesh_of(grid: ET.Element) -> Index:
     """Read the mesh of a uniform grid."""
-    topology, geometry = grid.findall("Topology")[0], grid.findall("Geometry")[0]
-    kind, cells = topology.attrib["TopologyType"], int(topology.attrib["NumberOfElements"])
-    kind = kind.capitalize()  # dolfinx writes PolyVertex, which meshio does not know
-    return Index(kind, cells, item_of(topology), item_of(geometry))
+    topology = grid.findall("Topology")[0]
+    return Index(
+        # dolfinx writes PolyVertex, which meshio does not know.
+        topology_type=topology.attrib["TopologyType"].capitalize(),
+        cells=int(topology.attrib["NumberOfElements"]),
+        topology=_parse_item(topology),
+        geometry=_parse_item(grid.findall("Geometry")[0]),
+    )
 
 
 def fields_of(grids: Sequence[ET.Element]) -> list[tuple[float, dict[str, Item]]]:
@@ -121,7 +126,7 @@ def fields_of(grids: Sequence[ET.Element]) -> list[tuple[float, dict[str, Item]]
     return [
         (
             float(grid.findall("Time")[0].attrib["Value"]),
-            {found.attrib["Name"]: item_of(found) for found in grid.findall("Attribute")},
+            {element.attrib["Name"]: _parse_item(element) for element in grid.findall("Attribute")},
         )
         for grid in grids
     ]
@@ -132,7 +137,8 @@ def read_index(path: Path) -> Index:
     check_file(path)
     try:
         root = ET.parse(path).getroot()
-        version, grids = int(root.attrib["Format"]), root.findall("Domain/Grid/Grid")
+        version = int(root.attrib["Format"])
+        grids = root.findall("Domain/Grid/Grid")
         index = mesh_of(grids[0])
         index.steps = fields_of(grids)
     except (ET.ParseError, LookupError, ValueError) as error:
@@ -140,5 +146,7 @@ def read_index(path: Path) -> Index:
     if version > FORMAT:
         raise InputError(f"{path}: has the format {version}, which needs a newer fenicsplas.")
     index.complete = root.get("Complete") == "true"
-    index.hidden = {n: Item(root.attrib[n], ()) for n in (KEYS, VOLUMES) if n in root.attrib}
+    index.hidden = {
+        name: Item(root.attrib[name], ()) for name in (KEYS, VOLUMES) if name in root.attrib
+    }
     return index

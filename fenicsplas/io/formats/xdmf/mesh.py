@@ -23,7 +23,8 @@ def read_mesh(path: Path, name: str | None = None) -> MeshArrays:
     grids = read_grids(path, name)
     if grids[0].kind == "mixed":
         return assemble_tagged(read_with_meshio(path), is_med=False)
-    return assemble(*read_share(grids, 0, 1))
+    points, blocks = read_share(grids, rank=0, ranks=1)
+    return assemble(points, blocks)
 
 
 def read_share(grids: list[Grid], rank: int, ranks: int) -> tuple[Floats, list[Block]]:
@@ -32,42 +33,48 @@ def read_share(grids: list[Grid], rank: int, ranks: int) -> tuple[Floats, list[B
     Blocks number their nodes as the whole file does. The first holds the mesh's own cells.
     """
 
-    def share(array: DataItem) -> slice:
-        return slice(array.shape[0] * rank // ranks, array.shape[0] * (rank + 1) // ranks)
+    def share(item: DataItem) -> slice:
+        return slice(item.shape[0] * rank // ranks, item.shape[0] * (rank + 1) // ranks)
 
-    blocks: list[Block] = []
+    def read_groups(grid: Grid) -> dict[str, Ints]:
+        groups: dict[str, Ints] = {}
+        for name, (item, center) in grid.attributes.items():
+            first_row = item.read(slice(0, 1))
+            if center == "Cell" and is_tag_array(name, first_row):
+                groups |= groups_of_tags(name, item.read(share(item)))
+        return groups
+
+    def read_block(grid: Grid) -> Block:
+        groups = read_groups(grid)
+        is_flat = len(grid.topology.shape) == 1 and grid.kind in NODES
+        cells = grid.topology.read(slice(None) if is_flat else share(grid.topology))
+        cells = cells.astype(np.int64).reshape(-1, NODES.get(grid.kind) or cells.shape[1])
+        if cells.size and not 0 <= cells.min() <= cells.max() < mesh.geometry.shape[0]:
+            raise InputError(f"has {grid.kind} cells on nodes that it does not define.")
+        if any(len(rows) and rows.max() >= len(cells) for rows in groups.values()):
+            raise InputError(f"has more tags than cells in the grid {grid.name!r}.")
+        return Block(grid.kind, cells, groups)
+
+    mesh, *others = grids
     with reading():
-        nodes, main = grids[0].geometry.shape[0], grids[0].topology.element
-        points = grids[0].geometry.read(share(grids[0].geometry)).astype(np.float64)
-        for grid in grids:
-            if blocks and (
-                grid.time is not None
-                or grid.geometry.element.text != grids[0].geometry.element.text
-            ):
+        points = mesh.geometry.read(share(mesh.geometry)).astype(np.float64)
+        blocks = [read_block(mesh)]
+        for grid in others:
+            if grid.time is not None or grid.geometry.element.text != mesh.geometry.element.text:
                 continue
-            groups: dict[str, Ints] = {}
-            for name, (array, center) in grid.attributes.items():
-                first = array.read(slice(0, 1))
-                if center == "Cell" and is_tag_array(name, first):
-                    groups |= groups_of_tags(name, array.read(share(array)))
-            if blocks and grid.topology.element is main:
-                blocks[0].groups.update(groups)
-                continue
-            flat = len(grid.topology.shape) == 1 and grid.kind in NODES
-            rows = slice(None) if flat else share(grid.topology)
-            cells = grid.topology.read(rows).astype(np.int64)
-            cells = cells.reshape(-1, NODES.get(grid.kind) or cells.shape[1])
-            if cells.size and not 0 <= cells.min() <= cells.max() < nodes:
-                raise InputError(f"has {grid.kind} cells on nodes that it does not define.")
-            if any(len(rows) and rows.max() >= len(cells) for rows in groups.values()):
-                raise InputError(f"has more tags than cells in the grid {grid.name!r}.")
-            blocks.append(Block(grid.kind, cells, groups))
+            if grid.topology.element is mesh.topology.element:
+                blocks[0].groups.update(read_groups(grid))
+            else:
+                blocks.append(read_block(grid))
     return points, blocks
 
 
 def can_be_shared(grids: list[Grid]) -> bool:
     """Tell whether the cells need no conversion, so that each rank can read only its share."""
     with reading():
-        kind, in_rows = grids[0].kind, all(len(grid.topology.shape) == 2 for grid in grids)
-    taken = kind in KINDS and KINDS[kind].dim > 1 and KINDS[kind].linear not in ("wedge", "pyramid")
-    return taken and kind not in ("quad8", "hexahedron20") and in_rows
+        stored_in_rows = all(len(grid.topology.shape) == 2 for grid in grids)
+    kind = grids[0].kind
+    if kind not in KINDS or KINDS[kind].dim < 2:
+        return False
+    converted = KINDS[kind].linear in ("wedge", "pyramid") or kind in ("quad8", "hexahedron20")
+    return stored_in_rows and not converted

@@ -83,7 +83,8 @@ class DataItem:
 
     def read(self, rows: slice = slice(None)) -> np.ndarray:
         """Return some rows, as shape (rows, columns), without reading the others."""
-        text, form = (self.element.text or "").strip(), self.element.get("Format", "XML")
+        text = (self.element.text or "").strip()
+        form = self.element.get("Format", "XML")
         if form == "XML":
             kind = self.element.get("NumberType") or self.element.get("DataType", "Float")
             values = np.array(text.split(), dtype=float if kind == "Float" else np.int64)
@@ -93,8 +94,8 @@ class DataItem:
             check_file(self.folder / name)
             with import_h5py().File(self.folder / name, "r") as file:
                 stored = file[dataset]
-                same = stored.shape[0] == self.shape[0]
-                values = stored[rows] if same else stored[()].reshape(self.shape)[rows]
+                stored_by_rows = stored.shape[0] == self.shape[0]
+                values = stored[rows] if stored_by_rows else stored[()].reshape(self.shape)[rows]
         else:
             raise InputError(f"stores its data as {form}. Save it with HDF5 or XML data.")
         return np.asarray(values).reshape(len(values), int(np.prod(self.shape[1:])))
@@ -128,41 +129,57 @@ def read_grids(path: Path, name: str | None = None) -> list[Grid]:
     with reading():
         root = ET.fromstring(read_text(path).lstrip())
         listed_times = _listed_times(root)
-        for grid in root.iter("Grid"):
-            if grid.get("GridType", "Uniform") != "Uniform":
-                continue
-
-            def array(parent: ET.Element) -> DataItem:
-                return DataItem(parent.findall("DataItem")[0], path.parent)
-
-            topology, geometry, time = (grid.find(tag) for tag in ("Topology", "Geometry", "Time"))
-            base = _included(grid, grids)
-            if topology is None or topology.find("DataItem") is None:
-                kind, cells = base[0].kind, base[0].topology
-            else:
-                stated = (topology.get("TopologyType") or topology.attrib["Type"]).lower()
-                kind, cells = _BY_NAME.get(stated, stated), array(topology)
-            own_points = geometry is not None and geometry.find("DataItem") is not None
-            points = array(geometry) if own_points and geometry is not None else base[0].geometry
-            attributes = {
-                found.attrib["Name"]: (array(found), found.get("Center", "Node"))
-                for found in grid.findall("Attribute")
-            }
-            moment = listed_times.get(grid) if time is None else float(time.attrib["Value"])
-            grids.append(Grid(grid.get("Name", ""), kind, cells, points, attributes, moment))
-    if not grids:
-        raise InputError("holds no grid.")
-    with reading():
-        return _of_one_mesh(grids, name)
+        for element in root.iter("Grid"):
+            if element.get("GridType", "Uniform") == "Uniform":
+                grids.append(_parse_grid(element, path.parent, grids, listed_times.get(element)))
+        if not grids:
+            raise InputError("holds no grid.")
+        return _select_mesh(grids, name)
 
 
-def _included(grid: ET.Element, earlier: list[Grid]) -> list[Grid]:
-    """Return the earlier grids, with any that this grid's XInclude names put first."""
-    pointers = " ".join(one.get("xpointer", "") for one in grid)
-    return [one for one in earlier if f"'{one.name}'" in pointers.replace('"', "'")] + earlier
+def _parse_grid(
+    element: ET.Element, folder: Path, earlier: list[Grid], listed_time: float | None
+) -> Grid:
+    """Read a uniform grid, which may take its cells or its nodes from an earlier one."""
+
+    def data_of(parent: ET.Element) -> DataItem:
+        return DataItem(parent.findall("DataItem")[0], folder)
+
+    topology = element.find("Topology")
+    if topology is not None and topology.find("DataItem") is not None:
+        stated = (topology.get("TopologyType") or topology.attrib["Type"]).lower()
+        kind = _BY_NAME.get(stated, stated)
+        cells = data_of(topology)
+    else:
+        included = _find_included(element, earlier)
+        kind = included.kind
+        cells = included.topology
+    geometry = element.find("Geometry")
+    if geometry is not None and geometry.find("DataItem") is not None:
+        points = data_of(geometry)
+    else:
+        points = _find_included(element, earlier).geometry
+    time = element.find("Time")
+    return Grid(
+        name=element.get("Name", ""),
+        kind=kind,
+        topology=cells,
+        geometry=points,
+        attributes={
+            attribute.attrib["Name"]: (data_of(attribute), attribute.get("Center", "Node"))
+            for attribute in element.findall("Attribute")
+        },
+        time=listed_time if time is None else float(time.attrib["Value"]),
+    )
 
 
-def _of_one_mesh(grids: list[Grid], name: str | None) -> list[Grid]:
+def _find_included(element: ET.Element, earlier: list[Grid]) -> Grid:
+    """Return the earlier grid that a grid's XInclude names, or else the first."""
+    pointers = " ".join(child.get("xpointer", "") for child in element).replace('"', "'")
+    return next((grid for grid in earlier if f"'{grid.name}'" in pointers), earlier[0])
+
+
+def _select_mesh(grids: list[Grid], name: str | None) -> list[Grid]:
     """Return the grids that belong to the mesh `name`, or to the file's only mesh.
 
     A grid with nodes of its own counts as another mesh, unless it is a later step of a time series.
