@@ -13,9 +13,9 @@ from fenicsplas.errors import InputError, error_context
 from fenicsplas.io.formats.abaqus.boundaries import Conditions
 from fenicsplas.io.formats.abaqus.deck import Deck
 from fenicsplas.io.formats.abaqus.keywords import read_cards
-from fenicsplas.io.formats.abaqus.materials import constants_of
-from fenicsplas.io.formats.abaqus.mesh import mesh_of_model, plane_model
-from fenicsplas.io.formats.abaqus.steps import Channel, channels_of_steps
+from fenicsplas.io.formats.abaqus.materials import parse_material
+from fenicsplas.io.formats.abaqus.mesh import build_mesh, plane_model
+from fenicsplas.io.formats.abaqus.steps import Channel, steps_to_channels
 from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.mesh.arrays import MeshArrays
 
@@ -32,89 +32,114 @@ class DeckFile(PartFile):
         if "loads" in self.taken and (self.scale != 1 or self.tolerance is not None):
             raise InputError(
                 f"{self.file}: its loads belong to its own mesh, so scale and tolerance cannot be "
-                f"set."
+                "set."
             )
 
     def _read(self) -> MeshArrays:
         deck = Deck(self.file, self.taken)
-        groups = _applied(self.file, deck, {1.0}).conditions.groups if "loads" in self.taken else []
-        arrays = mesh_of_model(self.file, deck.model, groups)
+        groups = []
+        if "loads" in self.taken:
+            # The groups do not depend on the density.
+            groups = _convert_loads(self.file, deck, densities={1.0}).conditions.groups
+        arrays = build_mesh(self.file, deck.model, groups)
         return replace(arrays, notes=(*arrays.notes, *self.notes))
 
 
-class _Applied(NamedTuple):
+class _DeckLoads(NamedTuple):
     times: Floats
     channels: list[Channel]
     conditions: Conditions
 
 
-def _applied(path: Path, deck: Deck, densities: set[float | None]) -> _Applied:
-    if len({thickness for *_, thickness in deck.sections}) > 1 and deck.dim == 2:
-        raise deck.sections[-1][1].error(
+def _convert_loads(path: Path, deck: Deck, densities: set[float | None]) -> _DeckLoads:
+    if deck.dim == 2 and len({section.thickness for section in deck.sections}) > 1:
+        raise deck.sections[-1].card.error(
             "has another thickness than an earlier one, which is not supported"
         )
-    times, channels = channels_of_steps(deck.steps)
-    return _Applied(times, channels, Conditions(path, deck, channels, densities))
+    times, channels = steps_to_channels(deck.steps)
+    return _DeckLoads(times, channels, Conditions(path, deck, channels, densities))
 
 
-def _materials(deck: Deck) -> tuple[dict[str, Any], list[str]]:
+def _make_material_tables(deck: Deck) -> tuple[dict[str, Any], list[str]]:
+    """Return [material], or [materials] by group, and the notes on any fits."""
     if not deck.sections:
         raise InputError("has no *SOLID SECTION, and the case no [material].")
-    read: dict[str, tuple[dict[str, Any], str | None]] = {}
-    for _, card, _ in deck.sections:
-        if (name := card.option("material").upper()) not in deck.materials:
-            raise card.error(f"refers to the material {name}, which is not defined")
-        read[name] = read.get(name) or constants_of(deck.materials[name])
-    notes = [note for _, note in read.values() if note]
-    if len(read) == 1:
-        return {"material": read[name][0]}, notes
-    return {
-        "materials": {g: read[c.option("material").upper()][0] for g, c, _ in deck.sections}
-    }, notes
+    constants = {}
+    notes = []
+    for section in deck.sections:
+        name = section.material
+        if name not in deck.materials:
+            raise section.card.error(f"refers to the material {name}, which is not defined")
+        if name not in constants:
+            constants[name], note = parse_material(deck.materials[name])
+            if note:
+                notes.append(note)
+    if len(constants) == 1:
+        return {"material": constants[name]}, notes
+    by_group = {section.group: constants[section.material] for section in deck.sections}
+    return {"materials": by_group}, notes
+
+
+def _make_load_tables(loads: _DeckLoads) -> dict[str, Any]:
+    """Return [load], or [loads] by channel."""
+    histories = {
+        channel.name: {"values": channel.factors.tolist(), "times": loads.times.tolist()}
+        for channel in loads.channels
+    }
+    if len(histories) > 1:
+        return {"loads": histories}
+    return {"load": histories[loads.channels[0].name]}
 
 
 def complete_case(path: Path, tables: dict[str, Any]) -> dict[str, Any]:
     """Return a case's tables, with any missing material, boundary or load from the deck."""
-    lacks = {
+    missing = {
         key
         for key in ("material", "boundary", "load")
         if not (tables.get(key) or tables.get(f"{key}s"))
     }
-    taken = ["material"] * ("material" in lacks) + ["loads"] * bool(lacks - {"material"})
+    taken = []
+    if "material" in missing:
+        taken.append("material")
+    if "boundary" in missing or "load" in missing:
+        taken.append("loads")
     if not taken or not any(card.keyword in ("step", "material") for card in read_cards(path)):
         return tables
+    tables = dict(tables)
+    notes: list[str] = []
     with error_context(path):
-        deck, notes, tables = Deck(path, taken), list[str](), dict(tables)
-        if "material" in lacks:
-            materials, notes = _materials(deck)
-            tables |= materials
+        deck = Deck(path, taken)
+        if "material" in missing:
+            material_tables, notes = _make_material_tables(deck)
+            tables |= material_tables
         if "loads" in taken:
-            own = [tables["material"]] if "material" in tables else tables["materials"].values()
-            times, channels, conditions = _applied(
-                path, deck, {dict(one).get("density") for one in own}
+            materials = (
+                [tables["material"]] if "material" in tables else tables["materials"].values()
             )
-            histories = {
-                c.name: {"values": c.factors.tolist(), "times": times.tolist()} for c in channels
-            }
-            tables |= {"boundary": conditions.boundaries} if "boundary" in lacks else {}
-            if "load" in lacks:
-                tables |= {"loads": histories} if channels[1:] else {"load": histories.popitem()[1]}
-    given = {"model": plane_model(deck.model)} | tables["geometry"] | {"file": path.resolve()}
-    return tables | {"geometry": DeckFile(**given, taken=tuple(taken), notes=tuple(notes))}
+            densities = {dict(material).get("density") for material in materials}
+            loads = _convert_loads(path, deck, densities)
+            if "boundary" in missing:
+                tables["boundary"] = loads.conditions.boundaries
+            if "load" in missing:
+                tables |= _make_load_tables(loads)
+    geometry = {"model": plane_model(deck.model)} | tables["geometry"] | {"file": path.resolve()}
+    tables["geometry"] = DeckFile(**geometry, taken=tuple(taken), notes=tuple(notes))
+    return tables
 
 
 def describe_deck(path: Path) -> Iterator[str]:
     """Say what `fenicsplas run` would take from a deck that has steps, or why it cannot."""
-    if any(card.keyword == "step" for card in read_cards(path)):
-        try:
-            tables = complete_case(path, {"geometry": {}})
-        except InputError as error:
-            yield f"It cannot be run as it is: {error}"
-            return
-        channels = (
-            f"the channels {', '.join(tables['loads'])}" if "loads" in tables else "one load factor"
-        )
-        yield f"fenicsplas run takes its materials, supports and steps, as {channels}."
+    if not any(card.keyword == "step" for card in read_cards(path)):
+        return
+    try:
+        tables = complete_case(path, {"geometry": {}})
+    except InputError as error:
+        yield f"It cannot be run as it is: {error}"
+        return
+    channels = (
+        f"the channels {', '.join(tables['loads'])}" if "loads" in tables else "one load factor"
+    )
+    yield f"fenicsplas run takes its materials, supports and steps, as {channels}."
 
 
 def short_case(path: Path, name: str) -> str:

@@ -1,7 +1,6 @@
 """The cards of an Abaqus or CalculiX input file: a keyword line, then lines of data."""
 
 import re
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +12,8 @@ from fenicsplas.errors import InputError
 from fenicsplas.io.tables.dialect import COMMAS
 from fenicsplas.io.text import read_text
 
-_MAX_INCLUDES, _MAX_RANGE = 1000, 200_000_000
+_MAX_INCLUDES = 1000
+_MAX_RANGE = 200_000_000  # the numbers that a GENERATE card may stand for
 
 
 @dataclass
@@ -54,7 +54,7 @@ class Card:
             row[: len(values)] = values
         return rows
 
-    def whole(self, values: Floats) -> Ints:
+    def to_integers(self, values: Floats) -> Ints:
         """Return node or element numbers as integers, and refuse any that are not whole."""
         if (values % 1 != 0).any() or (np.abs(values) > 2**53).any():
             raise self.error("needs whole numbers")
@@ -76,51 +76,54 @@ class Card:
 
     def ranges(self) -> Ints:
         """Expand the lines of a GENERATE card, each of which gives first, last and increment."""
-        first, last, step = self.whole(self.table(3)).T
+        first, last, step = self.to_integers(self.table(3)).T
         if (np.maximum(last - first, 0) / np.maximum(step, 1)).sum() > _MAX_RANGE:
             raise self.error(f"generates more than {_MAX_RANGE:,} numbers")
-        return np.concatenate([first[:0], *map(np.arange, first, last + 1, np.maximum(step, 1))])
+        ranges = map(np.arange, first, last + 1, np.maximum(step, 1))
+        return np.concatenate([np.empty(0, dtype=np.int64), *ranges])
 
 
 def read_cards(path: Path) -> Iterator[Card]:
     """Yield the cards of a file, with those of the files that it includes."""
     card = None
-    for place, number, text in _lines(path, [path]):
+    for place, number, text in _read_lines(path, [path]):
         if text.startswith("*"):
             if card is not None:
                 yield card
-            card = _card(text, f"line {number}{place}")
+            card = _parse_keyword_line(text, f"line {number}{place}")
         elif card is not None:
             card.lines.append((number, text))
     if card is not None:
         yield card
 
 
-def _card(text: str, place: str) -> Card:
+def _parse_keyword_line(text: str, place: str) -> Card:
     keyword, *entries = re.findall(r'(?:"[^"]*"|[^,])+', text)
     pairs = (entry.partition("=") for entry in entries)
     options = {"".join(key.lower().split()): value.strip().strip('"') for key, _, value in pairs}
     return Card("".join(keyword[1:].lower().split()), options, place)
 
 
-def _lines(path: Path, opened: list[Path]) -> Iterator[tuple[str, int, str]]:
+def _read_lines(path: Path, opened: list[Path]) -> Iterator[tuple[str, int, str]]:
     """Yield the file, number and text of each line, and list included files in `opened`.
 
     Comments are dropped, and a keyword line that is continued is joined into one.
     """
-    place, held = "" if len(opened) == 1 else f" of {path.name}", ""
+    place = "" if len(opened) == 1 else f" of {path.name}"
+    continued = ""
     lines = [(n, text.strip()) for n, text in enumerate(read_text(path).split("\n"), start=1)]
     lines = [(number, text) for number, text in lines if text and not text.startswith("**")]
     for index, (number, text) in enumerate(lines):
-        text, held = held + text, ""
+        text = continued + text
+        continued = ""
         if not text.startswith("*"):
             yield place, number, text
             continue
         following = lines[index + 1][1] if index + 1 < len(lines) else "*"
         if text.endswith(",") and "=" in following and not following.startswith("*"):
-            held = text
+            continued = text
             continue
-        card = _card(text, f"line {number}{place}")
+        card = _parse_keyword_line(text, f"line {number}{place}")
         if card.keyword != "include":
             yield place, number, text
         if card.keyword in ("include", "node", "element") and "input" in card.options:
@@ -129,11 +132,12 @@ def _lines(path: Path, opened: list[Path]) -> Iterator[tuple[str, int, str]]:
             opened.append(from_the_job if from_the_job.exists() else path.parent / name)
             if len(opened) > _MAX_INCLUDES or opened.count(opened[-1]) > 50:
                 raise card.error("includes files without end")
-            yield from _lines(opened[-1], opened)
+            yield from _read_lines(opened[-1], opened)
 
 
 def files_of_deck(path: Path) -> list[Path]:
     """Return a file, and those that it includes."""
     opened = [path]
-    deque(_lines(path, opened), maxlen=0)
+    for _ in _read_lines(path, opened):
+        pass  # reading the lines fills the list
     return opened

@@ -29,14 +29,31 @@ _TYPES = (
     (r"B[23](1)", {1: "line"}),
 )
 _NOT_SOLID = r"(B[23]|SPRING|DASHPOT|MASS|ROTARYI|CONN|DCOUP|GAP|RB[23])"
-_NOT_READ = {"tie", "equation", "mpc", "coupling", "kinematiccoupling", "rigidbody", "contactpair"}
+_CONSTRAINTS = {
+    "tie",
+    "equation",
+    "mpc",
+    "coupling",
+    "kinematiccoupling",
+    "rigidbody",
+    "contactpair",
+}
 OF_THE_ASSEMBLY = "^"  # prefixes the key of an assembly's set, since a part's may share its name
 _GENERATORS = {"ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy"}
 
 
 @dataclass(eq=False)
 class Scope:
-    """A part, or the model outside all parts. Set names are folded to upper case."""
+    """A part, an instance, or the model outside all parts.
+
+    Attributes:
+        numbers: The node numbers of each *NODE card.
+        points: Their positions.
+        elements: For each *ELEMENT card, meshio's name of the kind, and rows of the element's
+            number followed by its node numbers.
+        sets: The members that each card gave a set, by its kind and its name in upper case. The
+            kind is "nset", "elset", or for a surface "side " and a label such as S2.
+    """
 
     numbers: list[Ints] = field(default_factory=list)
     points: list[Floats] = field(default_factory=list)
@@ -58,7 +75,7 @@ class DeckModel:
     Attributes:
         scope: The scope that the next card adds to.
         top: The scope outside all parts and instances.
-        shown: For each set or instance that becomes a group, its name as the file spells it.
+        group_names: For each set or instance that becomes a group, its name as the file spells it.
         left_out: The keywords and element types that were skipped, for a warning.
         types: The element types in the file, such as C3D10.
     """
@@ -67,27 +84,27 @@ class DeckModel:
         self.scope = self.top = Scope()
         self.parts: dict[str, Scope] = {}
         self.instances: dict[str, Scope] = {}
-        self.shown: dict[str, str] = {}
+        self.group_names: dict[str, str] = {}
         self.left_out: set[str] = set()
         self.types: set[str] = set()
-        self._placing: Card | None = None
+        self._instance_card: Card | None = None
 
     @property
     def scopes(self) -> dict[str, Scope]:
         """The scopes that have elements, by the name of their instance."""
-        found = {"": self.top} | (self.instances or self.parts)
-        return {name: scope for name, scope in found.items() if scope.elements}
+        scopes = {"": self.top} | (self.instances or self.parts)
+        return {name: scope for name, scope in scopes.items() if scope.elements}
 
-    def mark(self, name: str, holder: Scope, kind: str, members: Ints) -> None:
+    def add_group(self, name: str, holder: Scope, kind: str, members: Ints) -> None:
         """Add members to a set that the file does not name. It becomes a group called `name`."""
-        self.shown[name.upper()] = name
+        self.group_names[name.upper()] = name
         self._add(holder, kind, name.upper(), members)
 
-    def follow(self, card: Card) -> None:
-        """Read a card into the model, if it is about the mesh."""
+    def read_card(self, card: Card) -> None:
+        """Read a card into the model, if it is about the mesh: by the method `_on_KEYWORD`."""
         if card.keyword in _GENERATORS or (card.keyword == "system" and card.lines):
             raise card.error("is not supported. Export the mesh with all its nodes and elements")
-        if card.keyword in _NOT_READ:
+        if card.keyword in _CONSTRAINTS:
             self.left_out.add(f"*{card.keyword.upper()}")
         action = getattr(self, f"_on_{card.keyword}", None)
         if action is not None:
@@ -105,21 +122,25 @@ class DeckModel:
             raise card.error("places a part that is not defined")
         sets = {key: list(members) for key, members in part.sets.items()}
         copy = Scope([*part.numbers], [*part.points], [*part.elements], sets)
-        self.scope = self.instances[self._key(card, "name")] = copy
-        self._placing = card
+        self.scope = self.instances[self._register_name(card, "name")] = copy
+        self._instance_card = card
 
     def _on_endinstance(self, card: Card) -> None:
-        if self._placing is not None:
-            self.scope.points = [_placed(points, self._placing) for points in self.scope.points]
-        self.scope, self._placing = self.top, None
+        if self._instance_card is not None:
+            self.scope.points = [
+                _place_instance(points, self._instance_card) for points in self.scope.points
+            ]
+        self.scope = self.top
+        self._instance_card = None
 
-    def _key(self, card: Card, option: str) -> str:
-        """Return the key of the set or instance that an option names, and note it in `shown`."""
+    def _register_name(self, card: Card, option: str) -> str:
+        """Return the key of the set or instance that an option names, and note its spelling."""
         name = card.option(option)
-        outside = self.scope is self.top and self.instances and card.keyword != "instance"
-        key = (OF_THE_ASSEMBLY if outside else "") + name.upper()
+        key = name.upper()
+        if self.scope is self.top and self.instances and card.keyword != "instance":
+            key = OF_THE_ASSEMBLY + key
         if "internal" not in card.options or not name.startswith("_"):
-            self.shown.setdefault(key, name)
+            self.group_names.setdefault(key, name)
         return key
 
     def _add(self, scope: Scope, kind: str, key: str, members: Ints) -> None:
@@ -129,24 +150,24 @@ class DeckModel:
         if card.options.get("system", "R").upper() != "R":
             raise card.error("needs rectangular coordinates")
         rows = card.table(4)
-        self.scope.numbers.append(card.whole(rows[:, 0]))
+        self.scope.numbers.append(card.to_integers(rows[:, 0]))
         self.scope.points.append(rows[:, 1:])
         if "nset" in card.options:
-            self._add(self.scope, "nset", self._key(card, "nset"), self.scope.numbers[-1])
+            self._add(self.scope, "nset", self._register_name(card, "nset"), self.scope.numbers[-1])
 
     def _on_element(self, card: Card) -> None:
         name = card.option("type").upper()
         self.types.add(name)
-        kinds = [table.get(int(m[1])) for form, table in _TYPES if (m := re.match(form, name))]
-        if kinds and kinds[0] is not None:
-            nodes = NODES[kinds[0]]
+        kind = _find_cell_kind(name)
+        if kind is not None:
+            nodes = NODES[kind]
             rows = card.integers()
             if len(rows) % (nodes + 1):
                 raise card.error(f"needs {nodes} nodes for each {name} element")
-            self.scope.elements.append((kinds[0], rows.reshape(-1, nodes + 1)))
+            self.scope.elements.append((kind, rows.reshape(-1, nodes + 1)))
             numbers = rows[:: nodes + 1]
         elif re.match(_NOT_SOLID, name):
-            numbers = card.whole(card.table(1)[:, 0])
+            numbers = card.to_integers(card.table(1)[:, 0])
             self.left_out.add(f"{name} elements")
         else:
             raise card.error(
@@ -154,9 +175,9 @@ class DeckModel:
                 "pyramids (in 2D, triangles or quadrilaterals) of order 1 or 2"
             )
         if "elset" in card.options:
-            self._add(self.scope, "elset", self._key(card, "elset"), numbers)
+            self._add(self.scope, "elset", self._register_name(card, "elset"), numbers)
 
-    def _owner(self, entry: str, card: Card) -> tuple[Scope, str]:
+    def _resolve_instance(self, entry: str, card: Card) -> tuple[Scope, str]:
         """Return the scope and the bare name of an entry, which may be written INSTANCE.NAME."""
         instance, _, rest = entry.partition(".")
         if rest and instance.upper() in self.instances:
@@ -169,18 +190,20 @@ class DeckModel:
 
     def lookup(self, kind: str, entry: str, card: Card) -> Iterator[tuple[Scope, Ints]]:
         """Yield the numbers that an entry stands for, in each scope that has some."""
-        scope, name = self._owner(entry, card)
+        scope, name = self._resolve_instance(entry, card)
         key = (OF_THE_ASSEMBLY + name).upper()
         holders = [s for s in (self.top, *self.instances.values()) if (kind, key) in s.sets]
         if scope is self.top and holders:
             yield from ((holder, holder.members(kind, key, card)) for holder in holders)
+        elif scope in holders and (kind, name.upper()) not in scope.sets:
+            yield scope, scope.members(kind, key, card)
         else:
-            own = (kind, name.upper()) in scope.sets or scope not in holders
-            yield scope, scope.members(kind, name if own else key, card)
+            yield scope, scope.members(kind, name, card)
 
     def _on_nset(self, card: Card) -> None:
-        kind, key = card.keyword, self._key(card, card.keyword)
-        scope = self._owner("", card)[0]
+        kind = card.keyword
+        key = self._register_name(card, kind)
+        scope, _ = self._resolve_instance("", card)
         if kind == "nset" and "elset" in card.options:
             for holder, members in self.lookup("elset", card.option("elset"), card):
                 for _, rows in holder.elements:
@@ -197,23 +220,40 @@ class DeckModel:
     _on_elset = _on_nset
 
     def _on_surface(self, card: Card) -> None:
-        key, by_nodes = self._key(card, "name"), card.options.get("type", "").upper() == "NODE"
-        if card.options.get("type", "ELEMENT").upper() not in ("ELEMENT", "NODE"):
+        key = self._register_name(card, "name")
+        surface_type = card.options.get("type", "ELEMENT").upper()
+        if surface_type not in ("ELEMENT", "NODE"):
             return  # an analytical rigid surface
-        for entry, side, *_ in ([*line, ""] for line in card.cells()):
-            for holder, members in list(self.lookup("nset" if by_nodes else "elset", entry, card)):
-                self._add(holder, "nset" if by_nodes else f"side {side.upper()}", key, members)
+        for entry, *rest in card.cells():
+            if surface_type == "NODE":
+                source_kind = kind = "nset"
+            else:
+                source_kind = "elset"
+                kind = f"side {rest[0].upper() if rest else ''}"
+            for holder, members in list(self.lookup(source_kind, entry, card)):
+                self._add(holder, kind, key, members)
 
 
-def _placed(points: Floats, card: Card) -> Floats:
+def _find_cell_kind(element_type: str) -> str | None:
+    """Return meshio's name for an element type such as C3D10, or None if it has none."""
+    for pattern, kinds in _TYPES:
+        if match := re.match(pattern, element_type):
+            return kinds.get(int(match[1]))
+    return None
+
+
+def _place_instance(points: Floats, card: Card) -> Floats:
     """Translate an instance, then turn it about the axis through two points."""
     from scipy.spatial.transform import Rotation
 
     rows = card.table(7)
-    points = points + (rows[0, :3] if len(rows) else 0)
+    if len(rows):
+        points = points + rows[0, :3]
     if len(rows) < 2 or not rows[1, 6]:
         return points
-    start, axis, angle = rows[1, :3], rows[1, 3:6] - rows[1, :3], rows[1, 6]
+    start = rows[1, :3]
+    axis = rows[1, 3:6] - start
+    angle = rows[1, 6]
     if not np.linalg.norm(axis) > 0:
         raise card.error("turns about an axis of no length")
     turn = Rotation.from_rotvec(angle * axis / np.linalg.norm(axis), degrees=True)

@@ -5,8 +5,9 @@ it reached, unless its amplitude runs in total time. It ramps down over the step
 or drops at once if the new load has an amplitude. So each load is a value times a function of time.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import InputError
 from fenicsplas.io.formats.abaqus.keywords import Card
 
-_MOST_CHANNELS = 12
+_MAX_CHANNELS = 12
 _JUMP_DURATION = 1e-6  # the duration given to a jump, as a share of its step's duration
 
 
@@ -27,9 +28,9 @@ class Amplitude(NamedTuple):
 
 
 SUDDEN = Amplitude((0.0,), (1.0,))
-type Given = dict[Amplitude | None, float]
-"""The values that a step gives one item, by their amplitude. None stands for a ramp."""
-type Item = tuple[Hashable, ...]
+type LoadValues = dict[Amplitude | None, float]
+"""The values that a step gives one load, by their amplitude. None stands for a ramp."""
+type LoadKey = tuple[Any, ...]
 """The key of one load: its keyword, then where it acts, such as ("cload", node, axis)."""
 
 
@@ -42,7 +43,7 @@ class LoadStep(NamedTuple):
     """
 
     duration: float
-    loads: dict[Item, Given]
+    loads: dict[LoadKey, LoadValues]
     renewed: set[str]
     sudden: bool
 
@@ -54,20 +55,20 @@ class _TimeFunction(NamedTuple):
         start: The step that applies the load.
         amplitude: The amplitude that it follows, or None for a ramp.
         end: The step that removes it, or the number of steps if none does.
-        cut: Whether it drops at once as that step begins, instead of ramping down.
+        drops: Whether it drops at once as that step begins, instead of ramping down.
     """
 
     start: int
     amplitude: Amplitude | None
     end: int
-    cut: bool
+    drops: bool
 
 
 class Channel(NamedTuple):
-    """A load pattern (each item's value at a factor of 1), and its factor at each time."""
+    """A load pattern (each load's value at a factor of 1), and its factor at each time."""
 
     name: str
-    pattern: dict[Item, float]
+    pattern: dict[LoadKey, float]
     factors: Floats
 
 
@@ -76,120 +77,136 @@ def runs_in_total_time(card: Card) -> bool:
     return card.options.get("time", "").upper().startswith("TOTAL")
 
 
-def amplitude_of(card: Card) -> Amplitude:
+def parse_amplitude(card: Card) -> Amplitude:
     """Read *AMPLITUDE."""
     entries = card.numbers()
-    if (
-        not len(entries)
-        or len(entries) % 2
-        or (np.diff(entries[::2]) < 0).any()
-        or max(map(len, card.cells())) > 8
-    ):
+    in_pairs = len(entries) > 0 and len(entries) % 2 == 0
+    if not in_pairs or (np.diff(entries[::2]) < 0).any() or max(map(len, card.cells())) > 8:
         raise card.error("needs up to four pairs of a rising time and a value on each line")
     try:
-        scale, shift = (
-            [float(card.options.get(f"{key}{x}", usual)) for x in "xy"]
-            for key, usual in (("scale", 1), ("shift", 0))
-        )
+        scale = [float(card.options.get(option, 1)) for option in ("scalex", "scaley")]
+        shift = [float(card.options.get(option, 0)) for option in ("shiftx", "shifty")]
     except ValueError:
         raise card.error("needs numbers for its shifts and scales") from None
     times, values = (entries.reshape(-1, 2) * scale + shift).T
     # A time given twice is a jump. Move the second one slightly later.
-    times = times + _JUMP_DURATION * np.ptp(times) / len(times) * np.cumsum(
-        np.diff(times, prepend=np.nan) == 0
-    )
+    jumps_so_far = np.cumsum(np.diff(times, prepend=np.nan) == 0)
+    times = times + _JUMP_DURATION * np.ptp(times) / len(times) * jumps_so_far
     return Amplitude(tuple(times.tolist()), tuple(values.tolist()), runs_in_total_time(card))
 
 
-def _terms(steps: Sequence[LoadStep]) -> dict[_TimeFunction, dict[Item, float]]:
+def _group_by_time_function(steps: Sequence[LoadStep]) -> dict[_TimeFunction, dict[LoadKey, float]]:
     """Group all loads of all steps by their time function."""
-    terms: dict[_TimeFunction, dict[Item, float]] = {}
-    active: dict[Item, tuple[int, Given]] = {}
+    terms: dict[_TimeFunction, dict[LoadKey, float]] = {}
+    active: dict[LoadKey, tuple[int, LoadValues]] = {}
 
-    def close(item: Item, end: int, cut: bool) -> None:
-        start, given = active.pop(item)
-        for amplitude, value in given.items():
+    def close(key: LoadKey, end: int, drops: bool) -> None:
+        start, values = active.pop(key)
+        for amplitude, value in values.items():
             if value:
-                terms.setdefault(_TimeFunction(start, amplitude, end, cut), {})[item] = value
+                terms.setdefault(_TimeFunction(start, amplitude, end, drops), {})[key] = value
 
     for number, step in enumerate(steps):
-        for item in [item for item in active if item[0] in step.renewed or item in step.loads]:
-            close(item, number, step.sudden or any(step.loads.get(item, ())))
-        active |= {item: (number, given) for item, given in step.loads.items()}
-    for item in list(active):
-        close(item, len(steps), True)
+        replaced = [key for key in active if key[0] in step.renewed or key in step.loads]
+        for key in replaced:
+            has_amplitude = any(amplitude is not None for amplitude in step.loads.get(key, {}))
+            close(key, end=number, drops=step.sudden or has_amplitude)
+        active |= {key: (number, values) for key, values in step.loads.items()}
+    for key in list(active):
+        close(key, end=len(steps), drops=True)
     return dict(sorted(terms.items(), key=lambda term: term[0].start))
 
 
-def _factors(shape: _TimeFunction, times: Floats, bounds: Floats) -> Floats:
+def _evaluate(function: _TimeFunction, times: Floats, bounds: Floats) -> Floats:
     """Evaluate a time function. `bounds` are the times between steps, and a dummy last one."""
-    start, stop, end, after = bounds[[shape.start, shape.start + 1, shape.end, shape.end + 1]]
-    if shape.amplitude is None:
-        found = np.clip((times - start) / (stop - start), 0, 1)
+    start, fully_applied = bounds[function.start : function.start + 2]
+    end, fully_removed = bounds[function.end : function.end + 2]
+    amplitude = function.amplitude
+    if amplitude is None:
+        factors = np.clip((times - start) / (fully_applied - start), 0, 1)
     else:
-        clock = (
-            np.minimum(times, end)
-            if shape.amplitude.in_total_time
-            else np.minimum(times, stop) - start
-        )
-        found = np.interp(clock, *shape.amplitude[:2]) * (times > start)
-    return found * ((times <= end) if shape.cut else np.clip((after - times) / (after - end), 0, 1))
+        if amplitude.in_total_time:
+            clock = np.minimum(times, end)
+        else:
+            clock = np.minimum(times, fully_applied) - start
+        factors = np.where(times > start, np.interp(clock, amplitude.times, amplitude.values), 0.0)
+    if function.drops:
+        return np.where(times <= end, factors, 0.0)
+    return factors * np.clip((fully_removed - times) / (fully_removed - end), 0, 1)
 
 
-def channels_of_steps(steps: Sequence[LoadStep]) -> tuple[Floats, list[Channel]]:
+def steps_to_channels(steps: Sequence[LoadStep]) -> tuple[Floats, list[Channel]]:
     """Return the times of the history, and the fewest channels that give all its loads."""
-    terms, bounds = _terms(steps), np.cumsum([0, *(step.duration for step in steps), 1])
+    terms = _group_by_time_function(steps)
     if not terms:
         raise InputError("has no step with a load.")
-    times = [bounds[:-1]]
-    for start, amplitude, end, cut in terms:
-        jumps = [start] * (amplitude is not None) + [end] * (cut and end < len(steps))
-        times += [bounds[[n]] + _JUMP_DURATION * steps[n].duration for n in jumps]
-        if amplitude is not None:
-            own = np.add(amplitude.times, 0 if amplitude.in_total_time else bounds[start])
-            times.append(
-                own[
-                    (own > bounds[start])
-                    & (own < bounds[end if amplitude.in_total_time else start + 1])
-                ]
-            )
-    at = np.unique(np.concatenate(times))
-    at = at[np.diff(at, prepend=-1) > 1e-13 * at[-1]]
-    factors = np.array([_factors(shape, at, bounds) for shape in terms])
-    return at, _independent(terms, factors)
+    bounds = np.cumsum([0, *(step.duration for step in steps), 1])
+    times = _find_corner_times(terms, steps, bounds)
+    factors = np.array([_evaluate(function, times, bounds) for function in terms])
+    return times, _find_independent_channels(terms, factors)
 
 
-def _independent(
-    terms: Mapping[_TimeFunction, Mapping[Item, float]], factors: Floats
+def _find_corner_times(
+    functions: Iterable[_TimeFunction], steps: Sequence[LoadStep], bounds: Floats
+) -> Floats:
+    """Return the times between which all time functions are linear."""
+
+    def after_jump(step: int) -> float:
+        return float(bounds[step] + _JUMP_DURATION * steps[step].duration)
+
+    corners = bounds[:-1].tolist()
+    for start, amplitude, end, drops in functions:
+        if drops and end < len(steps):
+            corners.append(after_jump(end))
+        if amplitude is None:
+            continue
+        corners.append(after_jump(start))
+        if amplitude.in_total_time:
+            listed = np.array(amplitude.times)
+            last = bounds[end]
+        else:
+            listed = bounds[start] + np.array(amplitude.times)
+            last = bounds[start + 1]
+        corners.extend(listed[(listed > bounds[start]) & (listed < last)])
+    times = np.unique(corners)
+    return np.asarray(times[np.diff(times, prepend=-1) > 1e-13 * times[-1]])
+
+
+def _find_independent_channels(
+    terms: Mapping[_TimeFunction, Mapping[LoadKey, float]], factors: Floats
 ) -> list[Channel]:
     """Make a channel of each pattern that is linearly independent of the earlier ones.
 
     The history of a dependent pattern is shared out among those channels.
     """
-    items = list(dict.fromkeys(item for pattern in terms.values() for item in pattern))
-    patterns = np.array([[pattern.get(item, 0.0) for item in items] for pattern in terms.values()])
-    scaled, kept = patterns / np.abs(patterns).max(axis=0), list[int]()
-    histories = np.zeros((_MOST_CHANNELS, factors.shape[1]))
+    keys = list(dict.fromkeys(key for pattern in terms.values() for key in pattern))
+    patterns = np.array([[pattern.get(key, 0.0) for key in keys] for pattern in terms.values()])
+    scaled = patterns / np.abs(patterns).max(axis=0)
+    independent: list[int] = []
+    histories = np.zeros((_MAX_CHANNELS, factors.shape[1]))
     for row, pattern in enumerate(scaled):
-        shares = np.linalg.lstsq(scaled[kept].T, pattern)[0]
-        if np.abs(shares @ scaled[kept] - pattern).max() > 1e-5 * np.abs(pattern).max():
-            kept, shares = [*kept, row], np.append(0 * shares, 1)
-        if len(kept) > _MOST_CHANNELS:
+        shares = np.linalg.lstsq(scaled[independent].T, pattern)[0]
+        if np.abs(shares @ scaled[independent] - pattern).max() > 1e-5 * np.abs(pattern).max():
+            shares = np.append(np.zeros(len(independent)), 1)
+            independent.append(row)
+        if len(independent) > _MAX_CHANNELS:
             raise InputError(
-                f"has more than {_MOST_CHANNELS} independent patterns of load in its steps."
+                f"has more than {_MAX_CHANNELS} independent patterns of load in its steps."
             )
-        histories[: len(kept)] += np.outer(shares, factors[row])
-    starts, found = [shape.start for shape in terms], []
-    for number, (row, history) in enumerate(zip(kept, histories, strict=False)):
-        if peak := history[np.argmax(np.abs(history))]:
-            earlier = sum(starts[other] == starts[row] for other in kept[:number])
-            name = f"step{starts[row] + 1}" + f"_{earlier + 1}" * bool(earlier)
-            pattern = {
-                item: peak * value
-                for item, value in zip(items, patterns[row], strict=True)
-                if value
-            }
-            found.append(Channel(name, pattern, history / peak))
-    if not found:
+        histories[: len(independent)] += np.outer(shares, factors[row])
+
+    starts = [function.start for function in terms]
+    count_by_step: Counter[int] = Counter()
+    channels = []
+    for row, history in zip(independent, histories, strict=False):
+        step = starts[row] + 1
+        count_by_step[step] += 1
+        peak = history[np.argmax(np.abs(history))]
+        if not peak:
+            continue
+        name = f"step{step}" if count_by_step[step] == 1 else f"step{step}_{count_by_step[step]}"
+        loads = {key: peak * value for key, value in zip(keys, patterns[row], strict=True) if value}
+        channels.append(Channel(name, loads, history / peak))
+    if not channels:
         raise InputError("has no step with a load.")
-    return found
+    return channels

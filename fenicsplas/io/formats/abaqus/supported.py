@@ -8,8 +8,7 @@ from fenicsplas.io.formats.abaqus.steps import runs_in_total_time
 
 _MESH = (
     "heading preprint part endpart assembly endassembly instance endinstance node element nset "
-    "elset "
-    "surface orientation system physicalconstants"
+    "elset surface orientation system physicalconstants"
 )
 _OUTPUT = (
     "output nodeoutput elementoutput energyoutput contactoutput nodefile elfile nodeprint elprint "
@@ -56,7 +55,7 @@ _OF_A_MATERIAL = re.compile(
 _SOLID = re.compile(r"C3D\d+[RIHM]*|(CPS|CPE|CAX)\d[RIHM]*")
 
 
-def check(cards: Sequence[Card], wanted: Container[str]) -> None:
+def check_supported(cards: Sequence[Card], wanted: Container[str]) -> None:
     """Refuse the first card that would change the answer and is not supported.
 
     Args:
@@ -65,29 +64,35 @@ def check(cards: Sequence[Card], wanted: Container[str]) -> None:
     """
     in_total_time = any(map(runs_in_total_time, cards))
     for card in cards:
-        key = card.keyword
-        part = "material" if key in MATERIAL or _OF_A_MATERIAL.search(key) else "loads"
-        if key == "element" and not _SOLID.fullmatch(kind := card.option("type").upper()):
-            raise card.error(
-                f"has the type {kind}, and a deck can be run with plain solid elements only"
-            )
-        if key in _IGNORED or part not in wanted:
+        keyword = card.keyword
+        part = "material" if keyword in MATERIAL or _OF_A_MATERIAL.search(keyword) else "loads"
+        if keyword == "element":
+            kind = card.option("type").upper()
+            if not _SOLID.fullmatch(kind):
+                raise card.error(
+                    f"has the type {kind}, and a deck can be run with plain solid elements only"
+                )
+        if keyword in _IGNORED or part not in wanted:
             continue
-        if key not in MATERIAL | LOADS:
+        if keyword not in MATERIAL | LOADS:
+            tables = "[material]" if part == "material" else "[[boundary]] and [load]"
             raise card.error(
-                "is not supported, and would change the answer. Remove it, or give "
-                f"{'[material]' if part == 'material' else '[[boundary]] and [load]'} in a case "
-                f"file"
+                f"is not supported, and would change the answer. Remove it, or give {tables} in a "
+                "case file"
             )
         if "timereset" in card.options and in_total_time:
             raise card.error(
                 "has TIME RESET, which is not supported beside amplitudes in total time"
             )
-        for option, value in card.options.items():
-            allowed = _ALLOWED_VALUES.get((key, option), ".*")
-            if option and not (
-                option in (MATERIAL | LOADS)[key].split() and re.fullmatch(allowed, value.upper())
-            ):
-                raise card.error(
-                    f"has {option.upper()}{f'={value}' * bool(value)}, which is not supported"
-                )
+        _check_options(card)
+
+
+def _check_options(card: Card) -> None:
+    known = (MATERIAL | LOADS)[card.keyword].split()
+    for option, value in card.options.items():
+        if not option:  # a stray comma
+            continue
+        allowed = _ALLOWED_VALUES.get((card.keyword, option), ".*")
+        if option not in known or not re.fullmatch(allowed, value.upper()):
+            stated = f"{option.upper()}={value}" if value else option.upper()
+            raise card.error(f"has {stated}, which is not supported")
