@@ -15,7 +15,7 @@ from fenicsplas.io.text import check_file
 from fenicsplas.mesh.accuracy import Accuracy
 from fenicsplas.mesh.arrays import MeshArrays
 from fenicsplas.mesh.generation import cad
-from fenicsplas.mesh.generation.gmsh import FIRST, MesherSettings
+from fenicsplas.mesh.generation.gmsh import FIRST_ATTEMPT, MesherSettings
 from fenicsplas.mesh.limits import check_cells
 
 MESH_READERS: dict[str, Callable[..., MeshArrays]] = {
@@ -30,7 +30,7 @@ MESH_READERS: dict[str, Callable[..., MeshArrays]] = {
 } | dict.fromkeys((".vtk", ".vtu", ".pvtu", ".vtm"), vtk.read_mesh)
 CAD_FILES = (".step", ".iges", ".brep", ".stl")
 _FOR_ANY_FILE = {"file", "model", "scale", *Accuracy.model_fields}
-_KEYS = {".geo": {"mesh_size", "parameters"}, ".med": {"mesh"}, ".xdmf": {"mesh"}} | {
+_KEYS_BY_SUFFIX = {".geo": {"mesh_size", "parameters"}, ".med": {"mesh"}, ".xdmf": {"mesh"}} | {
     suffix: {"mesh_size", "fine_size", "cells_per_circle", "unit"} for suffix in CAD_FILES
 }
 
@@ -68,15 +68,17 @@ class PartFile(Accuracy):
     def check(self) -> None:
         """Refuse a file of an unknown kind, and options that do nothing for its kind."""
         check_file(self.file)
-        if self.suffix not in (known := suffixes_that_hold("mesh", "shape")):
+        known = suffixes_that_hold("mesh", "shape")
+        if self.suffix not in known:
             raise InputError(
                 f"{self.file}: is {format_of(self.file).name}, and holds no mesh or geometry that "
                 f"can be read. Known: {', '.join(known)}."
             )
         given = {key for key, value in self if value is not None} - _FOR_ANY_FILE
-        for key in sorted(given - _KEYS.get(self.suffix, set())):
+        useless = sorted(given - _KEYS_BY_SUFFIX.get(self.suffix, set()))
+        if useless:
             raise InputError(
-                f"{self.file}: {key} has no effect on a {self.suffix} file. Remove it."
+                f"{self.file}: {useless[0]} has no effect on a {self.suffix} file. Remove it."
             )
 
     def sources(self) -> list[Path] | None:
@@ -87,25 +89,38 @@ class PartFile(Accuracy):
             return gmsh.scripts_and_shapes(self.file) if self.suffix == ".geo" else [self.file]
 
     def _read(self) -> MeshArrays:
-        return MESH_READERS[self.suffix](self.file, *[self.mesh] * (self.mesh is not None))
+        reader = MESH_READERS[self.suffix]
+        if self.mesh is None:
+            return reader(self.file)
+        return reader(self.file, self.mesh)
 
-    def mesh_arrays(self, order: int | None, recipe: MesherSettings = FIRST) -> MeshArrays:
+    def mesh_arrays(
+        self, order: int | None, settings: MesherSettings = FIRST_ATTEMPT
+    ) -> MeshArrays:
         """Read or make the mesh on this rank alone. A mesh that is read keeps its own order."""
         self.check()
-        if recipe.sizes is not None:
-            recipe = recipe._replace(sizes=recipe.sizes.scaled(1 / self.scale))
+        if settings.sizes is not None:
+            settings = settings._replace(sizes=settings.sizes.scaled(1 / self.scale))
         with error_context(self.file):
             if self.suffix in MESH_READERS:
                 arrays = self._read()
                 degree = order or arrays.order
-                check_cells(len(arrays.cells), arrays.dim, degree, "holds", "Use a coarser mesh")
+                check_cells(
+                    len(arrays.cells), arrays.dim, degree, cause="holds", cure="Use a coarser mesh"
+                )
             elif self.suffix == ".geo":
                 arrays = gmsh.mesh_geo(
-                    self.file, order or 2, self.parameters or {}, self.mesh_size, recipe
+                    self.file,
+                    order=order or 2,
+                    parameters=self.parameters or {},
+                    mesh_size=self.mesh_size,
+                    settings=settings,
                 )
             else:
                 sizing = cad.Sizing(self.mesh_size, self.fine_size, self.cells_per_circle)
-                arrays = cad.mesh_cad(self.file, order or 2, sizing, self.unit, recipe)
+                arrays = cad.mesh_cad(
+                    self.file, order=order or 2, sizing=sizing, unit=self.unit, settings=settings
+                )
         if order == 1 and arrays.order == 2:
             arrays = arrays.linear()
         return replace(arrays, points=self.scale * arrays.points)

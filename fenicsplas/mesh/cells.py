@@ -95,7 +95,7 @@ class CellView(NamedTuple):
     to_cells: Callable[[Floats], Floats]
 
 
-def middles_between(kind: CellKind, corners: Sequence[int]) -> list[int]:
+def midside_nodes(kind: CellKind, corners: Sequence[int]) -> list[int]:
     """Return the local numbers of the mid-side nodes on the edges among some corners."""
     edges = enumerate(EDGES[kind.linear], start=kind.corners)
     return [node for node, edge in edges if set(edge) <= set(corners)]
@@ -103,7 +103,8 @@ def middles_between(kind: CellKind, corners: Sequence[int]) -> list[int]:
 
 def edges_on_facets(kind: CellKind) -> Mask:
     """Tell which edges of a cell lie on which facets, as shape (facets, edges)."""
-    edges, facets = EDGES[kind.linear], FACETS[kind.linear]
+    edges = EDGES[kind.linear]
+    facets = FACETS[kind.linear]
     return np.array([[set(edge) <= set(facet) for edge in edges] for facet in facets])
 
 
@@ -111,17 +112,20 @@ def row_hashes(rows: Ints) -> Ints:
     """Return a 64-bit hash of each row. Different rows almost never share one."""
     mixed = (rows.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     mixed ^= mixed >> np.uint64(29)
-    odd = 2 * np.random.default_rng(0).integers(2**62, size=rows.shape[1], dtype=np.uint64) + 1
-    return (mixed * odd).sum(axis=1, dtype=np.uint64)
+    odd_multipliers = (
+        2 * np.random.default_rng(0).integers(2**62, size=rows.shape[1], dtype=np.uint64) + 1
+    )
+    return (mixed * odd_multipliers).sum(axis=1, dtype=np.uint64)
 
 
-def unshared(facets: Ints) -> Mask:
+def find_unshared(facets: Ints) -> Mask:
     """Tell which facets, given by their corners in any order, occur only once."""
     hashes = row_hashes(np.sort(facets))
     order = np.argsort(hashes)
     twice = hashes[order[1:]] == hashes[order[:-1]]
     alone = np.ones(len(facets), dtype=bool)
-    alone[order[1:][twice]] = alone[order[:-1][twice]] = False
+    alone[order[1:][twice]] = False
+    alone[order[:-1][twice]] = False
     return alone
 
 
@@ -134,15 +138,16 @@ def outer_facets(blocks: Sequence[tuple[str, Ints]]) -> list[tuple[Ints, Ints]]:
     by_size: dict[int, list[tuple[Ints, Ints]]] = {}
     first = 0
     for kind, cells in blocks:
-        owners, first = first + np.arange(len(cells)), first + len(cells)
+        owners = first + np.arange(len(cells))
+        first += len(cells)
         for facet in FACETS.get(KINDS[kind].linear, ()):
             by_size.setdefault(len(facet), []).append((cells[:, facet], owners))
-    found: list[tuple[Ints, Ints]] = []
+    facets: list[tuple[Ints, Ints]] = []
     for parts in by_size.values():
         corners, numbers = map(np.concatenate, zip(*parts, strict=True))
-        outer = unshared(corners)
-        found.append((corners[outer], numbers[outer]))
-    return found
+        outer = find_unshared(corners)
+        facets.append((corners[outer], numbers[outer]))
+    return facets
 
 
 def facets_of(kind: str, cells: Ints) -> Ints:

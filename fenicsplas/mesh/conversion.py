@@ -7,7 +7,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.mesh.arrays import Block
-from fenicsplas.mesh.cells import KINDS, middles_between, row_hashes
+from fenicsplas.mesh.cells import KINDS, midside_nodes, row_hashes
 
 # The corners around each new node, in VTK's order of these nodes.
 CENTRES: dict[str, list[tuple[int, ...]]] = {
@@ -25,7 +25,7 @@ _HALVES = np.array(
 )
 
 
-def complete(points: Floats, blocks: Sequence[Block]) -> tuple[Floats, list[Block]]:
+def add_centre_nodes(points: Floats, blocks: Sequence[Block]) -> tuple[Floats, list[Block]]:
     """Give 8-node quadrilaterals and 20-node hexahedra the nodes inside their faces and cells."""
     blocks = list(blocks)
     for kind, centres in CENTRES.items():
@@ -34,8 +34,9 @@ def complete(points: Floats, blocks: Sequence[Block]) -> tuple[Floats, list[Bloc
             continue
         cells = np.concatenate([blocks[i].nodes for i in chosen])
         positions = np.stack(
-            [centre_of(points, kind, cells, corners) for corners in centres], axis=1
+            [interpolate_centre(points, kind, cells, corners) for corners in centres], axis=1
         )
+        # Neighbours share the node of their common face, which is known by its corners.
         keys = np.column_stack([row_hashes(np.sort(cells[:, corners])) for corners in centres])
         _, first, new = np.unique(keys.ravel(), return_index=True, return_inverse=True)
         cells = np.hstack([cells, len(points) + new.reshape(len(cells), -1)])
@@ -46,9 +47,9 @@ def complete(points: Floats, blocks: Sequence[Block]) -> tuple[Floats, list[Bloc
     return points, blocks
 
 
-def centre_of(points: Floats, kind: str, cells: Ints, corners: tuple[int, ...]) -> Floats:
+def interpolate_centre(points: Floats, kind: str, cells: Ints, corners: tuple[int, ...]) -> Floats:
     """Evaluate the serendipity shape functions in the middle of a face or of the cell."""
-    middles = middles_between(KINDS[kind], corners)
+    middles = midside_nodes(KINDS[kind], corners)
     weight = 0.5 if len(corners) == 4 else 0.25
     return (
         weight * points[cells[:, middles]].sum(axis=1) - points[cells[:, corners]].sum(axis=1) / 4
@@ -61,11 +62,15 @@ def split_quadrilaterals(points: Floats, block: Block) -> Block:
     if kind.corners == 3:
         return block
     x = points[block.nodes[:, :4]]
-    second = np.linalg.norm(x[:, 1] - x[:, 3], axis=1) < np.linalg.norm(x[:, 0] - x[:, 2], axis=1)
-    columns = _HALVES[second.astype(int), :, : 3 * kind.order].reshape(len(x), -1)
+    second_is_shorter = np.linalg.norm(x[:, 1] - x[:, 3], axis=1) < np.linalg.norm(
+        x[:, 0] - x[:, 2], axis=1
+    )
+    columns = _HALVES[second_is_shorter.astype(int), :, : 3 * kind.order].reshape(len(x), -1)
     return Block(
-        "triangle" if kind.order == 1 else "triangle6",
-        np.take_along_axis(block.nodes, columns, axis=1).reshape(2 * len(x), -1),
-        {name: np.add.outer(2 * rows, [0, 1]).ravel() for name, rows in block.groups.items()},
-        None if block.numbers is None else block.numbers.repeat(2),
+        kind="triangle" if kind.order == 1 else "triangle6",
+        nodes=np.take_along_axis(block.nodes, columns, axis=1).reshape(2 * len(x), -1),
+        groups={
+            name: np.add.outer(2 * rows, [0, 1]).ravel() for name, rows in block.groups.items()
+        },
+        numbers=None if block.numbers is None else block.numbers.repeat(2),
     )

@@ -29,11 +29,15 @@ def cells_that_fit(dim: int, order: int) -> int:
 def check_size(extent: float, size: float, dim: int, order: int) -> None:
     """Refuse to fill a volume or an area with cells of a size that gives too many."""
     cells = CELLS_PER_CUBE[dim] * extent / max(size, 1e-90) ** dim
-    check_cells(cells, dim, order, f"a mesh size of {size:.3g} gives about", "Raise the mesh size")
+    cause = f"a mesh size of {size:.3g} gives about"
+    check_cells(cells, dim, order, cause=cause, cure="Raise the mesh size")
 
 
 def check_cells(cells: float, dim: int, order: int, cause: str, cure: str) -> None:
-    """Refuse more cells than the limit, or than a solve has memory for."""
+    """Refuse more cells than the limit, or than a solve has memory for.
+
+    The message puts `cause` before the number of cells, and then gives `cure`.
+    """
     needed = cells * _BYTES_PER_CELL[dim, order]
     if needed > memory():
         raise InputError(

@@ -14,9 +14,9 @@ from fenicsplas.mesh.cells import (
     KINDS,
     edges_on_facets,
     facets_of,
-    middles_between,
+    find_unshared,
+    midside_nodes,
     row_hashes,
-    unshared,
 )
 from fenicsplas.mesh.conversion import CENTRES
 
@@ -26,61 +26,62 @@ _SERENDIPITY = {"quad9": "quad8", "hexahedron27": "hexahedron20"}
 class NodeSets:
     """Looks node sets up in one mesh."""
 
-    def __init__(self, kind: str, cells: Ints, nodes: int) -> None:
-        self._name, self._kind, self._cells, self._nodes = kind, KINDS[kind], cells, nodes
+    def __init__(self, kind: str, cells: Ints, node_count: int) -> None:
+        self._kind_name = kind
+        self._kind = KINDS[kind]
+        self._cells = cells
+        self._node_count = node_count
 
     @cached_property
     def _on_surface(self) -> np.ndarray:
-        return unshared(facets_of(self._name, self._cells)).reshape(len(self._cells), -1)
+        """Which facets of each cell lie on the surface."""
+        return find_unshared(facets_of(self._kind_name, self._cells)).reshape(len(self._cells), -1)
 
-    def entities(self, nodes: Ints, exact: bool = False) -> dict[int, Ints]:
+    def find_entities(self, nodes: Ints, exact: bool = False) -> dict[int, Ints]:
         """Return the corners of the vertices, edges and outer facets that lie in a set.
 
         A mid-side node whose edge is not wholly in the set counts as a vertex. A set of corner
         nodes alone also stands for the mid-side nodes between them, unless it is `exact`.
         """
-        kind, inside = self._kind, np.zeros(self._nodes, dtype=bool)
-        inside[nodes] = True
-        touched = np.flatnonzero(inside[self._cells].any(axis=1))
-        cells, edge_table, facet_table = (
-            self._cells[touched],
-            EDGES[kind.linear],
-            FACETS[kind.linear],
-        )
+        kind = self._kind
+        in_set = np.zeros(self._node_count, dtype=bool)
+        in_set[nodes] = True
+        touched = np.flatnonzero(in_set[self._cells].any(axis=1))
+        cells = self._cells[touched]
         corners = cells[:, : kind.corners]
-        has_edge = inside[cells[:, edge_table]].all(axis=2)
-        has_facet = inside[cells[:, facet_table]].all(axis=2) & self._on_surface[touched]
-        middles = inside[cells[:, kind.corners : kind.corners + len(edge_table)]]
-        with_centres = exact and self._name in _SERENDIPITY
-        exact = bool(middles.any()) or (exact and kind.order == 2)
-        if exact:
-            has_edge &= middles
-            has_facet &= (has_edge[:, None] | ~edges_on_facets(kind)).all(axis=2)
-        facets = cells[:, facet_table][has_facet]
-        if not exact:
-            # An edge between two nodes of a curved face may be a chord through the solid.
-            chord = np.isin(cells[:, edge_table], facets).all(axis=2)
-            has_edge &= ~chord | inside[corners].all(axis=1)[:, None]
-        loose = (
-            cells[:, kind.corners :][:, : len(edge_table)][middles & ~has_edge]
-            if exact
-            else nodes[:0]
-        )
-        if with_centres:
-            loose = np.append(loose, self._centres(cells, inside, facets))
-        found = {
-            0: np.union1d(corners[inside[corners]], loose)[:, None],
-            1: cells[:, edge_table][has_edge],
-        }
-        found[kind.dim - 1] = facets if kind.dim == 3 else np.vstack([found[1], facets])
-        return {dim: members for dim, members in found.items() if len(members)}
+        edges = cells[:, EDGES[kind.linear]]
+        facets = cells[:, FACETS[kind.linear]]
+        middles = cells[:, kind.corners : kind.corners + len(EDGES[kind.linear])]
 
-    def _centres(self, cells: Ints, inside: Mask, facets: Ints) -> Ints:
+        has_edge = in_set[edges].all(axis=2)
+        has_facet = in_set[facets].all(axis=2) & self._on_surface[touched]
+        vertices = corners[in_set[corners]]
+        if in_set[middles].any() or (exact and kind.order == 2):
+            has_edge &= in_set[middles]
+            has_facet &= (has_edge[:, None] | ~edges_on_facets(kind)).all(axis=2)
+            vertices = np.append(vertices, middles[in_set[middles] & ~has_edge])
+        else:
+            # An edge between two nodes of a curved face may be a chord through the solid.
+            may_be_chord = np.isin(edges, facets[has_facet]).all(axis=2)
+            has_edge &= ~may_be_chord | in_set[corners].all(axis=1)[:, None]
+        if exact and self._kind_name in _SERENDIPITY:
+            vertices = np.append(vertices, self._find_centres(cells, in_set, facets[has_facet]))
+
+        entities = {0: np.unique(vertices)[:, None], 1: edges[has_edge]}
+        if kind.dim == 3:
+            entities[2] = facets[has_facet]
+        else:
+            entities[1] = np.vstack([entities[1], facets[has_facet]])
+        return {dim: members for dim, members in entities.items() if len(members)}
+
+    def _find_centres(self, cells: Ints, in_set: Mask, outer_facets: Ints) -> Ints:
         """Return the centre nodes of inner faces and cells whose other nodes are all in the set."""
-        kind, edges, found = self._kind, EDGES[self._kind.linear], []
-        first, outer = kind.corners + len(edges), row_hashes(np.sort(facets))
-        for node, corners in enumerate(CENTRES[_SERENDIPITY[self._name]], first):
-            rim = middles_between(kind, corners)
-            whole = cells[inside[cells[:, [*corners, *rim]]].all(axis=1)]
-            found.append(whole[~np.isin(row_hashes(np.sort(whole[:, corners])), outer), node])
-        return np.concatenate(found)
+        first_centre = self._kind.corners + len(EDGES[self._kind.linear])
+        outer_keys = row_hashes(np.sort(outer_facets))
+        centres = []
+        for node, corners in enumerate(CENTRES[_SERENDIPITY[self._kind_name]], start=first_centre):
+            around = [*corners, *midside_nodes(self._kind, corners)]
+            surrounded = cells[in_set[cells[:, around]].all(axis=1)]
+            is_outer = np.isin(row_hashes(np.sort(surrounded[:, corners])), outer_keys)
+            centres.append(surrounded[~is_outer, node])
+        return np.concatenate(centres)

@@ -11,7 +11,7 @@ from fenicsplas._core.aliases import Floats, Ints
 
 MOST_RANKS = 8
 """With more ranks, the smaller interfaces of a graph partitioner matter more."""
-_SAMPLE = 20_000
+_SAMPLE_CELLS = 20_000
 _FINE = 0.25  # the share of the cells that count as small
 _CUT_WEIGHT = 2.0  # the weight of the share of cut cells, against the imbalance of small cells
 
@@ -19,30 +19,41 @@ _CUT_WEIGHT = 2.0  # the weight of the share of cut cells, against the imbalance
 def ranks_of(points: Floats, corners: Ints, ranks: int) -> Ints:
     """Return the rank of each cell, given its corners."""
     centres = sum(points[column] for column in corners.T) / corners.shape[1]
-    found, pending = np.zeros(len(corners), np.int32), [(np.arange(len(corners)), 0, ranks)]
+    owners = np.zeros(len(corners), np.int32)
+    pending = [(np.arange(len(corners)), 0, ranks)]  # cells, their first rank, and how many ranks
     while pending:
         cells, first, count = pending.pop()
         if count == 1 or len(cells) < 2:
-            found[cells] = first
+            owners[cells] = first
             continue
-        lower, sample = count // 2, cells[:: len(cells) // _SAMPLE + 1]
-        height = centres[cells] @ _normal(points[corners[sample]], lower / count)
-        below = max(len(cells) * lower // count, 1)
-        order = np.argpartition(height, below)
-        pending += [(cells[np.sort(order[:below])], first, lower)]
-        pending += [(cells[np.sort(order[below:])], first + lower, count - lower)]
-    return found
+        ranks_below = count // 2
+        sample = cells[:: len(cells) // _SAMPLE_CELLS + 1]
+        height = centres[cells] @ _choose_normal(points[corners[sample]], ranks_below / count)
+        cells_below = max(len(cells) * ranks_below // count, 1)
+        order = np.argpartition(height, cells_below)
+        below = cells[np.sort(order[:cells_below])]
+        above = cells[np.sort(order[cells_below:])]
+        pending.append((below, first, ranks_below))
+        pending.append((above, first + ranks_below, count - ranks_below))
+    return owners
 
 
-def _normal(cells: Floats, share: float) -> Floats:
-    """Return the normal of the best plane among those with `share` of the cells below them."""
-    dim, sizes = cells.shape[2], np.ptp(cells, axis=1).sum(axis=1)
-    fine, centres = sizes <= np.quantile(sizes, _FINE), cells.mean(axis=1)
-    axes = np.linalg.eigh(np.cov(centres.T))[1].T[::-1]
-    normals = np.vstack([axes, np.random.default_rng(0).normal(size=(40, dim))])
+def _choose_normal(corners: Floats, share: float) -> Floats:
+    """Return the normal of the best plane among those with `share` of the cells below them.
+
+    `corners` has the shape (cells, corners, dimension).
+    """
+    sizes = np.ptp(corners, axis=1).sum(axis=1)
+    fine = sizes <= np.quantile(sizes, _FINE)
+    centres = corners.mean(axis=1)
+    principal_axes = np.linalg.eigh(np.cov(centres.T))[1].T[::-1]
+    random_axes = np.random.default_rng(0).normal(size=(40, corners.shape[2]))
+    normals = np.vstack([principal_axes, random_axes])
     costs = []
     for normal in normals:
-        level, above = np.quantile(centres @ normal, share), cells @ normal
-        cut = np.mean((above.min(axis=1) < level) & (above.max(axis=1) > level))
-        costs.append(abs(np.mean(centres[fine] @ normal < level) - share) + _CUT_WEIGHT * cut)
+        level = np.quantile(centres @ normal, share)
+        heights = corners @ normal
+        cut_share = np.mean((heights.min(axis=1) < level) & (heights.max(axis=1) > level))
+        imbalance = abs(np.mean(centres[fine] @ normal < level) - share)
+        costs.append(imbalance + _CUT_WEIGHT * cut_share)
     return np.asarray(normals[np.argmin(costs)])

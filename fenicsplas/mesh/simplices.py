@@ -8,13 +8,14 @@ change.
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas.mesh.arrays import Block
-from fenicsplas.mesh.cells import EDGES, FACETS, KINDS, middles_between, row_hashes
-from fenicsplas.mesh.conversion import centre_of
+from fenicsplas.mesh.cells import EDGES, FACETS, KINDS, midside_nodes, row_hashes
+from fenicsplas.mesh.conversion import interpolate_centre
 
 _SIMPLEX = {(2, 1): "triangle", (2, 2): "triangle6", (3, 1): "tetra", (3, 2): "tetra10"}
 
@@ -25,10 +26,12 @@ def needs_splitting(solid: Sequence[Block]) -> bool:
     A 2D mix of triangles and quadrilaterals is left to `split_quadrilaterals`.
     """
     shapes = {KINDS[block.kind].linear for block in solid}
-    mixed = KINDS[solid[0].kind].dim == 3 and (len(shapes) > 1 or shapes & {"wedge", "pyramid"})
-    boxes = [b for b in solid if KINDS[b.kind].linear in ("quad", "hexahedron")]
-    return bool(mixed) or any(
-        _is_collapsed(b.nodes[:, : KINDS[b.kind].corners]).any() for b in boxes
+    if KINDS[solid[0].kind].dim == 3 and (len(shapes) > 1 or shapes & {"wedge", "pyramid"}):
+        return True
+    return any(
+        _is_collapsed(block.nodes[:, : KINDS[block.kind].corners]).any()
+        for block in solid
+        if KINDS[block.kind].linear in ("quad", "hexahedron")
     )
 
 
@@ -37,7 +40,7 @@ def _is_collapsed(corners: Ints) -> Mask:
     return np.asarray((np.diff(np.sort(corners), axis=-1) == 0).any(axis=-1))
 
 
-def _triangulated(faces: Ints) -> list[Ints]:
+def _triangulate(faces: Ints) -> list[Ints]:
     """Cut quadrilaterals into two triangles from their lowest node. Other faces are kept."""
     if faces.shape[1] != 4:
         return [faces]
@@ -45,90 +48,114 @@ def _triangulated(faces: Ints) -> list[Ints]:
     return [turned[:, [0, 1, 2]], turned[:, [0, 2, 3]]]
 
 
-def _children(block: Block, kind: str, pieces: Ints, whole: bool = False) -> Block:
+def _make_pieces(block: Block, kind: str, pieces: Ints, keep_collapsed: bool = False) -> Block:
     """Make a block of `pieces`, of shape (parents, pieces, corners), in their parents' groups.
 
-    Collapsed pieces are dropped, unless `whole` is set.
+    Collapsed pieces are dropped, unless `keep_collapsed` is set.
     """
-    kept = ~_is_collapsed(pieces) | whole
+    kept = np.ones(pieces.shape[:2], dtype=bool) if keep_collapsed else ~_is_collapsed(pieces)
     parent = np.nonzero(kept)[0]
     groups: dict[str, Ints] = {
         name: np.flatnonzero(np.isin(parent, rows)) for name, rows in block.groups.items()
     }
-    return Block(
-        kind, pieces[kept], groups, None if block.numbers is None else block.numbers[parent]
-    )
+    numbers = None if block.numbers is None else block.numbers[parent]
+    return Block(kind, pieces[kept], groups, numbers)
 
 
-def _cut(block: Block) -> Block:
+def _cut_cells(block: Block) -> Block:
+    """Cut cells into linear simplices, by joining each one's lowest node to its facets."""
     kind = KINDS[block.kind]
-    corners, linear = block.nodes[:, : kind.corners], _SIMPLEX[kind.dim, 1]
+    corners = block.nodes[:, : kind.corners]
+    linear = _SIMPLEX[kind.dim, 1]
     if kind.linear == linear:
-        return _children(block, linear, corners[:, None], whole=True)
-    lowest, pieces = corners.min(axis=1, keepdims=True), []
+        return _make_pieces(block, linear, corners[:, None], keep_collapsed=True)
+    lowest = corners.min(axis=1, keepdims=True)
+    pieces = []
     for facet in FACETS[kind.linear]:
-        for triangle in _triangulated(corners[:, facet]):
+        for triangle in _triangulate(corners[:, facet]):
             pieces.append(np.hstack([lowest, triangle]))
-    return _children(block, linear, np.stack(pieces, axis=1))
+    return _make_pieces(block, linear, np.stack(pieces, axis=1))
 
 
-def split(
+def split_into_simplices(
     points: Floats, solid: Sequence[Block], lower: Sequence[Block]
 ) -> tuple[Floats, list[Block], list[Block]]:
     """Return the points, the simplices, and the faces and node sets that go with them."""
-    kind, cut = KINDS[solid[0].kind], [_cut(block) for block in solid]
-    lower = [_faces(b) if kind.dim == 3 and KINDS[b.kind].linear == "quad" else b for b in lower]
+    kind = KINDS[solid[0].kind]
+    simplices = [_cut_cells(block) for block in solid]
+    lower = [_cut_faces(block) if KINDS[block.kind].linear == "quad" else block for block in lower]
     if kind.order == 1:
-        return points, cut, lower
-    keys, nodes, new, around = _middles(points, solid)
-    for number, block in enumerate(cut):
+        return points, simplices, lower
+    midside = _find_midside_nodes(points, solid)
+    quadratic = []
+    for block in simplices:
         edges = np.sort(block.nodes[:, EDGES[block.kind]]).reshape(-1, 2)
-        middles = nodes[np.searchsorted(keys, row_hashes(edges))].reshape(len(block.nodes), -1)
-        cut[number] = replace(
-            block, kind=_SIMPLEX[kind.dim, 2], nodes=np.hstack([block.nodes, middles])
-        )
-    sets = [
-        _new_set_members(block, around, len(points)) for block in lower if block.kind == "vertex"
+        middles = midside.nodes[np.searchsorted(midside.keys, row_hashes(edges))]
+        nodes = np.hstack([block.nodes, middles.reshape(len(block.nodes), -1)])
+        quadratic.append(replace(block, kind=_SIMPLEX[kind.dim, 2], nodes=nodes))
+    node_sets = [
+        _extend_node_sets(block, midside.around, first=len(points))
+        for block in lower
+        if block.kind == "vertex"
     ]
-    return np.vstack([points, new]), cut, [*lower, *sets]
+    return np.vstack([points, midside.new_points]), quadratic, [*lower, *node_sets]
 
 
-def _faces(block: Block) -> Block:
-    return _children(block, "triangle", np.stack(_triangulated(block.nodes[:, :4]), axis=1))
+def _cut_faces(block: Block) -> Block:
+    return _make_pieces(block, "triangle", np.stack(_triangulate(block.nodes[:, :4]), axis=1))
 
 
-def _middles(points: Floats, solid: Sequence[Block]) -> tuple[Ints, Ints, Floats, Ints]:
-    """Find a mid-side node for every pair of a cell's corners.
+class _MidsideNodes(NamedTuple):
+    """A mid-side node for every pair of a cell's corners.
 
-    An edge has its own. A diagonal gets a new node in the middle of its face or cell.
-
-    Returns:
-        The pairs' sorted keys, and their nodes; then each new node's position, and the nodes
-        around it, repeated to make twenty.
+    Attributes:
+        keys: The hash of each pair, in ascending order.
+        nodes: The node of each pair.
+        new_points: The positions of the nodes that are new.
+        around: The nodes around each new one, repeated to make twenty.
     """
-    pairs, nodes, new, around, count = [], [], [points[:0]], [np.empty((0, 20), int)], len(points)
-    for level, block in itertools.product(range(3), solid):  # so that an edge wins over a diagonal
-        kind, cells = KINDS[block.kind], block.nodes
+
+    keys: Ints
+    nodes: Ints
+    new_points: Floats
+    around: Ints
+
+
+def _find_midside_nodes(points: Floats, solid: Sequence[Block]) -> _MidsideNodes:
+    """Give an edge its own node, and a diagonal a new one in the middle of its face or cell."""
+    # The first node that is listed for a pair wins. So edges come first, then faces, then cells.
+    pairs = []
+    nodes = []
+    faces = []
+    interiors = []
+    for block in solid:
+        kind = KINDS[block.kind]
         edges = EDGES[kind.linear]
-        if level == 0:
-            pairs.append(cells[:, edges].reshape(-1, 2))
-            nodes.append(cells[:, kind.corners : kind.corners + len(edges)].ravel())
-            continue
-        faces = [face for face in FACETS[kind.linear] if len(face) == 4]
-        whole = [tuple(range(kind.corners))] * (kind.linear in ("quad", "hexahedron"))
-        for corners in faces if level == 1 else whole:
-            rim = middles_between(kind, corners)
-            new.append(centre_of(points, block.kind, cells, corners))
-            around.append(cells[:, np.resize([*corners, *rim], 20)])
-            for pair in itertools.combinations(corners, 2):
-                pairs.append(cells[:, pair])
-                nodes.append(count + np.arange(len(cells)))
-            count += len(cells)
+        pairs.append(block.nodes[:, edges].reshape(-1, 2))
+        nodes.append(block.nodes[:, kind.corners : kind.corners + len(edges)].ravel())
+        faces += [(block, face) for face in FACETS[kind.linear] if len(face) == 4]
+        if kind.linear in ("quad", "hexahedron"):
+            interiors.append((block, tuple(range(kind.corners))))
+
+    new_points = [np.empty((0, points.shape[1]))]
+    around = [np.empty((0, 20), int)]
+    node_count = len(points)
+    for block, corners in faces + interiors:
+        cells = block.nodes
+        new_points.append(interpolate_centre(points, block.kind, cells, corners))
+        rim = [*corners, *midside_nodes(KINDS[block.kind], corners)]
+        around.append(cells[:, np.resize(rim, 20)])
+        for pair in itertools.combinations(corners, 2):
+            pairs.append(cells[:, pair])
+            nodes.append(node_count + np.arange(len(cells)))
+        node_count += len(cells)
     keys, first = np.unique(row_hashes(np.sort(np.vstack(pairs))), return_index=True)
-    return keys, np.concatenate(nodes)[first], np.vstack(new), np.vstack(around)
+    return _MidsideNodes(
+        keys, np.concatenate(nodes)[first], np.vstack(new_points), np.vstack(around)
+    )
 
 
-def _new_set_members(block: Block, around: Ints, first: int) -> Block:
+def _extend_node_sets(block: Block, around: Ints, first: int) -> Block:
     """Return a block that adds each new node to the node sets that hold all nodes around it."""
     groups: dict[str, Ints] = {}
     for name, rows in block.groups.items():

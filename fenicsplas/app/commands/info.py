@@ -224,5 +224,5 @@ def _volume(path: Path, options: dict[str, Any]) -> Iterator[str]:
     yield found
     for pore in pores[:5]:
         centre = pore.first + np.argwhere(pore.mask).mean(axis=0)
-        yield f"  {pore.voxels:,} voxels at {scan.in_file(centre)}"
+        yield f"  {pore.voxels:,} voxels at {scan.describe_index(centre)}"
     yield 'Use it with specimen = "tomography", file and voxel_size in [geometry].'

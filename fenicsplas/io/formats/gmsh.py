@@ -10,7 +10,7 @@ from fenicsplas.errors import InputError, unknown
 from fenicsplas.io.libraries.gmsh import open_in_gmsh
 from fenicsplas.io.text import check_file, read_text
 from fenicsplas.mesh.arrays import MeshArrays
-from fenicsplas.mesh.generation.gmsh import Gmsh, MesherSettings, extract, generate, gmsh_model
+from fenicsplas.mesh.generation.gmsh import Gmsh, MesherSettings, extract_mesh, generate, gmsh_model
 
 _STRING_OR_COMMENT = re.compile(r'"[^"]*"|\'[^\']*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _OUTSIDE_WORLD = re.compile(
@@ -42,7 +42,7 @@ def read_mesh(path: Path) -> MeshArrays:
     if not re.search(rb"\$End\w+\s*$", tail):
         raise InputError("is cut short: its last section has no $End line.")
     with open_in_gmsh(path, text) as gmsh:
-        return extract(gmsh, foreign=True)
+        return extract_mesh(gmsh, foreign=True)
 
 
 def mesh_geo(
@@ -50,7 +50,7 @@ def mesh_geo(
     order: int,
     parameters: Mapping[str, float],
     mesh_size: float | None,
-    recipe: MesherSettings,
+    settings: MesherSettings,
 ) -> MeshArrays:
     """Mesh a geometry script.
 
@@ -59,61 +59,68 @@ def mesh_geo(
         order: 1 or 2.
         parameters: Values for the names in its DefineConstant.
         mesh_size: The largest cell size, in place of the script's own.
-        recipe: Which meshing attempt this is, and any size map from refinement.
+        settings: Which meshing attempt this is, and any size map from refinement.
     """
     with gmsh_model() as gmsh, tempfile.TemporaryDirectory() as folder:
-        script = _safe_copy(path, Path(folder), [])
+        script = _copy_checked_script(path, Path(folder), loaded=[])
         _set_parameters(gmsh, Path(folder), parameters)
         gmsh.merge(str(script))
         if mesh_size is not None:
             gmsh.option.setNumber("Mesh.MeshSizeMax", mesh_size)
-        noted = gmsh.parser.getNumber(_FIELD) if _FIELD in gmsh.parser.getNames() else []
-        return generate(gmsh, order, recipe, int(noted[-1]) if len(noted) else None)
+        saved = gmsh.parser.getNumber(_FIELD) if _FIELD in gmsh.parser.getNames() else []
+        size_field = int(saved[-1]) if len(saved) else None
+        return generate(gmsh, order, settings, size_field)
 
 
 def scripts_and_shapes(path: Path) -> list[Path]:
     """Return a script and all files that it loads."""
     loaded: list[Path] = []
     with tempfile.TemporaryDirectory() as folder:
-        _safe_copy(path, Path(folder), loaded)
+        _copy_checked_script(path, Path(folder), loaded)
     return loaded
 
 
-def _safe_copy(path: Path, folder: Path, loaded: list[Path]) -> Path:
+def _copy_checked_script(path: Path, folder: Path, loaded: list[Path]) -> Path:
     """Check a script and the files that it loads, list them, and copy them into a folder."""
     loaded.append(path)
     if len(loaded) > 200:
         raise InputError(f"{path.name} includes itself.")
-    text = _STRING_OR_COMMENT.sub(
-        lambda found: found[0] if found[0][0] in "\"'" else " " + "\n" * found[0].count("\n"),
-        read_text(path),
-    )
-    code = _STRING_OR_COMMENT.sub(lambda found: re.sub(r"[^\n\"']", "_", found[0]), text)
+    text = _STRING_OR_COMMENT.sub(_drop_comment, read_text(path))
+    # Commands are sought in a copy whose strings are masked, with every position kept.
+    code = _STRING_OR_COMMENT.sub(lambda match: re.sub(r"[^\n\"']", "_", match[0]), text)
 
     def refuse(position: int, reason: str) -> InputError:
-        return InputError(f"line {code.count(chr(10), 0, position) + 1} of {path.name} {reason}")
+        line = code.count("\n", 0, position) + 1
+        return InputError(f"line {line} of {path.name} {reason}")
 
-    if found := _OUTSIDE_WORLD.search(code):
+    if match := _OUTSIDE_WORLD.search(code):
         raise refuse(
-            found.start(),
-            f"uses {found[1] or 'Printf to a file'}, which reaches outside the geometry. "
+            match.start(),
+            f"uses {match[1] or 'Printf to a file'}, which reaches outside the geometry. "
             "Remove it, or run gmsh yourself and give the .msh file.",
         )
-    for found in reversed(list(_LOADS_A_FILE.finditer(code))):
-        source = path.parent / text[slice(*found.span(2))]
-        if found[2] is not None and source.suffix.lower() == ".geo":
-            copy = _safe_copy(source, folder, loaded)
-        elif found[2] is not None and source.suffix.lower() in _DATA_FILES:
+    for match in reversed(list(_LOADS_A_FILE.finditer(code))):
+        source = path.parent / text[match.start(2) : match.end(2)]
+        if match[2] is not None and source.suffix.lower() == ".geo":
+            copy = _copy_checked_script(source, folder, loaded)
+        elif match[2] is not None and source.suffix.lower() in _DATA_FILES:
             check_file(source)
             loaded.append(source)
             copy = Path(shutil.copy(source, tempfile.mkdtemp(dir=folder)))
         else:
-            raise refuse(found.start(), "must name a .geo, CAD or STL file in plain quotes.")
-        text = text[: found.start(2)] + str(copy) + text[found.end(2) :]
+            raise refuse(match.start(), "must name a .geo, CAD or STL file in plain quotes.")
+        text = text[: match.start(2)] + str(copy) + text[match.end(2) :]
     copy = Path(tempfile.mkdtemp(dir=folder), path.name)
     text = _BACKGROUND.sub(rf"\g<0> {_FIELD} = \1;", text)
     copy.write_text(text + "\n", encoding="utf-8")
     return copy
+
+
+def _drop_comment(match: re.Match[str]) -> str:
+    """Keep a string, and replace a comment by a blank and its line ends."""
+    if match[0].startswith(('"', "'")):
+        return match[0]
+    return " " + "\n" * match[0].count("\n")
 
 
 def _set_parameters(gmsh: Gmsh, folder: Path, parameters: Mapping[str, float]) -> None:

@@ -7,7 +7,7 @@ from fenicsplas.errors import InputError, warn
 from fenicsplas.io.libraries.gmsh import open_in_gmsh
 from fenicsplas.io.text import read_text
 from fenicsplas.mesh.arrays import MeshArrays
-from fenicsplas.mesh.generation.gmsh import extract
+from fenicsplas.mesh.generation.gmsh import extract_mesh
 
 _JOINTS = r"(?im)^(RBE[123]|RBAR|MPC|CBUSH|CELAS\d|CBAR|CBEAM|CROD|CGAP|CWELD|BCTABLE|BGSET)\b"
 
@@ -29,7 +29,7 @@ def read_mesh(path: Path) -> MeshArrays:
         if dim > 1:
             for _, tag in gmsh.model.getEntities(dim):
                 gmsh.model.addPhysicalGroup(dim, [tag], name=f"property_{tag}")
-        arrays = extract(gmsh, foreign=True)
+        arrays = extract_mesh(gmsh, foreign=True)
     joints = sorted({name.upper() for name in re.findall(_JOINTS, bulk_data)})
     if joints:
         warn(

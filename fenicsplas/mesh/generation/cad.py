@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fenicsplas._core.aliases import Ints
 from fenicsplas.errors import InputError
 from fenicsplas.io.libraries.gmsh import isolated_copy
 from fenicsplas.io.registry import suffix_of
@@ -18,7 +19,7 @@ from fenicsplas.mesh.generation.gmsh import Gmsh, MesherSettings, generate, gmsh
 UNITS = {"mm": "MM", "cm": "CM", "m": "M", "um": "UM", "in": "INCH"}
 _PREFIXES = {"": "metres", "MILLI": "millimetres", "CENTI": "centimetres", "MICRO": "micrometres"}
 _CELLS_PER_CIRCLE = 16
-_SHARP = 40  # degrees; STL facets that meet at a larger angle belong to different faces
+_SHARP_ANGLE = 40  # degrees; STL facets that meet at a larger angle belong to different faces
 
 
 class Sizing(NamedTuple):
@@ -30,14 +31,14 @@ class Sizing(NamedTuple):
 
 
 def mesh_cad(
-    path: Path, order: int, sizing: Sizing, unit: str | None, recipe: MesherSettings
+    path: Path, order: int, sizing: Sizing, unit: str | None, settings: MesherSettings
 ) -> MeshArrays:
     """Mesh a CAD file, whose faces and solids become the groups face_N and solid_N.
 
     Solids that touch are glued. A STEP file is converted to `unit`, by default mm.
     """
     with gmsh_model() as gmsh:
-        note = _load(gmsh, path, unit)
+        note = _load_shapes(gmsh, path, unit)
         lower, upper = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
         diagonal = float(np.linalg.norm(upper - lower))
         coarse = sizing.mesh_size or diagonal / 25
@@ -47,32 +48,38 @@ def mesh_cad(
             "Mesh.MeshSizeFromCurvature": sizing.cells_per_circle or _CELLS_PER_CIRCLE,
         }
         set_options(gmsh, options)
-        arrays = generate(gmsh, order, recipe)
+        arrays = generate(gmsh, order, settings)
         return replace(arrays, notes=(note, *arrays.notes))
 
 
-def _load(gmsh: Gmsh, path: Path, unit: str | None) -> str:
+def _load_shapes(gmsh: Gmsh, path: Path, unit: str | None) -> str:
     """Import the shapes and name them, and return a sentence on the unit of length."""
     check_file(path)
-    text, suffix = None, suffix_of(path)
+    suffix = suffix_of(path)
+    text = None
     if suffix in (".brep", ".stl"):
-        kind = "a BREP" if suffix == ".brep" else "an STL"
+        article, name = ("a", "BREP") if suffix == ".brep" else ("an", "STL")
         if unit is not None:
-            raise InputError(f"{kind} file has no unit, so unit cannot convert it. Use scale.")
-        note = f"A{kind[1:]} file states no length unit. Lengths are as they stand in it."
+            raise InputError(
+                f"{article} {name} file has no unit, so unit cannot convert it. Use scale."
+            )
+        note = f"{article.title()} {name} file states no length unit."
+        note += " Lengths are as they stand in it."
     elif suffix == ".iges":
         note = f"Lengths here are in {unit or 'mm'}."
     else:
         text = read_text(path).lstrip()
         if not text.startswith("ISO-10303-21") or "END-ISO-10303-21" not in text[-1000:]:
             raise InputError("is not a whole STEP file: ISO-10303-21 must open and close it.")
-        note = f"The file's length unit: {_stated_unit(text)}. Lengths here are in {unit or 'mm'}."
+        note = (
+            f"The file's length unit: {_read_step_unit(text)}. Lengths here are in {unit or 'mm'}."
+        )
     with isolated_copy(path, text) as copy:
         if suffix == ".stl":
-            _solid_from_stl(gmsh, copy)
+            _make_solid_from_stl(gmsh, copy)
             note += " Its facets are the shape, so coarse ones raise false peaks on curved faces."
         else:
-            _import(gmsh, copy, unit)
+            _import_shapes(gmsh, copy, unit)
     dim = gmsh.model.getDimension()
     names = {3: "solid", 2: "face"} if dim == 3 else {2: "face", 1: "edge"}
     for entity_dim, name in names.items():
@@ -81,7 +88,7 @@ def _load(gmsh: Gmsh, path: Path, unit: str | None) -> str:
     return note
 
 
-def _import(gmsh: Gmsh, path: Path, unit: str | None) -> None:
+def _import_shapes(gmsh: Gmsh, path: Path, unit: str | None) -> None:
     earlier = gmsh.option.getString("Geometry.OCCTargetUnit")
     if path.suffix == ".iges":  # OpenCASCADE has no unit to set until a reader has run
         gmsh.model.occ.remove(gmsh.model.occ.importShapes(str(path)), recursive=True)
@@ -99,10 +106,8 @@ def _import(gmsh: Gmsh, path: Path, unit: str | None) -> None:
     gmsh.model.occ.synchronize()
 
 
-def _solid_from_stl(gmsh: Gmsh, path: Path) -> None:
+def _make_solid_from_stl(gmsh: Gmsh, path: Path) -> None:
     """Make a solid of an STL surface. The largest shell is its outside, and others are pores."""
-    from scipy.sparse import coo_array, csgraph
-
     model = gmsh.model
     gmsh.merge(str(path))
     model.mesh.removeDuplicateNodes()
@@ -112,36 +117,44 @@ def _solid_from_stl(gmsh: Gmsh, path: Path) -> None:
         raise InputError(
             "is no closed surface: some edges do not have two triangles. Mend it, or export STEP."
         )
-    model.mesh.classifySurfaces(np.radians(_SHARP), True, True, np.radians(_SHARP))
+    model.mesh.classifySurfaces(np.radians(_SHARP_ANGLE), True, True, np.radians(_SHARP_ANGLE))
     model.mesh.createGeometry()
-    count = int(edges.max()) + 1
-    shell = csgraph.connected_components(
-        coo_array((np.ones(len(edges)), edges.T), (count, count)), False
-    )[1]
-    shells: dict[int, list[int]] = {}
-    for _, face in model.getEntities(2):
-        shells.setdefault(shell[int(model.mesh.getElementsByType(2, face)[1][0])], []).append(face)
+    shells = _group_faces_into_shells(gmsh, edges)
     boxes = [
-        np.reshape([model.getBoundingBox(2, face) for face in own], (-1, 3))
-        for own in shells.values()
+        np.reshape([model.getBoundingBox(2, face) for face in faces], (-1, 3)) for faces in shells
     ]
-    lower, upper = (np.array([end(box, axis=0) for box in boxes]) for end in (np.min, np.max))
+    lower = np.array([box.min(axis=0) for box in boxes])
+    upper = np.array([box.max(axis=0) for box in boxes])
     outer = int(np.argmax(np.prod(upper - lower, axis=1)))
     if (lower < lower[outer]).any() or (upper > upper[outer]).any():
         raise InputError("holds several separate bodies. Export one, or all of them as STEP.")
-    loops = [model.geo.addSurfaceLoop(faces) for faces in shells.values()]
+    loops = [model.geo.addSurfaceLoop(faces) for faces in shells]
     model.geo.addVolume([loops.pop(outer), *loops])
     model.geo.synchronize()
 
 
-def _stated_unit(text: str) -> str:
+def _group_faces_into_shells(gmsh: Gmsh, edges: Ints) -> list[list[int]]:
+    """Return the faces of each connected surface, given the edges of all triangles."""
+    from scipy.sparse import coo_array, csgraph
+
+    node_count = int(edges.max()) + 1
+    graph = coo_array((np.ones(len(edges)), edges.T), shape=(node_count, node_count))
+    _, shell_of_node = csgraph.connected_components(graph, directed=False)
+    shells: dict[int, list[int]] = {}
+    for _, face in gmsh.model.getEntities(2):
+        _, nodes = gmsh.model.mesh.getElementsByType(2, face)
+        shells.setdefault(shell_of_node[int(nodes[0])], []).append(face)
+    return list(shells.values())
+
+
+def _read_step_unit(text: str) -> str:
     """Find the length unit. A converted one, such as the inch, comes with its SI base."""
     units = [entity for entity in text.split(";") if "LENGTH_UNIT" in entity]
     for entity in units:
-        if found := re.search(r"CONVERSION_BASED_UNIT\s*\(\s*'([^']*)'", entity):
-            name = found[1].lower()
+        if match := re.search(r"CONVERSION_BASED_UNIT\s*\(\s*'([^']*)'", entity):
+            name = match[1].lower()
             return {"inch": "inches", "foot": "feet"}.get(name, name.rstrip("s") + "s")
     for entity in units:
-        if found := re.search(r"SI_UNIT\s*\(\s*(?:\.(\w+)\.|\$)\s*,\s*\.METRE\.", entity):
-            return _PREFIXES.get(found[1] or "", f"{found[1]} metres".lower())
+        if match := re.search(r"SI_UNIT\s*\(\s*(?:\.(\w+)\.|\$)\s*,\s*\.METRE\.", entity):
+            return _PREFIXES.get(match[1] or "", f"{match[1]} metres".lower())
     return "not stated, and taken as millimetres"

@@ -54,10 +54,10 @@ def mesh_of(
         except FaultyMeshError as fault:
             faults.append(str(fault))
             continue
-        note = (
-            f"Gmsh's first mesh was not used ({faults[0]}), so it meshed again." if faults else ""
-        )
-        return replace(arrays, notes=arrays.notes + (note,) * bool(faults))
+        if faults:
+            note = f"Gmsh's first mesh was not used ({faults[0]}), so it meshed again."
+            arrays = replace(arrays, notes=(*arrays.notes, note))
+        return arrays
     name = source.file if isinstance(source, PartFile) else "the specimen"
     raise SolveError(
         f"Gmsh gave no sound mesh of {name} with any of {len(ATTEMPTS)} settings "
@@ -66,27 +66,29 @@ def mesh_of(
 
 
 def _mesh_in_worker(
-    source: Source, order: int | None, recipe: MesherSettings, progress: bool
+    source: Source, order: int | None, settings: MesherSettings, progress: bool
 ) -> MeshArrays:
     """Make one meshing attempt in the worker, while watching its memory and logging progress."""
     if type(source).__module__.partition(".")[0] != "fenicsplas":
-        return source.mesh_arrays(order, recipe)  # the worker could not import a user's subclass
-    started = said = time.monotonic()
+        return source.mesh_arrays(order, settings)  # the worker could not import a user's subclass
+    started = last_logged = time.monotonic()
 
     def watch() -> None:
-        nonlocal said
-        now, held = time.monotonic(), worker.memory()
+        nonlocal last_logged
+        now = time.monotonic()
+        held = worker.memory()
         if held > max(_MEMORY_SHARE * memory(), _LARGEST_IDLE):
             raise InputError(
                 f"Gmsh holds {held / 1e9:.1f} GB and has not finished, so a solve would not fit in "
                 f"this machine's {memory() / 1e9:,.0f} GB of memory. Raise the cell sizes."
             )
-        if progress and now - said >= max(_LINE_EVERY, (now - started) / 10):
-            said, stage = now, worker.stage or "building the shape"
+        if progress and now - last_logged >= max(_LINE_EVERY, (now - started) / 10):
+            last_logged = now
+            stage = worker.stage or "building the shape"
             logger.info(f"  meshing: {stage}, {now - started:.0f} s, {held / 1e9:.1f} GB")
 
     try:
-        return worker.call(type(source).mesh_arrays, source, order, recipe, watch=watch)
+        return worker.call(type(source).mesh_arrays, source, order, settings, watch=watch)
     except CrashError:
         raise FaultyMeshError(f"Gmsh aborted at the stage: {worker.stage or 'reading'}") from None
     finally:

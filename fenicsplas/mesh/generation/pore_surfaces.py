@@ -11,7 +11,9 @@ from skimage import measure
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.mesh.generation.segmentation import Pore
 
-_RELAXATIONS = 12
+_SMOOTHING_PASSES = 12
+# This keeps the nodes of the sampling grid off the iso-level, where triangles would have no area.
+_GRID_OFFSET = 0.137
 
 
 class PoreShell(NamedTuple):
@@ -21,24 +23,24 @@ class PoreShell(NamedTuple):
     triangles: Ints
     onto_shape: Callable[[Floats], Floats] = np.asarray
 
-    def mapped(self, scale: float, middle: Floats, axes: list[int]) -> "PoreShell":
+    def transform(self, scale: float, middle: Floats, axes: list[int]) -> "PoreShell":
         """Return the surface centred on `middle`, scaled, and with its axes reordered."""
 
         def onto_shape(x: Floats) -> Floats:
-            return (
-                scale * (self.onto_shape(x[:, np.argsort(axes)] / scale + middle) - middle)[:, axes]
-            )
+            in_voxels = x[:, np.argsort(axes)] / scale + middle
+            return scale * (self.onto_shape(in_voxels) - middle)[:, axes]
 
         return PoreShell(scale * (self.points - middle)[:, axes], self.triangles, onto_shape)
 
-    def refined(self, size_at: Callable[[Floats], Floats]) -> "PoreShell":
+    def refine(self, size_at: Callable[[Floats], Floats]) -> "PoreShell":
         """Halve the edges that are too long, and put the new nodes on the true shape."""
         points, triangles = self.points, self.triangles
         while True:
             ends = np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2)
             edges, sides = np.unique(np.sort(ends).reshape(-1, 2), axis=0, return_inverse=True)
             lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
-            middles, sides = points[edges].mean(axis=1), sides.reshape(-1, 3)
+            sides = sides.reshape(-1, 3)  # the edges of each triangle
+            middles = points[edges].mean(axis=1)
             split = lengths > 1.5 * size_at(middles)
             if not split.any():
                 return self._replace(points=points, triangles=triangles)
@@ -50,7 +52,7 @@ class PoreShell(NamedTuple):
                 split[sides[lacking, 0]] = True
             new = np.where(split, len(points) + np.cumsum(split) - 1, -1)[sides]
             points = np.vstack([points, self.onto_shape(middles[split])])
-            triangles = _divided(triangles, new)
+            triangles = _split_triangles(triangles, new)
 
     @property
     def volume(self) -> float:
@@ -58,14 +60,15 @@ class PoreShell(NamedTuple):
         return abs(float(np.linalg.det((self.points - self.points[0])[self.triangles]).sum())) / 6
 
 
-def _divided(triangles: Ints, new: Ints) -> Ints:
+def _split_triangles(triangles: Ints, new: Ints) -> Ints:
     """Split triangles at their new mid-side nodes.
 
     `new` holds the node of each side, or -1. A triangle with any new node has one on its first
     side.
     """
     whole = new[:, 0] < 0
-    (a, b, c), (ab, bc, ca) = triangles[~whole].T, new[~whole].T
+    a, b, c = triangles[~whole].T
+    ab, bc, ca = new[~whole].T
     parts = [triangles[whole]]
     for first, second, middle in ((b, c, bc), (c, a, ca)):
         halved = middle >= 0
@@ -74,29 +77,33 @@ def _divided(triangles: Ints, new: Ints) -> Ints:
     return np.concatenate(parts)
 
 
-def _skin(pore: Pore) -> Ints:
+def _surface_voxels(pore: Pore) -> Ints:
     """Return the indices, in the volume, of the voxels on a pore's surface."""
     return np.argwhere(pore.mask & ~ndimage.binary_erosion(pore.mask)) + pore.first
 
 
-def spacings(pores: Sequence[Pore], wanted: float | None, refinement: float) -> list[float]:
+def choose_triangle_sizes(
+    pores: Sequence[Pore], wanted: float | None, refinement: float
+) -> list[float]:
     """Choose each pore's triangle size: by its thickness, and small enough to clear the others."""
-    skins = list(map(_skin, pores))
-    tree = spatial.KDTree(np.concatenate(skins))
-    owner = np.repeat(np.arange(len(skins)), list(map(len, skins)))
-    found = []
-    for number, (pore, skin) in enumerate(zip(pores, skins, strict=True)):
+    surfaces = list(map(_surface_voxels, pores))
+    tree = spatial.KDTree(np.concatenate(surfaces))
+    owner = np.repeat(np.arange(len(surfaces)), list(map(len, surfaces)))
+    sizes = []
+    for number, (pore, surface) in enumerate(zip(pores, surfaces, strict=True)):
         depth = float(ndimage.distance_transform_edt(np.pad(pore.mask, 1)).max())
         size = min((wanted or 0.5 * depth) / refinement, 0.8 * depth)
-        reach = np.linalg.norm(np.ptp(skin, axis=0)) / 2 + size + 1
-        near = np.array(tree.query_ball_point((skin.min(axis=0) + skin.max(axis=0)) / 2, reach))
+        reach = np.linalg.norm(np.ptp(surface, axis=0)) / 2 + size + 1
+        near = np.array(
+            tree.query_ball_point((surface.min(axis=0) + surface.max(axis=0)) / 2, reach)
+        )
         others = tree.data[near[owner[near] != number]]
-        gap = spatial.KDTree(skin).query(others)[0].min(initial=np.inf) - 1
-        found.append(min(size, float(gap)))
-    return found
+        gap = spatial.KDTree(surface).query(others)[0].min(initial=np.inf) - 1
+        sizes.append(min(size, float(gap)))
+    return sizes
 
 
-def surfaces_of(
+def wrap_pore(
     pore: Pore, spacing: float, smoothing: float, curved: bool = False
 ) -> list[PoreShell]:
     """Wrap a pore in triangles of about one size, keeping its volume.
@@ -108,22 +115,23 @@ def surfaces_of(
     blur = max(smoothing, 0.4 * spacing)
     pad = math.ceil(3 * blur + spacing) + 1
     field = ndimage.gaussian_filter(np.pad(pore.mask, pad).astype(float), blur)
-    level = np.sort(field, axis=None)[-pore.voxels - 1 :][:2].mean()
+    descending = np.sort(field, axis=None)[::-1]
+    level = (descending[pore.voxels - 1] + descending[pore.voxels]) / 2
     step = min(spacing, 0.5 * min(pore.mask.shape))
-    # The odd offset keeps the grid's nodes off the level, where triangles would have no area.
-    axes = [np.arange(0.137 * step, size - 1, step) for size in field.shape]
+    axes = [np.arange(_GRID_OFFSET * step, size - 1, step) for size in field.shape]
     coarse = ndimage.map_coordinates(field, np.meshgrid(*axes, indexing="ij"), order=1)
     coarse[ndimage.binary_fill_holes(coarse > level) & (coarse <= level)] = field.max()
     if coarse.max() <= level:
-        return surfaces_of(pore, spacing / 2, smoothing, curved)
+        return wrap_pore(pore, spacing / 2, smoothing, curved)
     points, triangles, *_ = measure.marching_cubes(coarse, level)
-    points = step * (points.astype(np.float64) + 0.137)
+    points = step * (points.astype(np.float64) + _GRID_OFFSET)
 
     ends = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
     links = sparse.csr_array((np.ones(triangles.size), ends), shape=(len(points),) * 2)
-    count, piece = sparse.csgraph.connected_components(links, directed=False)
-    onto_level, origin = _projector(field, level, step), pore.first - pad
-    for _ in range(_RELAXATIONS):  # Laplacian smoothing, then projection onto the iso-surface
+    count, piece_of_node = sparse.csgraph.connected_components(links, directed=False)
+    onto_level = _make_projector(field, level, step)
+    origin = pore.first - pad
+    for _ in range(_SMOOTHING_PASSES):  # Laplacian smoothing, then projection onto the iso-surface
         points = onto_level(0.4 * points + 0.6 * (links @ points) / links.sum(axis=1)[:, None])
 
     def onto_shape(x: Floats) -> Floats:
@@ -132,17 +140,21 @@ def surfaces_of(
     triangles = triangles.astype(np.int64)
     pieces = []
     for number in range(count):
-        used, corners = np.unique(triangles[piece[triangles[:, 0]] == number], return_inverse=True)
+        used, corners = np.unique(
+            triangles[piece_of_node[triangles[:, 0]] == number], return_inverse=True
+        )
         if len(used) >= 12 or count == 1:
             x = points[used] - pad + pore.first
             pieces.append(PoreShell(x, corners.reshape(-1, 3), onto_shape))
-    pieces = pieces if curved else _inflated(pieces, pore.voxels, 0.25 * step)
-    return pieces or surfaces_of(pore, spacing / 2, smoothing, curved)
+    if pieces and not curved:
+        pieces = _inflate(pieces, volume=pore.voxels, limit=0.25 * step)
+    return pieces or wrap_pore(pore, spacing / 2, smoothing, curved)
 
 
-def _projector(field: Floats, level: float, step: float) -> Callable[[Floats], Floats]:
+def _make_projector(field: Floats, level: float, step: float) -> Callable[[Floats], Floats]:
     """Return a function that moves points towards an iso-surface, by two Newton steps."""
-    spline, slopes = ndimage.spline_filter(field), np.gradient(field)
+    spline = ndimage.spline_filter(field)
+    slopes = np.gradient(field)
 
     def onto_level(points: Floats) -> Floats:
         for _ in range(2):
@@ -151,29 +163,31 @@ def _projector(field: Floats, level: float, step: float) -> Callable[[Floats], F
                 [ndimage.map_coordinates(s, points.T, order=1) for s in slopes]
             )
             size = np.maximum(np.linalg.norm(normal, axis=1), 1e-12)
-            points = (
-                points + (np.clip(gap / size, -0.3 * step, 0.3 * step) / size)[:, None] * normal
-            )
+            distance = np.clip(gap / size, -0.3 * step, 0.3 * step)
+            points = points + (distance / size)[:, None] * normal
         return points
 
     return onto_level
 
 
-def _inflated(pieces: list[PoreShell], volume: float, limit: float) -> list[PoreShell]:
+def _inflate(pieces: list[PoreShell], volume: float, limit: float) -> list[PoreShell]:
     """Flat triangles cut corners, so move them along their normals until the volume is right."""
 
     def normals(piece: PoreShell) -> tuple[Floats, float]:
+        """Return the outward unit normal at each node, and the surface's area."""
         a, b, c = (piece.points - piece.points[0])[piece.triangles.T]
-        areas, total = np.cross(b - a, c - a) / 2, np.zeros_like(piece.points)
-        np.add.at(total, piece.triangles, areas[:, None] * np.sign(np.sum(areas * a)))
+        areas = np.cross(b - a, c - a) / 2
+        outwards = np.sign(np.sum(areas * a))
+        total = np.zeros_like(piece.points)
+        np.add.at(total, piece.triangles, areas[:, None] * outwards)
         return total / np.linalg.norm(total, axis=1)[:, None], np.linalg.norm(areas, axis=1).sum()
 
-    for _ in range(2 if pieces else 0):
+    for _ in range(2):
         directions, areas = zip(*map(normals, pieces), strict=True)
-        shift = np.clip(
-            (volume - sum(p.volume for p in pieces)) / sum(areas), -limit / 2, limit / 2
-        )
+        missing = volume - sum(piece.volume for piece in pieces)
+        shift = np.clip(missing / sum(areas), -limit / 2, limit / 2)
         pieces = [
-            p._replace(points=p.points + shift * n) for p, n in zip(pieces, directions, strict=True)
+            piece._replace(points=piece.points + shift * normal)
+            for piece, normal in zip(pieces, directions, strict=True)
         ]
     return pieces

@@ -15,7 +15,9 @@ MAX_PORES = 10_000
 _TRIES = 2_000
 
 
-def random_pores(radii: Floats, radius: float, length: float, gap: float, seed: int) -> Floats:
+def place_random_pores(
+    radii: Floats, radius: float, length: float, gap: float, seed: int
+) -> Floats:
     """Place spheres uniformly in a cylinder about the x axis, the largest first.
 
     Args:
@@ -29,27 +31,35 @@ def random_pores(radii: Floats, radius: float, length: float, gap: float, seed: 
     pores = np.empty((len(radii), 4))
     for count, size in enumerate(np.sort(radii)[::-1]):
         reach = np.array([length / 2 - size, radius - size - gap, radius - size - gap])
-        for _ in range(_TRIES if reach.min() >= 0 else 0):
-            centre = reach * rng.uniform(-1, 1, 3)
-            if (
-                np.hypot(*centre[1:]) <= reach[1]
-                and _gaps(pores[:count], centre, size).min(initial=np.inf) >= gap
-            ):
-                pores[count] = *centre, size
-                break
-        else:
+        centre = _find_free_centre(rng, pores[:count], size=size, reach=reach, gap=gap)
+        if centre is None:
             raise InputError(
                 f"the pores cannot fit: there is room for {count} of {len(radii)} in a gauge of "
                 f"diameter {2 * radius:g} and length {length:g}. Ask for fewer or smaller pores."
             )
+        pores[count] = *centre, size
     return pores
 
 
+def _find_free_centre(
+    rng: np.random.Generator, placed: Floats, size: float, reach: Floats, gap: float
+) -> Floats | None:
+    """Draw a centre that clears the `placed` pores, in a cylinder with the half-axes `reach`."""
+    if reach.min() < 0:
+        return None
+    for _ in range(_TRIES):
+        centre = reach * rng.uniform(-1, 1, 3)
+        if np.hypot(*centre[1:]) <= reach[1] and (_gaps(placed, centre, size) >= gap).all():
+            return centre
+    return None
+
+
 def _gaps(pores: Floats, centre: Floats, size: float) -> Floats:
+    """Return the metal between a sphere and each of some pores."""
     return np.linalg.norm(pores[:, :3] - centre, axis=1) - pores[:, 3] - size
 
 
-def checked_pores(rows: ArrayLike) -> Floats:
+def check_pores(rows: ArrayLike) -> Floats:
     """Return a user's list of pores as an array, or say what is wrong with it."""
     pores = finite_array("pores", rows)
     if pores.size and (pores.ndim != 2 or pores.shape[1] != 4):
@@ -94,16 +104,18 @@ def read_pores(
 
     `columns` gives the column for any of these quantities whose header is not recognised.
     """
-    table, columns = read_table(path, decimal=decimal), columns or {}
+    table = read_table(path, decimal=decimal)
+    columns = columns or {}
     for key in columns:
         check_choice("key of pore_columns", key, _NAMES)
     if not any(table.names) and len(table.names) == 4 and not columns:
         return np.column_stack([table.column(index) for index in range(4)])
-    found = {key: table.matching(pattern) for key, pattern in _NAMES.items()}
-    found |= {key: [table.index(column)] for key, column in columns.items()}
-    for size in [key for key in _TO_RADIUS if key in columns] or _TO_RADIUS:
-        if all(len(found[key]) == 1 for key in (*"xyz", size)):
-            *position, values = (table.column(found[key][0]) for key in (*"xyz", size))
+    matches = {key: table.matching(pattern) for key, pattern in _NAMES.items()}
+    matches |= {key: [table.index(column)] for key, column in columns.items()}
+    named_sizes = [key for key in _TO_RADIUS if key in columns]
+    for size in named_sizes or _TO_RADIUS:
+        if all(len(matches[key]) == 1 for key in (*"xyz", size)):
+            *position, values = (table.column(matches[key][0]) for key in (*"xyz", size))
             return np.column_stack([*position, _TO_RADIUS[size](values)])
     raise InputError(
         f"{path}: a pore list needs columns named x, y, z and one of radius, diameter or "

@@ -35,13 +35,13 @@ def find_pores(
     """
     if volume.min() == volume.max():
         raise InputError("holds one grey value alone, so metal cannot be told from pores.")
-    threshold = _threshold(volume, bright_metal) if threshold is None else threshold
-    void = (volume <= threshold) == bright_metal
+    if threshold is None:
+        threshold = _choose_threshold(volume, bright_metal)
+    void = volume <= threshold if bright_metal else volume > threshold
     labels, count = ndimage.label(void)
-    sizes = sum(
-        (np.bincount(plane.ravel(), minlength=count + 1) for plane in labels),
-        start=np.zeros(count + 1),
-    )
+    sizes = np.zeros(count + 1)
+    for plane in labels:  # slice by slice, since bincount copies its input
+        sizes += np.bincount(plane.ravel(), minlength=count + 1)
     closed = np.ones(len(sizes), dtype=bool)
     closed[0] = False
     for axis in range(3):
@@ -49,22 +49,20 @@ def find_pores(
     kept = closed & (sizes >= min_voxels)
     void = kept[labels]
     ndimage.label(ndimage.maximum_filter(void, 3), _TOUCHING, output=labels)
-    pores = [
-        Pore(
-            np.array([s.start for s in box]),
-            ndimage.binary_fill_holes((labels[box] == n) & void[box]),
-        )
-        for n, box in enumerate(ndimage.find_objects(labels), start=1)
-    ]
+    pores = []
+    for label, box in enumerate(ndimage.find_objects(labels), start=1):
+        mask = ndimage.binary_fill_holes((labels[box] == label) & void[box])
+        pores.append(Pore(first=np.array([axis.start for axis in box]), mask=mask))
     air = sizes[1:][~closed[1:]].sum() / volume.size
-    return sorted(pores, key=lambda pore: -pore.voxels), (
+    note = (
         f"At the threshold {threshold:.6g}, there are {len(pores)} closed pore(s), and "
         f"{np.count_nonzero(closed & ~kept)} more of under {min_voxels} voxels. Void that reaches "
         f"the border, {air:.1%} of the voxels, is taken for the air around the part."
     )
+    return sorted(pores, key=lambda pore: -pore.voxels), note
 
 
-def _threshold(volume: np.ndarray, bright_metal: bool) -> float:
+def _choose_threshold(volume: np.ndarray, bright_metal: bool) -> float:
     """Return the grey value between metal and void.
 
     It comes from Otsu's method, unless pores are so few that Otsu's level only splits the noise of
@@ -75,52 +73,51 @@ def _threshold(volume: np.ndarray, bright_metal: bool) -> float:
     level = float(volume.mean(where=volume <= rough) + volume.mean(where=volume > rough)) / 2
     sample = volume.ravel()[:: volume.size // 1_000_000 + 1].astype(np.float32)
     metal = float(np.median(sample))
+    # The standard deviation of normal noise, from the median absolute deviation.
     noise = 1.4826 * float(np.median(np.abs(sample - metal)))
     if abs(level - metal) >= noise:
         return level
-    edge = metal - 5 * noise * (1 if bright_metal else -1)
+    edge = metal - 5 * noise if bright_metal else metal + 5 * noise
     void = volume[volume < edge] if bright_metal else volume[volume > edge]
     if not void.size:
         return edge
     return (metal + float(np.quantile(void, 0.25 if bright_metal else 0.75))) / 2
 
 
-def on_cubes(volume: np.ndarray, spacing: Floats, room: float) -> tuple[np.ndarray, list[str]]:
+def resample_to_cubes(
+    volume: np.ndarray, spacing: Floats, max_voxels: float
+) -> tuple[np.ndarray, list[str]]:
     """Resample a volume to cubic voxels of its column spacing, with a note if that was needed."""
     stretch = spacing / spacing[2]
-    if (
-        not (np.isfinite(stretch).all() and (stretch > 0).all())
-        or np.abs(stretch - 1).max() < 0.005
-    ):
+    usable = np.isfinite(stretch).all() and (stretch > 0).all()
+    if not usable or np.abs(stretch - 1).max() < 0.005:
         return volume, []
     shape = np.maximum(np.rint(stretch * volume.shape), 3)
-    listed = " x ".join(f"{one:.4g}" for one in spacing)
-    if shape.prod() > room or stretch.max() > 20:
+    listed = " x ".join(f"{size:.4g}" for size in spacing)
+    if shape.prod() > max_voxels or stretch.max() > 20:
         raise InputError(
             f"states voxels of {listed}, too many or too long to resample. Set crop, or give "
             "voxel_size as three numbers."
         )
     cubes = ndimage.zoom(volume, shape / volume.shape, order=1, mode="nearest", grid_mode=True)
-    return cubes, [
-        f"The voxels measure {listed} by slice, row and column, and were resampled to cubes."
-    ]
+    note = f"The voxels measure {listed} by slice, row and column, and were resampled to cubes."
+    return cubes, [note]
 
 
-def synthetic_volume(seed: int) -> np.ndarray:
+def make_synthetic_volume(seed: int) -> np.ndarray:
     """Generate a scan of a round bar with lobed, flattened pores, like shrinkage pores."""
     rng = np.random.default_rng([seed, 2])
-    z, y, x = np.meshgrid(
-        *(np.arange(n) - (n - 1) / 2 for n in (112, 112, 120)), indexing="ij", sparse=True
-    )
-    metal = np.broadcast_to(y**2 + z**2 < 52**2, (112, 112, 120)).copy()
+    shape = (112, 112, 120)
+    z, y, x = np.meshgrid(*(np.arange(n) - (n - 1) / 2 for n in shape), indexing="ij", sparse=True)
+    metal = np.broadcast_to(y**2 + z**2 < 52**2, shape).copy()
     for along in np.linspace(-40, 40, 5):
-        angle, radius = rng.uniform(0, 2 * np.pi), rng.uniform(5, 24)
+        angle = rng.uniform(0, 2 * np.pi)
+        radius = rng.uniform(5, 24)
         centre = np.array([along, radius * np.cos(angle), radius * np.sin(angle)])
-        for _ in range(4):
-            (a, b, c), size = centre, rng.uniform([3.5, 5, 5], [5, 9, 9])
-            metal &= ((x - a) / size[0]) ** 2 + ((y - b) / size[1]) ** 2 + (
-                (z - c) / size[2]
-            ) ** 2 > 1
+        for _ in range(4):  # each lobe is an ellipsoid
+            x0, y0, z0 = centre
+            a, b, c = rng.uniform([3.5, 5, 5], [5, 9, 9])
+            metal &= ((x - x0) / a) ** 2 + ((y - y0) / b) ** 2 + ((z - z0) / c) ** 2 > 1
             centre = centre + rng.uniform(-1, 1, 3) * [1.5, 6, 6]
     grey = ndimage.gaussian_filter(40.0 + 160 * metal, 0.8) + rng.normal(0, 8, metal.shape)
     return np.asarray(np.clip(grey, 0, 255).astype(np.uint8))

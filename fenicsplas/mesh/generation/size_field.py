@@ -40,12 +40,9 @@ class SizeMap(NamedTuple):
         """
         steps = np.column_stack([np.round(3 * np.log2(self.sizes)), self.growth])
         for step, growth in np.unique(steps, axis=0):
-            size, x = 2 ** (step / 3), self.points[(steps == (step, growth)).all(axis=1)]
-            yield (
-                x[np.unique(np.floor(x / (0.7 * size)), axis=0, return_index=True)[1]],
-                size,
-                growth,
-            )
+            size = 2 ** (step / 3)
+            points = self.points[(steps == (step, growth)).all(axis=1)]
+            yield thin_points(points, spacing=0.7 * size), size, growth
 
     def at(self, x: Floats) -> Floats:
         """Return the size at positions of shape (n, 3)."""
@@ -56,6 +53,12 @@ class SizeMap(NamedTuple):
             beyond = np.maximum(KDTree(points).query(x)[0] - size / 2, 0)
             least = np.minimum(least, size + growth * beyond)
         return least
+
+
+def thin_points(points: Floats, spacing: float) -> Floats:
+    """Keep one point in each cube of a grid."""
+    _, first = np.unique(np.floor(points / spacing), axis=0, return_index=True)
+    return points[first]
 
 
 def count_cells(
@@ -71,10 +74,12 @@ def count_cells(
     level a random sample stands for all remaining parts, so that even a thin, very fine zone is
     found quickly.
     """
-    rng, edge = np.random.default_rng(0), float((upper - lower).max())
+    rng = np.random.default_rng(0)
+    edge = float((upper - lower).max())
     octants = np.pad(np.array(list(itertools.product((-1, 1), repeat=dim))), ((0, 0), (0, 3 - dim)))
-    centres, weight = (lower + upper)[None] / 2, 1.0
-    places, counts, sizes = [], [], []
+    centres = (lower + upper)[None] / 2
+    weight = 1.0  # the parts that each sampled one stands for
+    positions, counts, sizes = [], [], []
     for _ in range(40):
         edge /= 2
         centres = (centres[:, None] + edge / 2 * octants).reshape(-1, 3)
@@ -82,13 +87,16 @@ def count_cells(
         if not len(centres):
             break
         size = np.maximum(size_at(centres), 1e-300)
-        even = size > 1.5 * edge
-        places.append(centres[even] + edge * rng.uniform(-0.5, 0.5, (even.sum(), 3)) * octants[-1])
-        counts.append(CELLS_PER_CUBE[dim] * weight * (edge / size[even]) ** dim)
-        sizes.append(size[even])
-        centres, weight = rng.permutation(centres[~even]), weight * max((~even).sum() / _SAMPLES, 1)
-        centres = centres[:_SAMPLES]
-    x, count = np.concatenate(places), np.concatenate(counts)
+        resolved = size > 1.5 * edge
+        jitter = edge * rng.uniform(-0.5, 0.5, (resolved.sum(), 3))
+        jitter[:, dim:] = 0
+        positions.append(centres[resolved] + jitter)
+        counts.append(CELLS_PER_CUBE[dim] * weight * (edge / size[resolved]) ** dim)
+        sizes.append(size[resolved])
+        weight *= max((~resolved).sum() / _SAMPLES, 1)
+        centres = rng.permutation(centres[~resolved])[:_SAMPLES]
+    x = np.concatenate(positions)
+    count = np.concatenate(counts)
     if not count.sum() > 0:
         return np.inf, edge
     drawn = rng.choice(len(x), 60, p=count / count.sum())

@@ -20,13 +20,13 @@ from fenicsplas.mesh.accuracy import Accuracy
 from fenicsplas.mesh.arrays import MeshArrays
 from fenicsplas.mesh.generation import pores as spheres
 from fenicsplas.mesh.generation.gmsh import (
-    FIRST,
+    FIRST_ATTEMPT,
     Gmsh,
     MesherSettings,
     generate,
     gmsh_model,
-    use_smallest,
 )
+from fenicsplas.mesh.generation.gmsh_sizes import add_size_ramp, use_smallest_size
 from fenicsplas.mesh.limits import CELLS_PER_CUBE, check_cells, check_size
 
 _GROWTH = 0.45  # cell size gained per unit of distance from a stress raiser
@@ -47,11 +47,13 @@ class Specimen(Accuracy):
         """Return the files that the mesh depends on."""
         return [value for _, value in self if isinstance(value, Path)]
 
-    def mesh_arrays(self, order: int | None, recipe: MesherSettings = FIRST) -> MeshArrays:
+    def mesh_arrays(
+        self, order: int | None, settings: MesherSettings = FIRST_ATTEMPT
+    ) -> MeshArrays:
         """Mesh the specimen on this rank alone, by default with curved cells."""
         with gmsh_model() as gmsh:
             self.build(gmsh, order or 2)
-            return generate(gmsh, order or 2, recipe)
+            return generate(gmsh, order or 2, settings)
 
     def build(self, gmsh: Gmsh, order: int) -> None:
         """Put the solid, its groups and its cell sizes into the current Gmsh model."""
@@ -98,7 +100,7 @@ class NotchedSpecimen(Specimen):
     fine_size: Positive | None = None
 
     @model_validator(mode="after")
-    def _fits(self) -> Self:
+    def _check_fit(self) -> Self:
         if 2 * self.notch_depth >= self.width:
             raise InputError("the notches meet: notch_depth must be below half the width.")
         if not self.notch_radius < self.Lc < self.length / 2:
@@ -111,19 +113,23 @@ class NotchedSpecimen(Specimen):
 
     def build(self, gmsh: Gmsh, order: int) -> None:
         """Put the solid, its groups and its cell sizes into the current Gmsh model."""
-        occ, radius, t = gmsh.model.occ, self.notch_radius, self.thickness
+        occ = gmsh.model.occ
+        radius = self.notch_radius
+        thickness = self.thickness
         root = self.width / 2 - self.notch_depth
         ends = [-self.length / 2, -self.Lc, self.Lc, self.length / 2]
         left, body, right = (
-            occ.addBox(start, -self.width / 2, -t / 2, end - start, self.width, t)
+            occ.addBox(start, -self.width / 2, -thickness / 2, end - start, self.width, thickness)
             for start, end in itertools.pairwise(ends)
         )
         tools = []
         for y in (root + radius, -root - radius):
-            tools.append(occ.addCylinder(0, y, -t, 0, 0, 2 * t, radius))
+            tools.append(occ.addCylinder(0, y, -thickness, 0, 0, 2 * thickness, radius))
             occ.rotate([(3, tools[-1])], 0, y, 0, 0, 0, 1, math.copysign(math.pi / 2, y))
             tools.append(
-                occ.addBox(-radius, y, -t, 2 * radius, math.copysign(self.width, y), 2 * t)
+                occ.addBox(
+                    -radius, y, -thickness, 2 * radius, math.copysign(self.width, y), 2 * thickness
+                )
             )
         occ.cut([(3, body)], [(3, tool) for tool in tools])
         join_grips(gmsh, left, body, right)
@@ -131,12 +137,12 @@ class NotchedSpecimen(Specimen):
 
         coarse = (self.mesh_size or self.width / 6) / self.refinement
         fine = (self.fine_size or radius / 5) / self.refinement
-        check_size(math.pi * (0.6 * radius) ** 2 * t, fine, 3, order)
+        check_size(math.pi * (0.6 * radius) ** 2 * thickness, fine, 3, order)
         distance = f"max(0, sqrt(x^2 + (abs(y) - ({root!r}))^2) - {0.6 * radius!r})"
         size = gmsh.model.mesh.field.add("MathEval")
         growth = _GROWTH / self.refinement
         gmsh.model.mesh.field.setString(size, "F", f"{fine!r} + {growth!r} * {distance}")
-        use_sizes(gmsh, [size], coarse)
+        use_smallest_size(gmsh, [size], coarse)
 
 
 class RoundSpecimen(Specimen):
@@ -172,14 +178,22 @@ class RoundSpecimen(Specimen):
 
     def add_solids(self, gmsh: Gmsh) -> tuple[int, int, int]:
         """Add the left grip, the body and the right grip. The heads are 1.5 diameters wide."""
-        occ, half, r = gmsh.model.occ, self.gauge_length / 2, self.diameter / 2
+        occ = gmsh.model.occ
+        half = self.gauge_length / 2
+        r = self.diameter / 2
         head = 1.5 * r
         fillet = ((self.Lc - half) ** 2 + (head - r) ** 2) / (2 * (head - r))
         outline = [(-self.Lc, 0), (-self.Lc, head), (-half, r), (half, r), (self.Lc, head)]
         a, b, c, d, e, f = (occ.addPoint(x, y, 0) for x, y in [*outline, (self.Lc, 0)])
         centres = [occ.addPoint(x, r + fillet, 0) for x in (-half, half)]
-        curves = [occ.addLine(a, b), occ.addCircleArc(b, centres[0], c), occ.addLine(c, d)]
-        curves += [occ.addCircleArc(d, centres[1], e), occ.addLine(e, f), occ.addLine(f, a)]
+        curves = [
+            occ.addLine(a, b),
+            occ.addCircleArc(b, centres[0], c),
+            occ.addLine(c, d),
+            occ.addCircleArc(d, centres[1], e),
+            occ.addLine(e, f),
+            occ.addLine(f, a),
+        ]
         section = [(2, occ.addPlaneSurface([occ.addCurveLoop(curves)]))]
         swept = occ.revolve(section, 0, 0, 0, 1, 0, 0, 2 * math.pi)
         occ.remove(section + [(0, centre) for centre in centres], recursive=True)
@@ -187,19 +201,15 @@ class RoundSpecimen(Specimen):
         right = occ.addCylinder(self.Lc, 0, 0, r, 0, 0, head)
         return left, next(tag for dim, tag in swept if dim == 3), right
 
-    def sizes_around(self, gmsh: Gmsh, centres: Floats, radius: float, fine: float) -> int:
+    def add_sizes_around(self, gmsh: Gmsh, centres: Floats, radius: float, fine: float) -> int:
         """Add a size field that is `fine` within `radius` of some points and grows beyond."""
         points = [gmsh.model.occ.addPoint(*centre) for centre in centres]
         gmsh.model.occ.synchronize()
-        fields = gmsh.model.mesh.field
-        distance, size = fields.add("Distance"), fields.add("Threshold")
-        fields.setNumbers(distance, "PointsList", points)
         coarse = max(self.coarse_size, fine)
-        reach = radius + (coarse - fine) * self.refinement / _GROWTH
-        settings = {"InField": distance, "SizeMin": fine, "SizeMax": coarse, "DistMin": radius}
-        for name, value in (settings | {"DistMax": max(reach, 1.01 * radius)}).items():
-            fields.setNumber(size, name, value)
-        return int(size)
+        reach = max(radius + (coarse - fine) * self.refinement / _GROWTH, 1.01 * radius)
+        return add_size_ramp(
+            gmsh, points, fine=fine, fine_within=radius, coarse=coarse, coarse_beyond=reach
+        )
 
 
 class PorousSpecimen(RoundSpecimen):
@@ -250,7 +260,7 @@ class PorousSpecimen(RoundSpecimen):
         if isinstance(value, str | Path):
             return resolve_path(Path(value), info)
         if isinstance(value, list | tuple | np.ndarray):
-            return spheres.checked_pores(value).tolist()
+            return spheres.check_pores(value).tolist()
         if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 0:
             raise InputError(
                 f"must be a count, a list of [x, y, z, radius] or a file, not {value}."
@@ -261,18 +271,23 @@ class PorousSpecimen(RoundSpecimen):
     def pore_list(self) -> Floats:
         """Return the pores as rows of (x, y, z, radius)."""
         if isinstance(self.pores, int):
-            spread = self.pore_spread * np.random.default_rng([self.seed, 0]).normal(
-                size=self.pores
+            rng = np.random.default_rng([self.seed, 0])
+            return spheres.place_random_pores(
+                radii=self.pore_radius * np.exp(self.pore_spread * rng.normal(size=self.pores)),
+                radius=self.diameter / 2,
+                length=self.gauge_length,
+                gap=self.pore_gap or 0.3 * self.pore_radius,
+                seed=self.seed,
             )
-            radii, gap = self.pore_radius * np.exp(spread), self.pore_gap or 0.3 * self.pore_radius
-            return spheres.random_pores(radii, self.diameter / 2, self.gauge_length, gap, self.seed)
         listed = self.pores
         if isinstance(listed, Path):
             listed = spheres.read_pores(listed, self.decimal, self.pore_columns)
-        pores = spheres.checked_pores(listed)
-        off_axis, r = np.hypot(pores[:, 1], pores[:, 2]), self.diameter / 2
-        outside = (np.abs(pores[:, 0]) > self.gauge_length / 2) | (off_axis - pores[:, 3] >= r)
-        misfits = np.flatnonzero(outside | (pores[:, 3] - off_axis >= r))
+        pores = spheres.check_pores(listed)
+        x, y, z, radii = pores.T
+        off_axis = np.hypot(y, z)
+        outside = (np.abs(x) > self.gauge_length / 2) | (off_axis - radii >= self.diameter / 2)
+        severs_the_gauge = radii - off_axis >= self.diameter / 2
+        misfits = np.flatnonzero(outside | severs_the_gauge)
         if misfits.size:
             raise InputError(
                 f"pore {misfits[0] + 1}, {pores[misfits[0]].tolist()}, cannot fit in a gauge of "
@@ -283,16 +298,24 @@ class PorousSpecimen(RoundSpecimen):
 
     def build(self, gmsh: Gmsh, order: int) -> None:
         """Put the solid, its groups and its cell sizes into the current Gmsh model."""
-        occ, pores = gmsh.model.occ, self.pore_list()
+        occ = gmsh.model.occ
+        pores = self.pore_list()
+        # Pores of about one radius share a size field.
         size_class = np.round(4 * np.log2(pores[:, 3]))
         classes = [pores[size_class == value] for value in np.unique(size_class)]
         fine = [self._fine_size(alike[:, 3].min()) for alike in classes]
-        cells = sum(
-            CELLS_PER_CUBE[3] * np.sum(r**2 * (1.4 * r.min() + 25 * size)) / size**3
-            for r, size in zip((alike[:, 3] for alike in classes), fine, strict=True)
+        cells = 0.0
+        for alike, size in zip(classes, fine, strict=True):
+            radii = alike[:, 3]
+            finely_meshed_volume = np.sum(radii**2 * (1.4 * radii.min() + 25 * size))
+            cells += CELLS_PER_CUBE[3] * finely_meshed_volume / size**3
+        check_cells(
+            cells,
+            dim=3,
+            order=order,
+            cause=f"{len(pores):,} pores need about",
+            cure="Ask for fewer pores, or raise fine_size",
         )
-        cure = "Ask for fewer pores, or raise fine_size"
-        check_cells(cells, 3, order, f"{len(pores):,} pores need about", cure)
         report(f"cutting {len(pores):,} pores")
         left, body, right = self.add_solids(gmsh)
         if len(pores):
@@ -304,10 +327,10 @@ class PorousSpecimen(RoundSpecimen):
         name_faces(gmsh, "pores", faces_of_type(gmsh, "Sphere"))
 
         sizes = [
-            self.sizes_around(gmsh, alike[:, :3], 1.1 * alike[:, 3].max(), size)
+            self.add_sizes_around(gmsh, alike[:, :3], radius=1.1 * alike[:, 3].max(), fine=size)
             for alike, size in zip(classes, fine, strict=True)
         ]
-        use_sizes(gmsh, sizes, self.coarse_size)
+        use_smallest_size(gmsh, sizes, self.coarse_size)
 
     def _fine_size(self, radius: float) -> float:
         return min((self.fine_size or 0.4 * radius) / self.refinement, 0.8 * radius)
@@ -334,9 +357,3 @@ def name_faces(gmsh: Gmsh, name: str, faces: Sequence[int]) -> None:
     """Make a group of some faces, if there are any."""
     if faces:
         gmsh.model.addPhysicalGroup(2, faces, name=name)
-
-
-def use_sizes(gmsh: Gmsh, fields: Sequence[int], coarse: float) -> None:
-    """Take the cell size from the minimum of some size fields, capped at `coarse`."""
-    gmsh.option.setNumber("Mesh.MeshSizeMax", coarse)
-    use_smallest(gmsh, list(fields))

@@ -16,9 +16,17 @@ from fenicsplas._core.worker import report
 from fenicsplas.errors import InputError, error_context, warn
 from fenicsplas.io.scans.volume import files_of, read_volume
 from fenicsplas.mesh.arrays import MeshArrays
-from fenicsplas.mesh.generation.gmsh import FIRST, Gmsh, MesherSettings, generate, gmsh_model
+from fenicsplas.mesh.generation.gmsh import (
+    FIRST_ATTEMPT,
+    Gmsh,
+    MesherSettings,
+    generate,
+    gmsh_model,
+)
+from fenicsplas.mesh.generation.gmsh_sizes import use_smallest_size
 from fenicsplas.mesh.generation.pores import check_count
-from fenicsplas.mesh.generation.specimens import RoundSpecimen, join_grips, use_sizes
+from fenicsplas.mesh.generation.size_field import thin_points
+from fenicsplas.mesh.generation.specimens import RoundSpecimen, join_grips
 from fenicsplas.mesh.limits import check_cells, memory
 
 if TYPE_CHECKING:
@@ -45,7 +53,7 @@ class CubicScan(NamedTuple):
     first: Floats
     step: Floats
 
-    def in_file(self, index: Floats) -> str:
+    def describe_index(self, index: Floats) -> str:
         """Describe an index of `volume` as a slice, row and column of the file."""
         slice_, row, column = self.first + (index + 0.5) * self.step - 0.5
         return f"slice {slice_:.1f}, row {row:.1f}, column {column:.1f}"
@@ -143,18 +151,23 @@ class TomographySpecimen(RoundSpecimen):
         """Read the file, or generate the synthetic scan."""
         from fenicsplas.mesh.generation import segmentation
 
-        room = memory() / segmentation.BYTES_PER_VOXEL
+        max_voxels = memory() / segmentation.BYTES_PER_VOXEL
         if self.file is None:
-            volume, spacing = segmentation.synthetic_volume(self.seed), None
+            volume = segmentation.make_synthetic_volume(self.seed)
+            spacing = None
         else:
-            volume, spacing = read_volume(self.file, self.crop, self.shape, self.dtype, room)
-        spacing = np.array(self.voxel_size) if isinstance(self.voxel_size, list) else spacing
-        cubes, notes = volume, list[str]()
+            volume, spacing = read_volume(
+                self.file, crop=self.crop, shape=self.shape, dtype=self.dtype, max_voxels=max_voxels
+            )
+        if isinstance(self.voxel_size, list):
+            spacing = np.array(self.voxel_size)
+        cubes = volume
+        notes: list[str] = []
         if spacing is not None:
             with error_context(self.file):
-                cubes, notes = segmentation.on_cubes(volume, spacing, room)
+                cubes, notes = segmentation.resample_to_cubes(volume, spacing, max_voxels)
         first = np.array(self.crop)[:, 0] if self.file and self.crop else np.zeros(3)
-        return CubicScan(cubes, notes, first, np.divide(volume.shape, cubes.shape))
+        return CubicScan(cubes, notes, first=first, step=np.divide(volume.shape, cubes.shape))
 
     def pores_in(self, volume: np.ndarray) -> tuple[list["Pore"], str]:
         """Return the pores that are large enough, the largest first, and a note on them."""
@@ -168,14 +181,13 @@ class TomographySpecimen(RoundSpecimen):
         from fenicsplas.mesh.generation import pore_surfaces
 
         scan = self.scan()
-        pores, found = self.pores_in(scan.volume)
+        pores, segmentation_note = self.pores_in(scan.volume)
         if not pores:
-            raise InputError(f"{self.file}: has no closed pore. {found} Check threshold and metal.")
-        notes = (
-            [*scan.notes, found]
-            if self.file
-            else ["The pores are synthetic: no scan was read.", found]
-        )
+            raise InputError(
+                f"{self.file}: has no closed pore. {segmentation_note} Check threshold and metal."
+            )
+        source_notes = scan.notes if self.file else ["The pores are synthetic: no scan was read."]
+        notes = [*source_notes, segmentation_note]
         if self.max_pores is not None and len(pores) > self.max_pores:
             _warn_of_lost_pores(
                 f"max_pores keeps the {self.max_pores} largest of {len(pores)} pores"
@@ -184,72 +196,99 @@ class TomographySpecimen(RoundSpecimen):
         if self.file and self.crop:
             _warn_of_lost_pores("crop leaves out the pores beyond it, and those that it cuts")
         check_count(len(pores))
-        wanted = self.fine_size and self.fine_size / self.edge
-        sizes = pore_surfaces.spacings(pores, wanted, self.refinement)
+        wanted = None if self.fine_size is None else self.fine_size / self.edge
+        sizes = pore_surfaces.choose_triangle_sizes(pores, wanted, self.refinement)
         triangles = sum(
             14 * pore.voxels ** (2 / 3) / size**2 for pore, size in zip(pores, sizes, strict=True)
         )
-        cure = "Set crop, min_voxels or max_pores"
-        check_cells(_CELLS_PER_TRIANGLE * triangles, 3, 1, "the pores need", cure)
+        _check_triangles(triangles, order=1)
         surfaces = [
             surface
             for pore, size in zip(pores, sizes, strict=True)
-            for surface in pore_surfaces.surfaces_of(pore, size, self.smoothing, curved)
+            for surface in pore_surfaces.wrap_pore(pore, size, self.smoothing, curved)
         ]
         axes = {"columns": [2, 1, 0], "rows": [1, 0, 2], "slices": [0, 2, 1]}[self.load_axis]
         x = np.concatenate([surface.points for surface in surfaces])
         middle = (x.min(axis=0) + x.max(axis=0)) / 2
         along = ", ".join(("slices", "rows", "columns")[axis] for axis in axes)
-        notes.append(f"x, y, z run along the scan's {along}, from {scan.in_file(middle)}.")
-        return [surface.mapped(self.edge, middle, axes) for surface in surfaces], notes
+        notes.append(f"x, y, z run along the scan's {along}, from {scan.describe_index(middle)}.")
+        return [surface.transform(self.edge, middle, axes) for surface in surfaces], notes
 
-    def mesh_arrays(self, order: int | None, recipe: MesherSettings = FIRST) -> MeshArrays:
+    def mesh_arrays(
+        self, order: int | None, settings: MesherSettings = FIRST_ATTEMPT
+    ) -> MeshArrays:
         """Mesh the specimen on this rank alone."""
         order = order or 2
-        curved = order == 2 and (self.tolerance is not None or recipe.sizes is not None)
+        curved = order == 2 and (self.tolerance is not None or settings.sizes is not None)
         report("finding the pores")
         surfaces, notes = self.pore_surfaces(curved)
-        reach = np.array([_reach(surface.points) for surface in surfaces])
+        gauge = self._make_gauge(surfaces)
+        surfaces = _select_fitting(surfaces, gauge)
+        notes.append(
+            f"The gauge has the diameter {gauge.diameter:.4g} and the length "
+            f"{gauge.gauge_length:.4g}."
+        )
+        _check_triangles(sum(len(surface.triangles) for surface in surfaces), order)
+        # Flat cells on the outside cut into the gauge, and must clear the pores.
+        clearance = gauge.diameter / 2 - max(map(_radial_reach, surfaces))
+        largest = min(gauge.coarse_size, math.sqrt(clearance * gauge.diameter))
+        if settings.sizes is not None:
+            surfaces = [surface.refine(settings.sizes.at) for surface in surfaces]
+        with gmsh_model() as gmsh:
+            join_grips(gmsh, *gauge.add_solids(gmsh))
+            fields = _add_size_fields(gmsh, gauge, surfaces)
+            faces = _hollow_out(gmsh, surfaces)
+            use_smallest_size(gmsh, fields, largest)
+            onto_shape = partial(_project_onto_shapes, gmsh, faces, surfaces) if curved else None
+            arrays = generate(gmsh, order, settings, onto_shape=onto_shape)
+            return replace(arrays, notes=(*notes, *arrays.notes))
+
+    def _make_gauge(self, surfaces: list["PoreShell"]) -> RoundSpecimen:
+        """Return the specimen without pores. A size that is not given leaves metal around all."""
+        radius = max(map(_radial_reach, surfaces))
         metal = 3 * max(surface.volume for surface in surfaces) ** (1 / 3)
-        diameter = self.diameter or 2 * max(1.15 * reach[:, 1].max(), reach[:, 1].max() + metal / 2)
-        length = self.gauge_length or 2 * reach[:, 0].max() + metal
-        gauge = RoundSpecimen(
-            diameter=diameter,
-            gauge_length=length,
+        return RoundSpecimen(
+            diameter=self.diameter or 2 * max(1.15 * radius, radius + metal / 2),
+            gauge_length=self.gauge_length or 2 * max(map(_axial_reach, surfaces)) + metal,
             mesh_size=self.mesh_size,
             refinement=self.refinement,
         )
-        fits = (reach[:, 0] <= length / 2) & (reach[:, 1] < 0.97 * diameter / 2)
-        if not fits.any():
-            raise InputError(
-                f"the pores cannot fit: none lies whole in a gauge of diameter {diameter:g} and "
-                f"length {length:g}. Check voxel_size, or leave these two sizes out."
-            )
-        if not fits.all():
-            _warn_of_lost_pores(f"only {fits.sum()} of {len(fits)} pores fit into the gauge")
-        surfaces = [surface for surface, inside in zip(surfaces, fits, strict=True) if inside]
-        notes.append(f"The gauge has the diameter {diameter:.4g} and the length {length:.4g}.")
-        cells = _CELLS_PER_TRIANGLE * sum(len(surface.triangles) for surface in surfaces)
-        check_cells(cells, 3, order, "the pores need", "Set crop, min_voxels or max_pores")
-        if recipe.sizes is not None:
-            surfaces = [surface.refined(recipe.sizes.at) for surface in surfaces]
-        with gmsh_model() as gmsh:
-            join_grips(gmsh, *gauge.add_solids(gmsh))
-            fields = _sizes_around(gmsh, gauge, surfaces)
-            faces = _hollow_out(gmsh, surfaces)
-            # Flat cells on the outside cut into the gauge, and must clear the pores.
-            clearance = diameter / 2 - reach[fits, 1].max()
-            use_sizes(gmsh, fields, min(gauge.coarse_size, math.sqrt(clearance * diameter)))
-            onto_shape = partial(_onto_shapes, gmsh, faces, surfaces) if curved else None
-            arrays = generate(gmsh, order, recipe, onto_shape=onto_shape)
-            return replace(arrays, notes=(*notes, *arrays.notes))
+
+
+def _select_fitting(surfaces: list["PoreShell"], gauge: RoundSpecimen) -> list["PoreShell"]:
+    """Return the pores that lie whole in the gauge section, and warn if others are left out."""
+    fitting = [
+        surface
+        for surface in surfaces
+        if _axial_reach(surface) <= gauge.gauge_length / 2
+        and _radial_reach(surface) < 0.97 * gauge.diameter / 2
+    ]
+    if not fitting:
+        raise InputError(
+            f"the pores cannot fit: none lies whole in a gauge of diameter {gauge.diameter:g} and "
+            f"length {gauge.gauge_length:g}. Check voxel_size, or leave these two sizes out."
+        )
+    if len(fitting) < len(surfaces):
+        _warn_of_lost_pores(f"only {len(fitting)} of {len(surfaces)} pores fit into the gauge")
+    return fitting
+
+
+def _check_triangles(triangles: float, order: int) -> None:
+    """Refuse pores whose triangles would give too many cells."""
+    check_cells(
+        _CELLS_PER_TRIANGLE * triangles,
+        dim=3,
+        order=order,
+        cause="the pores need",
+        cure="Set crop, min_voxels or max_pores",
+    )
 
 
 def _warn_of_lost_pores(cause: str) -> None:
     warn(f"{cause}. The worst pore need not be among those kept, so the life may be too long.")
 
 
-def _onto_shapes(gmsh: Gmsh, faces: list[int], surfaces: list["PoreShell"]) -> None:
+def _project_onto_shapes(gmsh: Gmsh, faces: list[int], surfaces: list["PoreShell"]) -> None:
     """Move the nodes that curving has added to the pores' flat triangles onto their true shape."""
     for face, surface in zip(faces, surfaces, strict=True):
         tags, x, _ = gmsh.model.mesh.getNodes(2, face, returnParametricCoord=False)
@@ -257,20 +296,27 @@ def _onto_shapes(gmsh: Gmsh, faces: list[int], surfaces: list["PoreShell"]) -> N
             gmsh.model.mesh.setNode(tag, point, [])
 
 
-def _reach(points: Floats) -> tuple[float, float]:
-    """Return a surface's largest distance from x = 0, and from the x axis."""
-    return np.abs(points[:, 0]).max(), np.hypot(points[:, 1], points[:, 2]).max()
+def _axial_reach(surface: "PoreShell") -> float:
+    """Return a surface's largest distance from x = 0."""
+    return float(np.abs(surface.points[:, 0]).max())
 
 
-def _sizes_around(gmsh: Gmsh, gauge: RoundSpecimen, surfaces: list["PoreShell"]) -> list[int]:
+def _radial_reach(surface: "PoreShell") -> float:
+    """Return a surface's largest distance from the x axis."""
+    return float(np.hypot(surface.points[:, 1], surface.points[:, 2]).max())
+
+
+def _add_size_fields(gmsh: Gmsh, gauge: RoundSpecimen, surfaces: list["PoreShell"]) -> list[int]:
     """Add size fields that start at each pore's triangle size, and grow away from the pore."""
     by_size: dict[float, list[Floats]] = {}
     for points, triangles, _ in surfaces:
         edge = np.linalg.norm(points[triangles[:, 0]] - points[triangles[:, 1]], axis=1).mean()
         size = 2 ** (round(2 * math.log2(edge)) / 2)
-        spread = np.unique(np.floor(points / (2.5 * size)), axis=0, return_index=True)[1]
-        by_size.setdefault(size, []).append(points[spread])
-    return [gauge.sizes_around(gmsh, np.vstack(x), size, 1.2 * size) for size, x in by_size.items()]
+        by_size.setdefault(size, []).append(thin_points(points, spacing=2.5 * size))
+    return [
+        gauge.add_sizes_around(gmsh, np.vstack(x), radius=size, fine=1.2 * size)
+        for size, x in by_size.items()
+    ]
 
 
 def _hollow_out(gmsh: Gmsh, surfaces: list["PoreShell"]) -> list[int]:
@@ -284,15 +330,17 @@ def _hollow_out(gmsh: Gmsh, surfaces: list["PoreShell"]) -> list[int]:
     model.removePhysicalGroups([(3, group)])
     model.occ.remove(body)
     model.occ.synchronize()
-    faces, first = [], 1
+    faces = []
+    first_node = 1
     for surface in surfaces:
-        faces.append(model.addDiscreteEntity(2))
-        model.mesh.addNodes(
-            2, faces[-1], first + np.arange(len(surface.points)), surface.points.ravel()
-        )
-        model.mesh.addElementsByType(faces[-1], 2, [], first + surface.triangles.ravel())
-        first += len(surface.points)
-    shells = [model.geo.addSurfaceLoop(shell) for shell in (outside, *([face] for face in faces))]
+        face = model.addDiscreteEntity(2)
+        nodes = first_node + np.arange(len(surface.points))
+        model.mesh.addNodes(2, face, nodes, surface.points.ravel())
+        model.mesh.addElementsByType(face, 2, [], nodes[surface.triangles.ravel()])
+        faces.append(face)
+        first_node += len(nodes)
+    shells = [model.geo.addSurfaceLoop(outside)]
+    shells += [model.geo.addSurfaceLoop([face]) for face in faces]
     volume = model.geo.addVolume(shells, model.occ.getMaxTag(3) + 10)
     model.geo.synchronize()
     model.addPhysicalGroup(3, [volume], name="body")
