@@ -40,12 +40,12 @@ from fenicsplas.methods.response import METHODS, RULES, Response
 from fenicsplas.methods.select import local_response
 from fenicsplas.post.assessment import Assessment
 from fenicsplas.post.assessors import NamedFields
-from fenicsplas.post.fields import checked, names
+from fenicsplas.post.fields import choose_fields, names
 from fenicsplas.post.hot_spots import COUNT, HotSpot
 from fenicsplas.post.mesh_warnings import warn_of_mesh
 from fenicsplas.post.points import Cloud
 from fenicsplas.post.probes import History
-from fenicsplas.post.series import Writer, checked_steps
+from fenicsplas.post.series import Writer, choose_steps
 from fenicsplas.post.yielding import warn_if_widespread
 
 
@@ -451,8 +451,8 @@ class PlasticCorrector:
             ['results.h5', 'results.xdmf', 'surface.h5', 'surface.xdmf']
         """
         path = Path(path)
-        steps = checked_steps(self.load, steps)
-        fields = checked(fields)
+        steps = choose_steps(self.load, steps)
+        fields = choose_fields(fields)
         if path.suffix != ".xdmf" or ":" in path.name:
             raise InputError(f"{path}: the name must end in .xdmf, and hold no colon.")
         added = NamedFields({}, {})

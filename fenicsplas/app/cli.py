@@ -147,11 +147,18 @@ def life(
     ] = None,
 ) -> None:
     """Give the life of another solver's elasto-plastic steps. Needs no dolfinx."""
-    choice = {"field": field, "strain": strain, "components": components, "shear": shear}
-    chosen = slice(first, last + 1 or None)
-    launch.on_one_rank(
-        lambda: commands.life.main(files, case, output, changes or [], chosen, choice)
-    )
+
+    def work() -> None:
+        choice = commands.life.StepChoice(
+            steps=slice(first, last + 1 or None),
+            field=field,
+            strain=strain,
+            components=components,
+            shear=shear,
+        )
+        commands.life.main(files, case, output, changes or [], choice)
+
+    launch.on_one_rank(work)
 
 
 @app.command()

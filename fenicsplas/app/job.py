@@ -21,8 +21,8 @@ from fenicsplas.io.staging import Staging, in_use, staged
 from fenicsplas.loading.history import LoadPath
 from fenicsplas.materials.material import Material
 from fenicsplas.plot.renderer import Renderer
-from fenicsplas.post.fields import TABLE, checked
-from fenicsplas.post.series import checked_steps
+from fenicsplas.post.fields import TABLE, choose_fields
+from fenicsplas.post.series import choose_steps
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -60,7 +60,7 @@ class Job:
         if case.surrogate:
             added += [f"{case.surrogate.quantity}_surrogate{end}" for end in ("", "_std")]
         with error_context(self.path), error_context("output.fields"):
-            return checked(case.output.fields, added, shape=shapes)
+            return choose_fields(case.output.fields, added, shape=shapes)
 
     def warnings(self) -> list[str]:
         """Return our own warnings of all ranks, each once. Collective."""
@@ -91,7 +91,7 @@ def start(
                     check_cyclic(load, case.fatigue.once)
             with error_context("output"):
                 load.period(case.output.cycle)
-                return case, load, checked_steps(load, case.output.steps)
+                return case, load, choose_steps(load, case.output.steps)
 
     with ExitStack() as stack:
         caught = stack.enter_context(own_warnings())

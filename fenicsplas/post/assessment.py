@@ -25,7 +25,7 @@ from fenicsplas.post.hot_spots import HotSpot, MeshCheck, find_hot_spots
 from fenicsplas.post.load_factor import factor_for, life_under
 from fenicsplas.post.points import EvaluationPoints, Point
 from fenicsplas.post.sensitivity import life_factors
-from fenicsplas.post.series import Series, Writer, checked_steps
+from fenicsplas.post.series import Series, Writer, choose_steps
 from fenicsplas.post.sweep import sweep
 
 
@@ -121,7 +121,7 @@ class Assessment:
         """
         series = Series(open_writers(), self.response, steps, names)
         progress = Progress("output", self._visible)
-        probed_rows = probes.rows_of(self.cloud, probed)
+        probed_rows = probes.owned_rows(self.cloud, probed)
         try:
             sweep(self.response, [series, *assessors], progress, cycle, probed_rows)
             self.response.over_period(cycle)  # it may end after the last step, and collapse
@@ -192,25 +192,26 @@ class Assessment:
 
     def nearest(self, position: Sequence[float]) -> Point:
         """Find the point that a probe at a position reads."""
-        return probes.nearest(self.sites, position)
+        return probes.locate_probe(self.sites, position)
 
     def history(self, point: Point) -> probes.History:
         """Return a point's history at every step."""
-        return probes.history(self.response, self.cloud, point, self.load)
+        return probes.read_history(self.response, self.cloud, point, self.load)
 
     def drawn_history(self, point: Point) -> tuple[probes.History, int]:
         """Return a point's last branches, sampled finely enough to plot.
 
         The second value is the row at which the last period starts.
         """
-        steps, first = probes.drawn_positions(load := self.response.load)
-        return probes.history(self.response, self.cloud, point, load, steps), first
+        load = self.response.load
+        steps, first_row = probes.choose_drawn_steps(load)
+        return probes.read_history(self.response, self.cloud, point, load, steps), first_row
 
     def proportional_share(self, steps: Steps, limit: float) -> Floats:
         """Return the share of points whose `xi_rel` is below a limit, at steps in rising order."""
         counts: list[tuple[int, int]] = []
-        for snapshot in self.response.snapshots(checked_steps(self.response.load, steps)):
-            xi_rel = self.sites.split(self.response.read("xi_rel", snapshot))[0]
+        for snapshot in self.response.snapshots(choose_steps(self.response.load, steps)):
+            xi_rel, _ = self.sites.split(self.response.read("xi_rel", snapshot))
             counts.append((int(np.sum(xi_rel < limit)), len(xi_rel)))
         below, points = global_sum(self.cloud.comm, counts).T
         return np.asarray(below / points)

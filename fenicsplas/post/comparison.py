@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import ALONE, global_max, global_sum, raise_on_all_ranks
 from fenicsplas.errors import InputError, unknown
 from fenicsplas.io.results import StoredResult
-from fenicsplas.post.fields import checked, describe
+from fenicsplas.post.fields import choose_fields, describe
 from fenicsplas.post.measures import Errors, counted_points, errors, magnitude
 from fenicsplas.post.points import Cloud
 
@@ -57,19 +57,22 @@ class Comparison:
         return self.errors[name]
 
     def __str__(self) -> str:
-        def percent(value: float | None, form: str) -> str:
-            return f"{'n/a' if value is None else format(100 * value, form) + ' %':>12}"
-
         lines = [f"{'field':<20}{'L2':>12}{'at the peak':>12}{'within 20 %':>12}{'counted':>10}"]
-        for name, e in self.errors.items():
-            figures = percent(e.l2, ".2f") + percent(e.peak, "+.2f") + percent(e.cone, ".1f")
-            lines.append(f"{name:<20}{figures}{e.counted:>10,}")
+        for name, error in self.errors.items():
+            l2 = _format_percent(error.l2, ".2f")
+            peak = _format_percent(error.peak, "+.2f")
+            cone = _format_percent(error.cone, ".1f")
+            lines.append(f"{name:<20}{l2:>12}{peak:>12}{cone:>12}{error.counted:>10,}")
         lines += [
             f"\nL2: the volume-weighted error over all {self.basis}.",
             "At the peak: the error where the reference is largest.",
             "Within 20 %: the share of the counted points, those above 1 % of that peak.",
         ]
         return "\n".join(lines)
+
+
+def _format_percent(share: float | None, form: str) -> str:
+    return "n/a" if share is None else f"{100 * share:{form}} %"
 
 
 def compare(
@@ -108,50 +111,68 @@ def compare(
     with raise_on_all_ranks(cloud.comm):
         if not np.array_equal(result.cloud.positions, cloud.positions):
             raise InputError("the two correctors are not on the same mesh and degree.")
-    names = checked(fields, shape=("scalar", "tensor"))
+    names = choose_fields(fields, shape=("scalar", "tensor"))
     pairs = ((name, result.values(name, step), reference.values(name, step)) for name in names)
-    return _measured(cloud, "quadrature points", pairs)
+    return _measure_fields(cloud, "quadrature points", pairs)
 
 
 def _compare_stored(
-    result: Path, reference: Path, fields: Sequence[str] | None, step: int
+    result_path: Path, reference_path: Path, fields: Sequence[str] | None, step: int
 ) -> Comparison:
-    raw = StoredResult.has_points(result) and StoredResult.has_points(reference)
-    first, second = StoredResult(result, raw), StoredResult(reference, raw)
-    if not first.lies_on(second):
-        raise InputError(f"{result} and {reference} are not on the same mesh and degree.")
-    shared = [(i, j) for i, time in enumerate(first.times) for j in second.steps_at(time)]
+    both = f"{result_path} and {reference_path}"
+    at_points = StoredResult.has_points(result_path) and StoredResult.has_points(reference_path)
+    result = StoredResult(result_path, at_points)
+    reference = StoredResult(reference_path, at_points)
+    if not result.lies_on(reference):
+        raise InputError(f"{both} are not on the same mesh and degree.")
+    shared = [(i, j) for i, time in enumerate(result.times) for j in reference.steps_at(time)]
     if not -len(shared) <= step < len(shared):
         raise InputError(
-            f"{result} and {reference} share {len(shared)} written times, so step {step} cannot "
-            "be compared. Run both with the same load and output steps."
+            f"{both} share {len(shared)} written times, so step {step} cannot be compared. Run "
+            "both with the same load and output steps."
         )
-    i, j = shared[step]
-    partners = {
-        name: name.removesuffix("_neural").removesuffix("_surrogate") for name in first.names(i)
-    }
-    partners = {name: other for name, other in partners.items() if other in second.names(j)}
+    result_step, reference_step = shared[step]
+
+    partners = {}  # the reference's name for each field of the result
+    for name in result.names(result_step):
+        partner = name.removesuffix("_neural").removesuffix("_surrogate")
+        if partner in reference.names(reference_step):
+            partners[name] = partner
     for name in fields or ():
         if name not in partners:
             raise unknown("field of both results", name, partners)
     if not partners:
-        raise InputError(f"{result} and {reference} have no field in common.")
-    pairs = ((n, first.read(n, i), second.read(partners[n], j)) for n in fields or partners)
-    cloud = Cloud(ALONE, second.keys, None, second.volumes)
-    return _measured(cloud, "quadrature points" if raw else second.basis, pairs)
+        raise InputError(f"{both} have no field in common.")
+    pairs = (
+        (name, result.read(name, result_step), reference.read(partners[name], reference_step))
+        for name in fields or partners
+    )
+    cloud = Cloud(ALONE, reference.keys, weights=reference.volumes)
+    return _measure_fields(cloud, "quadrature points" if at_points else reference.basis, pairs)
 
 
-def _measured(cloud: Cloud, basis: str, pairs: Any) -> Comparison:
-    comparison = Comparison({}, basis, {})
+def _measure_fields(
+    cloud: Cloud, basis: str, pairs: Iterable[tuple[str, Floats, Floats]]
+) -> Comparison:
+    """Compare some fields, each given by its name, its values and the reference's."""
+    comparison = Comparison(errors={}, basis=basis, scatter={})
     for name, values, reference in pairs:
         if describe(name).worst == "smallest":  # so the shortest life is the peak, not the runout
-            name, values, reference = f"1 / {name}", 1 / values, 1 / reference
+            name = f"1 / {name}"
+            values = 1 / values
+            reference = 1 / reference
         comparison.errors[name] = errors(cloud, values, reference)
-        size = magnitude(reference)
-        largest = global_max(cloud.comm, size)
-        counted = counted_points(size, largest)
-        stride = 1 + int(global_sum(cloud.comm, counted.sum())) // _SCATTERED
-        shown = counted & ((np.cumsum(counted) % stride == 0) | (size == largest))
-        both = np.hstack(cloud.comm.allgather(np.array([size[shown], magnitude(values[shown])])))
-        comparison.scatter[name] = both[0], both[1]
+        comparison.scatter[name] = _sample_scatter(cloud, values, reference)
     return comparison
+
+
+def _sample_scatter(cloud: Cloud, values: Floats, reference: Floats) -> tuple[Floats, Floats]:
+    """Return the magnitudes of the reference and the result at some counted points and the peak."""
+    size = magnitude(reference)
+    largest = global_max(cloud.comm, size)
+    counted = counted_points(size, largest)
+    stride = 1 + int(global_sum(cloud.comm, counted.sum())) // _SCATTERED
+    shown = counted & ((np.cumsum(counted) % stride == 0) | (size == largest))
+    sample = np.array([size[shown], magnitude(values[shown])])
+    of_reference, of_result = np.hstack(cloud.comm.allgather(sample))
+    return of_reference, of_result

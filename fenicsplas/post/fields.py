@@ -47,7 +47,8 @@ class Field(NamedTuple):
         return mean(values)
 
 
-def _life(name: str, caption: str, needs: str) -> Field:
+def _life_field(name: str, caption: str, needs: str) -> Field:
+    """Return the row of a life or a safety factor, which is worse when it is smaller."""
     return Field(name, caption, when="always", needs=needs, worst="smallest", average="harmonic")
 
 
@@ -74,16 +75,9 @@ TABLE = [
     Field("xi_rel", "Share of that rest", formula=proportionality.xi_rel, usual=False),
     Field("fatigue_stress", "The stress that a life is computed from", "tensor", usual=False),
     Field("fatigue_strain", "The strain that a life is computed from", "tensor", usual=False),
-    _life("life", "Life", "fatigue.has_curve"),
-    _life("life_averaged", "Life by the critical distance", "fatigue.distance"),
-    Field(
-        "safety_factor",
-        "Safety factor for an infinite life",
-        when="always",
-        needs="fatigue.criterion",
-        worst="smallest",
-        average="harmonic",
-    ),
+    _life_field("life", "Life", "fatigue.has_curve"),
+    _life_field("life_averaged", "Life by the critical distance", "fatigue.distance"),
+    _life_field("safety_factor", "Safety factor for an infinite life", "fatigue.criterion"),
     Field("non_proportionality", "Width of the stress path", when="always", needs="fatigue"),
     Field("dissipation_neural", "Dissipation by the network", when="always", needs="neural"),
 ]
@@ -96,27 +90,32 @@ def describe(name: str) -> Field:
     `life_morrow` does, it is averaged and ranked like that one.
     """
     rows = {field.name: field for field in TABLE}
-    stem = rows.get(name.partition("_")[0], Field(name, name))
-    return rows.get(name, Field(name, name, when="always", worst=stem.worst, average=stem.average))
+    if name in rows:
+        return rows[name]
+    field = Field(name, caption=name, when="always")
+    stem = rows.get(name.partition("_")[0])
+    if stem is None:
+        return field
+    return field._replace(worst=stem.worst, average=stem.average)
 
 
 def names(**wanted: object) -> list[str]:
     """Name the fields of a method that have some attributes. A tuple allows several values."""
-    return [
-        field.name
-        for field in TABLE
-        if field.needs is None
-        and all(
-            getattr(field, key) in (value if isinstance(value, tuple) else (value,))
-            for key, value in wanted.items()
-        )
-    ]
+
+    def matches(field: Field) -> bool:
+        for attribute, value in wanted.items():
+            allowed = value if isinstance(value, tuple) else (value,)
+            if getattr(field, attribute) not in allowed:
+                return False
+        return True
+
+    return [field.name for field in TABLE if field.needs is None and matches(field)]
 
 
-def checked(
+def choose_fields(
     chosen: str | Sequence[str] | None, others: Sequence[str] = (), **wanted: object
 ) -> list[str]:
-    """Return a user's choice of fields without repeats; None and "all" stand for the usual ones.
+    """Check a user's choice of fields, and drop repeats. None and "all" stand for the usual ones.
 
     Args:
         chosen: The choice.

@@ -9,8 +9,8 @@ from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.post.points import Cloud
 
-CONE = 0.2
-FLOOR = 0.01
+CONE = 0.2  # the relative error within which a point agrees with the reference
+FLOOR = 0.01  # points count where the reference exceeds this share of its largest value
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,23 @@ def in_cone(values: Floats, reference: Floats) -> Mask:
 
 def errors(cloud: Cloud, values: Floats, reference: Floats) -> Errors:
     """Measure a field against a reference. Collective."""
-    size, gap = magnitude(reference), magnitude(values - reference)
-    difference, norm = cloud.total(gap**2), cloud.total(size**2)
-    top = cloud.largest(size)
-    if top is None or norm == 0:
-        return Errors(None, None, None, 0) if difference else Errors(0.0, 0.0, 1.0, 0)
-    largest = cloud.value_at(top, size)
-    signed = (values - reference) * np.sign(reference) if reference.ndim == 1 else gap
-    counted = counted_points(size, largest)
-    within = in_cone(values, reference)[counted]
-    inside, count = global_sum(cloud.comm, [int(within.sum()), len(within)])
-    peak = cloud.value_at(top, signed) / largest
-    return Errors(math.sqrt(difference / norm), peak, float(inside / count), int(count))
+    size = magnitude(reference)
+    difference = magnitude(values - reference)
+    squared_difference = cloud.total(difference**2)
+    squared_norm = cloud.total(size**2)
+    peak = cloud.largest(size)
+    if peak is None or squared_norm == 0:
+        if squared_difference:
+            return Errors(l2=None, peak=None, cone=None, counted=0)
+        return Errors(l2=0.0, peak=0.0, cone=1.0, counted=0)
+    largest = cloud.value_at(peak, size)
+    is_scalar = reference.ndim == 1
+    excess = (values - reference) * np.sign(reference) if is_scalar else difference
+    agrees = in_cone(values, reference)[counted_points(size, largest)]
+    agreeing, counted = global_sum(cloud.comm, [int(agrees.sum()), len(agrees)])
+    return Errors(
+        l2=math.sqrt(squared_difference / squared_norm),
+        peak=cloud.value_at(peak, excess) / largest,
+        cone=float(agreeing / counted),
+        counted=int(counted),
+    )

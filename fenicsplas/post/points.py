@@ -66,15 +66,20 @@ class Cloud:
 
     def largest(self, values: Floats, among: Mask | None = None) -> Point | None:
         """Find the largest value above -inf, perhaps among some. The lowest key wins a tie."""
-        values = values if among is None else np.where(among, values, -np.inf)
-        entry = None
+        if among is not None:
+            values = np.where(among, values, -np.inf)
+        local_best = None
         if values.max(initial=-np.inf) > -np.inf:
             tied = np.flatnonzero(values == values.max())
             row = int(tied[np.argmin(self.keys[tied])])
             position = None if self.coordinates is None else self.coordinates[row].tolist()
-            entry = values[row], Point(self.comm.rank, row, int(self.keys[row]), position)
-        entries = [entry for entry in self.comm.allgather(entry) if entry is not None]
-        return min(entries, key=lambda e: (-e[0], e[1].key))[1] if entries else None
+            local_best = values[row], Point(self.comm.rank, row, int(self.keys[row]), position)
+        candidates = [best for best in self.comm.allgather(local_best) if best is not None]
+        if not candidates:
+            return None
+        largest = max(value for value, _ in candidates)
+        winners = [point for value, point in candidates if value == largest]
+        return min(winners, key=lambda point: point.key)
 
     def value_at(self, point: Point, values: Floats) -> float:
         """Return a field's value at one point."""
@@ -103,7 +108,8 @@ class EvaluationPoints:
     @cached_property
     def everywhere(self) -> Cloud:
         """Both kinds in one cloud, without weights."""
-        inside, surface = self.inside, self.surface
+        inside = self.inside
+        surface = self.surface
         if surface is None:
             return inside
         keys = np.append(2 * inside.keys + 1, 2 * surface.keys)
@@ -111,4 +117,5 @@ class EvaluationPoints:
 
     def split(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the values inside, and those on the surface. Rank-local."""
-        return values[: len(self.inside.keys)], values[len(self.inside.keys) :]
+        count = len(self.inside.keys)
+        return values[:count], values[count:]

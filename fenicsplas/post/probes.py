@@ -14,10 +14,12 @@ from fenicsplas.loading.history import VIRGIN, LoadPath
 from fenicsplas.methods.response import Response
 from fenicsplas.post.points import Cloud, EvaluationPoints, Point
 
-_DRAWN_BRANCHES, _POINTS_PER_BRANCH = 60, 24
+_DRAWN_BRANCHES = 60
+_POINTS_PER_BRANCH = 24
 # A probe is on the surface if its depth is at most `_CURVING` times its distance from the nearest
 # surface point, and that distance at most `_SPACING` times that of the nearest quadrature point.
-_CURVING, _SPACING = 0.2, 4
+_CURVING = 0.2
+_SPACING = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,86 +68,95 @@ class History:
             >>> print(f"{np.ptp(strain):.5f}, {np.ptp(stress):.0f}")
             0.00210, 251
         """
-        n = main_axis(self.fatigue_stress, self.fatigue_strain)
-        return self.fatigue_strain @ n @ n, self.fatigue_stress @ n @ n
+        axis = find_main_axis(self.fatigue_stress, self.fatigue_strain)
+        return self.fatigue_strain @ axis @ axis, self.fatigue_stress @ axis @ axis
 
 
-def main_axis(stress: Floats, strain: Floats) -> Floats:
+def find_main_axis(stress: Floats, strain: Floats) -> Floats:
     """Return the principal axis of the largest strain range that Smith, Watson and Topper choose.
 
     Without any tension, that is the axis of the largest range. Both have the shape (steps, 3, 3).
     """
-    strain = np.concatenate([0 * strain[:1], strain])
-    end = strain[np.argmax(np.sum((strain - strain.mean(axis=0)) ** 2, axis=(1, 2)))]
-    ranges, axes = np.linalg.eigh(end - strain[np.argmax(np.sum((strain - end) ** 2, axis=(1, 2)))])
+    strain = np.concatenate([np.zeros((1, 3, 3)), strain])  # from the virgin state
+
+    def farthest_from(origin: Floats) -> Floats:
+        return strain[np.argmax(np.sum((strain - origin) ** 2, axis=(1, 2)))]
+
+    end = farthest_from(strain.mean(axis=0))
+    ranges, axes = np.linalg.eigh(end - farthest_from(end))
     tension = np.einsum("tij,ik,jk->tk", stress, axes, axes).max(axis=0)
-    n = axes[:, np.argmax(np.abs(ranges) * np.maximum(tension, 0.02 * np.abs(stress).max()))]
-    return np.asarray(n * np.sign(n[np.argmax(np.abs(n))]))
+    tension = np.maximum(tension, 0.02 * np.abs(stress).max())
+    axis = axes[:, np.argmax(np.abs(ranges) * tension)]
+    return np.asarray(axis * np.sign(axis[np.argmax(np.abs(axis))]))
 
 
-def nearest(sites: EvaluationPoints, position: Sequence[float]) -> Point:
+def locate_probe(sites: EvaluationPoints, position: Sequence[float]) -> Point:
     """Find the point that a probe reads, as one of `sites.everywhere`. Collective.
 
     A position on the surface, or outside the part, gets the nearest surface point that is not
     held. Any other gets the nearest quadrature point.
     """
-    cloud = sites.inside
+    inside = sites.inside
     given = finite_array("a probe's position", position)
     if given.shape not in ((2,), (3,)):
         raise InputError(f"a probe's position needs 2 or 3 coordinates, not {position!r}.")
-    target, (lower, upper) = np.append(given, 0)[:3], cloud.box()
-    point = cloud.largest(-np.linalg.norm(cloud.positions - target, axis=1))
+    target = np.pad(given, (0, 3 - len(given)))
+    lower, upper = inside.box()
     margin = 0.5 * np.linalg.norm(upper - lower) or np.inf
-    if point is None or (target < lower - margin).any() or (target > upper + margin).any():
+    inner = inside.largest(-np.linalg.norm(inside.positions - target, axis=1))
+    if inner is None or (target < lower - margin).any() or (target > upper + margin).any():
         raise InputError(
             f"the probe at {given.tolist()} is far outside the part, which spans about "
             f"{np.round(lower, 6).tolist()} to {np.round(upper, 6).tolist()}."
         )
+
     surface = sites.surface
     if surface is None or surface.normals is None:
-        return point
+        return inner
     offsets = surface.positions - target
-    distance = np.linalg.norm(offsets, axis=1)
-    outer = surface.largest(np.where(surface.free, -distance, -np.inf))
-    if outer is not None:
-        depth = surface.value_at(outer, np.sum(offsets * surface.normals, axis=1))
-        away = surface.value_at(outer, distance)
-        inner = float(np.linalg.norm(np.array(point.position) - target))
-        if depth <= _CURVING * away and away <= _SPACING * inner:
-            return outer._replace(
-                row=outer.row + int(cloud.comm.bcast(len(cloud.keys), outer.rank))
-            )
-    return point
+    distances = np.linalg.norm(offsets, axis=1)
+    outer = surface.largest(-distances, among=surface.free)
+    if outer is None:
+        return inner
+    depth = surface.value_at(outer, np.sum(offsets * surface.normals, axis=1))
+    to_outer = surface.value_at(outer, distances)
+    to_inner = float(np.linalg.norm(np.array(inner.position) - target))
+    if depth <= _CURVING * to_outer and to_outer <= _SPACING * to_inner:
+        first_surface_row = int(inside.comm.bcast(len(inside.keys), outer.rank))
+        return outer._replace(row=first_surface_row + outer.row)
+    return inner
 
 
-def rows_of(cloud: Cloud, points: Sequence[Point]) -> Ints:
+def owned_rows(cloud: Cloud, points: Sequence[Point]) -> Ints:
     """Return the rows of those of the points that this rank owns."""
     return np.array([point.row for point in points if point.rank == cloud.comm.rank], dtype=int)
 
 
-def history(
+def read_history(
     response: Response, cloud: Cloud, point: Point, load: LoadPath, steps: Floats | None = None
 ) -> History:
     """Return a point's history on every rank, by default at all steps. Collective."""
-    steps = np.arange(len(response.load), dtype=float) if steps is None else steps
-    rows, free = rows_of(cloud, [point]), response.points.eigenstrain
-    mine = response.history(rows, steps)
-    if free is not None:
-        mine["strain"] = mine["strain"] + (response.load.factors_at(steps) @ free[rows]).swapaxes(
-            0, 1
-        )
-    found = cloud.comm.bcast(mine if cloud.comm.rank == point.rank else None, root=point.rank)
-    fields = {
-        name: tensors.to_matrix(values[:, 0]) if values.ndim == 3 else values[:, 0]
-        for name, values in found.items()
-    }
+    if steps is None:
+        steps = np.arange(len(response.load), dtype=float)
+    rows = owned_rows(cloud, [point])
+    state = response.history(rows, steps)
+    if response.points.eigenstrain is not None:
+        eigenstrain = response.load.factors_at(steps) @ response.points.eigenstrain[rows]
+        state["strain"] = state["strain"] + eigenstrain.swapaxes(0, 1)
+    state = cloud.comm.bcast(state, root=point.rank)
+    fields = {}
+    for name, values in state.items():
+        is_tensor = values.ndim == 3
+        fields[name] = tensors.to_matrix(values[:, 0]) if is_tensor else values[:, 0]
     return History(point.position, steps, load.named(load.factors_at(steps)), **fields)
 
 
-def drawn_positions(load: LoadPath) -> tuple[Floats, int]:
-    """Return positions for plotting the last branches, and the row where the last period starts."""
+def choose_drawn_steps(load: LoadPath) -> tuple[Floats, int]:
+    """Return steps with fractions to plot the last branches, and the last period's first row."""
     corners = np.union1d(0, load.select("peaks"))[-_DRAWN_BRANCHES - 1 :]
-    fine = np.linspace(corners[:-1], corners[1:], _POINTS_PER_BRANCH + 1)
-    start = load.period()[0]
-    steps = np.union1d(np.append(fine, corners), max(start, corners[0]))
-    return steps, 0 if start == VIRGIN else int(np.searchsorted(steps, start))
+    between = np.linspace(corners[:-1], corners[1:], _POINTS_PER_BRANCH + 1)
+    period_start, _ = load.period()
+    steps = np.union1d(np.append(between, corners), max(period_start, corners[0]))
+    if period_start == VIRGIN:
+        return steps, 0
+    return steps, int(np.searchsorted(steps, period_start))

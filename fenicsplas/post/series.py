@@ -36,7 +36,7 @@ class StoppableWriter(Writer, Protocol):
         """Finish the files as incomplete ones, or else remove them."""
 
 
-def checked_steps(load: LoadPath, steps: Steps) -> Ints:
+def choose_steps(load: LoadPath, steps: Steps) -> Ints:
     """Return the steps to write, sorted and without repeats."""
     chosen = np.sort(load.select(steps), axis=None)
     chosen = chosen[np.diff(chosen, prepend=-1) > 0]  # `unique` takes a minute for 1e6 cycles
@@ -58,11 +58,14 @@ class Series:
     def __init__(
         self, writers: Sequence[Writer], response: Response, steps: Ints, fields: Sequence[str]
     ) -> None:
-        self._writers, self._response, self.steps = writers, response, steps
-        self._rows = response.points.inside_rows, response.points.surface_rows
+        self.steps = steps
+        self._writers = writers
+        self._response = response
+        self._rows_by_writer = response.points.inside_rows, response.points.surface_rows
         varying = names(when="step", shape=("scalar", "tensor"))
+        constant = names(when=("period", "always"))
         self._varying = [name for name in fields if name in varying]
-        self._constant = [name for name in fields if name in names(when=("period", "always"))]
+        self._constant = [name for name in fields if name in constant]
         self._last: Snapshot | None = None
 
     def take(self, snapshot: Snapshot) -> None:
@@ -71,14 +74,14 @@ class Series:
             writer.start_step(snapshot, self._response.load.time_at(snapshot.position))
         for name in self._varying:
             values = self._response.read(name, snapshot)
-            for writer, rows in zip(self._writers, self._rows, strict=False):
+            for writer, rows in zip(self._writers, self._rows_by_writer, strict=False):
                 writer.add(name, values[rows])
         self._last = snapshot
 
     def _add_constants(self, chosen: Sequence[str], cycle: int | None) -> None:
         for name in chosen:
             values = self._response.read(name, cycle=cycle)
-            for writer, rows in zip(self._writers, self._rows, strict=False):
+            for writer, rows in zip(self._writers, self._rows_by_writer, strict=False):
                 writer.add_constant(name, values[rows])
 
     def finish(self, cycle: int | None, added: Sequence[Mapping[str, Floats]]) -> None:
@@ -89,8 +92,8 @@ class Series:
             added: More fields for each writer.
         """
         self._add_constants(self._constant, cycle)
-        for writer, own in zip(self._writers, added, strict=False):
-            for name, values in own.items():
+        for writer, fields in zip(self._writers, added, strict=False):
+            for name, values in fields.items():
                 writer.add_constant(name, values)
             writer.close()
 
@@ -99,7 +102,8 @@ class Series:
         reached = self._response.last_converged
         if reached is not None and (self._last is None or reached.position > self._last.position):
             self.take(reached)
-        self._add_constants([name for name in self._constant if name in names(when="always")], None)
+        without_a_period = [name for name in self._constant if name in names(when="always")]
+        self._add_constants(without_a_period, cycle=None)
         for writer in self._writers:
             if isinstance(writer, StoppableWriter):
                 writer.stop(keep=reached is not None)

@@ -64,7 +64,7 @@ def correct_file(
             each = _read(job, path, folder, choice)
             stresses = each[0]
             model = getattr(case.geometry, "model", None)
-            cloud = imported_points.cloud_of(stresses, revolved=model == "axisymmetric")
+            cloud = imported_points.make_cloud(stresses, revolved=model == "axisymmetric")
         if (
             case.sets("fatigue.reference_volume")
             and imported_points.is_plane(stresses)
@@ -103,7 +103,7 @@ def correct_file(
             fields=fields,
             open_writers=lambda: [writer(job.staging.path, stresses, cloud)],
             summary=start_summary(job, cells=cells, points=len(materials), notes=notes),
-            mesh=None if is_table else MeshShare(partial(imported_points.view_of, stresses)),
+            mesh=None if is_table else MeshShare(partial(imported_points.make_cell_view, stresses)),
             labels=stresses.step.labels.get(stresses.center, {}),
         )
         return analyse(job, subject)
@@ -133,6 +133,6 @@ def _read(job: Job, path: Path | None, folder: Path, choice: dict[str, Any]) -> 
                 )
             if len(job.load.names) > 1 and not found[-1].is_tensor:
                 raise InputError("holds von Mises values, and channels add up as tensors.")
-            if not imported_points.same_points(found[0], found[-1]):
+            if not imported_points.have_same_points(found[0], found[-1]):
                 raise InputError(f"{name} is not on the points of {job.load.names[0]}.")
     return found

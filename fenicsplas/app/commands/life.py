@@ -21,7 +21,7 @@ from fenicsplas.io.staging import staged
 from fenicsplas.materials.material import Material
 from fenicsplas.post.imported import output as imported_output
 from fenicsplas.post.imported import points as imported_points
-from fenicsplas.post.imported.steps import read_steps
+from fenicsplas.post.imported.steps import StepChoice, read_steps
 
 
 def main(
@@ -29,12 +29,11 @@ def main(
     case_path: Path,
     output: Path | None,
     changes: Sequence[str],
-    chosen: slice,
-    choice: dict[str, str | None],
+    choice: StepChoice,
 ) -> None:
     """Assess another solver's steps, and print the life."""
     folder = output or Path("out", paths[0].stem)
-    summary = life_file(paths, case_path, folder, changes, chosen, choice)
+    summary = life_file(paths, case_path, folder, changes, choice)
     print("\n".join([*describe_fatigue(summary), *summary.notes, f"Results are in {folder}."]))
     print_warnings(summary.warnings)
 
@@ -44,8 +43,7 @@ def life_file(
     case_path: Path,
     folder: Path,
     changes: Sequence[str],
-    chosen: slice,
-    choice: dict[str, str | None],
+    choice: StepChoice,
 ) -> Summary:
     """Write the fields and the summary, and return that. Rank-local."""
     case = read_case(case_path, changes)
@@ -58,12 +56,12 @@ def life_file(
     if any(path.resolve().parent == folder.resolve() and path.stem == "results" for path in paths):
         raise InputError(f"the results would replace the input in {folder}. Choose another folder.")
     with own_warnings() as caught:
-        first, stress, strain, notes = read_steps(paths, material, chosen, choice)
+        first, stress, strain, notes = read_steps(paths, material, choice)
         fields = (
             {"life": lives_of(stress, strain, material, settings)} if settings.has_curve else {}
         )
         fields |= {"safety_factor": safety_factors(stress, settings)} if settings.criterion else {}
-    cloud, fatigue = imported_points.cloud_of(first), dict[str, Any]()
+    cloud, fatigue = imported_points.make_cloud(first), dict[str, Any]()
     for name, values in fields.items():
         at = None if cloud.coordinates is None else cloud.coordinates[np.argmin(values)].tolist()
         fatigue |= {

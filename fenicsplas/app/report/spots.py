@@ -35,7 +35,7 @@ def details_of(
     """
     response, comm = assessment.response, assessment.cloud.comm
     damage = damage if damage is not None and damage.settings.has_curve else None
-    drawn, last_period = probes.drawn_positions(response.load)
+    drawn, last_period = probes.choose_drawn_steps(response.load)
     counted = (
         drawn[:0] if damage is None else counted_positions(response.load, damage.settings.once)
     )
@@ -52,7 +52,7 @@ def details_of(
         state = np.stack([history[f"fatigue_{name}"][:, column] for name in ("stress", "strain")])
         state, known = np.pad(state, ((0, 0), (1, 0), (0, 0))), np.append(VIRGIN, positions)
         stress, strain = state[:, np.searchsorted(known, drawn)]
-        axis = probes.main_axis(tensors.to_matrix(stress), tensors.to_matrix(strain))
+        axis = probes.find_main_axis(tensors.to_matrix(stress), tensors.to_matrix(strain))
         plane, found = Plane(axis, axis), dict[str, Any]()
         if damage is not None:
             period = state[:, np.searchsorted(known, counted)]

@@ -20,12 +20,14 @@ class MeshWriter:
     """results.xdmf on the input's own nodes and cells, in their order and with their numbers."""
 
     def __init__(self, folder: Path, stresses: Stresses, cloud: Cloud) -> None:
-        self._path, self._center = folder / "results.xdmf", stresses.center
+        self._path = folder / "results.xdmf"
+        self._center = stresses.center
         self._file = import_h5py().File(folder / "results.h5", "w")
-        self._numbers, blocks = itertools.count(), stresses.content.blocks
-        kind, topology = reader.topology_of(blocks)
-        count, points = sum(len(cells) for _, cells in blocks), stresses.content.points
-        self._index = Index(kind, count, self._store(topology), self._store(points))
+        self._dataset_numbers = itertools.count()
+        content = stresses.content
+        kind, topology = reader.topology_of(content.blocks)
+        cell_count = sum(len(cells) for _, cells in content.blocks)
+        self._index = Index(kind, cell_count, self._store(topology), self._store(content.points))
         self._constants = {
             name: self._store(numbers)._replace(center=center)
             for center, labels in stresses.step.labels.items()
@@ -35,10 +37,12 @@ class MeshWriter:
         self._index.hidden = {KEYS: self._store(cloud.keys), VOLUMES: self._store(weights)}
 
     def _store(self, values: np.ndarray) -> Item:
-        whole, path = values.dtype.kind in "iu", f"/data{next(self._numbers)}"
-        values = values.reshape(len(values), 9) if values.ndim == 3 else values
-        self._file[path] = values.astype(np.int64 if whole else np.float64, copy=False)
-        return Item(path, values.shape, self._center, whole)
+        path = f"/data{next(self._dataset_numbers)}"
+        is_integer = values.dtype.kind in "iu"
+        if values.ndim == 3:
+            values = values.reshape(len(values), 9)
+        self._file[path] = values.astype(np.int64 if is_integer else np.float64, copy=False)
+        return Item(path, values.shape, self._center, is_integer)
 
     def start_step(self, snapshot: Snapshot, time: float) -> None:
         """Begin a step."""
@@ -46,7 +50,8 @@ class MeshWriter:
 
     def add(self, name: str, values: Floats) -> None:
         """Add a field to the current step."""
-        self._index.steps[-1][1][name] = self._store(values)
+        _, items = self._index.steps[-1]
+        items[name] = self._store(values)
 
     def add_constant(self, name: str, values: Floats) -> None:
         """Add a field that every step carries. It is stored once."""
@@ -55,7 +60,7 @@ class MeshWriter:
     def close(self) -> None:
         """Finish the files."""
         self._file.close()
-        self._index.steps = [(time, self._constants | own) for time, own in self._index.steps]
+        self._index.steps = [(time, self._constants | items) for time, items in self._index.steps]
         self._index.write(self._path)
 
 
@@ -64,15 +69,15 @@ class TableWriter:
 
     def __init__(self, folder: Path, stresses: Stresses, cloud: Cloud) -> None:
         self._path = folder / "results.csv"
-        self._leading: dict[str, np.ndarray] = dict(stresses.step.labels["Row"])
+        self._first_columns: dict[str, np.ndarray] = dict(stresses.step.labels["Row"])
         if cloud.coordinates is not None:
-            self._leading |= dict(zip("xyz", cloud.coordinates.T, strict=True))
+            self._first_columns |= dict(zip("xyz", cloud.coordinates.T, strict=True))
         self._constants: dict[str, np.ndarray] = {}
         # Each row ends with constant fields, such as the life, which are known only after the
         # last step. So the steps are buffered in a temporary file.
-        self._waiting = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        self._buffer = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
         self._steps: list[tuple[int, float]] = []
-        self._names: dict[str, None] = {}
+        self._names: dict[str, None] = {}  # an ordered set
 
     def start_step(self, snapshot: Snapshot, time: float) -> None:
         """Begin a step."""
@@ -81,7 +86,7 @@ class TableWriter:
     def add(self, name: str, values: Floats) -> None:
         """Add a field to the current step."""
         self._names[name] = None
-        np.save(self._waiting, values)
+        np.save(self._buffer, values)
 
     def add_constant(self, name: str, values: Floats) -> None:
         """Add a field that every step carries."""
@@ -89,10 +94,17 @@ class TableWriter:
 
     def close(self) -> None:
         """Write the file."""
-        with self._waiting as waiting:
-            waiting.seek(0)
+        with self._buffer as buffer:
+            buffer.seek(0)
             for step, time in self._steps:
-                columns = self._leading | {"step": np.array(step), "time": np.array(time)}
+                columns = self._first_columns | {"step": np.array(step), "time": np.array(time)}
                 for name in self._names:
-                    columns |= as_columns(name, np.load(waiting))
+                    columns |= as_columns(name, np.load(buffer))
                 write_columns(self._path, columns | self._constants)
+
+
+def open_writer(folder: Path, stresses: Stresses, cloud: Cloud) -> MeshWriter | TableWriter:
+    """Start the result file that matches the input."""
+    if stresses.center == "Row":
+        return TableWriter(folder, stresses, cloud)
+    return MeshWriter(folder, stresses, cloud)

@@ -10,88 +10,113 @@ from fenicsplas.io.imported.stresses import Stresses
 from fenicsplas.mesh.cells import FACETS, NODES, CellView
 from fenicsplas.post.points import Cloud
 
-
-def _corners(kind: str, cells: Ints) -> tuple[str, Ints]:
-    linear = re.sub(r"\d", "", kind)
-    return linear, cells[:, : NODES[linear]]
+_PLANE_CELLS = {"triangle", "quad"}
 
 
-def _sizes(points: Floats, kind: str, corners: Ints) -> tuple[int, Floats]:
-    """Return the dimension of some cells, and their areas or volumes with straight edges."""
-    x = points[corners] - points[corners].mean(axis=1, keepdims=True)
+def _linear_blocks(stresses: Stresses) -> list[tuple[str, Ints]]:
+    """Return each block of cells as its linear kind, with the corner nodes alone."""
+    blocks = []
+    for kind, cells in stresses.content.blocks:
+        linear_kind = re.sub(r"\d", "", kind)
+        blocks.append((linear_kind, cells[:, : NODES[linear_kind]]))
+    return blocks
+
+
+def _dimension(kind: str) -> int:
+    """Return 2 or 3, or 0 for a cell with neither area nor volume."""
     if kind not in FACETS:
-        return 0, np.ones(len(x))
-    if kind in ("triangle", "quad"):
-        return 2, np.linalg.norm(np.cross(x, np.roll(x, 1, axis=1)).sum(axis=1), axis=1) / 2
-    fans = (
-        np.cross(x[:, f], np.roll(x[:, f], 1, axis=1)).sum(axis=1) * x[:, f].mean(axis=1)
-        for f in FACETS[kind]
-    )
-    return 3, np.abs(np.sum(sum(fans), axis=1)) / 6
+        return 0
+    return 2 if kind in _PLANE_CELLS else 3
+
+
+def _doubled_area_vectors(polygons: Floats) -> Floats:
+    return np.cross(polygons, np.roll(polygons, 1, axis=1)).sum(axis=1)
+
+
+def _measure_cells(kind: str, corners: Floats) -> Floats:
+    """Return the areas or volumes of cells with straight edges, given their corners' positions."""
+    if _dimension(kind) == 0:
+        return np.ones(len(corners))
+    corners = corners - corners.mean(axis=1, keepdims=True)
+    if _dimension(kind) == 2:
+        return np.linalg.norm(_doubled_area_vectors(corners), axis=1) / 2
+    pyramids = np.zeros((len(corners), 3))  # from the centre to each facet
+    for facet in FACETS[kind]:
+        pyramids += _doubled_area_vectors(corners[:, facet]) * corners[:, facet].mean(axis=1)
+    return np.abs(pyramids.sum(axis=1)) / 6
 
 
 def is_plane(stresses: Stresses) -> bool:
-    """Tell whether the weights of `cloud_of` are areas."""
-    kinds = {_corners(*block)[0] for block in stresses.content.blocks} & set(FACETS)
-    return stresses.center != "Row" and bool(kinds) and kinds <= {"triangle", "quad"}
+    """Tell whether the weights of `make_cloud` are areas."""
+    if stresses.center == "Row":
+        return False
+    return max((_dimension(kind) for kind, _ in _linear_blocks(stresses)), default=0) == 2
 
 
-def cloud_of(stresses: Stresses, revolved: bool = False) -> Cloud:
+def make_cloud(stresses: Stresses, revolved: bool = False) -> Cloud:
     """Return the points that carry the stress, weighted by area or volume.
 
     A node gets an equal share of each of its cells. With `revolved`, a plane mesh is weighted as a
     solid of revolution about the y axis.
     """
-    keys, points, blocks = (
-        np.arange(len(stresses.mandel)),
-        stresses.content.points,
-        stresses.content.blocks,
-    )
+    keys = np.arange(len(stresses.mandel))
     if stresses.center == "Row":
         return Cloud(ALONE, keys, stresses.step.positions)
-    measured = [_sizes(points, *_corners(*block)) for block in blocks]
-    top = max(dim for dim, _ in measured)
-    sizes = [size * (dim == top) for dim, size in measured]
-    if revolved and top == 2:
-        radii = (np.abs(points[_corners(*block)[1], 0]).mean(axis=1) for block in blocks)
-        sizes = [2 * np.pi * radius * size for radius, size in zip(radii, sizes, strict=True)]
+    nodes = stresses.content.points
+    blocks = _linear_blocks(stresses)
+    mesh_dimension = max(_dimension(kind) for kind, _ in blocks)
+    sizes = []
+    for kind, corners in blocks:
+        if _dimension(kind) < mesh_dimension:
+            sizes.append(np.zeros(len(corners)))
+        elif revolved and mesh_dimension == 2:
+            radii = np.abs(nodes[corners, 0]).mean(axis=1)
+            sizes.append(2 * np.pi * radii * _measure_cells(kind, nodes[corners]))
+        else:
+            sizes.append(_measure_cells(kind, nodes[corners]))
+
     if stresses.center == "Cell":
-        positions = np.vstack([points[_corners(*block)[1]].mean(axis=1) for block in blocks])
+        positions = np.vstack([nodes[corners].mean(axis=1) for _, corners in blocks])
         weights = np.concatenate(sizes)
     else:
-        positions, weights = points, np.zeros(len(points))
-        for (_, cells), size in zip(blocks, sizes, strict=True):
+        positions = nodes
+        weights = np.zeros(len(nodes))
+        for (_, cells), size in zip(stresses.content.blocks, sizes, strict=True):
             np.add.at(weights, cells, size[:, None] / cells.shape[1])
-    return Cloud(ALONE, keys, positions, np.maximum(weights, 1e-12 * weights.max() or 1.0))
+    least_weight = 1e-12 * weights.max() or 1.0
+    return Cloud(ALONE, keys, positions, np.maximum(weights, least_weight))
 
 
-def view_of(stresses: Stresses) -> CellView:
+def make_cell_view(stresses: Stresses) -> CellView:
     """Return the cells for a picture."""
-    blocks = stresses.content.blocks
 
     def to_cells(values: Floats) -> Floats:
         if stresses.center == "Cell":
             return values
-        return np.concatenate([values[cells].mean(axis=1) for _, cells in blocks])
+        return np.concatenate([values[cells].mean(axis=1) for _, cells in stresses.content.blocks])
 
-    return CellView(stresses.content.points, [_corners(*block) for block in blocks], to_cells)
+    return CellView(stresses.content.points, _linear_blocks(stresses), to_cells)
 
 
-def same_points(first: Stresses, second: Stresses, tolerance: float = 1e-4) -> bool:
+def have_same_points(first: Stresses, second: Stresses, tolerance: float = 1e-4) -> bool:
     """Tell whether two fields have the same rows, by their numbers and their positions.
 
     The tolerance is a share of the part's size.
     """
     if first is second:
         return True
-    if (first.center, first.mandel.shape) != (second.center, second.mandel.shape):
+    if first.center != second.center or first.mandel.shape != second.mandel.shape:
         return False
-    ours, theirs = (one.step.labels.get(one.center, {}) for one in (first, second))
-    if not all(np.array_equal(ours[n], theirs[n]) for n in ours.keys() & theirs.keys() - {"line"}):
-        return False
+    first_labels = first.step.labels.get(first.center, {})
+    second_labels = second.step.labels.get(second.center, {})
+    for name in (first_labels.keys() & second_labels.keys()) - {"line"}:
+        if not np.array_equal(first_labels[name], second_labels[name]):
+            return False
     if first.center != "Row" and first.content.points is second.content.points:
         return True
-    x, y = (cloud_of(one).coordinates for one in (first, second))
-    if x is None or y is None:
+    first_positions = make_cloud(first).coordinates
+    second_positions = make_cloud(second).coordinates
+    if first_positions is None or second_positions is None:
         return True
-    return bool(np.abs(x - y).max() <= tolerance * np.ptp(x, axis=0).max())
+    size = np.ptp(first_positions, axis=0).max()
+    return bool(np.abs(first_positions - second_positions).max() <= tolerance * size)

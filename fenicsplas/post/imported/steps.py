@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import InputError, error_context
 from fenicsplas.io.imported.stresses import (
@@ -19,65 +20,114 @@ from fenicsplas.io.imported.stresses import (
 from fenicsplas.io.registry import suffix_of
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material
-from fenicsplas.post.imported.points import same_points
+from fenicsplas.post.imported.points import have_same_points
 
-_MOVED = 0.05  # of the part's size, since a step may hold the deformed positions
+_LARGEST_MOVEMENT = 0.05  # of the part's size, since a step may hold the deformed positions
 # In the order of preference, since a total strain may hold a thermal part.
-_STRAINS = [
+_STRAIN_NAMES = [
     r"mestrain|(mechanical|fatigue)[ _]strain",
     r"tostrain|(total[ _])?strain|l?e|eps(ilon)?",
 ]
 
 
-def read_steps(
-    paths: Sequence[Path], material: Material, chosen: slice, choice: dict[str, str | None]
-) -> tuple[Stresses, Floats, Floats, list[str]]:
-    """Return the first step, the stress and the strain as shape (points, steps, 6), and notes.
+class StepChoice(NamedTuple):
+    """What to read from the files. What is None is recognised.
+
+    Attributes:
+        steps: A slice of the steps of all files.
+        field: The name of the stress.
+        strain: The name of the strain.
+        components: The order of unnamed components.
+        shear: Whether the shear strains are "engineering" or "tensor" ones.
+    """
+
+    steps: slice = slice(None)
+    field: str | None = None
+    strain: str | None = None
+    components: str | None = None
+    shear: str | None = None
+
+
+class ImportedSteps(NamedTuple):
+    """Another solver's steps.
+
+    Attributes:
+        first: The stress of the first step, with its mesh or its table.
+        stress: Shape (points, steps, 6), in Mandel's notation.
+        strain: The same shape.
+        notes: How the files were read.
+    """
+
+    first: Stresses
+    stress: Floats
+    strain: Floats
+    notes: list[str]
+
+
+def read_steps(paths: Sequence[Path], material: Material, choice: StepChoice) -> ImportedSteps:
+    """Read the stress and the strain of some steps.
 
     Args:
         paths: The files, whose steps follow one another.
         material: Its elastic constants give the strain that Hooke's law predicts.
-        chosen: The steps to use, as a slice of the steps of all files.
-        choice: The options "field", "strain", "components" and "shear".
+        choice: The steps and the fields to use.
     """
-    contents = [(path, read_content(path)) for path in paths]
-    steps = [(p, content, n) for p, content in contents for n in range(len(content.steps))][chosen]
+    steps = []
+    for path in paths:
+        content = read_content(path)
+        steps += [(path, content, number) for number in range(len(content.steps))]
+    steps = steps[choice.steps]
     if len(steps) < 2:
         raise InputError(f"a period needs two steps or more, and {len(steps)} are chosen.")
-    stresses, strains = list[Stresses](), list[Floats]()
+
+    stresses: list[Stresses] = []
+    strains = []
     for path, content, number in steps:
-        one = content.only(number)
-        stresses.append(stresses_in(one, path, choice["field"], None, choice["components"], "--"))
-        with error_context(path):
-            if not stresses[-1].is_tensor or not same_points(stresses[0], stresses[-1], _MOVED):
-                raise InputError("every step needs a stress tensor, on the same points in order.")
-            name = choice["strain"] or _strain_name(stresses[-1])
-        if name is not None:
-            strains.append(stresses_in(one, path, name, None, choice["components"], "--").mandel)
-    stress = np.stack([one.mandel for one in stresses], axis=1)
-    hooke = Materials.uniform(material, stress.size // 6).strain(stress.reshape(-1, 6))
-    hooke, notes = hooke.reshape(stress.shape), [f"Read {len(steps)} steps. {stresses[0].note}"]
-    if not strains:
-        return (
-            stresses[0],
-            stress,
-            hooke,
-            [*notes, "There is no strain, so it is taken as elastic."],
+        read_field = partial(
+            stresses_in,
+            content.only(number),
+            path,
+            step=None,
+            components=choice.components,
+            dashes="--",
         )
+        latest = read_field(choice.field)
+        stresses.append(latest)
+        with error_context(path):
+            if not latest.is_tensor or not have_same_points(stresses[0], latest, _LARGEST_MOVEMENT):
+                raise InputError("every step needs a stress tensor, on the same points in order.")
+            strain_name = choice.strain or _find_strain_name(latest)
+        if strain_name is not None:
+            strains.append(read_field(strain_name).mandel)
+
+    stress = np.stack([step.mandel for step in stresses], axis=1)
+    flat_stress = stress.reshape(-1, 6)
+    materials = Materials.uniform(material, len(flat_stress))
+    elastic_strain = materials.strain(flat_stress).reshape(stress.shape)
+    notes = [f"Read {len(steps)} steps. {stresses[0].note}"]
+    if not strains:
+        notes.append("There is no strain, so it is taken as elastic.")
+        return ImportedSteps(stresses[0], stress, elastic_strain, notes)
     if len(strains) < len(steps):
         raise InputError("some steps hold a strain, and some do not.")
+
     strain = np.stack(strains, axis=1)
-    shear = choice["shear"] or (
-        "tensor" if suffix_of(paths[0]) in (".frd", ".ccx") else _shear(strain, hooke)
-    )
-    strain[..., 3:] /= 2 if shear == "engineering" else 1
-    return stresses[0], stress, strain, [*notes, f"Read the strain {name}, with {shear} shear."]
+    if choice.shear is not None:
+        shear = choice.shear
+    elif suffix_of(paths[0]) in (".frd", ".ccx"):
+        shear = "tensor"
+    else:
+        shear = _detect_shear(strain, elastic_strain)
+    if shear == "engineering":
+        strain[..., 3:] /= 2
+    notes.append(f"Read the strain {strain_name}, with {shear} shear.")
+    return ImportedSteps(stresses[0], stress, strain, notes)
 
 
-def _strain_name(stresses: Stresses) -> str | None:
+def _find_strain_name(stresses: Stresses) -> str | None:
     """Return the name of the strain field, or None. A step that has yielded must have one."""
     names = [name for name, array in fields_of(stresses.step).items() if array.width in (4, 6, 9)]
-    for pattern in _STRAINS:
+    for pattern in _STRAIN_NAMES:
         for name in names:
             if re.fullmatch(pattern, name, re.IGNORECASE):
                 return name
@@ -89,20 +139,22 @@ def _strain_name(stresses: Stresses) -> str | None:
     return None
 
 
-def _shear(strain: Floats, hooke: Floats) -> str:
+def _detect_shear(strain: Floats, elastic_strain: Floats) -> str:
     """Tell whether shear strains are "tensor" or "engineering" ones.
 
     Over an elastic increment, their ratio to the shear strains of Hooke's law is 1 or 2.
     """
-    given, wanted = (tensors.deviator(np.diff(one, axis=1))[..., 3:] for one in (strain, hooke))
-    notable = np.abs(wanted) > 0.01 * np.abs(np.diff(hooke, axis=1)).max()
-    ratios = given[notable] / wanted[notable]
-    tensor, engineering = (np.sum(np.abs(ratios / value - 1) < 0.05) for value in (1, 2))
-    if ratios.size and max(tensor, engineering) < max(
-        0.1 * ratios.size, 5 * min(tensor, engineering)
-    ):
+    elastic_increments = np.diff(elastic_strain, axis=1)
+    elastic_shear = elastic_increments[..., 3:]
+    given_shear = np.diff(strain, axis=1)[..., 3:]
+    notable = np.abs(elastic_shear) > 0.01 * np.abs(elastic_increments).max()
+    ratios = given_shear[notable] / elastic_shear[notable]
+    tensor_votes = np.sum(np.abs(ratios - 1) < 0.05)
+    engineering_votes = np.sum(np.abs(ratios / 2 - 1) < 0.05)
+    fewer, more = sorted([tensor_votes, engineering_votes])
+    if more < 0.1 * ratios.size or more < 5 * fewer:
         raise InputError(
             "cannot tell whether the shear strains are engineering ones. Set --shear to "
             "engineering, as Abaqus and Ansys write them, or to tensor."
         )
-    return "engineering" if engineering > tensor else "tensor"
+    return "engineering" if engineering_votes > tensor_votes else "tensor"

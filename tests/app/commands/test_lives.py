@@ -191,11 +191,10 @@ def test_an_unknown_first_column_of_a_spectrum_may_be_its_mean(tmp_path):
 
 
 def test_steps_whose_rows_differ_in_order_are_refused(tmp_path):
-    from fenicsplas.post.imported.steps import read_steps
+    from fenicsplas.post.imported.steps import StepChoice, read_steps
 
     rows, paths = ["1,100,0,0\n", "2,5,0,0\n"], [tmp_path / "a.csv", tmp_path / "b.csv"]
     for path, order in zip(paths, (1, -1), strict=True):
         path.write_text("node,S11,S22,S12\n" + "".join(rows[::order]))
-    choice = dict.fromkeys(("field", "strain", "components", "shear"))
     with pytest.raises(fp.InputError, match="b.csv.*same points"):
-        read_steps(paths, fp.Material.named("steel"), slice(None), choice)
+        read_steps(paths, fp.Material.named("steel"), StepChoice())
