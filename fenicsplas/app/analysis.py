@@ -13,7 +13,7 @@ from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import from_root, global_max, global_min, on_root, raise_on_all_ranks
 from fenicsplas.app import csv_files, report
 from fenicsplas.app.case.sections import SurrogateTable
-from fenicsplas.app.disk_space import check_room
+from fenicsplas.app.disk_space import check_disk_space
 from fenicsplas.app.job import Job
 from fenicsplas.app.publish import publish
 from fenicsplas.app.summary import Extremes, FatigueSummary, HotSpotRow, Peak, Summary, SurrogateFit
@@ -73,7 +73,7 @@ def analyse(job: Job, subject: Subject) -> Summary:
             check_settings(case.fatigue, sites)
         with error_context("output.probes"):
             probed = [assessment.nearest(position) for position in case.output.probes]
-    check_room(job, subject.fields, sites, summary.cells)
+    check_disk_space(job, subject.fields, sites, summary.cells)
     if case.fatigue is None:
         warn_of_stress(response, assessment.cloud, None)
     if any(material.estimated for material in response.materials.members):

@@ -36,7 +36,7 @@ loads.twist = { values = [0, 1, 0, -1], repeat = 2 }
 fatigue = { model = "fatemi_socie", sigma_f = 900, b = -0.1, epsilon_f = 0.3, c = -0.5 }
 solver = { cache = false }
 """
-_MORE = (
+_VARIANTS = (
     ["fatigue.critical_distance=0.5"],
     ["solver.method=equilibrated", _BOUNDARIES],
     ["solver.method=reference", "load.cycles=2"],
@@ -48,7 +48,8 @@ def main(everything: bool) -> None:
     runs: list[tuple[str, list[str]]] = [(_CASE, [])]
     if everything:
         linear = ["solver.degree=1", "geometry.refinement=2"]
-        runs += [(_CASE, [*mesh, *changes]) for mesh in ([], linear) for changes in _MORE]
+        runs += [(_CASE, changes) for changes in _VARIANTS]
+        runs += [(_CASE, [*linear, *changes]) for changes in _VARIANTS]
         runs += [(_CHANNELS, []), (_CHANNELS, ["solver.method=equilibrated"])]
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder, "case.toml")

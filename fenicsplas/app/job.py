@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -33,6 +34,7 @@ class Job:
     """A case that is ready to run.
 
     Attributes:
+        path: The case file.
         steps: Those to write.
         renderer: On rank 0, if pictures are wanted.
         caught: The warnings so far.
@@ -53,68 +55,64 @@ class Job:
     inputs: Inputs
     files: list[Path]
 
-    def fields(self, *shapes: str) -> list[str]:
+    @property
+    def materials(self) -> dict[str, Material]:
+        """The material of each volume group. That of a whole part has the empty name."""
+        return {"": self.material} if isinstance(self.material, Material) else self.material
+
+    def choose_fields(self, *shapes: str) -> list[str]:
         """Return the fields to write, given the shapes of field that the input allows."""
         case = self.case
         added = [field.name for field in TABLE if field.needs and case.sets(field.needs)]
         if case.surrogate:
-            added += [f"{case.surrogate.quantity}_surrogate{end}" for end in ("", "_std")]
+            name = f"{case.surrogate.quantity}_surrogate"
+            added += [name, f"{name}_std"]
         with error_context(self.path), error_context("output.fields"):
             return choose_fields(case.output.fields, added, shape=shapes)
 
-    def warnings(self) -> list[str]:
+    def gather_warnings(self) -> list[str]:
         """Return our own warnings of all ranks, each once. Collective."""
-        mine = [str(w.message) for w in self.caught if issubclass(w.category, FenicsplasWarning)]
-        return list(dict.fromkeys(text for rank in self.comm.allgather(mine) for text in rank))
+        local = [
+            str(warning.message)
+            for warning in self.caught
+            if issubclass(warning.category, FenicsplasWarning)
+        ]
+        return list(dict.fromkeys(itertools.chain(*self.comm.allgather(local))))
 
 
 @contextmanager
-def start(
+def start_job(
     path: Path,
     changes: Sequence[str],
     folder: Path,
     comm: Comm,
+    *,
     progress: bool,
     with_deck: bool = True,
 ) -> Iterator[Job]:
-    """Check all that can be checked early, and give the job. Collective."""
+    """Check all that can be checked early, and give the job. Collective.
+
+    `with_deck` is as in `read_case`. Files that are not published by the end are deleted.
+    """
     clock = Stopwatch(progress and comm.rank == 0)
-
-    def read() -> tuple[Case, LoadPath, Ints]:
-        case = read_case(path, changes, with_deck)
-        with error_context(path):
-            load = case.build_load()
-            if case.fatigue is not None:
-                from fenicsplas.fatigue.damage import check_cyclic
-
-                with error_context("loads" if case.loads else "load"):
-                    check_cyclic(load, case.fatigue.once)
-            with error_context("output"):
-                load.period(case.output.cycle)
-                return case, load, choose_steps(load, case.output.steps)
-
     with ExitStack() as stack:
         caught = stack.enter_context(own_warnings())
-        case, load, steps = from_root(comm, read)
+        case, load, steps = from_root(comm, lambda: _read_and_check(path, changes, with_deck))
         if clock.announce:
             stack.enter_context(heartbeat(clock.stage))
         staging = stack.enter_context(staged(folder, comm))
         stack.enter_context(in_use(folder, comm))
-        draws = case.output.pictures and comm.rank == 0
-        renderer = stack.enter_context(Renderer()) if draws else None
+        renderer = None
+        if case.output.pictures and comm.rank == 0:
+            renderer = stack.enter_context(Renderer())
         from fenicsplas._core.jit import announcing  # numba loads while the renderer starts
         from fenicsplas.fatigue.plausibility import warn_of_material
 
         stack.enter_context(announcing(clock.say))
-        material = case.build_material()
-        for one in [material] if isinstance(material, Material) else material.values():
-            warn_of_material(one)
-            if case.units is not None:
-                case.units.warn_of(one, case.cad_unit)
-        yield Job(
+        job = Job(
             path=path,
             case=case,
-            material=material,
+            material=case.build_material(),
             load=load,
             steps=steps,
             comm=comm,
@@ -125,3 +123,26 @@ def start(
             inputs=from_root(comm, lambda: provenance.record_inputs(path, changes)),
             files=[path, *provenance.list_named_files(case)],
         )
+        for material in job.materials.values():
+            warn_of_material(material)
+            if case.units is not None:
+                case.units.warn_of_mismatch(material, case.cad_unit)
+        yield job
+
+
+def _read_and_check(
+    path: Path, changes: Sequence[str], with_deck: bool
+) -> tuple[Case, LoadPath, Ints]:
+    """Return the case, its load, and the steps to write. Rank-local."""
+    case = read_case(path, changes, with_deck)
+    with error_context(path):
+        load = case.build_load()
+        if case.fatigue is not None:
+            from fenicsplas.fatigue.damage import check_cyclic
+
+            with error_context("loads" if case.loads else "load"):
+                check_cyclic(load, case.fatigue.once)
+        with error_context("output"):
+            load.period(case.output.cycle)  # refuses a cycle that the load does not have
+            steps = choose_steps(load, case.output.steps)
+    return case, load, steps

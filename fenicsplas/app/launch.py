@@ -16,6 +16,7 @@ from fenicsplas._core.ranks import launched_as
 from fenicsplas.errors import FenicsplasError, FenicsplasWarning, InputError
 
 _WAIT = 10.0  # seconds for the other ranks to meet the same error
+_EXIT_TAG = 7  # of the messages by which they say so
 
 
 def prepare() -> None:
@@ -24,19 +25,23 @@ def prepare() -> None:
     if size > 1:
         os.environ.setdefault("OMP_NUM_THREADS", "1")
     if rank > 0:
-        sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
+        _silence_output()
     signal.signal(signal.SIGTERM, _interrupt)
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
-    usual = warnings.showwarning
+    show_usually = warnings.showwarning
 
     def show(message: Any, category: type[Warning], *place: Any) -> None:
         if issubclass(category, FenicsplasWarning):
             print(f"Warning: {message}", file=sys.stderr)
         else:
-            usual(message, category, *place)
+            show_usually(message, category, *place)
 
     warnings.showwarning = show  # type: ignore[assignment]
+
+
+def _silence_output() -> None:
+    sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
@@ -58,14 +63,15 @@ def on_all_ranks(work: Callable[[Any], None]) -> None:
 
         comm = require("mpi4py.MPI").COMM_WORLD
         if comm.rank > 0:
-            sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
-        if comm.size < launched_as()[1]:
+            _silence_output()
+        _, launched_size = launched_as()
+        if comm.size < launched_size:
             raise InputError(
                 "this mpirun is not that of the MPI which mpi4py uses. Use the one beside python."
             )
         work(comm)
 
-    _guarded(start)
+    _run_guarded(start)
 
 
 def on_one_rank(work: Callable[[], None]) -> None:
@@ -77,41 +83,48 @@ def on_one_rank(work: Callable[[], None]) -> None:
 
             from fenicsplas._core.parallel import on_root
 
-            return _guarded(lambda: on_root(MPI.COMM_WORLD, work))
-    return _guarded(work) if rank == 0 else None
+            _run_guarded(lambda: on_root(MPI.COMM_WORLD, work))
+            return
+    if rank == 0:
+        _run_guarded(work)
 
 
-def _guarded(work: Callable[[], object]) -> None:
+def _run_guarded(work: Callable[[], object]) -> None:
+    """Run `work`, and turn any error into one message and an exit code."""
     try:
         work()
-    except (FenicsplasError, OSError, MemoryError) as error:
-        text = f"there is not enough memory. {error}" if isinstance(error, MemoryError) else error
-        _exit_together(f"Error: {text}", 2 if isinstance(error, InputError | OSError) else 1)
+    except (InputError, OSError) as error:
+        _exit_together(f"Error: {error}", code=2)
+    except FenicsplasError as error:
+        _exit_together(f"Error: {error}", code=1)
+    except MemoryError as error:
+        _exit_together(f"Error: there is not enough memory. {error}", code=1)
     except KeyboardInterrupt as interrupt:
-        _exit_together(
-            "Interrupted.", 128 + (interrupt.args[0] if interrupt.args else signal.SIGINT)
-        )
+        signal_number = interrupt.args[0] if interrupt.args else signal.SIGINT
+        _exit_together("Interrupted.", code=128 + signal_number)
     except Exception:
-        _exit_together(
-            f"{traceback.format_exc()}This is a fault in fenicsplas. Please report it.", 1
-        )
+        message = f"{traceback.format_exc()}This is a fault in fenicsplas. Please report it."
+        _exit_together(message, code=1)
 
 
 def _exit_together(message: str, code: int) -> None:
     """Exit on all ranks. Abort any that never get here, as they wait in a collective call."""
     print(message, file=sys.stderr, flush=True)
     mpi = sys.modules.get("mpi4py.MPI")
-    if mpi is not None and mpi.COMM_WORLD.size > 1:
-        comm, deadline = mpi.COMM_WORLD, time.monotonic() + _WAIT
-        others = [rank for rank in range(comm.size) if rank != comm.rank]
-        # Messages, unlike a barrier, cannot be mistaken for the collective call of another rank.
-        requests = [
-            post(bytearray(1), rank, 7) for rank in others for post in (comm.Irecv, comm.Isend)
-        ]
-        while not mpi.Request.Testall(requests):
-            if time.monotonic() > deadline:
-                if comm.rank > 0:
-                    print(f"Rank {comm.rank}: {message}", file=sys.__stderr__, flush=True)
-                comm.Abort(code)
-            time.sleep(0.01)
+    if mpi is None or mpi.COMM_WORLD.size == 1:
+        sys.exit(code)
+    comm = mpi.COMM_WORLD
+    deadline = time.monotonic() + _WAIT
+    # Messages, unlike a barrier, cannot be mistaken for the collective call of another rank.
+    requests = []
+    for rank in range(comm.size):
+        if rank != comm.rank:
+            requests.append(comm.Irecv(bytearray(1), rank, _EXIT_TAG))
+            requests.append(comm.Isend(bytearray(1), rank, _EXIT_TAG))
+    while not mpi.Request.Testall(requests):
+        if time.monotonic() > deadline:
+            if comm.rank > 0:
+                print(f"Rank {comm.rank}: {message}", file=sys.__stderr__, flush=True)
+            comm.Abort(code)
+        time.sleep(0.01)
     sys.exit(code)

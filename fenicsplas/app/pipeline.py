@@ -13,13 +13,12 @@ import numpy as np
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.optional import require
 from fenicsplas._core.parallel import global_sum
-from fenicsplas.app.job import Job, start
+from fenicsplas.app.job import Job, start_job
 from fenicsplas.app.publish import start_summary
 from fenicsplas.app.summary import ElasticSolve, MeshError, ResultantRow, Summary
 from fenicsplas.errors import InputError, error_context
 from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.loading.boundary import channels_of, check_channels
-from fenicsplas.materials.material import Material
 from fenicsplas.mesh.generation.mesher import is_meshed, worker
 from fenicsplas.post.pores import Pore, PoreSurface, rank_pores
 
@@ -81,7 +80,7 @@ def run_pipeline(
     case_path: Path, folder: Path, changes: Sequence[str], comm: Comm, *, progress: bool
 ) -> Summary:
     """Do the work of `run_case`, and return the typed summary. Collective."""
-    with start(case_path, changes, folder, comm, progress) as job:
+    with start_job(case_path, changes, folder, comm, progress=progress) as job:
         if comm.rank == 0 and job.case.geometry is not None and not is_meshed(job.case.geometry):
             worker.start("import gmsh, fenicsplas.mesh.generation.mesher")
             worker.meanwhile = [_load_ahead]
@@ -90,9 +89,9 @@ def run_pipeline(
         # Only now, so that the renderer and the mesher load their libraries beside ours.
         from fenicsplas.app.analysis import analyse
 
-        fields = job.fields("scalar", "tensor", "vector")
-        network = _optional_stages(job)
-        return analyse(job, subject_of(job, fields, network))
+        fields = job.choose_fields("scalar", "tensor", "vector")
+        network = _prepare_learned_stages(job)
+        return analyse(job, build_subject(job, fields, network))
 
 
 def _load_ahead() -> None:
@@ -102,8 +101,8 @@ def _load_ahead() -> None:
     importlib.import_module("fenicsplas._core.jit").start_numba()
 
 
-def _optional_stages(job: Job) -> NeuralCorrector | None:
-    """Refuse now what would fail after the solve."""
+def _prepare_learned_stages(job: Job) -> NeuralCorrector | None:
+    """Refuse now what would fail after the solve, and return the network if there is one."""
     if job.case.surrogate is not None:
         require("sklearn")
     if job.case.neural is None:
@@ -113,21 +112,19 @@ def _optional_stages(job: Job) -> NeuralCorrector | None:
 
     with job.clock("neural"), error_context(job.path), error_context("neural"):
         network = NeuralCorrector(job.case.neural.model)
-        for material in _materials(job).values():
+        for material in job.materials.values():
             network.check(material, job.load)
     return network
 
 
-def _materials(job: Job) -> dict[str, Material]:
-    return {"the material": job.material} if isinstance(job.material, Material) else job.material
-
-
-def _elastic(job: Job) -> ElasticSolution:
+def _mesh_and_solve(job: Job) -> ElasticSolution:
     from fenicsplas.fem.grips import pull_specimen
     from fenicsplas.fem.meshes import create_part
     from fenicsplas.fem.solve import solve_elastic
 
-    case, geometry, solver = job.case, job.case.geometry, job.case.solver
+    case = job.case
+    geometry = case.geometry
+    solver = case.solver
     from_file = isinstance(geometry, PartFile)
     if geometry is None:
         raise InputError("[geometry] is missing.")
@@ -140,7 +137,7 @@ def _elastic(job: Job) -> ElasticSolution:
         part = create_part(geometry, job.comm, order=solver.degree, cache=solver.cache)
     with error_context("output.exclude"):
         for name in case.output.exclude:
-            part.group(name)
+            part.group(name)  # refuses an unknown name before the solve
     cells = part.mesh.topology.index_map(part.mesh.topology.dim).size_global
     job.clock.say(f"Solving elastically on {cells:,} cells...")
     with job.clock("elastic"):
@@ -157,7 +154,7 @@ def _elastic(job: Job) -> ElasticSolution:
         )
 
 
-def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> Subject:
+def build_subject(job: Job, fields: list[str], network: NeuralCorrector | None) -> Subject:
     """Mesh, solve elastically, and set the method up. Collective."""
     from fenicsplas.app.analysis import Subject
     from fenicsplas.app.report import MeshShare
@@ -165,7 +162,7 @@ def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
 
     solver = job.case.solver
     with error_context(job.path):
-        elastic = _elastic(job)
+        elastic = _mesh_and_solve(job)
         with job.clock("elastic"):
             resultants = elastic.resultants()
         job.clock.say(f"Correcting by the {solver.method} method...")
@@ -194,8 +191,8 @@ def subject_of(job: Job, fields: list[str], network: NeuralCorrector | None) -> 
     is_porous = is_solid and "pores" in elastic.part.names
     mesh = MeshShare(
         view=corrector.quadrature.cell_view,
-        tiles=partial(_tiles, corrector) if is_solid else None,
-        places=partial(_marks, elastic.regions),
+        tiles=partial(_tile_corners, corrector) if is_solid else None,
+        places=partial(_locate_boundaries, elastic.regions),
     )
     open_writers = partial(
         corrector.open_writers,
@@ -224,10 +221,11 @@ def _summarise_model(
     notes = list(elastic.part.notes)
     if any(boundary.temperature is not None for boundary in job.case.boundary):
         notes.append(_ONE_TEMPERATURE)
-    for name, material in _materials(job).items():
+    for name, material in job.materials.items():
         if material.fit_error is not None:
             notes.append(
-                f"The Ramberg-Osgood fit of {name} errs by {material.fit_error:.2%} at most."
+                f"The Ramberg-Osgood fit of {name or 'the material'} errs by "
+                f"{material.fit_error:.2%} at most."
             )
     space = corrector.space
     cells, points = global_sum(job.comm, [corrector.quadrature.cells, corrector.quadrature.size])
@@ -263,17 +261,19 @@ def _rank_pores(corrector: PlasticCorrector, part: Part, life: Floats) -> list[P
     return rank_pores(corrector.mesh.comm, pore_surface)
 
 
-def _tiles(corrector: PlasticCorrector) -> Floats:
+def _tile_corners(corrector: PlasticCorrector) -> Floats:
     """Return the corners of the surface points' pieces, in order around."""
     tiles = corrector.surface.points.tiles()
     return tiles[:, [0, 1, 3, 2]] if tiles.shape[1] == 4 else tiles
 
 
-def _marks(places: Sequence[BoundaryRegion]) -> list[tuple[str, Floats]]:
+def _locate_boundaries(regions: Sequence[BoundaryRegion]) -> list[tuple[str, Floats]]:
     """Name each support and load that has a place, with its nodes' positions. Collective."""
-    found = []
-    for place in [place for place in places if place.boundary.on is not None][:_MOST_MARKS]:
-        boundary = place.boundary
-        name = ", ".join(boundary.given) + (f" ({boundary.channel})" if boundary.channel else "")
-        found.append((name, place.space.node_coordinates[place.nodes]))
-    return found
+    placed = [region for region in regions if region.boundary.on is not None]
+    marks = []
+    for region in placed[:_MOST_MARKS]:
+        name = ", ".join(region.boundary.given)
+        if region.boundary.channel:
+            name += f" ({region.boundary.channel})"
+        marks.append((name, region.space.node_coordinates[region.nodes]))
+    return marks

@@ -63,7 +63,7 @@ def publish(
     Returns:
         Rank 0's summary, on every rank.
     """
-    summary.warnings = job.warnings()
+    summary.warnings = job.gather_warnings()
     summary.versions = _loaded_versions()
     summary.seconds = job.clock.seconds()
     summary.inputs = job.inputs

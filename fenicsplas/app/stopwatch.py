@@ -27,11 +27,12 @@ class Stopwatch:
 
     def stage(self) -> str:
         """Name the stage that runs."""
-        return ["case", *self._running][-1]
+        return self._running[-1] if self._running else "case"
 
     def _add_elapsed(self) -> None:
         now = time.perf_counter()
-        for stage in self._running[-1:]:
+        if self._running:
+            stage = self._running[-1]
             self._seconds[stage] = self._seconds.get(stage, 0.0) + now - self._since
         self._since = now
 

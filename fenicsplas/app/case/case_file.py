@@ -70,23 +70,19 @@ class Case(Spec):
         kind = table.get("specimen", "tomography" if "voxel_size" in table else None)
         if kind is not None:
             check_choice("specimen", kind, _SPECIMENS)
-        elif (
-            str(table.get("file", ""))
-            .lower()
-            .endswith((".tiff", ".npy", "/", *suffixes_that_hold("scan")))
-        ):
-            raise InputError("a tomography volume needs voxel_size.")
-        elif "file" not in table:
+            return _SPECIMENS[kind].model_validate(table, context=info.context)
+        if "file" not in table:
             for key in table:
                 check_choice("key", key, [*PartFile.model_fields, "specimen"])
             raise InputError(f"needs file, or specimen: one of {', '.join(_SPECIMENS)}.")
-        return (PartFile if kind is None else _SPECIMENS[kind]).model_validate(
-            table, context=info.context
-        )
+        scan_endings = (".tiff", ".npy", "/", *suffixes_that_hold("scan"))
+        if str(table["file"]).lower().endswith(scan_endings):
+            raise InputError("a tomography volume needs voxel_size.")
+        return PartFile.model_validate(table, context=info.context)
 
     @field_validator("boundary", mode="before")
     @classmethod
-    def _tables(cls, tables: Any) -> Any:
+    def _boundaries_are_a_list(cls, tables: Any) -> Any:
         if isinstance(tables, Mapping):
             raise InputError("write [[boundary]], with double brackets, above each condition.")
         return tables
@@ -94,11 +90,13 @@ class Case(Spec):
     @model_validator(mode="before")
     @classmethod
     def _fatigue_inherits_estimates(cls, tables: Any) -> Any:
-        material, fatigue = (tables.get(key) for key in ("material", "fatigue"))
+        material = tables.get("material")
+        fatigue = tables.get("fatigue")
         if not (isinstance(material, Mapping) and isinstance(fatigue, Mapping)):
             return tables
-        known = {key: material[key] for key in ("family", "tensile_strength") if key in material}
-        return {**tables, "fatigue": {**known, **fatigue}}
+        keys = ("family", "tensile_strength")
+        inherited = {key: material[key] for key in keys if key in material}
+        return {**tables, "fatigue": {**inherited, **fatigue}}
 
     @model_validator(mode="after")
     def _one_way_to_give_materials(self) -> Self:
@@ -122,13 +120,11 @@ class Case(Spec):
 
     @model_validator(mode="after")
     def _estimates_are_in_megapascals(self) -> Self:
+        if self.units is None or self.units.stress == "MPa":
+            return self
         tables = [self.material, *(self.materials or {}).values(), self.fatigue]
         for key in ("tensile_strength", "roughness"):
-            if (
-                self.units
-                and self.units.stress != "MPa"
-                and any(getattr(t, key, None) for t in tables)
-            ):
+            if any(getattr(table, key, None) for table in tables):
                 raise InputError(f"{key} works in MPa only, and units has {self.units.stress}.")
         return self
 
@@ -148,7 +144,7 @@ class Case(Spec):
         if not self.loads:
             raise InputError("load: is missing. Give [load], or one [loads.NAME] per channel.")
         histories = {}
-        for name, table in (self.loads or {}).items():
+        for name, table in self.loads.items():
             with error_context(f"loads.{name}"):
                 histories[name] = table.build()
         with error_context("loads"):
@@ -179,7 +175,8 @@ class Case(Spec):
         material = self.build_material()
         if isinstance(material, Material):
             return tables | {"material": material.constants()}
-        return tables | {"materials": {name: one.constants() for name, one in material.items()}}
+        constants = {group: member.constants() for group, member in material.items()}
+        return tables | {"materials": constants}
 
 
 def read_case(path: Path, changes: Sequence[str] = (), with_deck: bool = False) -> Case:
@@ -197,22 +194,22 @@ def read_case(path: Path, changes: Sequence[str] = (), with_deck: bool = False) 
             f"{path}: is {format_of(path).name}, and a case file is needed here. fenicsplas init "
             f"writes one."
         )
-    text = (
-        f"geometry.file = {json.dumps(path.name, ensure_ascii=False)}"
-        if as_deck
-        else read_text(path)
-    )
+    if as_deck:
+        text = f"geometry.file = {json.dumps(path.name, ensure_ascii=False)}"
+    else:
+        text = read_text(path)
     with error_context(path):
         try:
             tables = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"is not valid TOML: {error}.{_hint(text, str(error))}") from None
+            cure = _suggest_cure(text, str(error))
+            raise InputError(f"is not valid TOML: {error}. {cure}".rstrip()) from None
         version = tables.get("format", FORMAT)
         if isinstance(version, int) and version > FORMAT:
             raise InputError(f"has the format {version}, which needs a newer fenicsplas.")
         for change in changes:
-            apply_change(tables, change)
-        if with_deck and (deck := _deck_of(tables, path.parent)):
+            _apply_change(tables, change)
+        if with_deck and (deck := _find_deck(tables, path.parent)):
             from fenicsplas.io.formats.abaqus.case_tables import complete_case
 
             tables = complete_case(deck, tables)
@@ -227,7 +224,7 @@ def is_deck(path: Path) -> bool:
     return path.suffix.lower() != ".toml" and suffix_of(path) == ".inp"
 
 
-def _deck_of(tables: dict[str, Any], folder: Path) -> Path | None:
+def _find_deck(tables: dict[str, Any], folder: Path) -> Path | None:
     geometry = tables.get("geometry")
     file = geometry.get("file") if isinstance(geometry, Mapping) else None
     if not isinstance(file, str):
@@ -236,10 +233,12 @@ def _deck_of(tables: dict[str, Any], folder: Path) -> Path | None:
     return path if path.is_file() and is_deck(path) else None
 
 
-def _hint(text: str, error: str) -> str:
-    """Name the usual slips of a typed file."""
-    found = re.search(r"line (\d+)", error)
-    line = text.split("\n")[int(found[1]) - 1] if found else ""
+def _suggest_cure(text: str, error: str) -> str:
+    """Name the usual mistake that the line of a TOML error shows, if it shows one."""
+    line_number = re.search(r"line (\d+)", error)
+    if line_number is None:
+        return ""
+    line = text.split("\n")[int(line_number[1]) - 1]
     hints = {
         r"[\u201c\u201d\u201e\u2018\u2019]": 'Use straight quotes, ", and not curly ones.',
         r"\u00a0|\u2212|\u2013": "The line holds a no-break space or a typographic minus.",
@@ -248,7 +247,10 @@ def _hint(text: str, error: str) -> str:
         r"=\s*-?(\.\d|\d+\.(\D|$))": "A decimal point needs a digit on both sides.",
         r"=\s*[A-Za-z]": "Text needs quotes, and true and false are in lower case.",
     }
-    return next((f" {hint}" for pattern, hint in hints.items() if re.search(pattern, line)), "")
+    for pattern, hint in hints.items():
+        if re.search(pattern, line):
+            return hint
+    return ""
 
 
 def parse_change(change: str) -> tuple[str, Any]:
@@ -261,10 +263,12 @@ def parse_change(change: str) -> tuple[str, Any]:
     except tomllib.TOMLDecodeError:
         # A shell takes the quotes out of ["p", "stress"].
         bare_list = re.fullmatch(r"\[([\w\s,]*)\]", text)
-        return key, re.findall(r"\w+", bare_list[1]) if bare_list else text
+        if bare_list:
+            return key, re.findall(r"\w+", bare_list[1])
+        return key, text
 
 
-def apply_change(tables: dict[str, Any], change: str) -> None:
+def _apply_change(tables: dict[str, Any], change: str) -> None:
     """Set one key. Choosing another kind of load drops the keys of the earlier kind."""
     key, value = parse_change(change)
     *parents, last = key.split(".")
@@ -280,11 +284,16 @@ def apply_change(tables: dict[str, Any], change: str) -> None:
     try:
         for part in parents:
             holder = holder[int(part)] if isinstance(holder, list) else holder.setdefault(part, {})
-        if parents in (["load"], ["loads", *parents[-1:]]) and last in LOAD_KINDS:
-            for kind in LOAD_KINDS.keys() - {last}:
-                for other in (kind, *LOAD_KINDS[kind]):
-                    if other not in LOAD_KINDS[last]:
-                        holder.pop(other, None)
+        is_load = parents == ["load"] or (len(parents) == 2 and parents[0] == "loads")
+        if is_load and last in LOAD_KINDS:
+            _drop_other_load_kinds(holder, last)
         holder[int(last) if isinstance(holder, list) else last] = value
     except (AttributeError, IndexError, TypeError, ValueError):
         raise InputError(f"--set {key}: the case has no such place. Lists count from 0.") from None
+
+
+def _drop_other_load_kinds(load: dict[str, Any], chosen: str) -> None:
+    """Remove the keys of all other kinds of load, but for those that the chosen kind shares."""
+    for kind, keys in LOAD_KINDS.items():
+        for key in {kind, *keys} - {chosen, *LOAD_KINDS[chosen]}:
+            load.pop(key, None)

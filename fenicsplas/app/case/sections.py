@@ -51,7 +51,7 @@ class MaterialTable(Spec):
     max_plastic_strain: Positive | None = None
 
     @model_validator(mode="after")
-    def _possible(self) -> Self:
+    def _check_constants(self) -> Self:
         self.build()
         return self
 
@@ -67,14 +67,14 @@ class MaterialTable(Spec):
             raise InputError("family and tensile_strength go together.")
         if "family" in given and not chaboche:
             return Material.estimate(**given)
-        given = {
-            key: one for key, one in given.items() if key not in ("family", "tensile_strength")
-        }
+        given.pop("family", None)
+        given.pop("tensile_strength", None)
         if power_law and chaboche:
             raise InputError(
                 f"{power_law[0]} asks for a Ramberg-Osgood fit, which sets {chaboche[0]} itself."
             )
-        for key in ("E", "nu", *(("K", "n") if power_law else ("sigma_y",))):
+        required = ("E", "nu", "K", "n") if power_law else ("E", "nu", "sigma_y")
+        for key in required:
             if key not in given:
                 raise InputError(f"{key} is missing.")
         return Material.from_ramberg_osgood(**given) if power_law else Material(**given)
@@ -110,44 +110,54 @@ class LoadTable(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _one_kind(cls, data: Any) -> Any:
+    def _check_kind_and_add_defaults(cls, data: Any) -> Any:
         if not isinstance(data, dict) or not data.keys() <= cls.model_fields.keys():
             return data
         data = {key: value for key, value in data.items() if value is not None}
         kinds = [kind for kind in LOAD_KINDS if kind in data]
         if len(kinds) != 1:
-            found = f"has both {' and '.join(kinds)}" if kinds else "is empty"
-            raise InputError(f"{found}. Give one of: {', '.join(LOAD_KINDS)}.")
-        for key in sorted(data.keys() - {*kinds, *LOAD_KINDS[kinds[0]], "repeat"}):
-            raise InputError(f"{key} does not go with {kinds[0]}. Remove it.")
-        if kinds == ["amplitude"] and "cycles" not in data:
+            problem = f"has both {' and '.join(kinds)}" if kinds else "is empty"
+            raise InputError(f"{problem}. Give one of: {', '.join(LOAD_KINDS)}.")
+        (kind,) = kinds
+        foreign_keys = data.keys() - {kind, *LOAD_KINDS[kind], "repeat"}
+        if foreign_keys:
+            raise InputError(f"{min(foreign_keys)} does not go with {kind}. Remove it.")
+        if kind == "amplitude" and "cycles" not in data:
             raise InputError("amplitude needs cycles.")
-        if kinds == ["amplitudes"] and "counts" not in data:
+        if kind == "amplitudes" and "counts" not in data:
             raise InputError("amplitudes needs counts.")
-        maker = _WAVES.get(kinds[0])
-        arguments = inspect.signature(maker).parameters.values() if maker else ()
-        return {one.name: one.default for one in arguments if one.default is not one.empty} | data
+        if kind in _WAVES:  # so that the summary shows the defaults too
+            for name, parameter in inspect.signature(_WAVES[kind]).parameters.items():
+                if parameter.default is not parameter.empty:
+                    data.setdefault(name, parameter.default)
+        return data
 
     def build(self) -> Load:
         """Return the load, reading its file if it has one."""
-        load = self._one_pass()
-        return load if self.repeat == 1 or load.kind == "constant" else load.repeat(self.repeat)
+        load = self._build_one_pass()
+        if self.repeat == 1 or load.kind == "constant":
+            return load
+        return load.repeat(self.repeat)
 
-    def _one_pass(self) -> Load:
+    def _build_one_pass(self) -> Load:
         given = self.model_dump(exclude_none=True, exclude={"repeat"})
         if self.events is not None:
-            return Load.duty([(event._one_pass(), event.repeat) for event in self.events])
+            return Load.duty([(event._build_one_pass(), event.repeat) for event in self.events])
         if "spectrum" in given:
             scale = given.pop("scale", 1.0)
-            return Load.spectrum(*spectrum_of(read_table(given.pop("spectrum"), **given))).scaled(
-                scale
-            )
+            table = read_table(given.pop("spectrum"), **given)
+            return Load.spectrum(*spectrum_of(table)).scaled(scale)
         if "file" in given:
             return Load.read(given.pop("file"), **given)
         if "constant" in given:
             return Load.constant(given["constant"])
-        makers: dict[str, Any] = {**_WAVES, "values": Load, "amplitudes": Load.spectrum}
-        return next(make for kind, make in makers.items() if kind in given)(**given)
+        if "values" in given:
+            return Load(**given)
+        if "amplitudes" in given:
+            return Load.spectrum(**given)
+        if "peak" in given:
+            return Load.monotonic(**given)
+        return Load.cyclic(**given)
 
 
 class SolverTable(Spec):
@@ -165,7 +175,7 @@ class SolverTable(Spec):
 
     @field_validator("method")
     @classmethod
-    def _known(cls, method: str) -> str:
+    def _check_method(cls, method: str) -> str:
         check_choice("method", method, METHODS)
         return method
 
@@ -186,20 +196,26 @@ class OutputTable(Spec):
 
     @field_validator("fields", mode="before")
     @classmethod
-    def _list(cls, fields: Any) -> Any:
-        return None if fields == "all" else [fields] if isinstance(fields, str) else fields
+    def _list_fields(cls, fields: Any) -> Any:
+        if fields == "all":
+            return None
+        return [fields] if isinstance(fields, str) else fields
 
     @field_validator("exclude", mode="before")
     @classmethod
-    def _names(cls, groups: Any) -> Any:
-        return [str(name) for name in (groups if isinstance(groups, list) else [groups])]
+    def _list_groups(cls, groups: Any) -> Any:
+        if not isinstance(groups, list):
+            groups = [groups]
+        return [str(name) for name in groups]
 
     @field_validator("steps")
     @classmethod
-    def _choice(cls, steps: Any) -> Any:
+    def _check_steps(cls, steps: Any) -> Any:
         if isinstance(steps, str):
             check_choice("choice of steps", steps, ("last", "peaks", "all"))
-        elif not all(type(step) is int for step in (steps if isinstance(steps, list) else [steps])):
+            return steps
+        listed = steps if isinstance(steps, list) else [steps]
+        if not all(type(step) is int for step in listed):
             raise InputError(f'must be "last", "peaks", "all" or a list of steps, not {steps!r}.')
         return steps
 

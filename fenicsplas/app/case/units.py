@@ -11,15 +11,18 @@ from fenicsplas._core.spec import Spec
 from fenicsplas.errors import InputError, check_choice, warn
 from fenicsplas.materials.material import Material
 
-_INCH, _POUND = 0.0254, 4.4482216152605
+_INCH = 0.0254
+_POUND = 4.4482216152605
+_PSI = _POUND / _INCH**2
 _IN_SI = {
     "length": {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": _INCH},
     "force": {"N": 1.0, "kN": 1e3, "MN": 1e6, "uN": 1e-6, "lbf": _POUND, "kip": 1e3 * _POUND},
-    "stress": {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9}
-    | {"psi": _POUND / _INCH**2, "ksi": 1e3 * _POUND / _INCH**2},
+    "stress": {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9, "psi": _PSI, "ksi": 1e3 * _PSI},
 }
 _POWERS = {"length": 2, "force": -1, "stress": 1}  # whose product is 1 in a consistent system
-_MODULI, _DENSITIES = (10e9, 750e9), (500, 23_000)  # of metals, from lead and lithium upwards
+# The range of metals, from lead and lithium upwards, in Pa and kg/m³.
+_MODULI = (10e9, 750e9)
+_DENSITIES = (500, 23_000)
 
 
 class Units(Spec):
@@ -31,39 +34,35 @@ class Units(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _completed(cls, given: Any) -> Any:
+    def _add_third_unit(cls, given: Any) -> Any:
         if isinstance(given, str):
-            kinds = {name: kind for kind, names in _IN_SI.items() for name in names}
-            names = ["m", "N"] if given == "SI" else re.findall(r"[^\s,;/-]+", given)
-            for name in names:
-                check_choice("unit", name, kinds)
-            if len({kinds[name] for name in names}) < len(names):
-                raise InputError(f"{given!r} has two units of one quantity.")
-            given = {kinds[name]: name for name in names}
+            given = _parse_units(given)
         if not isinstance(given, Mapping) or len(given) < 2:
             raise InputError('needs two of length, force and stress, such as "mm, MPa".')
         for kind, name in given.items():
             check_choice("quantity", kind, _IN_SI)
             check_choice(f"unit of {kind}", str(name), _IN_SI[kind])
         for kind in _IN_SI.keys() - given.keys():
-            fitting = [name for name in _IN_SI[kind] if _consistent({**given, kind: name})]
+            fitting = [name for name in _IN_SI[kind] if _is_consistent({**given, kind: name})]
             if not fitting:
                 raise InputError(f"no usual unit of {kind} goes with these.")
             given = {**given, kind: fitting[0]}
         return given
 
     @model_validator(mode="after")
-    def _one_system(self) -> Self:
-        if not _consistent(self.model_dump()):
+    def _check_consistent(self) -> Self:
+        if not _is_consistent(self.model_dump()):
             raise InputError(
                 f"{self.force} per square {self.length} is not {self.stress}. Nothing is "
                 "converted, so the units must be consistent."
             )
         return self
 
-    def warn_of(self, material: Material, cad_unit: str | None) -> None:
+    def warn_of_mismatch(self, material: Material, cad_unit: str | None) -> None:
         """Warn of constants that no metal has in these units, and of a CAD file in another."""
-        length, force, stress = (_IN_SI[kind][getattr(self, kind)] for kind in _IN_SI)
+        length = _IN_SI["length"][self.length]
+        force = _IN_SI["force"][self.force]
+        stress = _IN_SI["stress"][self.stress]
         if not _MODULI[0] < material.E * stress < _MODULI[1]:
             warn(
                 f"E = {material.E:g} {self.stress} is {material.E * stress / 1e9:.3g} GPa, which "
@@ -79,6 +78,18 @@ class Units(Spec):
             warn(f'the CAD file is converted to {cad_unit}. Set unit = "{self.length}" beside it.')
 
 
-def _consistent(names: Mapping[str, str]) -> bool:
+def _parse_units(text: str) -> dict[str, str]:
+    """Return the unit of each quantity that a text names."""
+    quantity_of = {name: quantity for quantity, units in _IN_SI.items() for name in units}
+    names = ["m", "N"] if text == "SI" else re.findall(r"[^\s,;/-]+", text)
+    for name in names:
+        check_choice("unit", name, quantity_of)
+    units = {quantity_of[name]: name for name in names}
+    if len(units) < len(names):
+        raise InputError(f"{text!r} has two units of one quantity.")
+    return units
+
+
+def _is_consistent(names: Mapping[str, str]) -> bool:
     product = math.prod(_IN_SI[kind][name] ** _POWERS[kind] for kind, name in names.items())
     return math.isclose(product, 1)

@@ -13,8 +13,8 @@ from fenicsplas._core.checks import positive_number
 from fenicsplas._core.parallel import on_root
 from fenicsplas.app.commands.printing import print_warnings, save_chart
 from fenicsplas.app.csv_files import write_rows
-from fenicsplas.app.job import start
-from fenicsplas.app.pipeline import subject_of
+from fenicsplas.app.job import start_job
+from fenicsplas.app.pipeline import build_subject
 from fenicsplas.errors import CollapseError, error_context
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.plot import charts
@@ -57,10 +57,10 @@ def _write_curve(
 ) -> tuple[list[float], list[str]]:
     """Write curve.csv. Return the lives, which are 0 after a collapse, and the warnings."""
     changes = [*changes, "output.pictures=false"]
-    with start(case_path, changes, folder, comm, progress=True) as job:
+    with start_job(case_path, changes, folder, comm, progress=True) as job:
         with error_context(case_path):
             settings = job.case.life_model()
-        subject = subject_of(job, fields=[], network=None)
+        subject = build_subject(job, fields=[], network=None)
         lives = []
         for level in levels:
             job.clock.say(f"At {level:g} times the loads...")
@@ -70,7 +70,7 @@ def _write_curve(
         rows = [{"load_factor": f, "life": life} for f, life in zip(levels, lives, strict=True)]
         on_root(comm, lambda: write_rows(job.staging.path / "curve.csv", rows))
         job.staging.publish()
-        warnings = job.warnings()
+        warnings = job.gather_warnings()
         if settings.estimated:
             warnings.append("The constants are estimates from the tensile strength.")
         return lives, warnings
