@@ -192,7 +192,7 @@ def build_subject(job: Job, fields: list[str], network: NeuralCorrector | None) 
     mesh = MeshShare(
         view=corrector.quadrature.cell_view,
         tiles=partial(_tile_corners, corrector) if is_solid else None,
-        places=partial(_locate_boundaries, elastic.regions),
+        boundaries=partial(_locate_boundaries, elastic.regions),
     )
     open_writers = partial(
         corrector.open_writers,

@@ -1,46 +1,49 @@
 // The line charts of the report. Plotly reads a little HTML in its labels, so users' text is escaped.
 "use strict";
 const data = JSON.parse(document.getElementById("data").textContent);
-const plain = (text) => text.replace(/[&<>"']/g, (c) => `&#${c.charCodeAt(0)};`);
-const inUnit = (title, kind) => (data.units[kind] ? `${title} (${data.units[kind]})` : title);
+const escapeHtml = (text) => text.replace(/[&<>"']/g, (c) => `&#${c.charCodeAt(0)};`);
+const withUnit = (title, kind) => (data.units[kind] ? `${title} (${data.units[kind]})` : title);
 const COLOURS = ["#1f6fb2", "#d9480f", "#2b8a3e", "#862e9c"];
 
-function chart(id, across, up, lines, type = "linear") {
-  const place = document.getElementById(id);
-  if (!place) return;
-  const axis = (text) => ({ title: { text, standoff: 6 }, type, dtick: type === "log" ? 1 : undefined, automargin: true, exponentformat: "power", zerolinecolor: "#ced4da" });
+function drawChart(id, xTitle, yTitle, lines, type = "linear") {
+  const element = document.getElementById(id);
+  if (!element) return;
+  const axis = (text) => ({
+    title: { text, standoff: 6 }, type, dtick: type === "log" ? 1 : undefined,
+    automargin: true, exponentformat: "power", zerolinecolor: "#ced4da",
+  });
   const layout = {
-    xaxis: axis(across), yaxis: axis(up), colorway: COLOURS, font: { size: 11 },
+    xaxis: axis(xTitle), yaxis: axis(yTitle), colorway: COLOURS, font: { size: 11 },
     margin: { l: 10, r: 10, t: 8, b: 10 }, legend: { orientation: "h", y: 1, yanchor: "bottom" },
   };
   const traces = lines.map((line) => ({ mode: "lines", ...line }));
-  Plotly.newPlot(place, traces, layout, { responsive: true, displayModeBar: false });
+  Plotly.newPlot(element, traces, layout, { responsive: true, displayModeBar: false });
 }
 
 data.spots.forEach((spot, n) => {
   if (!spot?.normal) return;
   const kind = spot.in_shear ? "shear" : "normal";
-  const from = spot.last_period;
-  chart(`loop-${n}`, `${kind} strain`, inUnit(`${kind} stress`, "stress"), [
-    { x: spot.strain, y: spot.stress, line: { color: "#adb5bd", width: 1 }, name: "earlier", showlegend: from > 0 },
-    { x: spot.strain.slice(from), y: spot.stress.slice(from), line: { color: COLOURS[1] }, name: "last period" },
+  const periodStart = spot.last_period;
+  drawChart(`loop-${n}`, `${kind} strain`, withUnit(`${kind} stress`, "stress"), [
+    { x: spot.strain, y: spot.stress, line: { color: "#adb5bd", width: 1 }, name: "earlier", showlegend: periodStart > 0 },
+    { x: spot.strain.slice(periodStart), y: spot.stress.slice(periodStart), line: { color: COLOURS[1] }, name: "last period" },
   ]);
   if (!spot.depth) return;
   const [x, elastic, actual] = spot.depth;
-  chart(`depth-${n}`, inUnit("depth", "length"), inUnit("von Mises stress", "stress"), [
+  drawChart(`depth-${n}`, withUnit("depth", "length"), withUnit("von Mises stress", "stress"), [
     { x, y: elastic, mode: "lines+markers", name: "elastic, at the largest load" },
-    { x, y: actual, mode: "lines+markers", name: `elasto-plastic, at ${plain(data.factors)}` },
+    { x, y: actual, mode: "lines+markers", name: `elasto-plastic, at ${escapeHtml(data.factors)}` },
   ]);
 });
 
-const curves = Object.entries(data.materials).flatMap(([group, own]) =>
-  Object.entries(own).map(([name, [x, y]]) => ({ x, y, name: plain(group ? `${group}, ${name}` : name) })));
-chart("curves", "strain, or its amplitude", inUnit("stress", "stress"), curves);
+const curves = Object.entries(data.materials).flatMap(([group, byName]) =>
+  Object.entries(byName).map(([name, [x, y]]) => ({ x, y, name: escapeHtml(group ? `${group}, ${name}` : name) })));
+drawChart("curves", "strain, or its amplitude", withUnit("stress", "stress"), curves);
 if (data.strain_life) {
-  chart("strain-life", "cycles", "strain amplitude", [{ x: data.strain_life[0], y: data.strain_life[1] }], "log");
+  drawChart("strain-life", "cycles", "strain amplitude", [{ x: data.strain_life[0], y: data.strain_life[1] }], "log");
 }
 
 // A chart keeps its size in pixels until it is told that the page has changed.
 matchMedia("print").addEventListener("change", () => {
-  for (const place of document.querySelectorAll(".chart")) Plotly.relayout(place, { autosize: true });
+  for (const element of document.querySelectorAll(".chart")) Plotly.relayout(element, { autosize: true });
 });

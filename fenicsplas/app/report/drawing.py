@@ -12,7 +12,7 @@ import numpy as np
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.app.job import Job
-from fenicsplas.app.report.spots import details_of
+from fenicsplas.app.report.spots import SpotDetails, gather_details
 from fenicsplas.fatigue.damage import DamageSum
 from fenicsplas.mesh.cells import CellView
 from fenicsplas.plot import scene
@@ -37,12 +37,12 @@ class MeshShare(NamedTuple):
     Attributes:
         view: Gives its cells.
         tiles: Gives the corners of each surface point's piece of its facet, for a solid of ours.
-        places: Gives each support and load with the positions of its nodes. Collective.
+        boundaries: Gives each support and load with the positions of its nodes. Collective.
     """
 
     view: Callable[[], CellView]
     tiles: Callable[[], Floats] | None = None
-    places: Callable[[], list[tuple[str, Floats]]] = list
+    boundaries: Callable[[], list[tuple[str, Floats]]] = list
 
 
 class Findings(NamedTuple):
@@ -59,7 +59,10 @@ class Drawn:
     """What rank 0 puts on the page.
 
     Attributes:
+        fields: Pictures of the results.
+        model: Pictures of the supports and the load.
         missing: Why any pictures are left out.
+        skin: The surface for the 3D view.
         limits: The extremes of each field of the skin, before it was smoothed.
         spots: The details of each hot spot, or None for one that has none.
     """
@@ -69,52 +72,81 @@ class Drawn:
     missing: list[str] = field(default_factory=list)
     skin: SurfaceMesh | None = None
     limits: dict[str, tuple[float, float]] = field(default_factory=dict)
-    spots: list[dict[str, Any] | None] = field(default_factory=list)
+    spots: list[SpotDetails | None] = field(default_factory=list)
 
-    def add(self, job: Job, to: Stills, caption: str, kind: str, *arguments: Any) -> None:
+    def add_still(self, job: Job, stills: Stills, caption: str, kind: str, *arguments: Any) -> None:
         """Take a still picture on rank 0, or note why there is none."""
+        if job.renderer is None:
+            return
         try:
-            if job.renderer is not None:
-                to.append((caption, base64.b64encode(job.renderer.draw(kind, *arguments)).decode()))
+            png = job.renderer.draw(kind, *arguments)
         except NoPictureError as error:
-            self.missing.extend({str(error)} - set(self.missing))
+            if str(error) not in self.missing:
+                self.missing.append(str(error))
+        else:
+            stills.append((caption, base64.b64encode(png).decode()))
 
 
-def draw(job: Job, model: MeshShare | None, findings: Findings) -> Drawn:
+def draw(job: Job, mesh: MeshShare | None, findings: Findings) -> Drawn:
     """Draw what can be drawn. Collective."""
     if not job.case.output.pictures:
         return Drawn(missing=["pictures = false in [output]"])
-    drawn = Drawn(spots=details_of(*findings))
-    if model is not None:
-        _draw_part(job, model, findings, drawn)
-    drawn.add(job, drawn.model, "The load", "load", *outline(job.load))
+    spots = gather_details(
+        findings.assessment, findings.scalars, findings.hot_spots, findings.damage
+    )
+    drawn = Drawn(spots=spots)
+    if mesh is not None:
+        _draw_part(job, mesh, findings, drawn)
+    drawn.add_still(job, drawn.model, "The load", "load", *outline(job.load))
     return drawn
 
 
-def _draw_part(job: Job, model: MeshShare, findings: Findings, drawn: Drawn) -> None:
-    comm, (inside, surface), view = job.comm, findings.scalars, model.view()
-    names = ["life", "safety_factor", *["delta_p"] * (len(job.load.cycle_ends) > 1), "p"]
-    names = [name for name in names if name in inside and global_max(comm, inside[name]) > 0]
-    names += ["elastic_von_mises", "von_mises"]
-    if model.tiles is None:
-        source, patches = inside, patches_of(view, {name: inside[name] for name in names})
+def _choose_shown_fields(job: Job, inside: dict[str, Floats]) -> list[str]:
+    """Name the fields of the 3D view, the most telling first. Collective."""
+    candidates = ["life", "safety_factor", "delta_p", "p"]
+    if len(job.load.cycle_ends) <= 1:  # then delta_p is p
+        candidates.remove("delta_p")
+    present = [name for name in candidates if name in inside]
+    nonzero = [name for name in present if global_max(job.comm, inside[name]) > 0]
+    return [*nonzero, "elastic_von_mises", "von_mises"]
+
+
+def _draw_part(job: Job, mesh: MeshShare, findings: Findings, drawn: Drawn) -> None:
+    comm = job.comm
+    view = mesh.view()
+    inside = findings.scalars.inside
+    names = _choose_shown_fields(job, inside)
+    if mesh.tiles is None:
+        shown = {name: inside[name] for name in names}
+        patches = patches_of(view, shown)
     else:
-        source, patches = surface, [Patches(model.tiles(), {n: surface[n] for n in names})]
-    drawn.limits = {n: (global_min(comm, source[n]), global_max(comm, source[n])) for n in names}
-    drawn.skin = skin_of(comm, patches, np.array([one.position for one in findings.hot_spots]))
-    main, centre = names[0], findings.hot_spots[0].position
-    cut = scene.cut_open(comm, view, {main: inside[main]}, centre)
-    small = (
-        main.endswith("p") and findings.assessment.sites.inside.mean(inside[main] > 0) < _SMALL_ZONE
-    )
-    places = [(name, comm.gather(x[:: 1 + len(x) // _MOST_NODES])) for name, x in model.places()]
-    if drawn.skin is None or cut is None:
+        shown = {name: findings.scalars.surface[name] for name in names}
+        patches = [Patches(mesh.tiles(), shown)]
+    for name, values in shown.items():
+        drawn.limits[name] = global_min(comm, values), global_max(comm, values)
+    spot_positions = [point.position for point in findings.hot_spots]
+    drawn.skin = skin_of(comm, patches, np.array(spot_positions))
+
+    main_field = names[0]
+    section = scene.cut_open(comm, view, {main_field: inside[main_field]}, spot_positions[0])
+    close_up = False
+    if main_field in ("p", "delta_p"):
+        close_up = findings.assessment.sites.inside.mean(inside[main_field] > 0) < _SMALL_ZONE
+    boundaries = []
+    for name, positions in mesh.boundaries():
+        stride = 1 + len(positions) // _MOST_NODES
+        boundaries.append((name, comm.gather(positions[::stride])))
+    if drawn.skin is None or section is None:  # as on all ranks but the first
         return
-    whole, caption = drawn.skin.as_scene(), describe(main).caption
-    drawn.add(job, drawn.fields, caption, "part", whole, main)
-    if cut.cut or small:
-        caption += ", as cell means" + ", cut through the first hot spot" * bool(cut.cut)
-        drawn.add(job, drawn.fields, caption, "part", cut, main, small)
-    if places:
-        marked = [(name, np.vstack(parts or ())) for name, parts in places]
-        drawn.add(job, drawn.model, "Supports and loads", "groups", whole, marked)
+
+    whole = drawn.skin.as_scene()
+    caption = describe(main_field).caption
+    drawn.add_still(job, drawn.fields, caption, "part", whole, main_field)
+    if section.cut or close_up:
+        caption += ", as cell means"
+        if section.cut:
+            caption += ", cut through the first hot spot"
+        drawn.add_still(job, drawn.fields, caption, "part", section, main_field, close_up)
+    if boundaries:
+        marks = [(name, np.vstack(by_rank or ())) for name, by_rank in boundaries]
+        drawn.add_still(job, drawn.model, "Supports and loads", "groups", whole, marks)

@@ -17,9 +17,11 @@ from fenicsplas.app.verdict import describe_error_sources, judge
 from fenicsplas.fatigue.curves import strain_life
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.materials.material import Material
+from fenicsplas.plot.skin import SurfaceMesh
 from fenicsplas.post.fields import describe
 
-_LONGEST_VALUE = 200
+_LONGEST_VALUE = 200  # characters
+_PLOTTED_PLASTIC_STRAINS = (0.005, 0.05)  # the least and the most that the material's curves reach
 _NO_PLOTLY = 'the 3D view and the charts need the plot extra: pip install "fenicsplas[plot]"'
 
 
@@ -27,17 +29,19 @@ def write(job: Job, summary: Summary, drawn: Drawn) -> None:
     """Write the page into the staging folder, and note in the summary what it lacks. Rank-local."""
     import jinja2
 
-    def own(name: str) -> str:
-        return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
-
-    plotly = _plotly() if job.case.output.pictures else None
+    plotly = _read_plotly() if job.case.output.pictures else None
     summary.pictures_missing = list(drawn.missing)
     if job.case.output.pictures and not plotly:
         summary.pictures_missing.append(_NO_PLOTLY)
     units = {} if job.case.units is None else job.case.units.model_dump()
+    scripts = []
+    data = None
+    if plotly:
+        scripts = [plotly, _read_asset("charts.js"), _read_asset("view.js")]
+        data = _collect_script_data(job, summary, drawn) | {"units": units}
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"position": summary_text.format_vector, "brief": _brief}
-    page = environment.from_string(own("page.html.j2")).render(
+    environment.filters |= {"position": summary_text.format_vector, "one_line": _format_table}
+    page = environment.from_string(_read_asset("page.html.j2")).render(
         name=job.path.name,
         summary=summary,
         verdict=judge(summary),
@@ -47,70 +51,84 @@ def write(job: Job, summary: Summary, drawn: Drawn) -> None:
         factors=job.load.worded(summary.step),
         resultants=summary_text.format_resultants(summary.resultants),
         units=units,
-        style=own("page.css"),
-        scripts=[plotly, own("charts.js"), own("view.js")] if plotly else [],
-        data=_data(job, summary, drawn) | {"units": units} if plotly else None,
+        style=_read_asset("page.css"),
+        scripts=scripts,
+        data=data,
     )
     (job.staging.path / "report.html").write_text(page, encoding="utf-8", errors="replace")
 
 
-def _plotly() -> str:
+def _read_asset(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _read_plotly() -> str | None:
     """Return the script that the plotly package ships, without the time to import that."""
     spec = importlib.util.find_spec("plotly")
-    path = (
-        Path(spec.origin).with_name("package_data") / "plotly.min.js"
-        if spec and spec.origin
-        else None
-    )
-    return path.read_text(encoding="utf-8") if path and path.exists() else ""
+    if spec is None or spec.origin is None:
+        return None
+    path = Path(spec.origin).with_name("package_data") / "plotly.min.js"
+    return path.read_text(encoding="utf-8") if path.exists() else None
 
 
-def _data(job: Job, summary: Summary, drawn: Drawn) -> dict[str, Any]:
-    materials = {"": job.material} if isinstance(job.material, Material) else job.material
-    reach = float(np.clip(max(region.max["delta_p"] for region in summary.extremes), 0.005, 0.05))
-    found: dict[str, Any] = {
+def _collect_script_data(job: Job, summary: Summary, drawn: Drawn) -> dict[str, Any]:
+    """Return what charts.js and view.js draw."""
+    delta_p = max(region.max["delta_p"] for region in summary.extremes)
+    plastic_strain = float(np.clip(delta_p, *_PLOTTED_PLASTIC_STRAINS))
+    first_material = next(iter(job.materials.values()))
+    return {
         "spots": drawn.spots,
         "factors": job.load.worded(summary.step),
         "positions": [spot.position for spot in summary.hot_spots],
-        "materials": {name: _curves(one, reach) for name, one in materials.items()},
-        "strain_life": _strain_life(job.case.fatigue, next(iter(materials.values()))),
-        "skin": None,
+        "materials": {
+            group: _sample_stress_strain(material, plastic_strain)
+            for group, material in job.materials.items()
+        },
+        "strain_life": _sample_strain_life(job.case.fatigue, first_material),
+        "skin": None if drawn.skin is None else _encode_skin(drawn.skin, drawn.limits),
     }
-    if (skin := drawn.skin) is not None:
-        found["skin"] = {
-            "origin": (origin := skin.points.min(axis=0)).tolist(),
-            "points": _packed(skin.points - origin, "<f4"),
-            "triangles": _packed(skin.triangles, "<u4"),
-            "in_pores": _packed(skin.in_pores, "u1"),
-            "fields": [
-                {
-                    "name": name,
-                    "caption": describe(name).caption,
-                    "is_life": describe(name).worst == "smallest",
-                    "limits": drawn.limits[name],
-                    "values": _packed(np.minimum(values, 1e38), "<f4"),
-                }
-                for name, values in skin.fields.items()
-            ],
+
+
+def _encode_skin(skin: SurfaceMesh, limits: dict[str, tuple[float, float]]) -> dict[str, Any]:
+    origin = skin.points.min(axis=0)  # so that single precision serves a part far from zero
+    fields = [
+        {
+            "name": name,
+            "caption": describe(name).caption,
+            "is_life": describe(name).worst == "smallest",
+            "limits": limits[name],
+            "values": _encode_array(np.minimum(values, 1e38), "<f4"),
         }
-    return found
-
-
-def _packed(values: np.ndarray, kind: str) -> str:
-    return base64.b64encode(values.astype(kind).tobytes()).decode()
-
-
-def _curves(material: Material, reach: float) -> dict[str, list[list[float]]]:
-    """Return strain and stress in first loading, and their amplitudes in settled cycles."""
-    p = reach * np.linspace(0, 1, 50) ** 3
-    stresses = {"first loading": material.monotonic_stress(p), "cyclic": material.cyclic_stress(p)}
+        for name, values in skin.fields.items()
+    ]
     return {
-        name: [[0, *(p + stress / material.E).tolist()], [0, *stress.tolist()]]
-        for name, stress in stresses.items()
+        "origin": origin.tolist(),
+        "points": _encode_array(skin.points - origin, "<f4"),
+        "triangles": _encode_array(skin.triangles, "<u4"),
+        "in_pores": _encode_array(skin.in_pores, "u1"),
+        "fields": fields,
     }
 
 
-def _strain_life(settings: Fatigue | None, material: Material) -> list[list[float]] | None:
+def _encode_array(values: np.ndarray, dtype: str) -> str:
+    return base64.b64encode(values.astype(dtype).tobytes()).decode()
+
+
+def _sample_stress_strain(
+    material: Material, plastic_strain: float
+) -> dict[str, list[list[float]]]:
+    """Return strain and stress in first loading, and their amplitudes in settled cycles."""
+    p = plastic_strain * np.linspace(0, 1, 50) ** 3
+    stresses = {"first loading": material.monotonic_stress(p), "cyclic": material.cyclic_stress(p)}
+    curves = {}
+    for name, stress in stresses.items():
+        strain = p + stress / material.E
+        curves[name] = [[0, *strain.tolist()], [0, *stress.tolist()]]
+    return curves
+
+
+def _sample_strain_life(settings: Fatigue | None, material: Material) -> list[list[float]] | None:
+    """Return cycles and strain amplitudes, if the life model has a strain-life curve."""
     if settings is None or not settings.has_curve or settings.model == "dissipation":
         return None
     cycles = np.geomspace(1, 1e8, 33)
@@ -118,20 +136,21 @@ def _strain_life(settings: Fatigue | None, material: Material) -> list[list[floa
     return [cycles.tolist(), strain.tolist()]
 
 
-def _brief(table: Any) -> str:
+def _format_table(table: Any) -> str:
     """Format a table of the case file on one line."""
     if not isinstance(table, dict):
         return str(table)
-    values = {
-        key: json.dumps(json.loads(json.dumps(value), parse_float=_rounded), ensure_ascii=False)
-        for key, value in table.items()
-        if value not in ([], {})
-    }
-    return ", ".join(
-        f"{key} = {text[:_LONGEST_VALUE]}{'...' * (len(text) > _LONGEST_VALUE)}"
-        for key, text in values.items()
-    )
+    entries = []
+    for key, value in table.items():
+        if value in ([], {}):
+            continue
+        rounded = json.loads(json.dumps(value), parse_float=_round_to_six_digits)
+        text = json.dumps(rounded, ensure_ascii=False)
+        if len(text) > _LONGEST_VALUE:
+            text = text[:_LONGEST_VALUE] + "..."
+        entries.append(f"{key} = {text}")
+    return ", ".join(entries)
 
 
-def _rounded(number: str) -> float:
+def _round_to_six_digits(number: str) -> float:
     return float(f"{float(number):.6g}")

@@ -6,104 +6,145 @@ from typing import Any
 import numpy as np
 
 from fenicsplas._core import tensors
-from fenicsplas._core.aliases import Floats
-from fenicsplas.app.report.depth import into_depth
+from fenicsplas._core.aliases import Floats, Ints
+from fenicsplas.app.report.depth import sample_depth
 from fenicsplas.fatigue.breakdown import Breakdown, Plane, breakdown, plane_of
 from fenicsplas.fatigue.damage import DamageSum
 from fenicsplas.fatigue.histories import Histories
 from fenicsplas.fatigue.record import counted_positions, windows_of
 from fenicsplas.loading.history import VIRGIN
-from fenicsplas.methods.response import Response
 from fenicsplas.post import probes
 from fenicsplas.post.assessment import Assessment
 from fenicsplas.post.assessors import NamedFields
 from fenicsplas.post.points import Point
 
-_MOST_SPOTS, _LISTED_LOOPS = 5, 5
+_MOST_SPOTS = 5
 _MOST_STEPS = 200_000  # of all spots together
+_LISTED_LOOPS = 5
+
+type SpotDetails = dict[str, Any]
+"""Plain data, for the template and for charts.js."""
 
 
-def details_of(
+def gather_details(
     assessment: Assessment,
     scalars: NamedFields,
     points: Sequence[Point],
     damage: DamageSum | None,
-) -> list[dict[str, Any] | None]:
-    """Return plain data for each hot spot. Collective.
+) -> list[SpotDetails | None]:
+    """Return the details of each hot spot, or None for one too far down the list. Collective."""
+    if damage is not None and not damage.settings.has_curve:
+        damage = None
+    loops = _gather_loops(assessment, points, damage)
+    elastic = np.append(scalars.inside["elastic_von_mises"], scalars.surface["elastic_von_mises"])
+    actual = np.append(scalars.inside["von_mises"], scalars.surface["von_mises"])
+    stresses = np.column_stack([assessment.response.load.peak * elastic, actual])
 
-    A hot spot after the first gets no loops if its history would take another solve or much memory.
+    details: list[SpotDetails | None] = [None] * len(points)
+    for index, point in enumerate(points[:_MOST_SPOTS]):
+        profile = sample_depth(assessment.sites, point, stresses)
+        details[index] = loops.get(index, {}) | {
+            "outward": None if profile is None else profile.outward.tolist(),
+            "depth": None if profile is None else profile.rows.T.tolist(),
+        }
+    return details
+
+
+def _gather_loops(
+    assessment: Assessment, points: Sequence[Point], damage: DamageSum | None
+) -> dict[int, SpotDetails]:
+    """Return the loops of the first hot spots, by their index. Collective.
+
+    A hot spot after the first gets none if its history would take another solve or much memory.
     """
-    response, comm = assessment.response, assessment.cloud.comm
-    damage = damage if damage is not None and damage.settings.has_curve else None
+    response = assessment.response
+    comm = assessment.cloud.comm
     drawn, last_period = probes.choose_drawn_steps(response.load)
-    counted = (
-        drawn[:0] if damage is None else counted_positions(response.load, damage.settings.once)
-    )
+    counted: Floats | Ints = np.empty(0)
+    if damage is not None:
+        counted = counted_positions(response.load, damage.settings.once)
     positions = np.union1d(drawn, counted[counted > VIRGIN])
     count = min(_MOST_SPOTS, max(_MOST_STEPS // len(positions), 1))
-    mine = {
-        point.row: n
-        for n, point in enumerate(points[:count])
-        if point.rank == comm.rank and (n == 0 or response.has_history(point.row))
+    index_by_row = {
+        point.row: index
+        for index, point in enumerate(points[:count])
+        if point.rank == comm.rank and (index == 0 or response.has_history(point.row))
     }
-    rows = np.array(sorted(mine), dtype=int)
-    history, own = response.history(rows, positions), {}
-    for column, row in enumerate(rows.tolist()):
-        state = np.stack([history[f"fatigue_{name}"][:, column] for name in ("stress", "strain")])
-        state, known = np.pad(state, ((0, 0), (1, 0), (0, 0))), np.append(VIRGIN, positions)
-        stress, strain = state[:, np.searchsorted(known, drawn)]
-        axis = probes.find_main_axis(tensors.to_matrix(stress), tensors.to_matrix(strain))
-        plane, found = Plane(axis, axis), dict[str, Any]()
-        if damage is not None:
-            period = state[:, np.searchsorted(known, counted)]
-            plane, found = _damage_at(response, damage, row, axis, period, counted)
-        own[mine[row]] = found | {
+    rows = sorted(index_by_row)
+    history = response.history(np.array(rows, dtype=int), positions)
+    with_virgin = np.append(VIRGIN, positions)
+    drawn_steps = np.searchsorted(with_virgin, drawn)
+    counted_steps = np.searchsorted(with_virgin, counted)
+
+    local = {}
+    for column, row in enumerate(rows):
+        stress = np.vstack([np.zeros(6), history["fatigue_stress"][:, column]])
+        strain = np.vstack([np.zeros(6), history["fatigue_strain"][:, column]])
+        axis = probes.find_main_axis(
+            tensors.to_matrix(stress[drawn_steps]), tensors.to_matrix(strain[drawn_steps])
+        )
+        if damage is None:
+            plane = Plane(axis, axis)
+            details = {}
+        else:
+            normal = np.array(damage.state(row).normal or axis)
+            plane = plane_of(normal, strain[counted_steps], damage.settings)
+            details = _break_down_damage(
+                damage, row, plane, stress[counted_steps], strain[counted_steps], counted
+            )
+        resolved_strain = plane.resolved(strain[drawn_steps])
+        if plane.in_shear:
+            resolved_strain = 2 * resolved_strain  # the engineering shear strain
+        local[index_by_row[row]] = details | {
             "normal": plane.normal.tolist(),
             "in_shear": plane.in_shear,
-            "strain": ((1 + plane.in_shear) * plane.resolved(strain)).tolist(),
-            "stress": plane.resolved(stress).tolist(),
+            "strain": resolved_strain.tolist(),
+            "stress": plane.resolved(stress[drawn_steps]).tolist(),
             "last_period": last_period,
         }
-    every = {n: one for rank in comm.allgather(own) for n, one in rank.items()}
-    names = "elastic_von_mises", "von_mises"
-    fields = np.column_stack([np.append(scalars[0][name], scalars[1][name]) for name in names])
-    fields[:, 0] *= response.load.peak
-    for n in range(min(len(points), _MOST_SPOTS)):
-        every.setdefault(n, {})
-        profile = into_depth(assessment.sites, points[n], fields)
-        for key, values in zip(("outward", "depth"), profile or (None, None), strict=True):
-            every[n][key] = None if values is None else values.T.tolist()
-    return [every.get(n) for n in range(len(points))]
+    return {index: loops for of_rank in comm.allgather(local) for index, loops in of_rank.items()}
 
 
-def _damage_at(
-    response: Response, damage: DamageSum, row: int, axis: Floats, state: Floats, counted: Any
-) -> tuple[Plane, dict[str, Any]]:
-    load, settings = response.load, damage.settings
-    plane = plane_of(np.array(damage.state(row).normal or axis), state[1], settings)
-    materials, windows = (
-        response.materials.at(np.array([row])),
-        windows_of(load, counted, settings.once),
+def _break_down_damage(
+    damage: DamageSum, row: int, plane: Plane, stress: Floats, strain: Floats, counted: Any
+) -> SpotDetails:
+    """Return a point's worst loops and its channels' shares, from its counted positions."""
+    response = damage.response
+    settings = damage.settings
+    load = response.load
+    period = Histories(
+        stress=stress[None],
+        strain=strain[None],
+        materials=response.materials.at(np.array([row])),
+        windows=windows_of(load, counted, settings.once),
     )
-    period = Histories(state[:1], state[1:], materials, windows)
     loops = breakdown(period, plane, response.points.basis[row], load.factors_at(counted), settings)
-    channels = dict(zip(load.names, loops.channels.tolist(), strict=False))
-    return plane, {
+    channel_shares = dict(zip(load.names, loops.channels.tolist(), strict=False))
+    if len(channel_shares) < 2 or not loops.damage.any():
+        channel_shares = {}
+    return {
         "critical": settings.has_planes,
-        "loops": _listed(loops),
-        "channels": channels if len(channels) > 1 and loops.damage.any() else {},
+        "loops": _list_loops(loops),
+        "channels": channel_shares,
     }
 
 
-def _listed(loops: Breakdown) -> list[dict[str, float | None]]:
+def _list_loops(loops: Breakdown) -> list[dict[str, float | None]]:
     """Return the worst loops with their shares of the damage, and then all others as one."""
-    share, names = loops.damage / (loops.damage.sum() or 1), Breakdown._fields[:4]
-    columns = {name: getattr(loops, name) for name in names} | {"share": share}
-    rows: list[dict[str, float | None]] = [
-        {name: float(values[n]) for name, values in columns.items()}
-        for n in range(min(len(share), _LISTED_LOOPS))
-    ]
-    if len(share) > _LISTED_LOOPS:
-        cycles, rest = (float(one[_LISTED_LOOPS:].sum()) for one in (loops.cycles, share))
-        rows.append({**dict.fromkeys(names), "cycles": cycles, "share": rest})
+    shares = loops.damage / (loops.damage.sum() or 1)
+    columns = {
+        "cycles": loops.cycles,
+        "strain_amplitude": loops.strain_amplitude,
+        "stress_amplitude": loops.stress_amplitude,
+        "mean_stress": loops.mean_stress,
+        "share": shares,
+    }
+    rows: list[dict[str, float | None]] = []
+    for index in range(min(len(shares), _LISTED_LOOPS)):
+        rows.append({name: float(values[index]) for name, values in columns.items()})
+    if len(shares) > _LISTED_LOOPS:
+        others: dict[str, float | None] = dict.fromkeys(columns)
+        others["cycles"] = float(loops.cycles[_LISTED_LOOPS:].sum())
+        others["share"] = float(shares[_LISTED_LOOPS:].sum())
+        rows.append(others)
     return rows

@@ -4,8 +4,7 @@
   if (!skin) return;
   const byId = (id) => document.getElementById(id);
   const view = byId("view");
-  const probe = document.createElement("canvas");
-  if (!probe.getContext("webgl")) {
+  if (!document.createElement("canvas").getContext("webgl")) {
     byId("live").textContent = "This browser has no WebGL, so only the still pictures are shown.";
     return;
   }
@@ -17,7 +16,7 @@
   const coordinates = AXES.map((a) => Array.from(inPores, (_, n) => skin.origin[a] + points[3 * n + a]));
   const sizes = AXES.map((a) => coordinates[a].reduce((x, y) => Math.max(x, y)) - skin.origin[a]);
   const longest = Math.max(...sizes);
-  const flat = sizes[2] === 0;
+  const isFlat = sizes[2] === 0;
   const spans = sizes.map((size) => Math.max(size, 0.02 * longest) + 0.04 * longest);
   const middle = AXES.map((a) => skin.origin[a] + sizes[a] / 2);
   const SCALE = 2 / longest; // from lengths to those of plotly's camera
@@ -26,15 +25,17 @@
 
   // Return nodes and triangles behind a plane. Triangles that cross it are cut on it, and add
   // their cut edges to `outline`.
-  function behind(values, pores, axis, level, outline) {
+  function clipToPlane(values, pores, axis, level, outline) {
     const columns = [...coordinates, values].map((column) => Array.from(column));
     const height = (n) => (axis < 0 ? -1 : columns[axis][n] - level);
     const corners = [[], [], []];
     for (let t = 0; t < triangles.length; t += 3) {
       if (inPores[triangles[t]] !== pores) continue;
-      const kept = [], first = columns[0].length;
+      const kept = [];
+      const first = columns[0].length; // the first node that this triangle adds
       for (const side of AXES) {
-        const a = triangles[t + side], b = triangles[t + ((side + 1) % 3)];
+        const a = triangles[t + side];
+        const b = triangles[t + ((side + 1) % 3)];
         if (height(a) <= 0) kept.push(a);
         if ((height(a) <= 0) === (height(b) <= 0)) continue;
         const share = height(a) / (height(a) - height(b));
@@ -44,22 +45,27 @@
       if (columns[0].length > first) outline.push([first, first + 1].map((n) => AXES.map((a) => columns[a][n])));
       for (let n = 2; n < kept.length; n++) [0, n - 1, n].forEach((k, c) => corners[c].push(kept[k]));
     }
-    const [x, y, z, intensity] = columns, [i, j, k] = corners;
+    const [x, y, z, intensity] = columns;
+    const [i, j, k] = corners;
     return { x, y, z, intensity, i, j, k };
   }
 
   // Fill the outline of a cut, strip by strip: metal lies between every second pair of its edges.
-  function sectionFace(outline, axis) {
-    const u = (axis + 1) % 3, v = (axis + 2) % 3;
+  function fillSection(outline, axis) {
+    const u = (axis + 1) % 3;
+    const v = (axis + 2) % 3;
     const levels = [...new Set(outline.flat().map((point) => point[v]))].sort((a, b) => a - b);
     const at = ([a, b], level) => AXES.map((c) => a[c] + ((level - a[v]) / (b[v] - a[v])) * (b[c] - a[c]));
     const corners = [];
     for (let n = 1; n < levels.length; n++) {
-      const low = levels[n - 1], high = levels[n], half = (low + high) / 2;
-      const edges = outline.filter(([a, b]) => a[v] < half !== b[v] < half);
-      edges.sort((one, other) => at(one, half)[u] - at(other, half)[u]);
+      const low = levels[n - 1];
+      const high = levels[n];
+      const half = (low + high) / 2;
+      const edges = outline.filter(([a, b]) => (a[v] < half) !== (b[v] < half));
+      edges.sort((first, second) => at(first, half)[u] - at(second, half)[u]);
       for (let e = 1; e < edges.length; e += 2) {
-        const left = edges[e - 1], right = edges[e];
+        const left = edges[e - 1];
+        const right = edges[e];
         corners.push(at(left, low), at(right, low), at(right, high), at(left, low), at(right, high), at(left, high));
       }
     }
@@ -69,11 +75,11 @@
   }
 
   // A life is drawn by its logarithm, over four decades from the shortest.
-  function colouring(field) {
+  function colourField(field) {
     const values = unpack(field.values, Float32Array);
     const colours = field.is_life ? [...TURBO].reverse() : TURBO;
     const colorscale = colours.map((colour, n) => [n / (colours.length - 1), colour]);
-    const name = field.name.includes("von_mises") ? inUnit(field.name, "stress") : field.name;
+    const name = field.name.includes("von_mises") ? withUnit(field.name, "stress") : field.name;
     const colorbar = { title: { text: name, side: "right" }, thickness: 14, len: 0.85, exponentformat: "power" };
     if (!field.is_life) return [values, { colorscale, colorbar, cmin: 0, cmax: field.limits[1] || 1 }];
     const cmin = Math.log10(field.limits[0]);
@@ -83,33 +89,35 @@
     return [values.map(Math.log10), { colorscale, colorbar, cmin, cmax }];
   }
 
-  function traces() {
-    const [values, colours] = colouring(skin.fields[byId("field").selectedIndex]);
+  function makeTraces() {
+    const [values, colours] = colourField(skin.fields[byId("field").selectedIndex]);
     const axis = byId("cut-axis").selectedIndex - 1;
     const level = axis < 0 ? 0 : skin.origin[axis] + sizes[axis] * byId("cut-level").value;
     const lighting = { ambient: 0.75, diffuse: 0.35, specular: 0, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
-    const outline = [], seeThrough = byId("see-through").checked;
+    const seeThrough = byId("see-through").checked;
+    const outline = [];
     const shell = (pores) => ({
-      type: "mesh3d", ...behind(values, pores, axis, level, outline), ...colours, lighting, flatshading: true,
+      type: "mesh3d", ...clipToPlane(values, pores, axis, level, outline), ...colours, lighting, flatshading: true,
       showscale: !pores, hoverinfo: "x+y+z", opacity: !pores && seeThrough ? 0.15 : 1,
     });
     const shells = inPores.includes(1) ? [shell(0), shell(1)] : [shell(0)];
-    return outline.length && !flat && !seeThrough ? [...shells, sectionFace(outline, axis)] : shells;
+    return outline.length && !isFlat && !seeThrough ? [...shells, fillSection(outline, axis)] : shells;
   }
 
   const thinnest = sizes.lastIndexOf(Math.min(...sizes));
   const upright = thinnest === 1 ? 2 : 1;
-  const distance = () => 1.7 * Math.max(1, (1.7 * view.clientHeight) / view.clientWidth, (1.6 * sizes[upright] + 0.8 * sizes[thinnest]) / longest);
-  const home = () => ({
+  const eyeDistance = () => 1.7 * Math.max(1, (1.7 * view.clientHeight) / view.clientWidth, (1.6 * sizes[upright] + 0.8 * sizes[thinnest]) / longest);
+  const obliqueness = isFlat ? 0 : 0.45;
+  const homeCamera = () => ({
     center: xyz([0, 0, 0]),
-    eye: xyz(AXES.map((a) => distance() * (a === thinnest ? 1.1 : flat ? 0 : 0.45))),
-    up: xyz(AXES.map((a) => +(a === upright))),
+    eye: xyz(AXES.map((a) => eyeDistance() * (a === thinnest ? 1.1 : obliqueness))),
+    up: xyz(AXES.map((a) => (a === upright ? 1 : 0))),
   });
   const layout = { margin: { l: 0, r: 0, t: 0, b: 0 }, font: { size: 11 } };
-  layout.scene = { camera: home(), dragmode: "orbit", aspectmode: "manual", aspectratio: xyz(spans.map((s) => s * SCALE)) };
+  layout.scene = { camera: homeCamera(), dragmode: "orbit", aspectmode: "manual", aspectratio: xyz(spans.map((s) => s * SCALE)) };
   AXES.forEach((a) => {
     layout.scene[`${"xyz"[a]}axis`] = {
-      title: { text: inUnit("xyz"[a], "length") }, visible: sizes[a] > 0, showspikes: false, nticks: 2 + Math.round(6 * sizes[a] / longest),
+      title: { text: withUnit("xyz"[a], "length") }, visible: sizes[a] > 0, showspikes: false, nticks: 2 + Math.round(6 * sizes[a] / longest),
       range: [middle[a] - spans[a] / 2, middle[a] + spans[a] / 2],
     };
   });
@@ -120,41 +128,46 @@
 
   // Dim the numbers of hot spots whose surface faces away from the eye.
   function dimHidden() {
-    const eye = view.layout.scene.camera.eye, change = {};
+    const eye = view.layout.scene.camera.eye;
+    const change = {};
     layout.scene.annotations.forEach((mark, n) => {
-      const out = data.spots[n]?.outward;
-      const facing = out && AXES.reduce((sum, a) => sum + out[a] * (eye["xyz"[a]] - (data.positions[n][a] - middle[a]) * SCALE), 0);
-      const opacity = !flat && !byId("see-through").checked && facing < 0 ? 0.35 : 1;
+      const outward = data.spots[n]?.outward;
+      const facing = outward && AXES.reduce((sum, a) => sum + outward[a] * (eye["xyz"[a]] - (data.positions[n][a] - middle[a]) * SCALE), 0);
+      const opacity = !isFlat && !byId("see-through").checked && facing < 0 ? 0.35 : 1;
       if (opacity !== (mark.opacity ?? 1)) change[`scene.annotations[${n}].opacity`] = opacity;
     });
     if (Object.keys(change).length) Plotly.relayout(view, change);
   }
 
-  let flight = 0;
+  let latestFlight = 0;
   function flyTo(n) {
-    document.querySelectorAll("[data-spot]").forEach((b) => b.setAttribute("aria-pressed", +b.dataset.spot === n));
-    let to = home();
+    document.querySelectorAll("[data-spot]").forEach((b) => b.setAttribute("aria-pressed", Number(b.dataset.spot) === n));
+    let to = homeCamera();
     if (n >= 0) {
       const centre = AXES.map((a) => (data.positions[n][a] - middle[a]) * SCALE);
-      const back = AXES.map((a) => to.eye["xyz"[a]] / distance());
-      const out = (!flat && data.spots[n]?.outward) || back;
-      const side = out !== back && byId("see-through").checked ? -1 : 1; // a pore is seen from the metal
-      const look = AXES.map((a) => side * out[a] + 0.35 * back[a]);
+      const back = AXES.map((a) => to.eye["xyz"[a]] / eyeDistance());
+      const outward = isFlat ? null : data.spots[n]?.outward;
+      const side = outward && byId("see-through").checked ? -1 : 1; // a pore is seen from the metal
+      const look = AXES.map((a) => side * (outward ?? back)[a] + 0.35 * back[a]);
       to = { ...to, center: xyz(centre), eye: xyz(AXES.map((a) => centre[a] + (0.7 * look[a]) / Math.hypot(...look))) };
     }
-    const from = structuredClone(view.layout.scene.camera), start = performance.now(), own = ++flight;
+    const from = structuredClone(view.layout.scene.camera);
+    const start = performance.now();
+    const flight = ++latestFlight;
     (function step() {
       const t = Math.min((performance.now() - start) / 500, 1);
       const between = (key) => xyz([..."xyz"].map((c) => from[key][c] + t * (to[key][c] - from[key][c])));
       const camera = { eye: between("eye"), center: between("center"), up: between("up") };
-      Plotly.relayout(view, { "scene.camera": camera }).then(() => t < 1 && own === flight && requestAnimationFrame(step));
+      Plotly.relayout(view, { "scene.camera": camera }).then(() => {
+        if (t < 1 && flight === latestFlight) requestAnimationFrame(step);
+      });
     })();
   }
 
   for (const field of skin.fields) byId("field").add(new Option(field.caption, field.name));
   byId("see-through").checked = inPores.includes(1);
   const config = { responsive: true, displayModeBar: false };
-  Plotly.newPlot(view, traces(), layout, config).then(() => {
+  Plotly.newPlot(view, makeTraces(), layout, config).then(() => {
     view.on("plotly_clickannotation", (event) => flyTo(event.index));
     view.on("plotly_relayout", dimHidden);
     dimHidden();
@@ -164,9 +177,9 @@
     byId("see-through").checked = event.target.selectedIndex === 0 && inPores.includes(1);
   });
   for (const id of ["field", "cut-axis", "cut-level", "see-through"]) {
-    byId(id).addEventListener("change", () => Plotly.react(view, traces(), view.layout, config).then(dimHidden));
+    byId(id).addEventListener("change", () => Plotly.react(view, makeTraces(), view.layout, config).then(dimHidden));
   }
   for (const button of document.querySelectorAll("[data-spot]")) {
-    button.addEventListener("click", () => flyTo(+button.dataset.spot));
+    button.addEventListener("click", () => flyTo(Number(button.dataset.spot)));
   }
 })(data.skin);
