@@ -82,17 +82,19 @@ class Boundary(Spec):
 
     @field_validator("on")
     @classmethod
-    def _place(cls, on: Any) -> Any:
+    def _check_on(cls, on: Any) -> Any:
         if isinstance(on, Mapping):
-            return _checked_region(on)
+            return _check_region(on)
+        if on is None or callable(on):
+            return on
         names = on if isinstance(on, list | tuple) else [on]
-        if on is None or callable(on) or (names and all(type(n) in (str, int) for n in names)):
+        if names and all(type(name) in (str, int) for name in names):
             return on
         raise InputError(f"must be a group's name or a plane such as {{ x = 0 }}, not {on!r}.")
 
     @field_validator("displacement")
     @classmethod
-    def _vector_or_function(cls, value: Any) -> Any:
+    def _check_displacement(cls, value: Any) -> Any:
         if value is None or callable(value):
             return value
         if isinstance(value, str) or not np.iterable(value):
@@ -101,14 +103,16 @@ class Boundary(Spec):
 
     @field_validator("moment", mode="before")
     @classmethod
-    def _about_z(cls, moment: Any) -> Any:
-        if moment is not None and np.shape(moment) not in ((), (3,)):
-            raise InputError(f"needs three components, or one number about z, not {moment!r}.")
-        return moment if moment is None or np.shape(moment) else [0, 0, moment]
+    def _check_moment(cls, moment: Any) -> Any:
+        if moment is None or np.shape(moment) == (3,):
+            return moment
+        if np.shape(moment) == ():
+            return [0, 0, moment]
+        raise InputError(f"needs three components, or one number about z, not {moment!r}.")
 
     @field_validator("temperature", "initial_stress")
     @classmethod
-    def _field(cls, value: Any, info: ValidationInfo) -> Any:
+    def _check_field(cls, value: Any, info: ValidationInfo) -> Any:
         if value is None or callable(value) or isinstance(value, FieldFile):
             return value
         if isinstance(value, Mapping):
@@ -121,18 +125,21 @@ class Boundary(Spec):
         return tensor.tolist()
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _check_keys(self) -> Self:
         given = self.given
         if not given:
             raise InputError(f"sets nothing. Give one of: {', '.join(_ACTIONS)}.")
         spins = self.rotation is not None and self.rotation.speed is not None
-        if self.on is None and not set(given) <= {*ON_A_VOLUME, *["rotation"] * spins}:
+        can_act_everywhere = {*ON_A_VOLUME, "rotation"} if spins else set(ON_A_VOLUME)
+        if self.on is None and not set(given) <= can_act_everywhere:
             raise InputError("needs on, the group or the plane where it acts.")
         if self.density is not None and not spins:
             raise InputError("density goes with a rotation that has a speed.")
-        whole = "displacement" if self.displacement is not None else "rotation" * self.turns
-        for other in [key for key in given if whole and key != whole][:1]:
-            raise InputError(f"{whole} fixes every component, so {other} cannot act.")
+        if self.displacement is not None or self.turns:
+            fixing = "displacement" if self.displacement is not None else "rotation"
+            others = [key for key in given if key != fixing]
+            if others:
+                raise InputError(f"{fixing} fixes every component, so {others[0]} cannot act.")
         return self
 
     @property
@@ -154,22 +161,26 @@ class Boundary(Spec):
     def is_idle(self) -> bool:
         """Whether it is only a support with zero displacement, which no load factor changes."""
         values = [getattr(self, key) for key in self.given]
-        held = set(self.given) <= {"displacement", *COMPONENTS}
-        return held and not any(callable(one) or np.any(one) for one in values)
+        only_holds = set(self.given) <= {"displacement", *COMPONENTS}
+        return only_holds and not any(callable(value) or np.any(value) for value in values)
 
     @property
     def label(self) -> str:
         """The place, for messages."""
         if isinstance(self.on, Mapping):
             return f"{{ {', '.join(f'{key} = {value!r}' for key, value in self.on.items())} }}"
-        return "the whole part" if self.on is None else repr(getattr(self.on, "__name__", self.on))
+        if self.on is None:
+            return "the whole part"
+        return repr(getattr(self.on, "__name__", self.on))
 
     @property
     def group_names(self) -> list[str]:
         """The groups that it acts on; none if it acts on a region."""
         if isinstance(self.on, Mapping):
             return [f"face_{number}" for number in np.ravel(self.on.get("face", []))]
-        return [] if self.on is None or callable(self.on) else list(map(str, np.ravel(self.on)))
+        if self.on is None or callable(self.on):
+            return []
+        return [str(name) for name in np.ravel(self.on)]
 
     def marker(self, lower: Floats, upper: Floats) -> Marker:
         """Return the marker function of its region, given the part's bounding box."""
@@ -181,19 +192,24 @@ class Boundary(Spec):
             axis = AXES.index(name)
             ends = {"min": lower[axis], "max": upper[axis]}
             values = [ends.get(bound, bound) for bound in _as_list(bounds)]
-            low[axis], high[axis] = min(values) - slack, max(values) + slack
+            low[axis] = min(values) - slack
+            high[axis] = max(values) + slack
         return lambda x: ((x >= low) & (x <= high)).all(axis=0)
 
     def check_dimension(self, dim: int) -> None:
         """Refuse vectors and components that do not suit a mesh of this dimension."""
         for key in ("displacement", "traction", "force", "body_force", "bearing"):
             vector = getattr(self, key)
-            if isinstance(vector, list) and (len(vector) < dim or any(vector[dim:]) or vector[3:]):
+            if not isinstance(vector, list):
+                continue
+            if not dim <= len(vector) <= 3 or any(vector[dim:]):
                 raise InputError(f"{key} on {self.label} needs {dim} components, not {vector}.")
         if dim == 2 and self.uz:
             raise InputError(f"uz is set on {self.label}, but the mesh is 2D.")
-        axis = self.moment or (self.rotation.axis if self.rotation and self.turns else [0, 0, 1])
-        if dim == 2 and any(axis[:2]):
+        axis = self.moment
+        if self.rotation is not None and self.turns:
+            axis = self.rotation.axis
+        if dim == 2 and axis is not None and any(axis[:2]):
             raise InputError(f"the mesh is 2D, so {self.label} can only be turned about z.")
 
 
@@ -206,14 +222,14 @@ class NodalForces(Boundary):
 
 def channels_of(boundaries: Sequence[Boundary]) -> list[str]:
     """Name the channels in the order of their first use; none if no condition has one."""
-    names = list(dict.fromkeys(one.channel for one in boundaries if one.channel is not None))
-    for one in boundaries:
-        if names and one.channel is None and not one.is_idle:
+    named = [boundary.channel for boundary in boundaries if boundary.channel is not None]
+    for boundary in boundaries:
+        if named and boundary.channel is None and not boundary.is_idle:
             raise InputError(
-                f"{one.given[0]} on {one.label} needs a channel, since other loads have one. "
-                "Only a support that holds at zero goes without."
+                f"{boundary.given[0]} on {boundary.label} needs a channel, since other loads have "
+                "one. Only a support that holds at zero goes without."
             )
-    return names
+    return list(dict.fromkeys(named))
 
 
 def check_channels(loaded: Sequence[str], timed: Sequence[str], what: str = "load") -> None:
@@ -232,13 +248,14 @@ def _as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
 
 
-def _checked_region(region: Mapping[str, Any]) -> dict[str, Any]:
+def _check_region(region: Mapping[str, Any]) -> dict[str, Any]:
     for key in region:
         check_choice("key", key, (*AXES, "face"))
-    if not region or ("face" in region and (len(region) > 1 or not _as_list(region["face"]))):
+    faces = _as_list(region.get("face", []))
+    if not region or ("face" in region and (len(region) > 1 or not faces)):
         raise InputError("must give either face numbers, or some of x, y and z.")
-    if "face" in region:
-        return {"face": [whole_number("face", face, 1) for face in _as_list(region["face"])]}
+    if faces:
+        return {"face": [whole_number("face", face, 1) for face in faces]}
     for axis, bounds in region.items():
         if len(_as_list(bounds)) not in (1, 2):
             raise InputError(f"{axis} must be one number, or the two ends of a range.")

@@ -9,6 +9,8 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.spec import FilePath, Integer, Number, Spec
 from fenicsplas.errors import InputError
 
+_NAMED_AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
+
 
 class Rotation(Spec):
     """A small rigid rotation, or a steady spin.
@@ -27,12 +29,11 @@ class Rotation(Spec):
 
     @field_validator("axis", mode="before")
     @classmethod
-    def _by_name(cls, axis: Any) -> Any:
-        named = isinstance(axis, str) and axis in ("x", "y", "z")
-        return [float(axis == name) for name in "xyz"] if named else axis
+    def _resolve_axis_name(cls, axis: Any) -> Any:
+        return _NAMED_AXES.get(axis, axis) if isinstance(axis, str) else axis
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _check_keys(self) -> Self:
         if (self.angle is None) == (self.speed is None):
             raise InputError("needs either angle, which turns a face, or speed, which spins.")
         if len(self.axis) != 3 or not any(self.axis):
