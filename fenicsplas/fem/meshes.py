@@ -71,38 +71,45 @@ def create_part(
         source = PartFile(file=Path(source), **options)
     elif options or not isinstance(source, PartFile | Specimen):
         raise InputError("create_part takes a file with its options, or a specimen without any.")
-    origin, part = Origin(source, order, cache), None
+    origin = Origin(source, order, cache)
+    part = None
     if isinstance(source, PartFile) and comm.size > 1 and source.suffix == ".xdmf":
         part = _read_in_shares(source, comm, order)
-    part = part or distribute(on_root(comm, lambda: make_arrays(origin)), comm)
+    if part is None:
+        part = distribute(on_root(comm, lambda: make_arrays(origin)), comm)
     part.origin = origin
     return part
 
 
 def make_arrays(origin: Origin, sizes: SizeMap | None = None) -> MeshArrays:
     """Read or make a mesh, perhaps with other cell sizes, through the cache. Rank-local."""
-    source, order, cache = origin
-    files = source.sources() if cache else None
-    key = None
-    if files is not None:
-        for path in files:
-            check_file(path)
-        settings = repr((source, order, require("gmsh").__version__, np.__version__))
-        key = fingerprint(
-            settings, *(fingerprint(path.read_bytes()) for path in files), *sizes or ()
-        )
-    store = Cache(key)
-    stored = store.load()
+    entry = Cache(_cache_key(origin, sizes))
+    stored = entry.load()
     if stored is not None:
-        arrays, doubts = MeshArrays.unflattened(stored), stored["warnings"].tolist()
+        arrays = MeshArrays.unflattened(stored)
+        messages = stored["warnings"].tolist()
     else:
         with own_warnings() as caught:
-            arrays = mesh_of(source, order, sizes)
-        doubts = [str(one.message) for one in caught]
-        store.save(arrays.flattened() | {"warnings": np.array(doubts, dtype=str)})
-    for doubt in doubts:  # a mesh from the cache warns as it did when it was made
-        warn(doubt)
+            arrays = mesh_of(origin.source, origin.order, sizes)
+        messages = [str(warning.message) for warning in caught]
+        entry.save(arrays.flattened() | {"warnings": np.array(messages, dtype=str)})
+    for message in messages:  # a mesh from the cache warns as it did when it was made
+        warn(message)
     return arrays
+
+
+def _cache_key(origin: Origin, sizes: SizeMap | None) -> str | None:
+    """Fingerprint all that a mesh is made from, or return None if it is not to be cached."""
+    files = origin.source.sources() if origin.cache else None
+    if files is None:
+        return None
+    for path in files:
+        check_file(path)
+    settings = repr((origin.source, origin.order, require("gmsh").__version__, np.__version__))
+    contents = [fingerprint(path.read_bytes()) for path in files]
+    if sizes is None:
+        return fingerprint(settings, *contents)
+    return fingerprint(settings, *contents, *sizes)
 
 
 def _read_in_shares(source: PartFile, comm: MPI.Comm, order: int | None) -> Part | None:
@@ -121,6 +128,7 @@ def _read_in_shares(source: PartFile, comm: MPI.Comm, order: int | None) -> Part
         if not np.isfinite(points).all() or points.shape[1] < kind.dim:
             raise InputError("has a node whose coordinates are missing, or not finite numbers.")
     lower, upper = bounding_box(comm, points)
-    if (upper - lower)[kind.dim :].sum() > 1e-6 * (upper - lower).max():
+    extent = upper - lower
+    if extent[kind.dim :].sum() > 1e-6 * extent.max():  # a 2D mesh that is not flat in z
         return None
     return join_shares(source.scale * points, blocks, comm)

@@ -53,7 +53,8 @@ class Part:
         groups: Mapping[str, Mapping[int, Finder]] | None = None,
         notes: Sequence[str] = (),
     ) -> None:
-        self.mesh, self.notes = domain, tuple(notes)
+        self.mesh = domain
+        self.notes = tuple(notes)
         self.origin: Origin | None = None
         # By group, the positions of the mid-side nodes that it lists as single nodes.
         self.middle_nodes: dict[str, Floats] = {}
@@ -94,18 +95,20 @@ class Part:
 
     def name_of(self, name: str) -> str:
         """Return the exact name of a group, given in any case or as a bare tag. Rank-local."""
-        alike = [known for known in self._finders if known.lower() == name.lower()]
-        if not alike and name.isdigit():  # a bare tag will do, if only one tag array has it
-            alike = [known for known in self._finders if known.endswith(f"_{name}")]
-        apart = [f"{kind}_{name}".lower() for kind in ("nset", "surface")]
-        if not alike and set(apart) <= {known.lower() for known in self._finders}:
+        if name in self._finders:
+            return name
+        matches = [known for known in self._finders if known.lower() == name.lower()]
+        if not matches and name.isdigit():  # a bare tag will do, if only one tag array has it
+            matches = [known for known in self._finders if known.endswith(f"_{name}")]
+        if len(matches) == 1:
+            return matches[0]
+        prefixed = {f"nset_{name}".lower(), f"surface_{name}".lower()}
+        if not matches and prefixed <= {known.lower() for known in self._finders}:
             raise InputError(
                 f"{name!r} names both a node set and a surface, which differ. Give nset_{name} or "
                 f"surface_{name}."
             )
-        if name not in alike and len(alike) != 1:
-            raise unknown("group", name, self._finders)
-        return name if name in alike else alike[0]
+        raise unknown("group", name, self._finders)
 
     def cell_tags(self, names: Sequence[str]) -> mesh.MeshTags:
         """Tag every cell with the position of its volume group in a list. Collective.
@@ -145,28 +148,30 @@ class Part:
         return mesh.meshtags(self.mesh, dim, np.arange(len(values), dtype=np.int32), values)
 
 
+class _Outline(NamedTuple):
+    """What every rank must know of a mesh that rank 0 holds."""
+
+    kind: str
+    nodes_per_cell: int
+    group_dims: dict[str, list[int]]
+    notes: Sequence[str]
+    middle_nodes: dict[str, Floats]
+    model: str | None
+
+
 def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
     """Partition a mesh that rank 0 holds; the other ranks pass None. Collective."""
-    outline = None
-    if arrays is not None:
-        dims = {name: list(by_dim) for name, by_dim in arrays.groups.items()}
-        outline = (
-            arrays.kind,
-            arrays.cells.shape[1],
-            dims,
-            arrays.notes,
-            arrays.middle_nodes(),
-            arrays.model,
-        )
-    kind_name, nodes, dims_of, notes, middle_nodes, model = comm.bcast(outline)
-    kind = KINDS[kind_name]
-    points, cells = np.empty((0, kind.dim)), np.empty((0, nodes), dtype=np.int64)
-    if arrays is not None:
+    outline = comm.bcast(None if arrays is None else _outline_of(arrays))
+    kind = KINDS[outline.kind]
+    if arrays is None:
+        points = np.empty((0, kind.dim))
+        cells: Ints = np.empty((0, outline.nodes_per_cell), dtype=np.int64)
+    else:
         points, cells = arrays.points, arrays.cells
     ranks = None
     if 1 < comm.size <= partition.MOST_RANKS:
         ranks = partition.ranks_of(points, cells[:, : kind.corners], comm.size)
-    domain = create_mesh(comm, kind_name, cells, points, ranks)
+    domain = create_mesh(comm, outline.kind, cells, points, ranks)
 
     def finder(name: str, dim: int) -> Finder:
         members = None if arrays is None else arrays.groups[name][dim]
@@ -174,24 +179,42 @@ def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
             return _cell_finder(domain, members)
         return partial(_local_entities, domain, dim, members)
 
-    groups = {name: {dim: finder(name, dim) for dim in dims} for name, dims in dims_of.items()}
-    part = Part(domain, groups, notes)
-    part.middle_nodes, part.model = middle_nodes, model
+    groups = {
+        name: {dim: finder(name, dim) for dim in dims} for name, dims in outline.group_dims.items()
+    }
+    part = Part(domain, groups, outline.notes)
+    part.middle_nodes = outline.middle_nodes
+    part.model = outline.model
     return part
+
+
+def _outline_of(arrays: MeshArrays) -> _Outline:
+    return _Outline(
+        kind=arrays.kind,
+        nodes_per_cell=arrays.cells.shape[1],
+        group_dims={name: list(by_dim) for name, by_dim in arrays.groups.items()},
+        notes=arrays.notes,
+        middle_nodes=arrays.middle_nodes(),
+        model=arrays.model,
+    )
 
 
 def gather_mesh(domain: mesh.Mesh) -> MeshArrays | None:
     """Return a whole simplex mesh on rank 0, and None elsewhere. Collective."""
-    geometry, topology, order = domain.geometry, domain.topology, domain.geometry.cmaps[0].degree
-    shape, nodes = topology.cell_type, geometry.index_map()
+    geometry, topology = domain.geometry, domain.topology
+    node_map = geometry.index_map()
     cells = geometry.dofmaps[0][: topology.index_map(topology.dim).size_local]
-    cells = nodes.local_to_global(cells.ravel()).reshape(cells.shape)
-    parts = domain.comm.gather((geometry.x[: nodes.size_local, : topology.dim], cells))
-    if parts is None:
+    cells = node_map.local_to_global(cells.ravel()).reshape(cells.shape)
+    by_rank = domain.comm.gather((geometry.x[: node_map.size_local, : topology.dim], cells))
+    if by_rank is None:
         return None
-    points, cells = map(np.concatenate, zip(*parts, strict=True))
-    kind = next(name for name, k in KINDS.items() if (k.shape, k.order) == (shape.name, order))
-    return MeshArrays(points, kind, cells[:, np.argsort(cell_perm_vtk(shape, cells.shape[1]))])
+    points, cells = map(np.concatenate, zip(*by_rank, strict=True))
+    shape = topology.cell_type
+    order = geometry.cmaps[0].degree
+    name = next(
+        name for name, kind in KINDS.items() if (kind.shape, kind.order) == (shape.name, order)
+    )
+    return MeshArrays(points, name, cells[:, np.argsort(cell_perm_vtk(shape, cells.shape[1]))])
 
 
 def join_shares(points: Floats, blocks: Sequence[Block], comm: MPI.Comm) -> Part:
@@ -204,10 +227,15 @@ def join_shares(points: Floats, blocks: Sequence[Block], comm: MPI.Comm) -> Part
     """
     domain = create_mesh(comm, blocks[0].kind, blocks[0].nodes, points)
     groups: dict[str, dict[int, Finder]] = {}
-    for block in (block for block in blocks if block.kind in KINDS):
-        kind, names = KINDS[block.kind], comm.allgather(list(block.groups))
-        everywhere = dict.fromkeys(name for listed in names for name in listed)
-        for name in everywhere if len(everywhere) <= MAX_TAGS else []:
+    for block in blocks:
+        if block.kind not in KINDS:
+            continue
+        kind = KINDS[block.kind]
+        names_by_rank = comm.allgather(list(block.groups))
+        names = dict.fromkeys(name for listed in names_by_rank for name in listed)
+        if len(names) > MAX_TAGS:
+            continue
+        for name in names:
             corners = block.nodes[block.groups.get(name, []), : kind.corners]
             groups.setdefault(name, {})[kind.dim] = partial(
                 _local_entities, domain, kind.dim, corners
@@ -215,7 +243,7 @@ def join_shares(points: Floats, blocks: Sequence[Block], comm: MPI.Comm) -> Part
     return Part(domain, groups)
 
 
-def sending_to(ranks: Ints) -> Callable[..., object]:
+def fixed_partitioner(ranks: Ints) -> Callable[..., object]:
     """Return a dolfinx partitioner that sends each of this rank's cells to a given rank."""
     return lambda *_: graph.adjacencylist(np.asarray(ranks, np.int32)[:, None])._cpp_object
 
@@ -224,7 +252,7 @@ def create_mesh(
     comm: MPI.Comm, kind_name: str, cells: Ints, points: Floats, ranks: Ints | None = None
 ) -> mesh.Mesh:
     """Make a dolfinx mesh of cells in VTK's node order; `ranks` sets their owners. Collective."""
-    partitioner = None if ranks is None else sending_to(ranks)
+    partitioner = None if ranks is None else fixed_partitioner(ranks)
     kind = KINDS[kind_name]
     element = basix.ufl.element("Lagrange", kind.shape, kind.order, shape=(kind.dim,))
     cells = cells[:, cell_perm_vtk(mesh.to_type(kind.shape), cells.shape[1])]
@@ -244,22 +272,27 @@ def _cell_finder(domain: mesh.Mesh, members: Ints | None) -> Finder:
 
     def find() -> Ints:
         original = domain.topology.original_cell_index
-        passed = np.searchsorted(domain.comm.bcast(ends), original, side="right")
-        return np.flatnonzero(passed % 2).astype(np.int32)
+        ends_passed = np.searchsorted(domain.comm.bcast(ends), original, side="right")
+        return np.flatnonzero(ends_passed % 2).astype(np.int32)
 
     return find
 
 
 def _local_entities(domain: mesh.Mesh, dim: int, corners: Ints | None) -> Ints:
     """Find entities by the numbers that their corners had before partitioning."""
-    topology, geometry, cell = domain.topology, domain.geometry, basix.topology(domain.basix_cell())
+    topology, geometry = domain.topology, domain.geometry
     topology.create_connectivity(dim, topology.dim)
     topology.create_connectivity(topology.dim, dim)
-    rows = np.concatenate([one for one in domain.comm.allgather(corners) if one is not None])
-    original, of_cells = geometry.input_global_indices, geometry.dofmaps[0][:, : len(cell[0])]
-    marked = np.isin(original, rows)
-    near = np.flatnonzero(sum(marked[column].view(np.uint8) for column in of_cells.T) > dim)
-    theirs = original[of_cells[near]][:, cell[dim]].reshape(-1, len(cell[dim][0]))
-    entities = topology.connectivity(topology.dim, dim).array.reshape(-1, len(cell[dim]))[near]
-    found = np.isin(row_hashes(np.sort(theirs)), row_hashes(np.sort(rows)))
-    return np.unique(entities.ravel()[found])
+    wanted = np.concatenate([rows for rows in domain.comm.allgather(corners) if rows is not None])
+    reference = basix.topology(domain.basix_cell())
+    local_entities = reference[dim]
+    cell_corners = geometry.dofmaps[0][:, : len(reference[0])]
+    original = geometry.input_global_indices
+
+    # Only a cell with enough of those corners can hold one of the entities.
+    is_marked = np.isin(original, wanted).view(np.uint8)
+    near = np.flatnonzero(sum(is_marked[column] for column in cell_corners.T) > dim)
+    candidates = original[cell_corners[near]][:, local_entities].reshape(-1, len(local_entities[0]))
+    entities = topology.connectivity(topology.dim, dim).array.reshape(-1, len(local_entities))[near]
+    is_wanted = np.isin(row_hashes(np.sort(candidates)), row_hashes(np.sort(wanted)))
+    return np.unique(entities.ravel()[is_wanted])

@@ -38,7 +38,9 @@ class Quadrature(PointSet):
     """
 
     def __init__(self, mesh: Mesh, degree: int, revolved: bool = False) -> None:
-        self.mesh, self.comm, self.revolved = mesh, mesh.comm, revolved
+        self.mesh = mesh
+        self.comm = mesh.comm
+        self.revolved = revolved
         simplex = mesh.ufl_cell().is_simplex
         self.degree = max(2 * degree - 2, 1) if simplex else 2 * degree
         if revolved and simplex and degree == 1:
@@ -49,9 +51,9 @@ class Quadrature(PointSet):
         self.size = self.cells * self.per_cell
         self.circumference: Ufl = 2 * np.pi * ufl.SpatialCoordinate(mesh)[0] if revolved else 1
         self._spaces: dict[tuple[str, tuple[int, ...]], fem.FunctionSpace] = {}
-        geometry = self._measure()
-        self.coordinates = geometry[:, :3]
-        self.weights = geometry[:, 3] * np.tile(reference_weights, self.cells)
+        self.coordinates, volume_factors = self._map_points()
+        self._check_not_tangled(volume_factors)
+        self.weights = np.abs(volume_factors) * np.tile(reference_weights, self.cells)
 
     def cells_and_rows(self) -> tuple[Ints, Ints]:
         """Return each point's cell, and its row of `points`. Rank-local."""
@@ -71,26 +73,27 @@ class Quadrature(PointSet):
         values = compiled.eval(self.mesh, np.arange(self.cells, dtype=np.int32))
         return np.asarray(values).reshape(self.size, *values.shape[2:])
 
-    def _measure(self) -> Floats:
-        """Return each point's position and volume factor, or raise if a cell is tangled."""
-        x, determinant = ufl.SpatialCoordinate(self.mesh), ufl.JacobianDeterminant(self.mesh)
-        columns = [*x, *[0] * (3 - len(x)), determinant * self.circumference]
-        geometry = self.evaluate(ufl.as_vector(columns))
-        # Either orientation will do, but not both in one cell.
-        signed = geometry[:, 3].reshape(self.cells, self.per_cell)
-        tangled = np.flatnonzero(~((signed > 0).all(axis=1) | (signed < 0).all(axis=1)))
+    def _map_points(self) -> tuple[Floats, Floats]:
+        """Return each point's position, and its Jacobian determinant times the circumference."""
+        x = ufl.SpatialCoordinate(self.mesh)
+        position = [x[0], x[1], x[2] if len(x) == 3 else 0]
+        volume_factor = ufl.JacobianDeterminant(self.mesh) * self.circumference
+        columns = self.evaluate(ufl.as_vector([*position, volume_factor]))
+        return columns[:, :3], columns[:, 3]
+
+    def _check_not_tangled(self, volume_factors: Floats) -> None:
+        """Refuse a cell that has both orientations. Either one alone will do."""
+        by_cell = volume_factors.reshape(self.cells, self.per_cell)
+        tangled = np.flatnonzero(~((by_cell > 0).all(axis=1) | (by_cell < 0).all(axis=1)))
         with raise_on_all_ranks(self.comm):
             if tangled.size:
                 number = self.cell_numbers()[tangled[0]]
-                centre = geometry[self.points_of(tangled[:1]), :3].mean(axis=0)
+                centre = self.coordinates[self.points_of(tangled[:1])].mean(axis=0)
                 raise InputError(
                     f"cell {number} (counted from 0), at "
-                    f"({', '.join(f'{x:.6g}' for x in centre)}), "
-                    "is tangled: its Jacobian vanishes or changes sign. Mend or refine the mesh "
-                    "there."
+                    f"({', '.join(f'{x:.6g}' for x in centre)}), is tangled: its Jacobian "
+                    "vanishes or changes sign. Mend or refine the mesh there."
                 )
-        geometry[:, 3] = np.abs(geometry[:, 3])
-        return geometry
 
     @cached_property
     def cell_volumes(self) -> Floats:
@@ -121,12 +124,12 @@ class Quadrature(PointSet):
 
     def cell_view(self) -> CellView:
         """Return the owned cells for a picture. Rank-local."""
-        geometry, shape = self.mesh.geometry, self.mesh.topology.cell_type
+        geometry = self.mesh.geometry
+        shape = self.mesh.topology.cell_type
         kind = next(kind for kind in KINDS.values() if kind.shape == shape.name)
         to_vtk = np.argsort(cell_perm_vtk(shape, kind.corners))
-        return CellView(
-            geometry.x, [(kind.linear, geometry.dofmaps[0][: self.cells, to_vtk])], self.cell_means
-        )
+        corners = geometry.dofmaps[0][: self.cells, to_vtk]
+        return CellView(geometry.x, [(kind.linear, corners)], self.cell_means)
 
     def function_space(self, family: str, shape: tuple[int, ...]) -> fem.FunctionSpace:
         """Return the "points", "cells" or "nodes" space of a value shape. Collective."""
@@ -134,9 +137,10 @@ class Quadrature(PointSet):
             cell = self.mesh.basix_cell()
             if family == "points":
                 element = basix.ufl.quadrature_element(cell, shape, degree=self.degree)
+            elif family == "cells":
+                element = basix.ufl.element("DG", cell, 0, shape=shape or None)
             else:
-                name, degree = ("DG", 0) if family == "cells" else ("Lagrange", 1)
-                element = basix.ufl.element(name, cell, degree, shape=shape or None)
+                element = basix.ufl.element("Lagrange", cell, 1, shape=shape or None)
             self._spaces[family, shape] = fem.functionspace(self.mesh, element)
         return self._spaces[family, shape]
 
@@ -144,7 +148,9 @@ class Quadrature(PointSet):
         """Return values as a Function in the "points", "cells" or "nodes" space. Collective."""
         if family == "cells":
             return self.on_cells(self.cell_means(values), name)
-        return self.on_nodes(values, name) if family == "nodes" else self.on_points(values, name)
+        if family == "nodes":
+            return self.on_nodes(values, name)
+        return self.on_points(values, name)
 
     def on_points(self, values: Floats, name: str) -> fem.Function:
         """Return values as a Function on a quadrature space, with its ghosts. Collective."""
@@ -159,10 +165,8 @@ class Quadrature(PointSet):
         function_space = function.function_space
         if function_space.mesh is not self.mesh:
             raise InputError(f"the Function {function.name!r} lives on another mesh.")
-        if (
-            function_space.ufl_element()
-            != self.function_space("points", tuple(function_space.value_shape)).ufl_element()
-        ):
+        at_points = self.function_space("points", tuple(function_space.value_shape))
+        if function_space.ufl_element() != at_points.ufl_element():
             return self.evaluate(function)
         by_dof = function.x.array.reshape(-1, *function_space.value_shape)
         return np.asarray(by_dof[function_space.dofmap.list[: self.cells].ravel()])
@@ -178,11 +182,11 @@ class Quadrature(PointSet):
         return function
 
     def _moments(self, values: Floats, name: str) -> fem.Function:
+        """Integrate values against each linear shape function."""
         function = fem.Function(self.function_space("nodes", values.shape[1:]), name=name)
         dofmap = function.function_space.dofmap
-        basis = self.function_space("nodes", ()).element.basix_element.tabulate(0, self.points)[
-            0, :, :, 0
-        ]
+        element = self.function_space("nodes", ()).element.basix_element
+        basis = element.tabulate(0, self.points)[0, :, :, 0]
         weighted = self.weights[:, None] * values.reshape(-1, dofmap.bs)
         by_node = basis.T @ weighted.reshape(self.cells, self.per_cell, dofmap.bs)
         np.add.at(function.x.array.reshape(-1, dofmap.bs), dofmap.list[: self.cells], by_node)
@@ -193,7 +197,8 @@ class Quadrature(PointSet):
 
 def cell_function(function_space: fem.FunctionSpace, values: Floats, name: str) -> fem.Function:
     """Fill a Function whose dofs lie inside the cells, from the owned ones' values. Collective."""
-    function, width = fem.Function(function_space, name=name), function_space.dofmap.bs
+    function = fem.Function(function_space, name=name)
+    width = function_space.dofmap.bs
     dofs = function_space.dofmap.list.ravel()[: len(values)]
     function.x.array.reshape(-1, width)[dofs] = values.reshape(-1, width)
     function.x.scatter_forward()

@@ -10,7 +10,7 @@ from dolfinx import fem, mesh
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas.fem.output.time_series import XdmfPair
-from fenicsplas.fem.part import sending_to
+from fenicsplas.fem.part import fixed_partitioner
 from fenicsplas.fem.quadrature import Quadrature
 from fenicsplas.fem.surface.points import SurfacePoints
 from fenicsplas.io.formats.xdmf.index import KEYS, VOLUMES
@@ -19,7 +19,7 @@ from fenicsplas.methods.response import Snapshot
 from fenicsplas.post.fields import describe
 
 
-def beside(path: Path, kind: str) -> Path:
+def _companion_path(path: Path, kind: str) -> Path:
     """Return KIND.xdmf beside results.xdmf, and NAME_KIND.xdmf beside any other NAME.xdmf."""
     return path.with_stem(kind if path.stem == "results" else f"{path.stem}_{kind}")
 
@@ -65,17 +65,18 @@ class FieldWriter(_Writer):
         points: bool = False,
         elastic: Sequence[fem.Function] | None = None,
     ) -> None:
-        self._quadrature, self._elastic = quadrature, elastic
-        self._cells, self._points = XdmfPair(quadrature.mesh, path), None
-        keys = quadrature.keys.astype(np.float64)
-        self._cells.add_values(KEYS, keys[:: quadrature.per_cell] // quadrature.per_cell, True)
-        self._cells.add_values(VOLUMES, quadrature.cell_volumes, True)
+        self._quadrature = quadrature
+        self._elastic = elastic
+        self._cells = XdmfPair(quadrature.mesh, path)
+        self._points: XdmfPair | None = None
+        self._cells.add_values(KEYS, quadrature.cell_numbers().astype(np.float64), constant=True)
+        self._cells.add_values(VOLUMES, quadrature.cell_volumes, constant=True)
         self._files = [self._cells]
         if points:
             cloud = mesh.create_point_mesh(quadrature.comm, np.array(quadrature.coordinates))
-            self._points = XdmfPair(cloud, beside(path, "points"))
-            self._points.add_values(KEYS, keys, True)
-            self._points.add_values(VOLUMES, quadrature.weights, True)
+            self._points = XdmfPair(cloud, _companion_path(path, "points"))
+            self._points.add_values(KEYS, quadrature.keys.astype(np.float64), constant=True)
+            self._points.add_values(VOLUMES, quadrature.weights, constant=True)
             self._files.append(self._points)
 
     def start_step(self, snapshot: Snapshot, time: float) -> None:
@@ -100,20 +101,11 @@ class SurfaceWriter(_Writer):
     """A `Writer` of the surface points, unsmoothed. Each point's piece of its facet is a cell."""
 
     def __init__(self, surface: SurfacePoints, path: Path) -> None:
-        comm, tiles, dim = surface.mesh.comm, surface.tiles(), surface.mesh.geometry.dim
-        first = sum(comm.allgather(len(tiles))[: comm.rank])
-        # Merge coincident corners: dolfinx takes a time quadratic in the number of isolated cells.
-        x = tiles[..., :dim].reshape(-1, dim)
-        grid = np.rint(x / (1e-12 * np.abs(x).max(initial=0) or 1)).astype(np.int64)
-        _, rows, numbers = np.unique(row_hashes(grid), return_index=True, return_inverse=True)
-        corners = numbers.reshape(tiles.shape[:2]) + sum(comm.allgather(len(rows))[: comm.rank])
-        element = basix.ufl.element("Lagrange", surface.rule.tile_type, 1, shape=(dim,))
-        stay = sending_to(np.full(len(tiles), comm.rank))
-        pieces = mesh.create_mesh(
-            comm, corners, ufl.Mesh(element), x[rows], stay, max_facet_to_cell_links=None
-        )
-        self._order = pieces.topology.original_cell_index - first
-        self._files = [XdmfPair(pieces, beside(path, "surface"))]
+        comm = surface.mesh.comm
+        tiles = _mesh_of_tiles(surface)
+        first_tile = sum(comm.allgather(surface.size)[: comm.rank])
+        self._order = tiles.topology.original_cell_index - first_tile
+        self._files = [XdmfPair(tiles, _companion_path(path, "surface"))]
         self.add_constant(KEYS, surface.keys.astype(np.float64))
         self.add_constant(VOLUMES, surface.weights)
 
@@ -126,11 +118,29 @@ class SurfaceWriter(_Writer):
         self._files[0].add_values(name, values[self._order], constant=True)
 
 
+def _mesh_of_tiles(surface: SurfacePoints) -> mesh.Mesh:
+    """Make a mesh with a cell for each surface point, which stays on that point's rank."""
+    comm = surface.mesh.comm
+    dim = surface.mesh.geometry.dim
+    tiles = surface.tiles()
+    # Merge coincident corners: dolfinx takes a time quadratic in the number of isolated cells.
+    x = tiles[..., :dim].reshape(-1, dim)
+    grid = np.rint(x / (1e-12 * np.abs(x).max(initial=0) or 1)).astype(np.int64)
+    _, distinct, numbers = np.unique(row_hashes(grid), return_index=True, return_inverse=True)
+    first_node = sum(comm.allgather(len(distinct))[: comm.rank])
+    cells = first_node + numbers.reshape(tiles.shape[:2])
+    element = basix.ufl.element("Lagrange", surface.rule.tile_type, 1, shape=(dim,))
+    partitioner = fixed_partitioner(np.full(len(tiles), comm.rank))
+    return mesh.create_mesh(
+        comm, cells, ufl.Mesh(element), x[distinct], partitioner, max_facet_to_cell_links=None
+    )
+
+
 def displacement_at(snapshot: Snapshot, elastic: Sequence[fem.Function]) -> fem.Function:
     """Return the factors times the elastic displacements, plus the correction. Rank-local."""
     u = fem.Function(elastic[0].function_space, name="displacement")
-    for f, one in zip(snapshot.factors, elastic, strict=True):
-        u.x.array[:] += f * one.x.array
+    for factor, displacement in zip(snapshot.factors, elastic, strict=True):
+        u.x.array[:] += factor * displacement.x.array
     if snapshot.correction is not None:
         u.x.array[:] += snapshot.correction.ravel()
     return u

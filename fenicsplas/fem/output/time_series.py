@@ -25,10 +25,11 @@ class XdmfPair:
     """
 
     def __init__(self, domain: mesh.Mesh, path: Path) -> None:
-        self._mesh, self._path = domain, path
+        self._mesh = domain
+        self._path = path
         self.times: list[float] = []
         self._spaces: dict[tuple[object, ...], fem.FunctionSpace] = {}
-        self._names: dict[str, str] = {}
+        self._names: dict[str, str] = {}  # each field's name, by the one that it is stored under
         self._constants: set[str] = set()
         self._stored: list[tuple[float, dict[str, Item]]] = []
         self._added = 0
@@ -59,16 +60,17 @@ class XdmfPair:
 
     def add_nodal(self, name: str, function: fem.Function) -> None:
         """Add a nodal field to the current step, at the degree of the geometry, as XDMF must."""
-        order, source = self._mesh.geometry.cmaps[0].degree, function.function_space
+        order = self._mesh.geometry.cmaps[0].degree
+        source = function.function_space
         if source.ufl_element().embedded_subdegree != order:
             fitting = fem.Function(self._space("Lagrange", order, tuple(source.value_shape)))
             fitting.interpolate(function)
             function = fitting
-        self._add(name, function, False)
+        self._add(name, function, constant=False)
 
     def _add(self, name: str, function: fem.Function, constant: bool) -> None:
-        plain = re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII)
-        function.name = name if plain else f"_{name.encode().hex()}"
+        is_plain = re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII)
+        function.name = name if is_plain else f"_{name.encode().hex()}"
         self._names[function.name] = name
         if constant:
             self._constants.add(function.name)
@@ -80,6 +82,8 @@ class XdmfPair:
             self._file = io.XDMFFile(self._mesh.comm, self._path, "a")
 
     def _collect(self) -> None:
+        """Close the file, take the fields out of its XML, and reset that to the mesh alone."""
+
         def take() -> None:
             self._stored += fields_of(ET.parse(self._path).findall("Domain/Grid/Grid"))
             self._path.write_bytes(self._mesh_only)
@@ -90,8 +94,11 @@ class XdmfPair:
     def discard(self) -> None:
         """Remove the files."""
         self._file.close()
-        files = self._path, self._path.with_suffix(".h5")
-        on_root(self._mesh.comm, lambda: list(map(Path.unlink, files)))
+        on_root(self._mesh.comm, self._remove_files)
+
+    def _remove_files(self) -> None:
+        self._path.unlink()
+        self._path.with_suffix(".h5").unlink()
 
     def close(self, complete: bool) -> None:
         """Write the index. Incomplete files say so in their names."""
@@ -100,16 +107,15 @@ class XdmfPair:
 
     def _write_index(self, complete: bool) -> None:
         index = mesh_of(ET.fromstring(self._mesh_only).findall("Domain/Grid")[0])
-        index.steps, index.complete = [(time, {}) for time in self.times], complete
-        for number, fields in self._stored:
+        index.steps = [(time, {}) for time in self.times]
+        index.complete = complete
+        for step, fields in self._stored:
             ((stored, item),) = fields.items()
             if stored in (KEYS, VOLUMES):
                 index.hidden[stored] = item
                 continue
-            carriers = (
-                slice(None) if stored in self._constants else slice(int(number), int(number) + 1)
-            )
-            for _, carried in index.steps[carriers]:
+            carriers = index.steps if stored in self._constants else [index.steps[int(step)]]
+            for _, carried in carriers:
                 carried[self._names[stored]] = item
         path = self._path if complete else self._path.with_stem(self._path.stem + INCOMPLETE)
         self._path.unlink()

@@ -28,10 +28,13 @@ def clean_up_after(owner: object, comm: MPI.Comm) -> None:
     entries = _WATCHED[tuple(comm.allgather(MPI.COMM_WORLD.rank))]
     if len(entries) % _COLLECT_EVERY == _COLLECT_EVERY - 1:
         gc.collect()
-    alive = global_sum(comm, [reference() is not None for reference, _ in entries])
-    for (_, theirs), ranks in zip(entries, alive, strict=True):
-        PETSc.garbage_cleanup(theirs)
-        if not ranks:
-            theirs.destroy()
-    entries[:] = [entry for entry, ranks in zip(entries, alive, strict=True) if ranks]
+    ranks_using = global_sum(comm, [reference() is not None for reference, _ in entries])
+    still_used = []
+    for (reference, petsc_comm), ranks in zip(entries, ranks_using, strict=True):
+        PETSc.garbage_cleanup(petsc_comm)
+        if ranks:
+            still_used.append((reference, petsc_comm))
+        else:
+            petsc_comm.destroy()
+    entries[:] = still_used
     entries.append((weakref.ref(owner), PETSc.Comm(comm).duplicate()))

@@ -29,8 +29,8 @@ _SMOOTHED = _SMOOTHER | {
 _AGGREGATION = _SMOOTHED | {"pc_gamg_agg_nsmooths": 0}
 _QUICK_SET_UP = {"pc_gamg_aggressive_square_graph": False, "pc_gamg_esteig_ksp_max_it": 5}
 # MUMPS' extra working space in percent, to try in turn; its default of 20 can fail on two ranks.
-# Then its error codes for too little working space.
-_MUMPS_ROOM, _NO_ROOM = (100, 400, 1600), (-8, -9, -14, -15, -17, -20)
+_MUMPS_ROOM = (100, 400, 1600)
+_MUMPS_NO_ROOM = (-8, -9, -14, -15, -17, -20)  # its error codes for too little working space
 _prefixes = (f"fenicsplas{number}_" for number in itertools.count())
 
 
@@ -41,52 +41,71 @@ def candidates(space: DisplacementSpace, options: Mapping[str, Any]) -> list[str
     dofs = space.function_space.dofmap.index_map.size_global * space.dim
     if dofs <= _DIRECT_IS_FAST[space.dim]:
         return ["direct"]
-    names = ["aggregation" if space.degree == 1 else "two-level", "smoothed aggregation"]
-    names += ["direct"] if dofs <= _DIRECT_FITS[space.dim] else []
-    return names[:1] if options else names
+    cheapest = "aggregation" if space.degree == 1 else "two-level"
+    if options:
+        return [cheapest]
+    names = [cheapest, "smoothed aggregation"]
+    if dofs <= _DIRECT_FITS[space.dim]:
+        names.append("direct")
+    return names
 
 
 def create_ksp(
-    name: str, space: DisplacementSpace, matrix: PETSc.Mat, user: Mapping[str, Any]
+    name: str, space: DisplacementSpace, matrix: PETSc.Mat, user_options: Mapping[str, Any]
 ) -> PETSc.KSP:
     """Set up conjugate gradients with one of the preconditioners of `candidates`. Collective."""
-    for room in _MUMPS_ROOM:
-        ksp = _assembled_ksp(name, space, matrix, user, room)
-        if room == _MUMPS_ROOM[-1] or not (name == "direct" and _lacks_room(ksp.getPC())):
-            break
+    for room in _MUMPS_ROOM[:-1]:
+        ksp = _assembled_ksp(name, space, matrix, user_options, room)
+        if name != "direct" or not _lacks_room(ksp.getPC()):
+            return ksp
         ksp.destroy()
+    return _assembled_ksp(name, space, matrix, user_options, _MUMPS_ROOM[-1])
+
+
+def matrix_free_ksp(space: DisplacementSpace, stiffness: MatrixFree) -> PETSc.KSP:
+    """Set up the first of `candidates` without a matrix, smoothing in single precision."""
+    ksp = _new_ksp(space)
+    ksp.setOperators(stiffness.operator(), stiffness.operator(single=True))
+    coarse = stiffness.coarse_space()
+    options = _set_two_levels(ksp.getPC(), space, coarse.prolongation, coarse.matrix)
+    options |= {"pc_use_amat": False, "mg_levels_ksp_max_it": space.degree}
+    _set_up(ksp, options, user_options={})
     return ksp
 
 
 def _lacks_room(pc: PETSc.PC) -> bool:
     """Tell, alike on all ranks, whether MUMPS has underestimated its working space."""
-    return pc.getFactorSolverType() == "mumps" and pc.getFactorMatrix().getMumpsInfog(1) in _NO_ROOM
+    if pc.getFactorSolverType() != "mumps":
+        return False
+    return pc.getFactorMatrix().getMumpsInfog(1) in _MUMPS_NO_ROOM
 
 
 def _assembled_ksp(
-    name: str, space: DisplacementSpace, matrix: PETSc.Mat, user: Mapping[str, Any], room: int
+    name: str,
+    space: DisplacementSpace,
+    matrix: PETSc.Mat,
+    user_options: Mapping[str, Any],
+    room: int,
 ) -> PETSc.KSP:
     ksp = _new_ksp(space)
-    by_entries = matrix.convert("aij", PETSc.Mat())
-    by_entries.setOption(PETSc.Mat.Option.SPD, True)
+    aij = matrix.convert("aij", PETSc.Mat())
+    aij.setOption(PETSc.Mat.Option.SPD, True)
     if name == "two-level":
         ksp.setOperators(matrix)
-        options = _two_levels(ksp.getPC(), space, *_linear_level(space, by_entries))
+        prolongation, coarse = _linear_level(space, aij)
+        options = _set_two_levels(ksp.getPC(), space, prolongation, coarse)
     else:
-        by_entries.setNearNullSpace(_rigid_modes(space.function_space))
-        ksp.setOperators(matrix, by_entries)
-        recipes = {"direct": _direct(room), "aggregation": _AGGREGATION}
-        options = (recipes | {"smoothed aggregation": _SMOOTHED}).get(name, {})
-    by_entries.destroy()
-    return _set_up(ksp, options, user)
-
-
-def matrix_free_ksp(space: DisplacementSpace, stiffness: MatrixFree) -> PETSc.KSP:
-    """Set up the first of `candidates` without a matrix, smoothing in single precision."""
-    ksp, single = _new_ksp(space), stiffness.operator(single=True)
-    ksp.setOperators(stiffness.operator(), single)
-    options = _two_levels(ksp.getPC(), space, *stiffness.coarse_space())
-    return _set_up(ksp, options | {"pc_use_amat": False, "mg_levels_ksp_max_it": space.degree}, {})
+        aij.setNearNullSpace(_rigid_modes(space.function_space))
+        ksp.setOperators(matrix, aij)
+        by_name = {
+            "direct": _direct_options(room),
+            "aggregation": _AGGREGATION,
+            "smoothed aggregation": _SMOOTHED,
+        }
+        options = by_name.get(name, {})  # any other name is a user's own pc_type
+    aij.destroy()
+    _set_up(ksp, options, user_options)
+    return ksp
 
 
 def _new_ksp(space: DisplacementSpace) -> PETSc.KSP:
@@ -95,28 +114,31 @@ def _new_ksp(space: DisplacementSpace) -> PETSc.KSP:
     return ksp
 
 
-def _set_up(ksp: PETSc.KSP, ours: Mapping[str, Any], user: Mapping[str, Any]) -> PETSc.KSP:
-    options = ({} if "ksp_type" in user else _KRYLOV) | dict(ours) | dict(user)
-    database = PETSc.Options(ksp.getOptionsPrefix())
+def _set_up(ksp: PETSc.KSP, defaults: Mapping[str, Any], user_options: Mapping[str, Any]) -> None:
+    """Set up a solver from options, and take them out of PETSc's global database again."""
+    options = {**defaults, **user_options}
+    if "ksp_type" not in user_options:
+        options = _KRYLOV | options
+    prefix = ksp.getOptionsPrefix()
+    database = PETSc.Options(prefix)
     for key, value in options.items():
         database[key] = value
     try:
         ksp.setFromOptions()
         ksp.setUp()
         ksp.getPC().setUpOnBlocks()
-        if unused := [key for key in user if not database.used(ksp.getOptionsPrefix() + key)]:
+        unused = [key for key in user_options if not database.used(prefix + key)]
+        if unused:
             warn(f"PETSc has no use for these petsc_options here: {', '.join(unused)}.")
     finally:
         for key in options:
             del database[key]
-    return ksp
 
 
-def _direct(room: int) -> dict[str, Any]:
-    if PETSc.Sys.hasExternalPackage("mumps"):
-        options = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
-        return options | {"mat_mumps_icntl_14": room}
-    return {"pc_type": "redundant"}
+def _direct_options(room: int) -> dict[str, Any]:
+    if not PETSc.Sys.hasExternalPackage("mumps"):
+        return {"pc_type": "redundant"}
+    return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": room}
 
 
 def _linear_level(space: DisplacementSpace, matrix: PETSc.Mat) -> tuple[PETSc.Mat, PETSc.Mat]:
@@ -133,23 +155,25 @@ def _linear_level(space: DisplacementSpace, matrix: PETSc.Mat) -> tuple[PETSc.Ma
     return prolongation, coarse
 
 
-def _two_levels(
+def _set_two_levels(
     pc: PETSc.PC, space: DisplacementSpace, prolongation: PETSc.Mat, coarse: PETSc.Mat
 ) -> dict[str, Any]:
-    """Smooth on the body's own space, and correct on a coarse one."""
+    """Smooth on the solid's own space, and correct on a coarse one. Return the options for it."""
     pc.setType("mg")
     pc.setMGLevels(2)
     pc.setMGInterpolation(1, prolongation)
     pc.getMGCoarseSolve().setOperators(coarse)
-    small = coarse.getSize()[0] <= _DIRECT_IS_FAST[space.dim]
-    below = {"ksp_type": "preonly"} | (
-        _direct(_MUMPS_ROOM[1]) if small else _SMOOTHED | _QUICK_SET_UP
-    )
-    return _SMOOTHER | {f"mg_coarse_{key}": value for key, value in below.items()}
+    if coarse.getSize()[0] <= _DIRECT_IS_FAST[space.dim]:
+        coarse_options = _direct_options(_MUMPS_ROOM[1])
+    else:
+        coarse_options = _SMOOTHED | _QUICK_SET_UP
+    prefixed = {f"mg_coarse_{key}": value for key, value in coarse_options.items()}
+    return _SMOOTHER | {"mg_coarse_ksp_type": "preonly"} | prefixed
 
 
 def _rigid_modes(function_space: fem.FunctionSpace) -> PETSc.NullSpace:
-    dim, owned = function_space.dofmap.bs, function_space.dofmap.index_map.size_local
+    dim = function_space.dofmap.bs
+    owned = function_space.dofmap.index_map.size_local
     x = function_space.tabulate_dof_coordinates()[:owned, :dim].ravel()
     vector = PETSc.Vec().createWithArray(x, (len(x), PETSc.DECIDE), dim, function_space.mesh.comm)
     return PETSc.NullSpace().createRigidBody(vector)

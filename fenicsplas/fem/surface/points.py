@@ -28,20 +28,21 @@ class FacetRule(NamedTuple):
     tile_type: str
 
 
-def _rule(facet: basix.CellType, degree: int) -> FacetRule:
+def _facet_rule(facet: basix.CellType, degree: int) -> FacetRule:
     """Return Gauss points of a degree; a triangle gets its centre, or three points."""
+    corners = basix.geometry(facet)
     if facet == basix.CellType.triangle:
-        corners = basix.geometry(facet)
         if degree < 2:
             return FacetRule(np.full((1, 2), 1 / 3), np.array([0.5]), corners[None], "triangle")
-        halfway = [(corners + np.roll(corners, turn, axis=0)) / 2 for turn in (1, 2)]
-        tiles = np.stack([corners, *halfway, np.full((3, 2), 1 / 3)], axis=1)
+        midsides = [(corners + np.roll(corners, turn, axis=0)) / 2 for turn in (1, 2)]
+        tiles = np.stack([corners, *midsides, np.full((3, 2), 1 / 3)], axis=1)
         return FacetRule(corners / 2 + 1 / 6, np.full(3, 1 / 6), tiles, "quadrilateral")
     x, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
-    x, weights, dim = (x + 1) / 2, weights / 2, len(basix.topology(facet)) - 1
+    x, weights = (x + 1) / 2, weights / 2
+    dim = corners.shape[1]
     index = np.array(list(itertools.product(range(len(x)), repeat=dim)))
-    edges = np.append(0, np.cumsum(weights))
-    tiles = edges[index[:, None] + basix.geometry(facet).astype(int)]
+    tile_edges = np.append(0, np.cumsum(weights))
+    tiles = tile_edges[index[:, None] + corners.astype(int)]
     return FacetRule(x[index], weights[index].prod(axis=1), tiles, facet.name)
 
 
@@ -62,10 +63,12 @@ class SurfacePoints(PointSet):
     """
 
     def __init__(self, quadrature: Quadrature, degree: int | None = None) -> None:
-        self.mesh, self._quadrature = quadrature.mesh, quadrature
-        cell, self._dim = self.mesh.basix_cell(), self.mesh.topology.dim
+        self.mesh = quadrature.mesh
+        self._quadrature = quadrature
+        self._dim = self.mesh.topology.dim
+        cell = self.mesh.basix_cell()
         self.facet_type = basix.cell.subentity_types(cell)[-2][0]
-        self.rule = _rule(self.facet_type, quadrature.degree)
+        self.rule = _facet_rule(self.facet_type, quadrature.degree)
         if degree is not None:
             points, weights = basix.make_quadrature(self.facet_type, degree)
             self.rule = self.rule._replace(points=points, weights=weights)
@@ -85,11 +88,12 @@ class SurfacePoints(PointSet):
         of_cell = topology.connectivity(dim, dim - 1).array.reshape(-1, len(self._corners))
         self.sides = np.argmax(of_cell[self.cells] == self.facets[:, None], axis=1)
         if self._quadrature.revolved:
-            radius = self._map(self.in_cell(self.rule.points))[0][..., 0].max(axis=1)
+            x, _ = self._map(self.in_cell(self.rule.points))
+            radius = x[..., 0].max(axis=1)
             off_axis = radius > 1e-8 * global_max(self.mesh.comm, radius)
-            self.facets, self.cells, self.sides = (
-                values[off_axis] for values in (self.facets, self.cells, self.sides)
-            )
+            self.facets = self.facets[off_axis]
+            self.cells = self.cells[off_axis]
+            self.sides = self.sides[off_axis]
 
     def in_cell(self, on_facet: Floats) -> Floats:
         """Map points of the reference facet onto each side: shape (sides, points, dimension)."""
@@ -111,10 +115,12 @@ class SurfacePoints(PointSet):
         """Find the normals and the areas by Nanson's formula."""
         cell, dim = self.mesh.basix_cell(), self._dim
         x, jacobians = self._map(self.in_cell(self.rule.points))
-        self.coordinates, self._inverses = x.reshape(-1, 3), np.linalg.inv(jacobians)
+        self.coordinates = x.reshape(-1, 3)
+        self._inverses = np.linalg.inv(jacobians)
         # A thin curved cell may fold at its facet, so the orientation is that of its middle.
         middle = np.broadcast_to(basix.geometry(cell).mean(axis=0), (len(self._corners), 1, dim))
-        scale = np.linalg.det(jacobians) * np.sign(np.linalg.det(self._map(middle)[1]))
+        _, at_middle = self._map(middle)
+        scale = np.linalg.det(jacobians) * np.sign(np.linalg.det(at_middle))
         edges = self._corners[:, 1:dim] - self._corners[:, :1]
         stretch = np.sqrt(np.linalg.det(edges @ edges.swapaxes(1, 2)))
         outward = basix.cell.facet_outward_normals(cell) * stretch[:, None]
@@ -145,31 +151,29 @@ class SurfacePoints(PointSet):
     def tiles(self) -> Floats:
         """Return the corners of each point's piece of its facet: shape (points, corners, 3)."""
         tiles = self.rule.tiles
-        x = self._map(self.in_cell(tiles.reshape(-1, self._dim - 1)))[0]
+        x, _ = self._map(self.in_cell(tiles.reshape(-1, self._dim - 1)))
         return x.reshape(self.size, tiles.shape[1], 3)
 
     def local_nodes(self, function_space: fem.FunctionSpace) -> Ints:
         """Return, for each side of a cell, which of the cell's nodes lie on it."""
-        element = (
-            function_space.ufl_element()
-        )  # a discontinuous one has the nodes of its continuous twin
-        family, degree = basix.ElementFamily.P, element.embedded_subdegree
-        twin = basix.create_element(
-            family, self.mesh.basix_cell(), degree, basix.LagrangeVariant.gll_warped
-        )
-        chosen = twin if element.discontinuous else function_space.element.basix_element
-        return np.array(chosen.entity_closure_dofs[self._dim - 1])
+        element = function_space.element.basix_element
+        if element.discontinuous:  # it has the nodes of its continuous twin
+            element = basix.create_element(
+                basix.ElementFamily.P,
+                self.mesh.basix_cell(),
+                function_space.ufl_element().embedded_subdegree,
+                basix.LagrangeVariant.gll_warped,
+            )
+        return np.array(element.entity_closure_dofs[self._dim - 1])
 
     def nodes(self, function_space: fem.FunctionSpace) -> Ints:
         """Return the nodes of each facet, with shape (facets, nodes per facet)."""
-        return function_space.dofmap.list[
-            self.cells[:, None], self.local_nodes(function_space)[self.sides]
-        ]
+        in_cell = self.local_nodes(function_space)[self.sides]
+        return function_space.dofmap.list[self.cells[:, None], in_cell]
 
     def shape_functions(self, function_space: fem.FunctionSpace) -> Floats:
         """Return the shape functions of `nodes`: shape (facets, points, nodes), per facet."""
         table = function_space.element.basix_element.tabulate(0, self.points)[0, :, :, 0]
         by_side = table.reshape(len(self._corners), self.per_group, -1)
-        return np.take_along_axis(by_side, self.local_nodes(function_space)[:, None], axis=2)[
-            self.sides
-        ]
+        on_side = self.local_nodes(function_space)[:, None]
+        return np.take_along_axis(by_side, on_side, axis=2)[self.sides]
