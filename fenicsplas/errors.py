@@ -110,7 +110,8 @@ def own_warnings() -> Iterator[list[warnings.WarningMessage]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FenicsplasWarning)
         yield caught
-    for other in [w for w in caught if not issubclass(w.category, FenicsplasWarning)]:
+    others = [warning for warning in caught if not issubclass(warning.category, FenicsplasWarning)]
+    for other in others:
         warnings.showwarning(other.message, other.category, other.filename, other.lineno)
         caught.remove(other)
 

@@ -77,9 +77,14 @@ class Cache:
                 path = Path(scratch, self._name)
                 np.savez(path, seal=self._checksum(arrays), **arrays)  # type: ignore[arg-type]
                 path.replace(folder() / self._name)
-            entries = [(path.stat(), path) for path in folder().glob("[0-9a-f]" * 64 + ".npz")]
-            size = 0
-            for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
-                size += status.st_size
-                if size > MAX_BYTES:
-                    path.unlink()
+            _drop_oldest_entries()
+
+
+def _drop_oldest_entries() -> None:
+    """Remove the least recently used entries beyond `MAX_BYTES`."""
+    entries = [(path.stat(), path) for path in folder().glob("[0-9a-f]" * 64 + ".npz")]
+    size = 0
+    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+        size += status.st_size
+        if size > MAX_BYTES:
+            path.unlink()

@@ -18,7 +18,8 @@ class _FallBack(logging.Handler):
     """Prints to standard error, unless the program has a handler of its own."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        if len(logger.handlers) == 1 and not (logger.propagate and logging.root.handlers):
+        has_other_handler = len(logger.handlers) > 1 or (logger.propagate and logging.root.handlers)
+        if not has_other_handler:
             print(self.format(record), file=sys.stderr, flush=True)
 
 
@@ -30,26 +31,26 @@ if logger.level == logging.NOTSET:
 @contextmanager
 def heartbeat(doing: Callable[[], str], silence: float = 10.0) -> Iterator[None]:
     """Log the current stage, `doing()`, whenever nothing has been logged for some seconds."""
-    started = last = time.monotonic()
+    started = last_message = time.monotonic()
     finished = threading.Event()
 
-    def note(_: logging.LogRecord) -> bool:
-        nonlocal last
-        last = time.monotonic()
+    def note_message(_: logging.LogRecord) -> bool:
+        nonlocal last_message
+        last_message = time.monotonic()
         return True
 
     def beat() -> None:
         while not finished.wait(silence / 10):
             now = time.monotonic()
-            if now - last >= max(silence, (now - started) / 5):
+            if now - last_message >= max(silence, (now - started) / 5):
                 logger.info(f"  still at work on the {doing()}, {now - started:.0f} s")
 
     thread = threading.Thread(target=beat, daemon=True)
-    logger.addFilter(note)
+    logger.addFilter(note_message)
     thread.start()
     try:
         yield
     finally:
         finished.set()
         thread.join()
-        logger.removeFilter(note)
+        logger.removeFilter(note_message)

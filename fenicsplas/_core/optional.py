@@ -21,9 +21,14 @@ _EXTRAS = {
     "torch": "neural",
     "kmedoids": "neural",
     "safetensors": "neural",
-} | dict.fromkeys(
-    ("ansys", "asammdf", "mapdl_archive", "nptdms", "nrrd", "pydicom", "rpc3"), "formats"
-)
+    "ansys": "formats",
+    "asammdf": "formats",
+    "mapdl_archive": "formats",
+    "nptdms": "formats",
+    "nrrd": "formats",
+    "pydicom": "formats",
+    "rpc3": "formats",
+}
 _GMSH_LIBRARIES = (
     "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxft2 libxinerama1 libgomp1"
 )

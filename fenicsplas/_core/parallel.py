@@ -46,7 +46,9 @@ ALONE = cast("Comm", _Alone())
 
 def one_thread_per_rank() -> None:
     """Keep BLAS from fighting the other ranks for cores, unless the user has chosen otherwise."""
-    if launched_as()[1] > 1 and not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"} & set(os.environ):
+    _, ranks = launched_as()
+    user_chose = "OMP_NUM_THREADS" in os.environ or "OPENBLAS_NUM_THREADS" in os.environ
+    if ranks > 1 and not user_chose:
         from threadpoolctl import threadpool_limits
 
         threadpool_limits(1)
@@ -61,8 +63,10 @@ def raise_on_all_ranks(comm: Comm) -> Iterator[None]:
     except Exception as error:
         failure = error
     failures = [sent for sent in comm.allgather(sendable(failure)) if sent is not None]
+    if failure is not None and comm.rank == 0:
+        raise failure  # the original, which has its traceback
     if failures:
-        raise failure if failure is not None and comm.rank == 0 else failures[0]
+        raise failures[0]
 
 
 def sendable(error: Exception | None) -> Exception | None:

@@ -21,7 +21,8 @@ class Progress:
     """
 
     def __init__(self, label: str, visible: bool) -> None:
-        self.label, self._visible = label, visible
+        self.label = label
+        self._visible = visible
         self._bar: Any = None
         self._started: float | None = None
         self._printed = 0.0
@@ -40,8 +41,8 @@ class Progress:
             bar.update(bar.task_ids[0], completed=done, description=text)
         elif now - self._printed >= max(_LINE_EVERY, elapsed / 10):
             self._printed = now
-            cells = "#" * round(20 * done)
-            logger.info(f"  {text} [{cells:-<20}] {done:.0%}, {elapsed:.0f} s")
+            filled = "#" * round(20 * done)
+            logger.info(f"  {text} [{filled:-<20}] {done:.0%}, {elapsed:.0f} s")
 
     def _open(self) -> Any:
         from rich import console, progress

@@ -18,7 +18,7 @@ from pydantic import (
 from fenicsplas.errors import InputError, unknown
 
 
-def _plain_number(value: Any) -> Any:
+def _refuse_text_and_bool(value: Any) -> Any:
     if isinstance(value, bool | str):
         raise ValueError(f"must be a number, without quotes or a unit, not {value!r}.")
     return value
@@ -31,10 +31,10 @@ def resolve_path(path: Path, info: ValidationInfo) -> Path:
     return (info.context["folder"] / Path(str(path).replace("\\", "/")).expanduser()).resolve()
 
 
-Number = Annotated[float, BeforeValidator(_plain_number), Field(allow_inf_nan=False)]
+Number = Annotated[float, BeforeValidator(_refuse_text_and_bool), Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
-Integer = Annotated[int, BeforeValidator(_plain_number)]
+Integer = Annotated[int, BeforeValidator(_refuse_text_and_bool)]
 Count = Annotated[Integer, Field(ge=0)]
 PositiveCount = Annotated[Integer, Field(ge=1)]
 FilePath = Annotated[Path, AfterValidator(resolve_path)]
@@ -56,7 +56,7 @@ class Spec(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
+    def _check_keys_are_known(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
             for key in data:
                 if key not in cls.model_fields:
@@ -66,14 +66,12 @@ class Spec(BaseModel):
 
 def describe(error: ValidationError) -> str:
     """Format the first error that pydantic found as "key.path: cause"."""
-    fault = max(
-        (item for item in error.errors() if item["loc"][:2] == error.errors()[0]["loc"][:2]),
-        key=lambda item: item["type"] == "value_error",
-    )
+    faults = error.errors()
+    # A union gives a fault for each of its members. One from our own checks says most.
+    at_first_key = [fault for fault in faults if fault["loc"][:2] == faults[0]["loc"][:2]]
+    fault = next((fault for fault in at_first_key if fault["type"] == "value_error"), faults[0])
     # The members of a union appear in the location under their type's name.
-    keys = [
-        str(key) for key in fault["loc"] if not str(key).startswith("<") and "[" not in str(key)
-    ]
+    keys = [key for key in map(str, fault["loc"]) if not key.startswith("<") and "[" not in key]
     if fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
     elif fault["type"] == "missing":

@@ -9,9 +9,11 @@ from fenicsplas._core.aliases import Floats
 
 SCALE = np.sqrt([1.0, 1.0, 1.0, 2.0, 2.0, 2.0])
 IDENTITY = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
-_ROW, _COLUMN = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]
+_ROW = [0, 1, 2, 1, 0, 0]
+_COLUMN = [0, 1, 2, 2, 2, 1]
 # A product with a small matrix is several times faster than numpy's slices of short rows.
 _TO_MATRIX = np.eye(6)[:, [0, 5, 4, 5, 1, 3, 4, 3, 2]] / SCALE[:, None]
+# Gives the differences of the normal stresses, and the shear stresses times the root of 6.
 _DIFFERENCES = np.diag([1, 1, 1, *[3**0.5] * 3]) - np.pad(np.eye(3)[[1, 2, 0]], (0, 3))
 PRESSURE = np.outer(IDENTITY, IDENTITY) / 3
 """Projects a tensor on its hydrostatic part."""
@@ -46,8 +48,8 @@ def contract(first: Floats, second: Floats) -> Floats:
 
 def von_mises(tensor: Floats) -> Floats:
     """Return the von Mises norm of a stress."""
-    part = times(tensor, _DIFFERENCES)
-    return np.sqrt(contract(part, part) / 2)
+    differences = times(tensor, _DIFFERENCES)
+    return np.sqrt(contract(differences, differences) / 2)
 
 
 def to_matrix(tensor: Floats) -> Floats:
@@ -68,9 +70,11 @@ def symmetric_product(first: Floats, second: Floats) -> Floats:
 
 def extreme_principals(tensor: Floats) -> tuple[Floats, Floats]:
     """Return the smallest and the largest eigenvalue, by Lode's angle."""
-    part, size = deviator(tensor), von_mises(tensor)
-    xx, yy, zz, yz, xz, xy = np.moveaxis(part / SCALE, -1, 0) / np.where(size > 0, size, 1)
+    norm = von_mises(tensor)
+    components = np.moveaxis(deviator(tensor) / SCALE, -1, 0)
+    xx, yy, zz, yz, xz, xy = components / np.where(norm > 0, norm, 1)
     determinant = xx * yy * zz + 2 * yz * xz * xy - xx * yz**2 - yy * xz**2 - zz * xy**2
     angle = np.arccos(np.clip(13.5 * determinant, -1, 1)) / 3
-    low, high = (2 / 3 * size * np.cos(angle + turn) for turn in (2 * np.pi / 3, 0))
+    low = 2 / 3 * norm * np.cos(angle + 2 * np.pi / 3)
+    high = 2 / 3 * norm * np.cos(angle)
     return mean(tensor) + low, mean(tensor) + high

@@ -16,6 +16,7 @@ from fenicsplas._core.parallel import sendable
 from fenicsplas.errors import FenicsplasWarning
 
 _POLL_EVERY = 0.25  # seconds
+_HEADER_BYTES = 8  # hold the length of a message
 _caller: socket.socket | None = None
 
 
@@ -45,11 +46,14 @@ class Worker:
             code = f"from {__name__} import serve; serve({warm_up!r})"
             env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
             # Writing to a dead process's pipe raises SIGPIPE, which Gmsh makes fatal.
-            connection, theirs = socket.socketpair()
-            with theirs:
-                quiet, command = subprocess.DEVNULL, [sys.executable, "-P", "-c", code]
+            connection, worker_end = socket.socketpair()
+            with worker_end:
                 process = subprocess.Popen(
-                    command, stdin=theirs.fileno(), stdout=quiet, stderr=quiet, env=env
+                    [sys.executable, "-P", "-c", code],
+                    stdin=worker_end.fileno(),
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                    env=env,
                 )
             self._running = process, connection
         return self._running
@@ -57,18 +61,22 @@ class Worker:
     def stop(self) -> None:
         """End the process."""
         if self._running is not None:
-            (process, connection), self._running = self._running, None
+            process, connection = self._running
+            self._running = None
             process.kill()
             process.wait()
             connection.close()
 
     def memory(self) -> int:
         """Return the worker's resident memory in bytes, or 0 if that is not known."""
-        with suppress(OSError):
-            if self._running is not None:
-                pages = Path(f"/proc/{self._running[0].pid}/statm").read_text().split()[1]
-                return int(pages) * os.sysconf("SC_PAGE_SIZE")
-        return 0
+        if self._running is None:
+            return 0
+        process, _ = self._running
+        try:
+            pages = Path(f"/proc/{process.pid}/statm").read_text().split()[1]
+            return int(pages) * os.sysconf("SC_PAGE_SIZE")
+        except OSError:
+            return 0
 
     def call[T](self, function: Callable[..., T], *arguments: Any, watch: Callable[[], None]) -> T:
         """Run a function in the worker, and pass on its result, its warnings and its exception.
@@ -82,7 +90,8 @@ class Worker:
             CrashError: If the process ends.
         """
         question = pickle.dumps((os.getcwd(), dict(os.environ), function, arguments))
-        (_, connection), self.stage = self.start(), ""
+        _, connection = self.start()
+        self.stage = ""
         try:
             connection.sendall(question, socket.MSG_NOSIGNAL)
             while self.meanwhile:
@@ -109,11 +118,13 @@ class Worker:
 
 def _receive(connection: socket.socket) -> Any:
     """Read one message, and no more, so that `select` sees the next."""
-    return pickle.loads(_read_exactly(connection, int.from_bytes(_read_exactly(connection, 8))))
+    length = int.from_bytes(_read_exactly(connection, _HEADER_BYTES))
+    return pickle.loads(_read_exactly(connection, length))
 
 
 def _read_exactly(connection: socket.socket, count: int) -> bytearray:
-    data, done = bytearray(count), 0
+    data = bytearray(count)
+    done = 0
     while done < count:
         read = connection.recv_into(memoryview(data)[done:])
         if not read:
@@ -129,7 +140,7 @@ def report(message: Any) -> None:
     """
     if _caller is not None:
         data = pickle.dumps(message)
-        _caller.sendall(len(data).to_bytes(8) + data)
+        _caller.sendall(len(data).to_bytes(_HEADER_BYTES) + data)
 
 
 def serve(warm_up: str) -> None:
@@ -155,8 +166,10 @@ def serve(warm_up: str) -> None:
                 result = function(*arguments)
             except Exception as error:
                 failure = sendable(error)
-        ours = [one.message for one in caught if issubclass(one.category, FenicsplasWarning)]
-        report((result, failure, ours))
+        messages = [
+            warning.message for warning in caught if issubclass(warning.category, FenicsplasWarning)
+        ]
+        report((result, failure, messages))
 
 
 def _end_with_the_caller() -> None:
