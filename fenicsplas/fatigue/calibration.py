@@ -1,12 +1,11 @@
 """Strain-life constants from a table of fully reversed tests."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fenicsplas._core.aliases import Floats
+from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.checks import finite_array, positive_number
 from fenicsplas.errors import InputError, error_context
 from fenicsplas.fatigue.settings import Fatigue
@@ -29,22 +28,27 @@ class Tests(NamedTuple):
     stress: Floats
     cycles: Floats
 
+    def at(self, rows: Mask) -> "Tests":
+        """Return some of the tests."""
+        return Tests(self.strain[rows], self.stress[rows], self.cycles[rows])
+
 
 def power_laws(tests: Tests, modulus: float) -> tuple[float, float, float, float]:
     """Fit Basquin's and Coffin-Manson's coefficient and exponent, as lines in logarithms."""
-    if len({np.shape(one) for one in tests}) > 1 or np.min(tests, initial=1) <= 0:
+    if len({np.shape(column) for column in tests}) > 1 or np.min(tests, initial=1) <= 0:
         raise InputError("give a positive strain, stress and life for each test.")
     if tests.strain.max(initial=0) > 0.15:
         raise InputError(f"a strain amplitude of {tests.strain.max():g} is no fraction.")
-    plastic, x = tests.strain - tests.stress / modulus, np.log(2 * tests.cycles)
+    plastic = tests.strain - tests.stress / modulus
+    log_reversals = np.log(2 * tests.cycles)
     flows = plastic > _MEASURABLE
-    if len(np.unique(tests.strain[flows])) < 2 or len(np.unique(x[flows])) < 2:
+    if len(np.unique(tests.strain[flows])) < 2 or len(np.unique(log_reversals[flows])) < 2:
         raise InputError("needs tests at two or more amplitudes with a plastic strain above 1e-4.")
-    b, strength = np.polyfit(x, np.log(tests.stress), 1)
-    c, ductility = np.polyfit(x[flows], np.log(plastic[flows]), 1)
+    b, log_strength = np.polyfit(log_reversals, np.log(tests.stress), 1)
+    c, log_ductility = np.polyfit(log_reversals[flows], np.log(plastic[flows]), 1)
     if max(b, c) >= 0:
         raise InputError("the lives do not fall as the amplitudes rise.")
-    return float(np.exp(strength)), float(b), float(np.exp(ductility)), float(c)
+    return float(np.exp(log_strength)), float(b), float(np.exp(log_ductility)), float(c)
 
 
 def fit_life(strain: ArrayLike, stress: ArrayLike, cycles: ArrayLike, E: float) -> Fatigue:
@@ -68,33 +72,48 @@ def fit_life(strain: ArrayLike, stress: ArrayLike, cycles: ArrayLike, E: float) 
         >>> print(f"sigma_f = {fitted.sigma_f:.0f}, b = {fitted.b:.3f}")
         sigma_f = 898, b = -0.100
     """
-    given = {"strain": strain, "stress": stress, "cycles": cycles}
-    tests = Tests(*(finite_array(name, values).ravel() for name, values in given.items()))
+    tests = Tests(
+        strain=finite_array("strain", strain).ravel(),
+        stress=finite_array("stress", stress).ravel(),
+        cycles=finite_array("cycles", cycles).ravel(),
+    )
     sigma_f, b, epsilon_f, c = power_laws(tests, positive_number("E", E))
     return Fatigue(sigma_f=sigma_f, b=b, epsilon_f=epsilon_f, c=c)
 
 
 def tests_of(table: Table, strain: str | None, stress: str | None) -> tuple[Tests, Tests | None]:
     """Return a table's axial tests, and those in torsion if it has any. Others are left out."""
-    path: Path = table.path
-    found = {key: table.matching(pattern) for key, pattern in _COLUMNS.items()}
-    found["cycles"] = table.matching(LIVES)
-    found |= {key: [table.index(n)] for key, n in (("strain", strain), ("stress", stress)) if n}
-    for key in ("strain", "stress", "cycles"):
-        if len(found[key]) != 1:
-            with error_context(path):
+    matches = {key: table.matching(pattern) for key, pattern in _COLUMNS.items()}
+    matches["cycles"] = table.matching(LIVES)
+    if strain:
+        matches["strain"] = [table.index(strain)]
+    if stress:
+        matches["stress"] = [table.index(stress)]
+    with error_context(table.path):
+        for key in ("strain", "stress", "cycles"):
+            if len(matches[key]) != 1:
                 raise InputError(
                     f"cannot tell which column is the {key}: {', '.join(table.labels)}."
                 )
-    columns = {key: table.column(at[0]) for key, at in found.items() if len(at) == 1}
-    for key, values in columns.items():
-        name = table.names[found[key][0]].lower()
-        values /= 100 if "strain" in key and any(s in name for s in ("%", "pct", "percent")) else 1
-        values /= 2 if key == "cycles" and ("reversals" in name or name.startswith("2n")) else 1
-    zero = 0 * columns["cycles"]
-    shear = Tests(
-        columns.get("shear_strain", zero), columns.get("shear_stress", zero), columns["cycles"]
-    )
-    axial, twisted = shear.strain == 0, (columns["strain"] == 0) & (shear.strain > 0)
-    pulled = Tests(*(columns[key][axial] for key in Tests._fields))
-    return pulled, Tests(*(one[twisted] for one in shear)) if twisted.any() else None
+    columns = {
+        key: _read_column(table, indices[0], key)
+        for key, indices in matches.items()
+        if len(indices) == 1
+    }
+    cycles = columns["cycles"]
+    zeros = np.zeros(len(cycles))
+    axial = Tests(columns["strain"], columns["stress"], cycles)
+    shear = Tests(columns.get("shear_strain", zeros), columns.get("shear_stress", zeros), cycles)
+    is_torsion = (axial.strain == 0) & (shear.strain > 0)
+    return axial.at(shear.strain == 0), shear.at(is_torsion) if is_torsion.any() else None
+
+
+def _read_column(table: Table, index: int, key: str) -> Floats:
+    """Return a strain as a fraction and a life in cycles, whatever the column's name says it is."""
+    values = table.column(index)
+    name = table.names[index].lower()
+    if "strain" in key and any(unit in name for unit in ("%", "pct", "percent")):
+        return values / 100
+    if key == "cycles" and ("reversals" in name or name.startswith("2n")):
+        return values / 2
+    return values

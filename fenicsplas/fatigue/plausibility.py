@@ -31,15 +31,16 @@ def warn_of_material(material: Material) -> None:
 
 def warn_of_stress(response: Response, cloud: Cloud, settings: Fatigue | None) -> None:
     """Warn if the largest stress is implausibly far above or below the strength. Collective."""
-    materials, least = response.materials, 1e-3 if settings is None else 1e-2
-    strength = np.array(list(map(_proof_stress, materials.members)))
+    materials = response.materials
+    least_plausible = 1e-3 if settings is None else 1e-2
+    strength = np.array([_proof_stress(material) for material in materials.members])
     if settings is not None and settings.sigma_f is not None:
         strength = np.minimum(strength, settings.sigma_f)
     overload = response.load.peak * response.elastic_von_mises / strength[materials.index]
     largest = global_max(cloud.comm, overload)
     if largest > 1000:
         warn("the stresses exceed a thousand times the yield stress. Are both in one unit?")
-    elif 0 < largest < least:
+    elif 0 < largest < least_plausible:
         warn(
             f"the largest stress is only {largest:.2g} of the material's strength. Are the "
             "lengths, the loads and the constants in one system of units, such as mm, N and MPa?"
@@ -48,9 +49,12 @@ def warn_of_stress(response: Response, cloud: Cloud, settings: Fatigue | None) -
 
 def warn_of_curve(settings: Fatigue, material: Material) -> None:
     """Warn if a constant of the life curve is implausible."""
-    used = {key: getattr(settings, key) for key in settings.curve_keys if settings.has_curve}
+    if not settings.has_curve:
+        return
+    used = {key: getattr(settings, key) for key in settings.curve_keys}
     for key in used.keys() & _OVER_E.keys():
-        (low, high), ratio = _OVER_E[key], used[key] / material.E
+        low, high = _OVER_E[key]
+        ratio = used[key] / material.E
         if not low < ratio < high:
             warn(f"{key} / E is {ratio:.2g}, which no metal has. Are both in one unit?")
     if used.get("epsilon_f", 0) > _LARGEST_DUCTILITY:

@@ -16,6 +16,8 @@ NEEDS_WEIBULL = (
     "a probability of failure needs weibull_modulus and reference_volume or reference_area."
 )
 _ENDURANCE = 2e6  # the reversals at which the surface factor applies in full
+_SHEAR_KEYS = ("tau_f", "b0", "gamma_f", "c0")
+_LEAST_TORSION_RATIO = {"dang_van": 0.5, "crossland": 3**-0.5}  # of the fatigue limits
 Negative = Annotated[Number, Field(lt=0)]
 
 
@@ -140,8 +142,8 @@ class Fatigue(Spec):
         """The constants in use that are estimates."""
         if self.family is None or self.tensile_strength is None:
             return []
-        guessed = estimates(self.family, self.tensile_strength)
-        return [key for key in self.curve_keys if guessed.get(key) == getattr(self, key)]
+        estimate = estimates(self.family, self.tensile_strength)
+        return [key for key in self.curve_keys if estimate.get(key) == getattr(self, key)]
 
     @property
     def has_curve(self) -> bool:
@@ -174,9 +176,11 @@ class Fatigue(Spec):
     @property
     def shear_curve(self) -> tuple[float, float, float, float]:
         """tau_f, b0, gamma_f and c0, with b0 steepened by the surface factor."""
-        (sigma_f, b, epsilon_f, c), root = self.axial_curve, math.sqrt(3)
+        sigma_f, b, epsilon_f, c = self.axial_curve
+        tau_f = self.tau_f or sigma_f / math.sqrt(3)
+        gamma_f = self.gamma_f or math.sqrt(3) * epsilon_f
         b0 = b if self.b0 is None else self.b0 + math.log(self.finish, _ENDURANCE)
-        return self.tau_f or sigma_f / root, b0, self.gamma_f or root * epsilon_f, self.c0 or c
+        return tau_f, b0, gamma_f, self.c0 or c
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -190,10 +194,12 @@ class Fatigue(Spec):
     @property
     def curve_keys(self) -> tuple[str, ...]:
         """The constants that the model reads."""
-        shear = ("tau_f", "b0", "gamma_f", "c0")
-        if self.model == "fatemi_socie" and self.sigma_f is None:
-            return shear if any(getattr(self, key) for key in shear) else STRAIN_LIFE
-        return ("w_f", "d") if self.model == "dissipation" else STRAIN_LIFE
+        if self.model == "dissipation":
+            return ("w_f", "d")
+        has_shear_constant = any(getattr(self, key) for key in _SHEAR_KEYS)
+        if self.model == "fatemi_socie" and self.sigma_f is None and has_shear_constant:
+            return _SHEAR_KEYS
+        return STRAIN_LIFE
 
     @property
     def distance(self) -> float | None:
@@ -202,22 +208,30 @@ class Fatigue(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _with_estimates(cls, given: Any) -> Any:
+    def _add_estimates(cls, given: Any) -> Any:
         if not isinstance(given, Mapping) or not given.get("family"):
             return given
-        guessed = estimates(given["family"], given.get("tensile_strength", "missing"))
-        return {**given, **{key: guessed[key] for key in STRAIN_LIFE if given.get(key) is None}}
+        estimate = estimates(given["family"], given.get("tensile_strength", "missing"))
+        return {**given, **{key: estimate[key] for key in STRAIN_LIFE if given.get(key) is None}}
 
     @model_validator(mode="after")
-    def _criterion_and_surface(self) -> Self:
-        (f, t), least = self.limits, {"dang_van": 0.5, "crossland": 3**-0.5}
-        if any((self.criterion, f, t)) and not (self.criterion and f and t):
+    def _check_criterion(self) -> Self:
+        tension, torsion = self.limits
+        if not (self.criterion or tension or torsion):
+            return self
+        if not (self.criterion and tension and torsion):
             raise InputError("criterion, fatigue_limit and torsion_limit go together.")
-        if self.criterion and not 0.999 * least[self.criterion] <= t / f <= 1:
+        least = _LEAST_TORSION_RATIO[self.criterion]
+        if not 0.999 * least <= torsion / tension <= 1:
             raise InputError(
-                f"torsion_limit over fatigue_limit is {t / f:.3g}, and {self.criterion} holds from "
-                f"{least[self.criterion]:.3g} to 1. Below that, tension would seem to do good."
+                f"torsion_limit over fatigue_limit is {torsion / tension:.3g}, and "
+                f"{self.criterion} holds from {least:.3g} to 1. With a smaller ratio, it would "
+                "predict that a tensile mean stress raises the fatigue limit."
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_surface(self) -> Self:
         if (self.roughness or self.tensile_strength) and not self.family:
             raise InputError("roughness and tensile_strength need family. Or give surface_factor.")
         if self.roughness and self.surface_factor:
@@ -227,13 +241,15 @@ class Fatigue(Spec):
         return self
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _check_life_keys(self) -> Self:
         missing = [key for key in self.curve_keys if getattr(self, key) is None]
-        for_a_life = self.design_life or self.distance or self.weibull_modulus
-        if missing and (not self.criterion or for_a_life or len(missing) < len(self.curve_keys)):
+        asks_for_a_life = self.design_life or self.distance or self.weibull_modulus
+        has_no_curve = len(missing) == len(self.curve_keys)
+        is_criterion_alone = self.criterion and has_no_curve and not asks_for_a_life
+        if missing and not is_criterion_alone:
             raise InputError(f"the model {self.model!r} needs {', '.join(missing)}.")
-        weibull = self.weibull_modulus, self.reference_volume or self.reference_area
-        if None in weibull and any(weibull):
+        reference_size = self.reference_volume or self.reference_area
+        if (self.weibull_modulus is None) != (reference_size is None):
             raise InputError(NEEDS_WEIBULL)
         if (self.design_life or 0) >= self.runout:
             raise InputError("design_life must be below runout.")

@@ -36,7 +36,7 @@ def _apply_taylor_length(
     summed: DamageSum, sites: EvaluationPoints, parameter: Floats, length: float
 ) -> Floats:
     """Convert the damage parameter to a stress, lower that by Taylor's method, and convert back."""
-    from fenicsplas.fatigue.support.taylor import supported
+    from fenicsplas.fatigue.support.taylor import effective_stress
 
     settings = summed.settings
     points = summed.response.points
@@ -44,7 +44,7 @@ def _apply_taylor_length(
     power = 2 if settings.model == "swt" else 1  # SWT's parameter is a stress times a strain
     stress = (E * parameter) ** (1 / power)
     principal = stress * _principal_ratio(points, settings.model)
-    effective = supported(sites, stress, principal, length, settings.taylor_method)
+    effective = effective_stress(sites, stress, principal, length, settings.taylor_method)
     return effective**power / E
 
 
