@@ -60,7 +60,8 @@ class Fatigue(Spec):
         critical_distance: The radius of the ball over which `life_averaged` averages the model's
             damage parameter.
         taylor_length: In place of that radius, the length L of Taylor's theory of critical
-            distances.
+            distances. It serves "swt", "morrow" and "fatemi_socie". With "brown_miller" the life
+            can be too long, and a warning says so.
         taylor_method: "point" reads the stress at the depth L / 2, and "volume" averages it over
             a hemisphere of 1.54 L, or in 2D a half disc of 1.32 L.
         weibull_modulus: The shape parameter of the distribution of life.

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import HANDBOOK, SMALL_CASE, SWT, bar, box, rollers, run, strain_life
+from helpers import HANDBOOK, SMALL_CASE, SWT, bar, box, rollers, run, step_file, strain_life
 
 import fenicsplas as fp
 
@@ -19,16 +19,35 @@ Background Field = 1; Mesh.MeshSizeExtendFromBoundary = 0;
 """
 
 
-@pytest.mark.parallel
-@pytest.mark.parametrize(("plane", "bottom"), [("plane_stress", 0), ("plane_strain", -20)])
-def test_taylors_length_gives_a_crack_its_threshold(comm, shared, plane, bottom):
-    """By the definition of L, the effective stress is K / sqrt(pi L)."""
+def cycled_slit(comm, folder, plane):
+    """A slit with K = 20 sqrt(pi), so that its effective stress is 200 for L = 0.01."""
+    bottom = 0 if plane == "plane_stress" else -20
     if comm.rank == 0:
-        (shared / "slit.geo").write_text(SLIT)
-    part = fp.create_part(shared / "slit.geo", parameters={"bottom": bottom})
+        (folder / "slit.geo").write_text(SLIT)
+    part = fp.create_part(folder / "slit.geo", parameters={"bottom": bottom})
     pulled = [*rollers("x"), B(on={"y": bottom}, uy=0), B(on={"y": 20}, pressure=-20)]
     elastic = fp.solve_elastic(part, STRONG, pulled, model=plane)
-    corrector = fp.PlasticCorrector(elastic, STRONG, fp.Load.cyclic(1, 2))
+    return fp.PlasticCorrector(elastic, STRONG, fp.Load.cyclic(1, 2))
+
+
+def over_a_smooth_bar(corrector, comm, **settings):
+    """Return a slit's effective stress by each method, and its life, over those of a bar at 200."""
+    smooth = fp.PlasticCorrector(bar(comm, STRONG, pressure=-200), STRONG, corrector.load)
+    factors = np.geomspace(0.8, 1 / 0.8**2, 7)
+    curve = smooth.life_curve(fp.Fatigue(**SWT, **settings), factors)
+    lives = []
+    for method in ("point", "volume"):
+        taylor = fp.Fatigue(**SWT, **settings, taylor_length=0.01, taylor_method=method)
+        lives.append(corrector.fatigue(taylor).shortest_averaged)
+    stresses = np.exp(np.interp(-np.log(lives), -np.log(curve), np.log(factors)))
+    return stresses, np.array(lives) / curve[2]
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("plane", ["plane_stress", "plane_strain"])
+def test_taylors_length_gives_a_crack_its_threshold(comm, shared, plane):
+    """By the definition of L, the effective stress is K / sqrt(pi L)."""
+    corrector = cycled_slit(comm, shared, plane)
     wanted = 20 * np.sqrt(1 / 0.01)
     for model, power in (("swt", 2), ("morrow", 1)):
         low, high = (
@@ -38,6 +57,53 @@ def test_taylors_length_gives_a_crack_its_threshold(comm, shared, plane, bottom)
             settings = fp.Fatigue(model=model, **SWT, taylor_length=0.01, taylor_method=method)
             life = corrector.fatigue(settings)
             assert low < life.shortest_averaged < high
+
+
+@pytest.mark.parametrize(
+    ("plane", "fatemi_socie", "brown_miller"),
+    [("plane_stress", [1.06, 1.12], [0.95, 1.06]), ("plane_strain", [1.27, 1.17], [1.27, 1.15])],
+)
+def test_taylors_length_at_a_crack_with_the_shear_models(
+    comm, shared, plane, fatemi_socie, brown_miller
+):
+    corrector = cycled_slit(comm, shared, plane)
+    stresses, _ = over_a_smooth_bar(corrector, comm, model="fatemi_socie", yield_strength=400)
+    assert stresses == pytest.approx(fatemi_socie, abs=0.015)
+    with pytest.warns(fp.FenicsplasWarning, match="brown_miller with taylor_length can give too"):
+        stresses, _ = over_a_smooth_bar(corrector, comm, model="brown_miller")
+    assert stresses == pytest.approx(brown_miller, abs=0.015)
+
+
+@pytest.mark.parametrize(("S", "too_long"), [(0.3, 1.4), (1, 3.9)])
+def test_brown_miller_warns_that_taylors_life_can_be_too_long(comm, shared, S, too_long):
+    corrector = cycled_slit(comm, shared, "plane_stress")
+    with pytest.warns(fp.FenicsplasWarning, match="brown_miller with taylor_length"):
+        _, lives = over_a_smooth_bar(corrector, comm, model="brown_miller", S=S)
+    assert lives[0] == pytest.approx(too_long, rel=0.1)
+
+
+def test_fatemi_socie_reads_a_twisted_shaft_at_half_of_taylors_length(shared):
+    radius, length, L, surface_stress = 3, 4, 1.2, 200
+    metal = fp.Material(200e3, 0.3, 500)
+    path = step_file(
+        shared / "rod.step", lambda occ: occ.addCylinder(0, 0, 0, length, 0, 0, radius)
+    )
+    angle = np.degrees(surface_stress / metal.mu * length / radius)
+    twisted = [
+        B(on={"x": 0}, displacement=[0, 0, 0]),
+        B(on={"x": length}, rotation={"axis": "x", "angle": angle}),
+    ]
+    elastic = fp.solve_elastic(fp.create_part(path, mesh_size=1), metal, twisted)
+    shear = {"tau_f": 520, "b0": -0.1, "gamma_f": 0.5, "c0": -0.5}
+    settings = fp.Fatigue(model="fatemi_socie", **shear, k=0, taylor_length=L)
+    life = fp.PlasticCorrector(elastic, metal, fp.Load.cyclic(1, 2)).fatigue(settings)
+
+    def amplitude(cycles):
+        return 520 * (2 * cycles) ** -0.1 + metal.mu * 0.5 * (2 * cycles) ** -0.5
+
+    at_depth = surface_stress * (1 - L / 2 / radius)
+    assert amplitude(life.shortest) == pytest.approx(surface_stress, rel=0.01)
+    assert amplitude(life.shortest_averaged) == pytest.approx(at_depth, rel=0.01)
 
 
 @pytest.mark.parallel

@@ -4,6 +4,7 @@ import numpy as np
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
+from fenicsplas.errors import warn
 from fenicsplas.fatigue.damage import DamageSum
 from fenicsplas.fatigue.support.averaging import ball_average
 from fenicsplas.methods.response import ElasticPoints
@@ -39,6 +40,12 @@ def _apply_taylor_length(
     from fenicsplas.fatigue.support.taylor import effective_stress
 
     settings = summed.settings
+    if settings.model == "brown_miller":
+        warn(
+            "brown_miller with taylor_length can give too long a life_averaged at a sharp notch in "
+            "plane stress. The model rates the biaxial tension there below the principal stress on "
+            "which the length is defined. Use fatemi_socie."
+        )
     points = summed.response.points
     E = points.materials.constant("E")
     power = 2 if settings.model == "swt" else 1  # SWT's parameter is a stress times a strain
