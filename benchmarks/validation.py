@@ -201,7 +201,7 @@ def _draw(panels: dict[str, Pairs], limits: dict[str, list[tuple[Row, float]]]) 
         title="Fatigue limits",
     )
     axes[-1].legend(frameon=False, fontsize="small")
-    (DOCS / "images" / "validation.png").write_bytes(charts.encoded(figure))
+    (DOCS / "images" / "validation.png").write_bytes(charts.encode(figure))
 
 
 def main(folder: Path) -> None:

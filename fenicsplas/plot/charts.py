@@ -1,6 +1,7 @@
 """Line and scatter charts of plain arrays, by matplotlib. Units are never invented."""
 
 import io
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,8 +19,9 @@ def panels(
 ) -> tuple[Any, list[Any]]:
     """Return a figure, which no global state knows of, and its axes."""
     columns = min(columns, count)
-    rows = -(-count // columns)
-    inches = columns * size[0], rows * size[1]
+    rows = math.ceil(count / columns)
+    width, height = size
+    inches = columns * width, rows * height
     figure = require("matplotlib.figure").Figure(inches, dpi=110, layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for ax in axes:
@@ -29,7 +31,7 @@ def panels(
     return figure, axes
 
 
-def encoded(figure: Any, kind: str = "png") -> bytes:
+def encode(figure: Any, kind: str = "png") -> bytes:
     """Return the bytes of a figure's file."""
     check_choice("picture format", kind, ("png", "svg", "pdf", "jpg"))
     buffer = io.BytesIO()
@@ -94,7 +96,8 @@ def life_curve(lives: Floats, factors: Floats) -> Any:
 def life_scatter(lives: Floats) -> Any:
     """Draw the share of specimens that have failed, by Bernard's median ranks."""
     figure, (ax,) = panels(1, size=(5.0, 3.8))
-    ax.semilogx(np.sort(lives), (np.arange(len(lives)) + 0.7) / (len(lives) + 0.4), "o", color=BLUE)
+    ranks = np.arange(1, len(lives) + 1)
+    ax.semilogx(np.sort(lives), (ranks - 0.3) / (len(lives) + 0.4), "o", color=BLUE)
     ax.set(xlabel="life", ylabel="share that has failed", ylim=(0, 1))
     return figure
 

@@ -11,7 +11,7 @@ from typing import Any, Self
 from fenicsplas._core.worker import CrashError, Worker
 from fenicsplas.errors import InputError
 
-_PATIENCE = 120.0  # seconds for one picture
+_TIME_LIMIT = 120.0  # seconds for one picture
 _NEEDS = {"part": "pyvista", "groups": "pyvista", "load": "matplotlib"}
 _NO_OPENGL = (
     "pyvista found no OpenGL to render with (on Debian: apt-get install libegl1 libgl1-mesa-dri)"
@@ -27,8 +27,9 @@ class Renderer:
     """Draws the pictures of `pictures` and `charts`, by their names, as PNG. Rank-local."""
 
     def __init__(self) -> None:
-        self._absent = {name for name in _NEEDS.values() if not _installed(name)}
-        self._worker, self._crashed = Worker(), False
+        self._absent = {name for name in _NEEDS.values() if not _is_installed(name)}
+        self._worker = Worker()
+        self._crashed = False
 
     def __enter__(self) -> Self:
         if "matplotlib" not in self._absent:
@@ -44,14 +45,14 @@ class Renderer:
             raise NoPictureError('pictures need the plot extra: pip install "fenicsplas[plot]"')
         if self._crashed and _NEEDS[kind] == "pyvista":
             raise NoPictureError(_NO_OPENGL)
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _TIME_LIMIT
 
         def watch() -> None:
             if time.monotonic() > deadline:
                 raise CrashError
 
         try:
-            return self._worker.call(_drawn, kind, arguments, watch=watch)
+            return self._worker.call(_draw_in_worker, kind, arguments, watch=watch)
         except CrashError:
             if self._crashed:
                 raise NoPictureError("the process that draws ended without an answer") from None
@@ -59,19 +60,19 @@ class Renderer:
             return self.draw(kind, *arguments)
 
 
-def _installed(name: str) -> bool:
+def _is_installed(name: str) -> bool:
     try:
         return importlib.util.find_spec(name) is not None
     except (ImportError, ValueError):
         return False
 
 
-def _drawn(kind: str, arguments: tuple[Any, ...]) -> bytes:
+def _draw_in_worker(kind: str, arguments: tuple[Any, ...]) -> bytes:
     from fenicsplas.plot import charts, pictures
 
     try:
         if _NEEDS[kind] == "pyvista":
             return bytes(getattr(pictures, kind)(*arguments))
-        return charts.encoded(getattr(charts, kind)(*arguments))
+        return charts.encode(getattr(charts, kind)(*arguments))
     except Exception as error:
         raise NoPictureError(f"drawing failed ({type(error).__name__}: {error})") from None

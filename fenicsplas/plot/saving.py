@@ -26,6 +26,8 @@ from fenicsplas.post.measures import magnitude
 if TYPE_CHECKING:
     from fenicsplas.corrector import PlasticCorrector
 
+_STRETCHES = 2000  # of a load history; more than a picture has pixels
+
 
 def field(corrector: PlasticCorrector, what: Any, path: str | Path, step: int = -1) -> None:
     """Draw a field's cell means, with the part cut open through its peak. Collective.
@@ -43,9 +45,14 @@ def field(corrector: PlasticCorrector, what: Any, path: str | Path, step: int = 
         >>> fp.plot.field(corrector, "delta_p", "delta_p.png")
     """
     quadrature, cloud = corrector.quadrature, corrector.cloud
-    name = what if isinstance(what, str) else what.name
-    values = corrector.values(what, step) if isinstance(what, str) else quadrature.values_of(what)
-    values = values if values.ndim == 1 else magnitude(values)
+    if isinstance(what, str):
+        name = what
+        values = corrector.values(what, step)
+    else:
+        name = what.name
+        values = quadrature.values_of(what)
+    if values.ndim > 1:
+        values = magnitude(values)
     peak = cloud.largest(-values if describe(name).worst == "smallest" else values)
     centre = None if peak is None else peak.position
     cut = scene.cut_open(cloud.comm, quadrature.cell_view(), {name: values}, centre)
@@ -113,15 +120,18 @@ def comparison(comparison: Comparison, path: str | Path) -> None:
 
 
 def outline(load: LoadPath) -> tuple[Floats, Floats, tuple[str, ...]]:
-    """Return times, factors and names that draw as the load does: extremes in 2,000 stretches."""
-    stretches, f = np.array_split(np.arange(len(load)), min(len(load), 2000)), load.factors
-    steps = np.unique([[s[f[s].argmin(axis=0)], s[f[s].argmax(axis=0)]] for s in stretches])
-    return load.times[steps], f[steps], load.names
+    """Return times, factors and names that draw as the load does: the extremes of each stretch."""
+    extremes = []
+    for stretch in np.array_split(np.arange(len(load)), min(len(load), _STRETCHES)):
+        factors = load.factors[stretch]
+        extremes += [stretch[factors.argmin(axis=0)], stretch[factors.argmax(axis=0)]]
+    steps = np.unique(extremes)
+    return load.times[steps], load.factors[steps], load.names
 
 
 def save_chart(figure: Any, path: str | Path) -> None:
     """Write a matplotlib figure in the format that the name asks for."""
-    save(charts.encoded(figure, Path(path).suffix[1:].lower()), path)
+    save(charts.encode(figure, Path(path).suffix[1:].lower()), path)
 
 
 def save(picture: bytes, path: str | Path) -> None:

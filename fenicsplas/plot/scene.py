@@ -55,18 +55,21 @@ def visible_faces(view: CellView, kept: Mask | None = None) -> list[tuple[Ints, 
 
     Each entry holds corners, and the numbers of the cells that they belong to.
     """
-    faces, solids, numbers = [], [], []
-    for kind, cells, own in _numbered(view):
+    faces, solids, solid_numbers = [], [], []
+    for kind, cells, numbers in _numbered_blocks(view):
         if KINDS[kind].dim == 2:
-            faces.append((cells, own))
+            faces.append((cells, numbers))
         elif KINDS[kind].dim == 3:
-            rows = slice(None) if kept is None else kept[own]
+            rows = slice(None) if kept is None else kept[numbers]
             solids.append((kind, cells[rows]))
-            numbers.append(own[rows])
-    return faces + [(corners, np.concatenate(numbers)[n]) for corners, n in outer_facets(solids)]
+            solid_numbers.append(numbers[rows])
+    for corners, owners in outer_facets(solids):
+        faces.append((corners, np.concatenate(solid_numbers)[owners]))
+    return faces
 
 
-def _numbered(view: CellView) -> Iterator[tuple[str, Ints, Ints]]:
+def _numbered_blocks(view: CellView) -> Iterator[tuple[str, Ints, Ints]]:
+    """Yield each block's kind and cells, with their numbers among the cells of all blocks."""
     first = 0
     for kind, cells in view.blocks:
         yield kind, cells, first + np.arange(len(cells))
@@ -76,32 +79,41 @@ def _numbered(view: CellView) -> Iterator[tuple[str, Ints, Ints]]:
 def cut_open(
     comm: Comm, view: CellView, fields: Mapping[str, Floats], centre: list[float] | None
 ) -> Scene | None:
-    """Cut across the part's thinnest axis through a point. Rank 0 gets the scene. Collective."""
+    """Cut across the part's thinnest axis through a point. Rank 0 gets the scene. Collective.
+
+    Without a point, the scene is the whole surface.
+    """
     lower, upper = bounding_box(comm, view.points)
-    size, through = upper - lower, (lower + upper) / 2 if centre is None else np.array(centre)
-    axis = thinnest_axis(size, through - (lower + upper) / 2)
+    middle = (lower + upper) / 2
+    through = middle if centre is None else np.array(centre)
+    axis = thinnest_axis(upper - lower, through - middle)
     by_cell = {
         name: describe(name).averaged(view.to_cells, values) for name, values in fields.items()
     }
 
-    def piece(kind: str, corners: Ints, owners: Ints) -> Piece:
+    def make_piece(kind: str, corners: Ints, owners: Ints) -> Piece:
         used, cells = np.unique(corners, return_inverse=True)
         values = {name: field[owners] for name, field in by_cell.items()}
         return Piece(kind, view.points[used], cells.reshape(corners.shape), values)
 
-    cut, kept = [], np.ones(sum(len(cells) for _, cells in view.blocks), dtype=bool)
-    for kind, cells, own in _numbered(view):
+    cut = []
+    kept = np.ones(sum(len(cells) for _, cells in view.blocks), dtype=bool)
+    for kind, cells, numbers in _numbered_blocks(view):
         if KINDS[kind].dim == 3 and centre is not None:
             behind = view.points[cells, axis] <= through[axis]
-            kept[own] = behind.any(axis=1)
-            met = kept[own] & ~behind.all(axis=1)
-            cut.append(piece(kind, cells[met], own[met]))
+            kept[numbers] = behind.any(axis=1)
+            is_cut = kept[numbers] & ~behind.all(axis=1)
+            cut.append(make_piece(kind, cells[is_cut], numbers[is_cut]))
     surface = [
-        piece(LINEAR_KIND[2, corners.shape[1]], corners, owners)
+        make_piece(LINEAR_KIND[2, corners.shape[1]], corners, owners)
         for corners, owners in visible_faces(view, kept)
     ]
-    gathered = comm.gather((surface, cut))
-    if gathered is None:
+    by_rank = comm.gather((surface, cut))
+    if by_rank is None:
         return None
-    surface, cut = ([p for rank in gathered for p in rank[i] if len(p.cells)] for i in range(2))
-    return Scene(surface, cut, through, axis)
+    return Scene(
+        surface=[piece for pieces, _ in by_rank for piece in pieces if len(piece.cells)],
+        cut=[piece for _, pieces in by_rank for piece in pieces if len(piece.cells)],
+        centre=through,
+        axis=axis,
+    )

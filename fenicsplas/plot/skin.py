@@ -49,31 +49,45 @@ class SurfaceMesh(NamedTuple):
 
 def patches_of(view: CellView, fields: Mapping[str, Floats]) -> list[Patches]:
     """Return plane cells, or the outer facets of solid ones on one rank, with their cell means."""
-    means = {name: describe(name).averaged(view.to_cells, one) for name, one in fields.items()}
+    means = {
+        name: describe(name).averaged(view.to_cells, values) for name, values in fields.items()
+    }
     return [
-        Patches(view.points[corners], {name: one[cells] for name, one in means.items()})
+        Patches(view.points[corners], {name: values[cells] for name, values in means.items()})
         for corners, cells in visible_faces(view)
     ]
 
 
 def skin_of(comm: Comm, patches: Sequence[Patches], hot_spots: Floats) -> SurfaceMesh | None:
     """Join the patches of all ranks on rank 0, and thin them away from hot spots. Collective."""
-    every = [one for rank in comm.gather(patches) or () for one in rank if len(one.corners)]
-    if not every:
+    by_rank = comm.gather(patches)
+    if by_rank is None:
         return None
-    x = np.vstack([one.corners.reshape(-1, 3) for one in every])
+    blocks = [block for of_rank in by_rank for block in of_rank if len(block.corners)]
+    if not blocks:
+        return None
+    x = np.vstack([block.corners.reshape(-1, 3) for block in blocks])
     grid = np.rint((x - x.min(axis=0)) / (1e-8 * np.ptp(x, axis=0).max())).astype(np.int64)
-    _, rows, nodes = np.unique(row_hashes(grid), return_index=True, return_inverse=True)
-    triangles, first = [], 0
-    for count, corners, _ in (one.corners.shape for one in every):
-        own, first = nodes[first:][: count * corners].reshape(count, -1), first + count * corners
-        triangles += [own[:, [0, k, k + 1]] for k in range(1, corners - 1)]
+    _, distinct, nodes = np.unique(row_hashes(grid), return_index=True, return_inverse=True)
+    points = x[distinct]
+    triangles = _triangulate(blocks, nodes)
     fields = {}
-    for name in every[0].fields:
-        values = np.concatenate([one.fields[name].repeat(one.corners.shape[1]) for one in every])
-        fields[name] = describe(name).averaged(partial(_means, nodes), values)
-    joined = np.vstack(triangles)
-    return thinned(SurfaceMesh(x[rows], joined, fields, _in_pores(x[rows], joined)), hot_spots)
+    for name in blocks[0].fields:
+        at_corners = [block.fields[name].repeat(block.corners.shape[1]) for block in blocks]
+        fields[name] = describe(name).averaged(partial(_means, nodes), np.concatenate(at_corners))
+    return thinned(SurfaceMesh(points, triangles, fields, _in_pores(points, triangles)), hot_spots)
+
+
+def _triangulate(blocks: Sequence[Patches], nodes: Ints) -> Ints:
+    """Divide each patch into a fan of triangles, given the node of every corner in turn."""
+    triangles = []
+    first = 0
+    for block in blocks:
+        count, corners, _ = block.corners.shape
+        polygons = nodes[first : first + count * corners].reshape(count, corners)
+        triangles += [polygons[:, [0, k, k + 1]] for k in range(1, corners - 1)]
+        first += count * corners
+    return np.vstack(triangles)
 
 
 def _means(groups: Ints, values: Floats) -> Floats:
@@ -81,16 +95,19 @@ def _means(groups: Ints, values: Floats) -> Floats:
 
 
 def _in_pores(x: Floats, triangles: Ints) -> Mask:
+    """Tell which nodes belong to a shell whose box lies within that of the largest shell."""
     from scipy.sparse import coo_array, csgraph
 
     ends = triangles[:, :2].ravel(), triangles[:, 1:].ravel()
     graph = coo_array((np.ones(len(ends[0]), bool), ends), (len(x), len(x)))
     count, shell = csgraph.connected_components(graph, directed=False)
-    lower, upper = np.full((count, 3), np.inf), np.full((count, 3), -np.inf)
+    lower = np.full((count, 3), np.inf)
+    upper = np.full((count, 3), -np.inf)
     np.minimum.at(lower, shell, x)
     np.maximum.at(upper, shell, x)
     outer = np.argmax(np.prod(upper - lower, axis=1))
-    return np.asarray(((lower > lower[outer]) & (upper < upper[outer])).all(axis=1)[shell])
+    is_pore = ((lower > lower[outer]) & (upper < upper[outer])).all(axis=1)
+    return np.asarray(is_pore[shell])
 
 
 def thinned(skin: SurfaceMesh, hot_spots: Floats, most: int = MOST_TRIANGLES) -> SurfaceMesh:
@@ -102,20 +119,21 @@ def thinned(skin: SurfaceMesh, hot_spots: Floats, most: int = MOST_TRIANGLES) ->
     if len(triangles) <= most:
         return skin
     diagonal = np.linalg.norm(np.ptp(x, axis=0))
-    away = np.min([np.linalg.norm(x - spot, axis=1) for spot in hot_spots], axis=0)
-    level = np.ceil(np.log2(np.clip(away / (_KEPT_FINE * diagonal), 1, 8)))[:, None]
-    size = np.percentile(np.linalg.norm(x[triangles[:, 0]] - x[triangles[:, 1]], axis=1), 5) / 4
-    size = max(size, 1e-6 * diagonal)
+    distances = np.min([np.linalg.norm(x - spot, axis=1) for spot in hot_spots], axis=0)
+    doublings = np.ceil(np.log2(np.clip(distances / (_KEPT_FINE * diagonal), 1, 8)))[:, None]
+    edges = np.linalg.norm(x[triangles[:, 0]] - x[triangles[:, 1]], axis=1)
+    box_size = max(np.percentile(edges, 5) / 4, 1e-6 * diagonal)
     while len(triangles) > most:
-        size *= max(1.25, np.sqrt(len(triangles) / most))
-        boxes = np.hstack([np.floor(x / (size * 2**level)), level, skin.in_pores[:, None]])
-        _, rows, merged = np.unique(row_hashes(boxes.astype(np.int64)), True, True)
+        box_size *= max(1.25, np.sqrt(len(triangles) / most))
+        indices = np.floor(x / (box_size * 2**doublings))
+        boxes = np.hstack([indices, doublings, skin.in_pores[:, None]]).astype(np.int64)
+        _, kept, merged = np.unique(row_hashes(boxes), return_index=True, return_inverse=True)
         triangles = merged[skin.triangles]
         triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
     fields = {}
     for name, values in skin.fields.items():
-        fields[name] = values[rows]
+        fields[name] = values[kept]
         worst = np.minimum if describe(name).worst == "smallest" else np.maximum
         worst.at(fields[name], merged, values)
     points = np.column_stack([_means(merged, column) for column in x.T])
-    return SurfaceMesh(points, triangles, fields, skin.in_pores[rows])
+    return SurfaceMesh(points, triangles, fields, skin.in_pores[kept])
