@@ -59,7 +59,7 @@ class Example:
         """Read what `save` wrote."""
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                return cls(*(stored[field.name] for field in fields(cls)))
+                return cls(**{field.name: stored[field.name] for field in fields(cls)})
         except Exception as error:  # zipfile, zlib and numpy each raise their own types
             raise InputError(
                 f"{path}: is damaged ({error}). Run fenicsplas dataset again to make it anew."
@@ -90,7 +90,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def open_for(folder: Path, description: dict[str, Any]) -> None:
+def start_or_continue(folder: Path, description: dict[str, Any]) -> None:
     """Start a data set in a folder, or check that the one there has the same description."""
     manifest = json.loads(json.dumps({"format": FORMAT} | description))
     if not (folder / MANIFEST).exists():

@@ -35,7 +35,8 @@ class Encoding:
 
     def grid(self, elastic: Grid) -> Grid:
         """Return the input field on a grid of elastic stresses. Voids stay negative."""
-        solid, values = elastic.values >= 0, np.full_like(elastic.values, VOID)
+        solid = elastic.values >= 0
+        values = np.full_like(elastic.values, VOID)
         values[solid] = self.field(elastic.values[solid].astype(np.float64))
         return elastic._replace(values=values)
 
@@ -58,9 +59,13 @@ class Encoding:
 
     def centre(self, elastic: Floats, features: Floats) -> Floats:
         """Return the inputs that describe each point itself. There may be no columns."""
-        overload = self._overload(elastic) / self._overload(np.array(self.largest_stress))
-        own = [3 * overload, np.log(overload) / 2 + 1] if self.recipe.centre_value else []
-        return np.column_stack([*own, features if self.recipe.point_features else features[:, :0]])
+        columns = [np.empty((len(elastic), 0))]
+        if self.recipe.centre_value:
+            overload = self._overload(elastic) / self._overload(np.array(self.largest_stress))
+            columns += [3 * overload, np.log(overload) / 2 + 1]
+        if self.recipe.point_features:
+            columns.append(features)
+        return np.column_stack(columns)
 
     def _overload(self, stress: Floats) -> Floats:
         """Return the relative excess of a stress over the threshold, plus `_MARGIN`."""
@@ -68,28 +73,23 @@ class Encoding:
 
     def target(self, elastic: Floats, reference: Floats) -> Floats:
         """Return the training target, given the elastic stress and the reference dissipation."""
-        neuber, scale, kind = (
-            self.setting.dissipation(elastic),
-            self.largest_dissipation,
-            self.recipe.target,
-        )
+        neuber = self.setting.dissipation(elastic)
+        scale = self.largest_dissipation
+        kind = self.recipe.target
         if kind == "value":
             return reference / scale
         if kind == "difference":
             return (neuber - reference) / scale
         if kind == "log_ratio":
             return np.log((reference + _FLOOR * scale) / (neuber + _FLOOR * scale))
-        return (
-            self._overload(self.setting.effective_stress(reference)) / self._overload(elastic) - 1
-        )
+        effective = self.setting.effective_stress(reference)
+        return self._overload(effective) / self._overload(elastic) - 1
 
     def dissipation(self, elastic: Floats, output: Floats) -> Floats:
         """Invert `target`. The result is never negative."""
-        neuber, scale, kind = (
-            self.setting.dissipation(elastic),
-            self.largest_dissipation,
-            self.recipe.target,
-        )
+        neuber = self.setting.dissipation(elastic)
+        scale = self.largest_dissipation
+        kind = self.recipe.target
         if kind == "value":
             return output * scale
         if kind == "difference":

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,17 +39,16 @@ def generate(
     setting = from_root(comm, lambda: _as_stored(folder, setting))
     shape = specimen.model_dump(mode="json", exclude={"seed"})
     description = setting.to_json() | {"geometry": shape, "degree": degree}
-    on_root(comm, lambda: dataset.open_for(folder, description))
-    missing = from_root(
-        comm, lambda: [s for s in seeds if not _is_readable(dataset.example_path(folder, s))]
-    )
+    on_root(comm, lambda: dataset.start_or_continue(folder, description))
+    missing = from_root(comm, lambda: [seed for seed in seeds if not _is_stored(folder, seed)])
     rounds = [missing[start : start + comm.size] for start in range(0, len(missing), comm.size)]
     for batch in Progress("data set", comm.rank == 0).over(rounds):
         with raise_on_all_ranks(comm):
-            for seed in batch[comm.rank : comm.rank + 1]:
+            if comm.rank < len(batch):
+                seed = batch[comm.rank]
                 seeded = specimen.model_copy(update={"seed": seed})
                 elastic = solve_specimen(seeded, setting.material, MPI.COMM_SELF, degree=degree)
-                example_of(elastic, setting).save(dataset.example_path(folder, seed))
+                solve_example(elastic, setting).save(dataset.example_path(folder, seed))
     return len(missing)
 
 
@@ -61,48 +61,47 @@ def _as_stored(folder: Path, setting: Setting) -> Setting:
     return setting
 
 
-def _is_readable(path: Path) -> bool:
+def _is_stored(folder: Path, seed: int) -> bool:
     try:
-        dataset.Example.read(path)
+        dataset.Example.read(dataset.example_path(folder, seed))
     except InputError:
         return False
     return True
 
 
-def example_of(elastic: ElasticSolution, setting: Setting) -> dataset.Example:
+def solve_example(elastic: ElasticSolution, setting: Setting) -> dataset.Example:
     """Solve a specimen on one rank by `neuber`, `equilibrated` and `reference`."""
-
-    def solved(
-        method: str, substeps: int | None = None, tolerance: float | None = None
-    ) -> PlasticCorrector:
-        options = {"substeps": substeps, "tolerance": tolerance, "progress": False}
-        return PlasticCorrector(elastic, setting.material, setting.load, method, **options)  # type: ignore[arg-type]
-
+    correct_by = partial(PlasticCorrector, elastic, setting.material, setting.load, progress=False)
     with warnings.catch_warnings(action="ignore", category=FenicsplasWarning):
-        local = solved("neuber")
-        neuber, stress = local.values("dissipation"), local.values("elastic_von_mises")
+        local = correct_by("neuber")
+        neuber = local.values("dissipation")
+        stress = local.values("elastic_von_mises")
         points = np.flatnonzero(neuber > 0)
         if not points.size:
             raise InputError("no point yields in the load's last period. Raise the load.")
-        equilibrated = solved("equilibrated").values("dissipation")
-    reference = solved("reference", substeps=8, tolerance=1e-3).values("dissipation")
+        equilibrated = correct_by("equilibrated").values("dissipation")
+    reference = correct_by("reference", substeps=8, tolerance=1e-3).values("dissipation")
     positions = local.cloud.positions[points]
     grid = voxels.sample(local.quadrature, stress, positions, setting.voxel_size)
-    features = point_features(local, setting)
-    fields = {"elastic": stress, "features": features, "neuber": neuber}
-    fields |= {"equilibrated": equilibrated, "reference": reference}
-    at_points = {name: values[points] for name, values in fields.items()}
     return dataset.Example(
-        grid.values, grid.first, positions, medoids=medoids(neuber[points]), **at_points
+        voxels=grid.values,
+        first_voxel=grid.first,
+        positions=positions,
+        elastic=stress[points],
+        features=point_features(local, setting)[points],
+        neuber=neuber[points],
+        equilibrated=equilibrated[points],
+        reference=reference[points],
+        medoids=find_medoids(neuber[points]),
     )
 
 
-def medoids(values: Floats, count: int = MEDOIDS) -> Ints:
+def find_medoids(values: Floats, count: int = MEDOIDS) -> Ints:
     """Return the rows of `count` representative values, found by K-medoids clustering."""
     if len(values) <= count:
         return np.arange(len(values))
     ranks = np.unique(np.linspace(0, len(values) - 1, _CLUSTERED).round().astype(int))
     rows = np.argsort(values, kind="stable")[ranks]
     distances = np.abs(np.subtract.outer(values[rows], values[rows]))
-    found = require("kmedoids").fasterpam(distances, count, random_state=0, n_cpu=1)
-    return np.sort(rows[found.medoids])
+    clustering = require("kmedoids").fasterpam(distances, count, random_state=0, n_cpu=1)
+    return np.sort(rows[clustering.medoids])

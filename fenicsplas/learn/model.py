@@ -35,46 +35,54 @@ class Model:
 
     def predict(self, grid: Grid, positions: Floats, elastic: Floats, features: Floats) -> Floats:
         """Return the dissipation at points, from the elastic stress there and on a grid."""
-        encoding, starts = self.encoding, grid.starts(positions)
-        inputs, centre, output = (
-            encoding.grid(grid),
-            encoding.centre(elastic, features),
-            np.zeros(len(elastic)),
-        )
-        images = range(len(SYMMETRIES) if encoding.recipe.symmetries else 1)
+        encoding = self.encoding
+        starts = grid.starts(positions)
+        inputs = encoding.grid(grid)
+        centre = encoding.centre(elastic, features)
+        symmetries = range(len(SYMMETRIES) if encoding.recipe.symmetries else 1)
+        output = np.zeros(len(elastic))
         with torch.inference_mode():
-            for rows in (slice(i, i + _BATCH) for i in range(0, len(elastic), _BATCH)):
+            for rows in _batches(len(elastic)):
                 voxels = encoding.channels(inputs.neighbourhoods(starts[rows]))
-                found = [self.network.on_arrays(voxels, centre[rows], image) for image in images]
-                output[rows] = torch.stack(found).mean(dim=0).cpu().numpy()
+                by_symmetry = [
+                    self.network.on_arrays(voxels, centre[rows], symmetry)
+                    for symmetry in symmetries
+                ]
+                output[rows] = torch.stack(by_symmetry).mean(dim=0).cpu().numpy()
         return encoding.dissipation(elastic, output)
 
-    def unfamiliar(self, grid: Grid, positions: Floats) -> int:
+    def count_unfamiliar(self, grid: Grid, positions: Floats) -> int:
         """Count the points whose neighbourhoods are unlike those of training."""
-        starts, threshold = grid.starts(positions), self.encoding.setting.threshold
-        batches = (
-            grid.neighbourhoods(starts[i : i + _BATCH]) for i in range(0, len(starts), _BATCH)
-        )
-        return sum(
-            int(self.familiar.excludes(describe(cubes, threshold)).sum()) for cubes in batches
-        )
+        starts = grid.starts(positions)
+        count = 0
+        for rows in _batches(len(starts)):
+            statistics = describe(
+                grid.neighbourhoods(starts[rows]), self.encoding.setting.threshold
+            )
+            count += int(self.familiar.excludes(statistics).sum())
+        return count
 
     def save(self, path: Path, extra: dict[str, Any] | None = None) -> None:
         """Write a safetensors file: tensors, and one JSON text. It holds no pickle."""
         encoding = self.encoding
-        scaling = {"stress": encoding.largest_stress, "dissipation": encoding.largest_dissipation}
-        described = {"format": FORMAT, "recipe": encoding.recipe.model_dump(), "scaling": scaling}
-        described |= encoding.setting.to_json() | {"training": self.training}
+        metadata = {
+            "format": FORMAT,
+            "recipe": encoding.recipe.model_dump(),
+            "scaling": {
+                "stress": encoding.largest_stress,
+                "dissipation": encoding.largest_dissipation,
+            },
+            **encoding.setting.to_json(),
+            "training": self.training,
+        }
         tensors = {f"network.{name}": value for name, value in self.network.state_dict().items()}
-        tensors |= {
-            f"familiar.{k}": torch.from_numpy(v) for k, v in self.familiar._asdict().items()
-        }
-        tensors = {
-            name: value.cpu().contiguous() for name, value in (tensors | (extra or {})).items()
-        }
+        for name, array in self.familiar._asdict().items():
+            tensors[f"familiar.{name}"] = torch.from_numpy(array)
+        tensors |= extra or {}
+        tensors = {name: value.cpu().contiguous() for name, value in tensors.items()}
+        data = require("safetensors.torch").save(tensors, {"fenicsplas": json.dumps(metadata)})
         with replacing(path) as staged:
-            text = {"fenicsplas": json.dumps(described)}
-            staged.write_bytes(require("safetensors.torch").save(tensors, text))
+            staged.write_bytes(data)
 
     @classmethod
     def read(cls, path: Path) -> "Model":
@@ -88,29 +96,41 @@ class Model:
         safetensors = require("safetensors")
         try:
             with safetensors.safe_open(path, "pt") as file:
-                described = json.loads(file.metadata()["fenicsplas"])
-            if described["format"] > FORMAT:
-                raise InputError(f"its format {described['format']} needs a newer fenicsplas")
-            sizes = (
-                positive_number(key, described["scaling"][key]) for key in ("stress", "dissipation")
+                metadata = json.loads(file.metadata()["fenicsplas"])
+            if metadata["format"] > FORMAT:
+                raise InputError(f"its format {metadata['format']} needs a newer fenicsplas")
+            scaling = metadata["scaling"]
+            encoding = Encoding(
+                setting=Setting.from_json(metadata),
+                recipe=Recipe(**metadata["recipe"]),
+                largest_stress=positive_number("stress", scaling["stress"]),
+                largest_dissipation=positive_number("dissipation", scaling["dissipation"]),
             )
-            encoding = Encoding(Setting.from_json(described), Recipe(**described["recipe"]), *sizes)
             # The meta device allocates nothing, so a damaged recipe cannot exhaust the memory.
             with torch.device("meta"):
                 network = Network(encoding.recipe, encoding.channel_count)
             stored = require("safetensors.torch").load(path.read_bytes())
-            weights = under("network.", stored)
+            weights = select_tensors("network.", stored)
             if not all(value.isfinite().all() for value in weights.values()):
                 raise InputError("its weights are not finite")
             network.load_state_dict(weights, assign=True)
-            familiar = Familiar(**{k: v.numpy() for k, v in under("familiar.", stored).items()})
-            return cls(network, encoding, familiar, dict(described["training"])), stored
+            ellipsoid = select_tensors("familiar.", stored)
+            familiar = Familiar(**{name: value.numpy() for name, value in ellipsoid.items()})
+            return cls(network, encoding, familiar, dict(metadata["training"])), stored
         except Exception as error:  # safetensors, json and torch each raise their own types
             raise InputError(
                 f"{path}: is not a model made by fenicsplas train ({error})."
             ) from error
 
 
-def under(prefix: str, stored: dict[str, Any]) -> dict[str, Any]:
+def select_tensors(prefix: str, stored: dict[str, Any]) -> dict[str, Any]:
     """Return the tensors whose names have a prefix, without it."""
-    return {name.removeprefix(prefix): v for name, v in stored.items() if name.startswith(prefix)}
+    return {
+        name.removeprefix(prefix): value
+        for name, value in stored.items()
+        if name.startswith(prefix)
+    }
+
+
+def _batches(count: int) -> list[slice]:
+    return [slice(start, start + _BATCH) for start in range(0, count, _BATCH)]

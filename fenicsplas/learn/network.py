@@ -14,6 +14,7 @@ require("torch")
 import torch  # noqa: E402
 from torch import nn  # noqa: E402
 
+CENTRE_VALUES = 2
 POINT_FEATURES = 8
 SYMMETRIES = list(itertools.product((False, True), repeat=4))
 """Mirrors in x, y and z, and the exchange of y with z: all that keep the load axis x."""
@@ -24,7 +25,8 @@ class Network(nn.Module):
 
     def __init__(self, recipe: Recipe, inputs: int) -> None:
         super().__init__()
-        width, self.recipe = recipe.channels, recipe
+        self.recipe = recipe
+        width = recipe.channels
         self.convolutions = nn.Sequential(
             nn.Conv3d(inputs, width, 3, stride=2, padding=1),
             nn.ReLU(),
@@ -33,14 +35,18 @@ class Network(nn.Module):
             nn.Flatten(),
         )
         self.dense = nn.Linear(2 * width * (SIDE // 4) ** 3, recipe.hidden)
+        point_inputs = 0
+        if recipe.centre_value:
+            point_inputs += CENTRE_VALUES
+        if recipe.point_features:
+            point_inputs += POINT_FEATURES
         self.centre = None
-        if own := 2 * recipe.centre_value + POINT_FEATURES * recipe.point_features:
-            layers = (
-                nn.Linear(own, recipe.hidden),
+        if point_inputs:
+            self.centre = nn.Sequential(
+                nn.Linear(point_inputs, recipe.hidden),
                 nn.ReLU(),
                 nn.Linear(recipe.hidden, recipe.hidden),
             )
-            self.centre = nn.Sequential(*layers)
         self.last = nn.Linear(recipe.hidden, 1)
 
     def forward(self, voxels: torch.Tensor, centre: torch.Tensor) -> torch.Tensor:
@@ -53,19 +59,19 @@ class Network(nn.Module):
 
     def on_arrays(self, voxels: Singles, centre: np.ndarray, symmetry: int = 0) -> torch.Tensor:
         """Run on numpy neighbourhoods, after transforming them by one of the `SYMMETRIES`."""
-        device, (*mirrors, exchange) = self.last.weight.device, SYMMETRIES[symmetry]
+        device = self.last.weight.device
+        *mirrors, exchange = SYMMETRIES[symmetry]
         image = torch.from_numpy(voxels).to(device).flip([2 + i for i in range(3) if mirrors[i]])
-        image = image.transpose(3, 4) if exchange else image
+        if exchange:
+            image = image.transpose(3, 4)
         image = image.contiguous(memory_format=torch.channels_last_3d)
         return self(image, torch.from_numpy(centre).to(device, torch.float32))
 
 
 def best_device() -> str:
     """Return torch's name of a GPU if there is one, and "cpu" otherwise."""
-    return (
-        "cuda"
-        if torch.cuda.is_available()
-        else "mps"
-        if torch.backends.mps.is_available()
-        else "cpu"
-    )
+    if torch.cuda.is_available():
+        return "cuda"
+    if torch.backends.mps.is_available():
+        return "mps"
+    return "cpu"

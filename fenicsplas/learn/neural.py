@@ -97,10 +97,12 @@ class NeuralCorrector:
             >>> print(f"{network.values(porous).max():.2f}")
             0.11
         """
-        model, comm = self._model, corrector.mesh.comm
+        model = self._model
+        comm = corrector.mesh.comm
         for material in corrector.response.materials.members:
             self.check(material, corrector.load)
-        setting, elastic = model.encoding.setting, corrector.values("elastic_von_mises")
+        setting = model.encoding.setting
+        elastic = corrector.values("elastic_von_mises")
         dissipation = setting.dissipation(elastic)
         points = np.flatnonzero(dissipation > 0)
         positions = corrector.cloud.positions[points]
@@ -110,12 +112,12 @@ class NeuralCorrector:
         if global_max(comm, ~np.isfinite(dissipation)) > 0:
             raise SolveError("the network gave no finite answer: the input is unlike its training.")
 
-        strange, count = global_sum(comm, [model.unfamiliar(grid, positions), len(points)])
+        unfamiliar, count = global_sum(comm, [model.count_unfamiliar(grid, positions), len(points)])
         ratio = global_max(comm, elastic) / model.encoding.largest_stress
-        if strange > _UNFAMILIAR * count or ratio > 1:
+        if unfamiliar > _UNFAMILIAR * count or ratio > 1:
             warn(
-                f"the input is unlike the network's training data: {strange / count:.0%} of the "
-                f"neighbourhoods are unfamiliar, and the largest stress is {ratio:.2f} times that "
-                "of training. Do not trust dissipation_neural; use the equilibrated method."
+                f"the input is unlike the network's training data: {unfamiliar / count:.0%} of "
+                f"the neighbourhoods are unfamiliar, and the largest stress is {ratio:.2f} times "
+                "that of training. Do not trust dissipation_neural; use the equilibrated method."
             )
         return dissipation

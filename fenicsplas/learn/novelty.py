@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fenicsplas._core.aliases import Floats, Singles
+from fenicsplas._core.aliases import Floats, Mask, Singles
 from fenicsplas.learn.voxels import SIDE
 
 _USUAL = 99.5  # the percentile of training neighbourhoods that count as familiar
@@ -13,10 +13,9 @@ _USUAL = 99.5  # the percentile of training neighbourhoods that count as familia
 def describe(neighbourhoods: Singles, threshold: float) -> Floats:
     """Return a row of statistics of the voids and the elastic stress for each neighbourhood."""
     columns = []
-    for margin in (0, SIDE // 4):
-        cube = neighbourhoods[
-            :, margin : SIDE - margin, margin : SIDE - margin, margin : SIDE - margin
-        ]
+    for margin in (0, SIDE // 4):  # the whole neighbourhood, and its core
+        span = slice(margin, SIDE - margin)
+        cube = neighbourhoods[:, span, span, span]
         void = cube < 0
         stress = np.where(void, 0, cube / np.float32(threshold))
         solid = np.maximum(1 - void.mean(axis=(1, 2, 3)), 1e-3)
@@ -36,8 +35,8 @@ class Familiar(NamedTuple):
     whitening: Floats
 
     @classmethod
-    def around(cls, descriptions: Floats) -> "Familiar":
-        """Fit the ellipsoid."""
+    def fit(cls, descriptions: Floats) -> "Familiar":
+        """Fit the ellipsoid to the rows of the training neighbourhoods."""
         centre = descriptions.mean(axis=0)
         offsets = descriptions - centre
         variances, axes = np.linalg.eigh(offsets.T @ offsets / len(offsets))
@@ -45,6 +44,6 @@ class Familiar(NamedTuple):
         radius = np.percentile(np.linalg.norm(offsets @ whitening, axis=1), _USUAL)
         return cls(centre, whitening / max(radius, 1.0))
 
-    def excludes(self, descriptions: Floats) -> np.ndarray:
+    def excludes(self, descriptions: Floats) -> Mask:
         """Tell which neighbourhoods lie outside."""
         return np.linalg.norm((descriptions - self.centre) @ self.whitening, axis=1) > 1

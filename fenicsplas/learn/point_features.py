@@ -16,34 +16,43 @@ from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.learn.setting import Setting
 
 _SWEEPS = 8
-_DAMPING, _MOMENTUM = 0.4, 0.6
+_DAMPING = 0.4
+_MOMENTUM = 0.6
 
 
 def point_features(corrector: PlasticCorrector, setting: Setting) -> Floats:
     """Return `Recipe.point_features`, numbers of order 1, with a row per point. Collective."""
-    body, points = corrector.space, corrector.response.points
-    elastic_stress, stress = points.stress[points.inside_rows], points.von_mises[points.inside_rows]
-    safe, excess = (
-        np.maximum(stress, 1e-6 * setting.threshold),
-        np.maximum(stress / setting.threshold - 1, 0),
-    )
-    direction = tensors.deviator(elastic_stress) / safe[:, None]
-    in_cell = body.quadrature.cell_means(excess).repeat(body.quadrature.per_cell)
-    changes = _relaxed(body, excess[:, None] * direction, direction)
-    ratios = np.column_stack([in_cell - excess, *(10 * change for change in changes)])
-    state = [tensors.mean(elastic_stress) / safe, direction[:, 0], np.hypot(*direction[:, 4:].T)]
-    return np.column_stack([np.arcsinh(ratios / (excess[:, None] + 0.02)), 3 * np.transpose(state)])
+    space = corrector.space
+    points = corrector.response.points
+    stress = points.stress[points.inside_rows]
+    von_mises = points.von_mises[points.inside_rows]
+    divisor = np.maximum(von_mises, 1e-6 * setting.threshold)
+    direction = tensors.deviator(stress) / divisor[:, None]
+    excess = np.maximum(von_mises / setting.threshold - 1, 0)
+
+    cell_excess = space.quadrature.cell_means(excess).repeat(space.quadrature.per_cell)
+    changes = _relax(space, excess[:, None] * direction, direction)
+    surroundings = np.column_stack([cell_excess - excess, *(10 * change for change in changes)])
+    triaxiality = tensors.mean(stress) / divisor
+    axial = direction[:, 0]
+    shear = np.hypot(direction[:, 4], direction[:, 5])
+    state = np.column_stack([triaxiality, axial, shear])
+    return np.column_stack([np.arcsinh(surroundings / (excess[:, None] + 0.02)), 3 * state])
 
 
-def _relaxed(body: DisplacementSpace, relaxation: Floats, direction: Floats) -> list[Floats]:
+def _relax(space: DisplacementSpace, plastic_stress: Floats, direction: Floats) -> list[Floats]:
     """Return the change of the von Mises stress over each pair of sweeps."""
-    diagonal = body.stiffness_diagonal()
-    mesh, every = kinematics.tabulate(body, body.quadrature), np.arange(len(relaxation))
-    changes, unbalanced, step = [], relaxation, np.zeros(1)
+    diagonal = space.stiffness_diagonal()
+    geometry = kinematics.tabulate(space, space.quadrature)
+    all_points = np.arange(len(plastic_stress))
+    unbalanced = plastic_stress
+    step = np.zeros(1)
+    changes = []
     for _ in range(_SWEEPS):
-        forces = kinematics.forces(body, mesh, every, unbalanced)
-        step = _MOMENTUM * step + body.with_ghosts(_DAMPING * forces / diagonal)
-        stress = body.materials.stress(kinematics.strain(mesh, step.reshape(-1, body.dim), every))
+        forces = kinematics.forces(space, geometry, all_points, unbalanced)
+        step = _MOMENTUM * step + space.with_ghosts(_DAMPING * forces / diagonal)
+        strain = kinematics.strain(geometry, step.reshape(-1, space.dim), all_points)
+        stress = space.materials.stress(strain)
         unbalanced = unbalanced - stress
         changes.append(1.5 * tensors.contract(stress, direction))
     return [first + second for first, second in zip(changes[::2], changes[1::2], strict=True)]

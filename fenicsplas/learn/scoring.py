@@ -14,14 +14,13 @@ from fenicsplas.post.measures import in_cone
 
 def test_set(folder: Path, training: Path) -> list[Example]:
     """Read a test set, which must have the training set's setting and none of its specimens."""
-    ours, theirs = dataset.read_manifest(folder), dataset.read_manifest(training)
-    if any(ours[key] != theirs[key] for key in ("material", "load", "voxel_size")):
+    of_test = dataset.read_manifest(folder)
+    of_training = dataset.read_manifest(training)
+    if any(of_test[key] != of_training[key] for key in ("material", "load", "voxel_size")):
         raise InputError(f"{folder}: has another material, load or voxel size than {training}.")
     paths = dataset.example_paths(folder)
-    shared = ours["geometry"] == theirs["geometry"] and any(
-        (training / p.name).exists() for p in paths
-    )
-    if shared or not paths:
+    shares_a_seed = any((training / path.name).exists() for path in paths)
+    if not paths or (shares_a_seed and of_test["geometry"] == of_training["geometry"]):
         raise InputError(
             f"{folder}: needs specimens that {training} lacks. Make it with --first-seed."
         )
@@ -37,10 +36,11 @@ def in_the_cone(predictor: Model | str, examples: Sequence[Example]) -> float:
     for example in examples:
         rows = example.medoids
         if isinstance(predictor, str):
-            found = getattr(example, predictor)[rows]
+            predicted = getattr(example, predictor)[rows]
         else:
             grid = example.grid(predictor.encoding.setting.voxel_size)
-            at_points = (a[rows] for a in (example.positions, example.elastic, example.features))
-            found = predictor.predict(grid, *at_points)
-        inside.append(in_cone(found, example.reference[rows]))
+            predicted = predictor.predict(
+                grid, example.positions[rows], example.elastic[rows], example.features[rows]
+            )
+        inside.append(in_cone(predicted, example.reference[rows]))
     return float(np.concatenate(inside).mean())

@@ -42,15 +42,17 @@ class Setting:
         Release 0.1 fitted Chaboche terms to a handbook's K and n, and stored the terms. A stored
         material of that kind counts as the same if it follows the handbook material's cyclic curve.
         """
-        ours = self.material
-        if material.hardening == ours.hardening:
-            return _alike(_constants(material), _constants(ours))
-        if material.fit_error is None or (material.E, material.nu) != (ours.E, ours.nu):
+        stored = self.material
+        if material.hardening == stored.hardening:
+            return _alike(_constants(material), _constants(stored))
+        if material.fit_error is None or (material.E, material.nu) != (stored.E, stored.nu):
+            return False
+        if stored.hardening != "chaboche":
             return False
         strain = np.geomspace(1e-5, 1e-4, 9)  # every fit covers this range
-        curves = ours.cyclic_stress(strain), ours.monotonic_stress(strain)
+        curves = stored.cyclic_stress(strain), stored.monotonic_stress(strain)
         wanted = material.cyclic_stress(strain)
-        return ours.hardening == "chaboche" and any(np.allclose(c, wanted, 0.015) for c in curves)
+        return any(np.allclose(curve, wanted, rtol=0.015) for curve in curves)
 
     def check(self, material: Material, load: Load) -> None:
         """Refuse another material or load. A load may have other steps between the same peaks."""
@@ -80,11 +82,13 @@ class Setting:
     @property
     def threshold(self) -> float:
         """The elastic von Mises stress up to which the last period dissipates nothing."""
-        return float(self._curve[0][0])
+        stresses, _ = self._curve
+        return float(stresses[0])
 
     def effective_stress(self, dissipation: Floats) -> Floats:
         """Return the elastic stress for which Neuber's rule gives a dissipation."""
-        return np.asarray(np.interp(dissipation, self._curve[1], self._curve[0]))
+        stresses, dissipations = self._curve
+        return np.asarray(np.interp(dissipation, dissipations, stresses))
 
 
 def _constants(material: Material) -> Floats:
@@ -95,10 +99,9 @@ def _constants(material: Material) -> Floats:
 def _load_signature(load: Load) -> Floats:
     """Describe a load by its turning points, and by where its last period starts."""
     start, _ = load.period()
-    passed = np.searchsorted(load.turning_points, start)
-    return np.hstack(
-        [load.values[load.select("peaks")], passed, 0 if start == VIRGIN else load.values[start]]
-    )
+    turns_before = np.searchsorted(load.turning_points, start)
+    at_start = 0 if start == VIRGIN else load.values[start]
+    return np.hstack([load.values[load.select("peaks")], turns_before, at_start])
 
 
 def _alike(first: Floats, second: Floats) -> bool:

@@ -39,12 +39,39 @@ class _Piece(NamedTuple):
     one_sign: bool
     process: Any
 
-    def predict(self, stress: Floats, spread: bool) -> tuple[Floats, Floats]:
+    @classmethod
+    def fit(cls, stress: Floats, values: Floats) -> "_Piece":
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+        x = np.log(stress[1:] / stress[0])
+        slope = (values[1:] - values[0]) / x
+        scale = float(slope[np.argmax(np.abs(slope))]) or 1.0
+        one_sign = bool((slope / scale > 1e-4).all())
+        if one_sign:
+            y = np.log(slope / scale)
+        else:
+            scale *= 0.1
+            y = np.arcsinh(slope / scale)
+        variance = kernels.ConstantKernel(1, constant_value_bounds=(1e-3, 1e4))
+        correlation = kernels.Matern(x[-1], length_scale_bounds=(x[0], 10 * x[-1]), nu=2.5)
+        process = GaussianProcessRegressor(variance * correlation, alpha=1e-9, normalize_y=True)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            process.fit(x[:, None], y)
+        return cls(stress[0], values[0], scale, one_sign, process)
+
+    def predict(self, stress: Floats, with_std: bool) -> tuple[Floats, Floats]:
+        """Return the mean, and the standard deviation or else zeros."""
         x = np.log(stress / self.start)
-        found = self.process.predict(x[:, None], return_std=spread)
-        y, std = found if spread else (found, 0.0)
-        slope, rate = (np.exp(y), np.exp(y)) if self.one_sign else (np.sinh(y), np.cosh(y))
-        return self.at_start + self.scale * x * slope, abs(self.scale) * x * rate * std
+        if with_std:
+            y, std = self.process.predict(x[:, None], return_std=True)
+        else:
+            y, std = self.process.predict(x[:, None]), 0.0
+        if self.one_sign:
+            slope = derivative = np.exp(y)
+        else:
+            slope, derivative = np.sinh(y), np.cosh(y)
+        return self.at_start + self.scale * x * slope, abs(self.scale) * x * derivative * std
 
 
 class GaussianSurrogate:
@@ -96,25 +123,24 @@ class GaussianSurrogate:
         if whole_number("samples", samples, 5) > _MAX_SAMPLES or load.select(step).ndim:
             raise InputError(f"step must be one index, and samples {_MAX_SAMPLES} at most.")
         self.max_stress = positive_number("max_ratio", max_ratio) * law_of(material).sigma_y
-        self._material, self._load, self._quantity = material, load, quantity
-        self._step, self._cycle, self._rule, self._memory = (
-            int(load.select(step)),
-            cycle,
-            rule,
-            memory,
-        )
-        self.threshold = self._onset()
+        self._material = material
+        self._load = load
+        self._quantity = quantity
+        self._step = int(load.select(step))
+        self._cycle = cycle
+        self._rule = rule
+        self._memory = memory
+        self.threshold = self._find_threshold()
         self._pieces: list[_Piece] = []
         self.error = 0.0
         if self.threshold < self.max_stress:
             self._fit(int(samples))
 
     def _state(self, stress: Floats) -> State:
-        material, load = self._material, self._load
         return correct(
             stress,
-            material,
-            load,
+            self._material,
+            self._load,
             self._step,
             self._rule,
             self._memory,
@@ -131,32 +157,33 @@ class GaussianSurrogate:
 
     def _elastic(self, stress: Floats) -> Floats:
         """Return what the quantity would be if nothing yielded."""
-        f, zero = np.full(stress.shape, self._load.values[self._step]), np.zeros(stress.shape)
+        f = np.full(stress.shape, self._load.values[self._step])
+        zero = np.zeros(stress.shape)
         return self._quantity_of(State(f, zero, zero, zero, zero, zero, zero, stress))
 
     def _plastic_part(self, stress: Floats) -> Floats:
         return self._quantity_of(self._state(stress)) - self._elastic(stress)
 
-    def _onset(self) -> float:
+    def _find_threshold(self) -> float:
         """Return the largest stress below which the quantity is elastic."""
         low = min(self._material.sigma_y / (self._load.peak or 1e-300), self.max_stress)
         high = self.max_stress
         for _ in range(8):
             stress = np.geomspace(low, high, 65)
-            found = np.flatnonzero(self._plastic_part(stress[1:]))
-            if not found.size:
+            plastic = np.flatnonzero(self._plastic_part(stress[1:]))
+            if not plastic.size:
                 return high
-            low, high = stress[found[0]], stress[found[0] + 1]
+            low, high = stress[plastic[0]], stress[plastic[0] + 1]
         return float(low)
 
-    def _kinks(self, samples: int) -> list[float]:
+    def _find_kinks(self, samples: int) -> list[float]:
         """Return the stresses at the sharpest kinks, where a later branch starts to yield."""
         stress = np.geomspace(self.threshold, self.max_stress, _SCAN * samples)
-        values, kinks = self._plastic_part(stress), list[float]()
+        values = self._plastic_part(stress)
+        least = _LEAST_KINK * np.abs(values).max()
+        kinks: list[float] = []
         bend = np.abs(np.diff(values, 4))  # fourth differences are near zero where it is smooth
-        while (
-            len(kinks) < samples // 10 and _SCAN * bend.max() > _LEAST_KINK * np.abs(values).max()
-        ):
+        while len(kinks) < samples // 10 and _SCAN * bend.max() > least:
             worst = int(bend.argmax())
             near = np.geomspace(stress[worst], stress[worst + 4], 201)
             kinks.append(near[1 + np.abs(np.diff(self._plastic_part(near), 2)).argmax()])
@@ -164,11 +191,12 @@ class GaussianSurrogate:
         return sorted(kinks)
 
     def _fit(self, samples: int) -> None:
-        edges = np.unique([self.threshold, *self._kinks(samples), self.max_stress])
+        edges = np.unique([self.threshold, *self._find_kinks(samples), self.max_stress])
+        # Each piece gets four samples, and the rest go by its share of the logarithmic range.
         share = np.log(edges / edges[0]) / np.log(edges[-1] / edges[0])
         counts = 4 + np.diff(np.rint(share * (samples - 4 * (len(edges) - 1)))).astype(int)
         grids = list(map(np.geomspace, edges[:-1], edges[1:], counts + 1))
-        self._pieces = [_piece(stress, self._plastic_part(stress)) for stress in grids]
+        self._pieces = [_Piece.fit(stress, self._plastic_part(stress)) for stress in grids]
         stress = np.unique(np.concatenate(grids))
         held_out = np.sqrt(stress[1:] * stress[:-1])
         exact = self._quantity_of(self._state(held_out))
@@ -196,16 +224,18 @@ class GaussianSurrogate:
             [0.     0.0013]
         """
         if not hasattr(von_mises, "function_space"):
-            pair = self._predict(von_mises, return_std)
-            return pair if return_std else pair[0]
+            values, deviations = self._predict(von_mises, return_std)
+            return (values, deviations) if return_std else values
         with raise_on_all_ranks(von_mises.function_space.mesh.comm):
-            pair = self._predict(von_mises.x.array, return_std)
+            values, deviations = self._predict(von_mises.x.array, return_std)
         mean, std = von_mises.copy(), von_mises.copy()
         mean.name = f"{self._quantity if isinstance(self._quantity, str) else 'quantity'}_surrogate"
-        mean.x.array[:], std.x.array[:], std.name = *pair, f"{mean.name}_std"
+        std.name = f"{mean.name}_std"
+        mean.x.array[:] = values
+        std.x.array[:] = deviations
         return (mean, std) if return_std else mean
 
-    def _predict(self, von_mises: ArrayLike, spread: bool) -> tuple[Floats, Floats]:
+    def _predict(self, von_mises: ArrayLike, with_std: bool) -> tuple[Floats, Floats]:
         given = checked_stress(von_mises, self._material.sigma_y, self._load)
         stress = given.ravel()
         if stress.max(initial=0) > self.max_stress * (1 + 1e-9):
@@ -214,29 +244,15 @@ class GaussianSurrogate:
                 f"at {self.max_stress:.6g}. Set max_ratio above "
                 f"{stress.max() / self._material.sigma_y:.3g}."
             )
-        mean, std = np.array(self._elastic(stress)), np.zeros(len(stress))
-        which = np.searchsorted([piece.start for piece in self._pieces], stress) - 1
+        mean = np.array(self._elastic(stress))
+        std = np.zeros(len(stress))
+        piece_of = np.searchsorted([piece.start for piece in self._pieces], stress) - 1
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Predicted variances smaller than 0")
             for number, piece in enumerate(self._pieces):
-                rows = np.flatnonzero(which == number)
-                for chunk in (rows[i : i + _CHUNK] for i in range(0, len(rows), _CHUNK)):
-                    plastic, std[chunk] = piece.predict(stress[chunk], spread)
+                rows = np.flatnonzero(piece_of == number)
+                for start in range(0, len(rows), _CHUNK):
+                    chunk = rows[start : start + _CHUNK]
+                    plastic, std[chunk] = piece.predict(stress[chunk], with_std)
                     mean[chunk] += plastic
         return mean.reshape(given.shape), std.reshape(given.shape)
-
-
-def _piece(stress: Floats, values: Floats) -> _Piece:
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
-
-    x = np.log(stress[1:] / stress[0])
-    slope = (values[1:] - values[0]) / x
-    scale = float(slope[np.argmax(np.abs(slope))]) or 1.0
-    one_sign = bool((slope / scale > 1e-4).all())
-    scale *= 1 if one_sign else 0.1
-    kernel = kernels.ConstantKernel(1, (1e-3, 1e4)) * kernels.Matern(x[-1], (x[0], 10 * x[-1]), 2.5)
-    process = GaussianProcessRegressor(kernel, alpha=1e-9, normalize_y=True)
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        process.fit(x[:, None], np.log(slope / scale) if one_sign else np.arcsinh(slope / scale))
-    return _Piece(stress[0], values[0], scale, one_sign, process)
