@@ -139,7 +139,8 @@ class BoundaryRegion:
     @cached_property
     def support_centre(self) -> Floats:
         """The centroid of the faces of a support, or else of its volume or its nodes."""
-        dim, topology = self.space.dim, self.space.mesh.topology
+        dim = self.space.dim
+        topology = self.space.mesh.topology
         facets = self._entities(dim - 1)
         topology.create_connectivity(dim - 1, dim)
         facets = np.intersect1d(facets, mesh.exterior_facet_indices(topology))

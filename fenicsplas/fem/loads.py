@@ -88,16 +88,18 @@ def _loads_on(region: BoundaryRegion) -> Iterator[_AppliedLoad]:
     if isinstance(boundary, NodalForces):
         yield _nodal_forces(region, boundary)
         return
-    cells, faces = region.space.dim, region.space.dim - 1  # their dimensions
+    cell_dim = region.space.dim
+    face_dim = cell_dim - 1
     for key in boundary.given:
         if key in ("moment", "bearing") and region.space.model == "axisymmetric":
             raise InputError(f"{key} on {boundary.label} is not axisymmetric.")
         if key == "traction":
-            yield _uniform_load(region, key, [faces])
+            yield _uniform_load(region, key, [face_dim])
         elif key == "body_force":
-            yield _uniform_load(region, key, [cells])
+            yield _uniform_load(region, key, [cell_dim])
         elif key == "force":
-            yield _uniform_load(region, key, [cells] if region.is_volume else [faces, 1, 0])
+            dims = [cell_dim] if region.is_volume else [face_dim, 1, 0]
+            yield _uniform_load(region, key, dims)
         elif key == "pressure":
             yield _pressure(region)
         elif key == "moment":
@@ -179,7 +181,8 @@ def _bearing(region: BoundaryRegion) -> _AppliedLoad:
 
 
 def _centrifugal_force(region: BoundaryRegion) -> _AppliedLoad:
-    space, boundary = region.space, region.boundary
+    space = region.space
+    boundary = region.boundary
     rotation = boundary.rotation
     assert rotation is not None
     axis = rotation.direction
@@ -198,6 +201,7 @@ def _centrifugal_force(region: BoundaryRegion) -> _AppliedLoad:
 
 def _linear_field(space: DisplacementSpace, matrix: Floats, origin: Floats) -> Ufl:
     """Return the vector field `matrix @ (x - origin)` as a UFL expression."""
-    mesh, dim = space.mesh, space.dim
+    mesh = space.mesh
+    dim = space.dim
     arm = ufl.SpatialCoordinate(mesh) - fem.Constant(mesh, np.array(origin[:dim]))
     return ufl.dot(fem.Constant(mesh, matrix[:dim, :dim].copy()), arm)

@@ -167,7 +167,8 @@ def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
         points = np.empty((0, kind.dim))
         cells: Ints = np.empty((0, outline.nodes_per_cell), dtype=np.int64)
     else:
-        points, cells = arrays.points, arrays.cells
+        points = arrays.points
+        cells = arrays.cells
     ranks = None
     if 1 < comm.size <= partition.MOST_RANKS:
         ranks = partition.ranks_of(points, cells[:, : kind.corners], comm.size)
@@ -201,7 +202,8 @@ def _outline_of(arrays: MeshArrays) -> _Outline:
 
 def gather_mesh(domain: mesh.Mesh) -> MeshArrays | None:
     """Return a whole simplex mesh on rank 0, and None elsewhere. Collective."""
-    geometry, topology = domain.geometry, domain.topology
+    geometry = domain.geometry
+    topology = domain.topology
     node_map = geometry.index_map()
     cells = geometry.dofmaps[0][: topology.index_map(topology.dim).size_local]
     cells = node_map.local_to_global(cells.ravel()).reshape(cells.shape)
@@ -280,7 +282,8 @@ def _cell_finder(domain: mesh.Mesh, members: Ints | None) -> Finder:
 
 def _local_entities(domain: mesh.Mesh, dim: int, corners: Ints | None) -> Ints:
     """Find entities by the numbers that their corners had before partitioning."""
-    topology, geometry = domain.topology, domain.geometry
+    topology = domain.topology
+    geometry = domain.geometry
     topology.create_connectivity(dim, topology.dim)
     topology.create_connectivity(topology.dim, dim)
     wanted = np.concatenate([rows for rows in domain.comm.allgather(corners) if rows is not None])

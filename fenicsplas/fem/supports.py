@@ -65,7 +65,8 @@ def locate_group_nodes(part: Part, space: DisplacementSpace, groups: Sequence[st
 
 
 def _prescribe(region: BoundaryRegion) -> list[fem.DirichletBC]:
-    boundary, space = region.boundary, region.space
+    boundary = region.boundary
+    space = region.space
     if boundary.rotation is not None and boundary.turns:
         return [_prescribe_rotation(region, boundary.rotation)]
     if callable(boundary.displacement):

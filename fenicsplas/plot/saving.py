@@ -44,7 +44,8 @@ def field(corrector: PlasticCorrector, what: Any, path: str | Path, step: int = 
     Example:
         >>> fp.plot.field(corrector, "delta_p", "delta_p.png")
     """
-    quadrature, cloud = corrector.quadrature, corrector.cloud
+    quadrature = corrector.quadrature
+    cloud = corrector.cloud
     if isinstance(what, str):
         name = what
         values = corrector.values(what, step)
@@ -78,7 +79,8 @@ def loop(
     Example:
         >>> fp.plot.loop(corrector, "loops.png", position=[0, 6, 0])
     """
-    assessment, cloud = corrector.assessment, corrector.cloud
+    assessment = corrector.assessment
+    cloud = corrector.cloud
     point = assessment.hot_spots(1)[0][0] if position is None else assessment.nearest(position)
     history, last_period = assessment.drawn_history(point)
     on_root(cloud.comm, lambda: save_chart(charts.loop(*history.loop(), last_period), path))

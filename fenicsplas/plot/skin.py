@@ -115,7 +115,8 @@ def thinned(skin: SurfaceMesh, hot_spots: Floats, most: int = MOST_TRIANGLES) ->
 
     A merged node takes the worst value of its box, so no peak is lost.
     """
-    x, triangles = skin.points, skin.triangles
+    x = skin.points
+    triangles = skin.triangles
     if len(triangles) <= most:
         return skin
     diagonal = np.linalg.norm(np.ptp(x, axis=0))

@@ -62,7 +62,8 @@ def effective_stress(
         length: Taylor's L.
         method: "point" or "volume".
     """
-    cloud, local = sites.everywhere, sites.surface
+    cloud = sites.everywhere
+    local = sites.surface
     assert local is not None
     surface = _Surface(*_gather(local, local.positions, local.normals, local.weights, local.held))
 

@@ -93,7 +93,9 @@ class ErrorEstimator:
     @cached_property
     def local_errors(self) -> Floats:
         """The part of each facet's relative error that is estimated from the facets around it."""
-        facets, peaks, weights = self.facets, self.peaks, self._weights
+        facets = self.facets
+        peaks = self.peaks
+        weights = self._weights
         geometry = peaks.geometry
         missed = np.maximum(facets.at_nodes - peaks.max_around(facets.stress), 0)
         error = (

@@ -80,7 +80,8 @@ class SurfacePoints(PointSet):
         self._measure()
 
     def _find_facets(self) -> None:
-        topology, dim = self.mesh.topology, self._dim
+        topology = self.mesh.topology
+        dim = self._dim
         topology.create_connectivity(dim - 1, dim)
         self.facets = mesh.exterior_facet_indices(topology)
         of_facet = topology.connectivity(dim - 1, dim)
@@ -102,7 +103,8 @@ class SurfacePoints(PointSet):
 
     def _map(self, by_side: Floats) -> tuple[Floats, Floats]:
         """Return the positions and the Jacobians of reference points, facet by facet."""
-        geometry, dim = self.mesh.geometry, self._dim
+        geometry = self.mesh.geometry
+        dim = self._dim
         element = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
         nodes = geometry.x[geometry.dofmaps[0][self.cells]]
         mapped = np.empty((len(nodes), by_side.shape[1], 1 + dim, 3))
@@ -113,7 +115,8 @@ class SurfacePoints(PointSet):
 
     def _measure(self) -> None:
         """Find the normals and the areas by Nanson's formula."""
-        cell, dim = self.mesh.basix_cell(), self._dim
+        cell = self.mesh.basix_cell()
+        dim = self._dim
         x, jacobians = self._map(self.in_cell(self.rule.points))
         self.coordinates = x.reshape(-1, 3)
         self._inverses = np.linalg.inv(jacobians)

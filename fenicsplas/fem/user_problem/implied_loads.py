@@ -71,7 +71,8 @@ class ImpliedForces:
         stress: Floats,
         supported: Mask | None,
     ) -> None:
-        comm, quadrature = space.comm, space.quadrature
+        comm = space.comm
+        quadrature = space.quadrature
         self._space = space
         self._surface = surface
         self._u = u
@@ -127,7 +128,8 @@ class ImpliedForces:
 
     def _forces_without_body_force(self, stress: Floats) -> Floats:
         """Return K u, less the uniform body force that fits the free interior nodes best."""
-        space, quadrature = self._space, self._space.quadrature
+        space = self._space
+        quadrature = self._space.quadrature
         geometry = kinematics.tabulate(space, quadrature)
         forces = kinematics.forces(space, geometry, np.arange(quadrature.size), stress)
         forces = space.with_ghosts(forces).reshape(-1, space.dim)
@@ -198,7 +200,8 @@ class ImpliedForces:
         such a facet could be a support, and so could a loaded one that moves as a whole. Both then
         count as held.
         """
-        surface, loads = self._surface, self._loads
+        surface = self._surface
+        loads = self._loads
         held = self._held
         if not self._knows_supports:
             moves_as_one = np.ptp(self._u[self._nodes], axis=1) <= 1e-9 * self._largest_u
@@ -248,7 +251,8 @@ class ImpliedForces:
 
     def warn_of_hidden_supports(self, method: str) -> None:
         """Warn that a global method takes the surface forces as loads, if they may be reactions."""
-        space, comm = self._space, self._space.comm
+        space = self._space
+        comm = self._space.comm
         has_force = self._nodes_in(self._has_force)
         has_point_loads = global_max(comm, self.point_loaded) > 0
         if global_max(comm, has_force) <= 0 or (not has_point_loads and self._is_a_dead_load()):

@@ -268,7 +268,9 @@ class Problem:
 
     def _recover_and_estimate(self, state: ChannelState) -> tuple[ElasticPoints, ErrorEstimator]:
         """Recover the surface stress of a state, and set up the estimate of its error."""
-        space, surface, materials = self.space, self.surface, self._surface_materials
+        space = self.space
+        surface = self.surface
+        materials = self._surface_materials
         tractions = Tractions(state.traction, state.held)
         recovered = recover_surface_stress(space, surface, materials, state.cell_stress, tractions)
         points = ElasticPoints(
@@ -288,7 +290,8 @@ class Problem:
 
     def _channel_state(self, channel: str | None, method: str | None) -> ChannelState:
         """Evaluate one displacement, with the loads of its solve or else those that it implies."""
-        space, surface = self.space, self.surface
+        space = self.space
+        surface = self.surface
         u = self.u[channel]
         record = None if self._solution is None else self._solution.valid_record(channel)
         if record is not None and record.stress is not None:
