@@ -18,7 +18,7 @@ from fenicsplas.mesh.cells import CellView
 from fenicsplas.plot import scene
 from fenicsplas.plot.renderer import NoPictureError
 from fenicsplas.plot.saving import outline
-from fenicsplas.plot.skin import Patches, SurfaceMesh, patches_of, skin_of
+from fenicsplas.plot.surface_mesh import Patches, SurfaceMesh, patches_of, skin_of
 from fenicsplas.post.assessment import Assessment
 from fenicsplas.post.assessors import NamedFields
 from fenicsplas.post.fields import describe

@@ -17,7 +17,7 @@ from fenicsplas.app.verdict import describe_error_sources, judge
 from fenicsplas.fatigue.curves import strain_life
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.materials.material import Material
-from fenicsplas.plot.skin import SurfaceMesh
+from fenicsplas.plot.surface_mesh import SurfaceMesh
 from fenicsplas.post.fields import describe
 
 _LONGEST_VALUE = 200  # characters

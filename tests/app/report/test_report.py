@@ -14,7 +14,7 @@ from helpers import SMALL_CASE, SWT, cli, run
 import fenicsplas as fp
 from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.case.units import Units
-from fenicsplas.plot.skin import Patches, skin_of, thinned
+from fenicsplas.plot.surface_mesh import Patches, skin_of, thinned
 
 FATIGUE = "[fatigue]\n" + "".join(f"{key} = {value}\n" for key, value in SWT.items())
 HOSTILE = "</script><img src=x onerror=alert(1)>"
