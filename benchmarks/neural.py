@@ -60,10 +60,10 @@ def main() -> None:
     """Make the data, train, and print the tables."""
     dataset.main(None, [], DATA, range(100), None, MPI.COMM_WORLD)
     dataset.main(None, [], TEST, range(1000, 1008), None, MPI.COMM_WORLD)
-    examples = scoring.test_set(TEST, DATA)
+    examples = scoring.read_test_set(TEST, DATA)
 
     def share(predictor: Model | str) -> str:
-        return f"{scoring.in_the_cone(predictor, examples):.1%}"
+        return f"{scoring.share_in_cone(predictor, examples):.1%}"
 
     sizes = (100, 40, 20)
     rows = [[m, *(share(trained(m, MODES[m], n)) for n in sizes)] for m in reversed(MODES)]

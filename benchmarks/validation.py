@@ -15,7 +15,7 @@ import numpy as np
 import fenicsplas as fp
 from fenicsplas._core import tensors
 from fenicsplas._core.parallel import ALONE
-from fenicsplas.fatigue.calibration import power_laws, tests_of
+from fenicsplas.fatigue.calibration import fit_power_laws, read_tests
 from fenicsplas.io.tables.table import read_table
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.state import PlasticState
@@ -60,8 +60,8 @@ def transmission(folder: Path, extreme: float) -> np.ndarray:
 
 def tube_models(folder: Path) -> tuple[fp.Material, dict[str, fp.Fatigue]]:
     """Fit all constants to the axial and the torsion tests alone."""
-    axial, shear = tests_of(read_table(folder / "tubes_1045.csv"), None, None)
-    found = [*power_laws(axial, E_1045), *power_laws(shear, E_1045 / (2 + 2 * NU))]
+    axial, shear = read_tests(read_table(folder / "tubes_1045.csv"), None, None)
+    found = [*fit_power_laws(axial, E_1045), *fit_power_laws(shear, E_1045 / (2 + 2 * NU))]
     curve = dict(zip(("sigma_f", "b", "epsilon_f", "c"), found, strict=False))
     in_shear = dict(zip(("tau_f", "b0", "gamma_f", "c0"), found[4:], strict=True))
     n = curve["b"] / curve["c"]

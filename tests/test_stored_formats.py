@@ -40,11 +40,11 @@ def test_a_case_with_channels_and_heat_gives_its_stored_results(tmp_path):
 def test_a_data_set_trains_and_a_model_predicts_as_it_did(tmp_path):
     from fenicsplas.learn import dataset
     from fenicsplas.learn.model import Model
-    from fenicsplas.learn.recipe import recipe_of
+    from fenicsplas.learn.recipe import choose_recipe
     from fenicsplas.learn.train import train
 
     again = train(
-        FORMAT_1 / "dataset", tmp_path / "m.safetensors", recipe_of("best", epochs=1), None, 0
+        FORMAT_1 / "dataset", tmp_path / "m.safetensors", choose_recipe("best", epochs=1), None, 0
     )
     assert len(again.training["curve"]) == 1
     model = Model.read(FORMAT_1 / "model.safetensors")

@@ -33,7 +33,7 @@ class Tests(NamedTuple):
         return Tests(self.strain[rows], self.stress[rows], self.cycles[rows])
 
 
-def power_laws(tests: Tests, modulus: float) -> tuple[float, float, float, float]:
+def fit_power_laws(tests: Tests, modulus: float) -> tuple[float, float, float, float]:
     """Fit Basquin's and Coffin-Manson's coefficient and exponent, as lines in logarithms."""
     if len({np.shape(column) for column in tests}) > 1 or np.min(tests, initial=1) <= 0:
         raise InputError("give a positive strain, stress and life for each test.")
@@ -77,11 +77,11 @@ def fit_life(strain: ArrayLike, stress: ArrayLike, cycles: ArrayLike, E: float) 
         stress=finite_array("stress", stress).ravel(),
         cycles=finite_array("cycles", cycles).ravel(),
     )
-    sigma_f, b, epsilon_f, c = power_laws(tests, positive_number("E", E))
+    sigma_f, b, epsilon_f, c = fit_power_laws(tests, positive_number("E", E))
     return Fatigue(sigma_f=sigma_f, b=b, epsilon_f=epsilon_f, c=c)
 
 
-def tests_of(table: Table, strain: str | None, stress: str | None) -> tuple[Tests, Tests | None]:
+def read_tests(table: Table, strain: str | None, stress: str | None) -> tuple[Tests, Tests | None]:
     """Return a table's axial tests, and those in torsion if it has any. Others are left out."""
     matches = {key: table.matching(pattern) for key, pattern in _COLUMNS.items()}
     matches["cycles"] = table.matching(LIVES)

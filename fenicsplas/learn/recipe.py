@@ -62,7 +62,7 @@ MODES: dict[str, dict[str, Any]] = {
 }
 
 
-def recipe_of(mode: str, **changes: Any) -> Recipe:
+def choose_recipe(mode: str, **changes: Any) -> Recipe:
     """Return one of `MODES`, with some options changed."""
     check_choice("mode", mode, MODES)
     return Recipe(**MODES[mode] | changes)

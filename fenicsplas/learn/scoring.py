@@ -12,7 +12,7 @@ from fenicsplas.learn.model import Model
 from fenicsplas.post.measures import in_cone
 
 
-def test_set(folder: Path, training: Path) -> list[Example]:
+def read_test_set(folder: Path, training: Path) -> list[Example]:
     """Read a test set, which must have the training set's setting and none of its specimens."""
     of_test = dataset.read_manifest(folder)
     of_training = dataset.read_manifest(training)
@@ -27,7 +27,7 @@ def test_set(folder: Path, training: Path) -> list[Example]:
     return list(map(Example.read, paths))
 
 
-def in_the_cone(predictor: Model | str, examples: Sequence[Example]) -> float:
+def share_in_cone(predictor: Model | str, examples: Sequence[Example]) -> float:
     """Return the share of medoid points within ±20 % of the reference.
 
     The predictor is a model, or the method "neuber" or "equilibrated".

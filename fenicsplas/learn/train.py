@@ -159,12 +159,12 @@ class _Training:
             self.optimiser.param_groups[0]["lr"] = rate
             rng = np.random.default_rng([seed, len(self.curve)])
             training_loss = self._train_epoch(training, per_epoch, rng)
-            loss, in_the_cone = validation.score(self.model.network)
+            loss, share_in_cone = validation.score(self.model.network)
             if all(loss < earlier.validation_loss for earlier in self.curve):
                 self.best_weights = self._copy_weights()
-            self.curve.append(_Epoch(len(self.curve) + 1, training_loss, loss, in_the_cone))
+            self.curve.append(_Epoch(len(self.curve) + 1, training_loss, loss, share_in_cone))
             self._save_checkpoint()
-            note = f"({in_the_cone:.0%} of validation within 20 %)"
+            note = f"({share_in_cone:.0%} of validation within 20 %)"
             progress.show(len(self.curve) / self.recipe.epochs, note)
         progress.close()
         self.model.network.load_state_dict(self.best_weights)

@@ -47,7 +47,7 @@ class SurfaceMesh(NamedTuple):
         return Scene([piece], [], self.points.mean(axis=0), axis)
 
 
-def patches_of(view: CellView, fields: Mapping[str, Floats]) -> list[Patches]:
+def cell_patches(view: CellView, fields: Mapping[str, Floats]) -> list[Patches]:
     """Return plane cells, or the outer facets of solid ones on one rank, with their cell means."""
     means = {
         name: describe(name).averaged(view.to_cells, values) for name, values in fields.items()
@@ -58,7 +58,7 @@ def patches_of(view: CellView, fields: Mapping[str, Floats]) -> list[Patches]:
     ]
 
 
-def skin_of(comm: Comm, patches: Sequence[Patches], hot_spots: Floats) -> SurfaceMesh | None:
+def join_patches(comm: Comm, patches: Sequence[Patches], hot_spots: Floats) -> SurfaceMesh | None:
     """Join the patches of all ranks on rank 0, and thin them away from hot spots. Collective."""
     by_rank = comm.gather(patches)
     if by_rank is None:
@@ -75,7 +75,9 @@ def skin_of(comm: Comm, patches: Sequence[Patches], hot_spots: Floats) -> Surfac
     for name in blocks[0].fields:
         at_corners = [block.fields[name].repeat(block.corners.shape[1]) for block in blocks]
         fields[name] = describe(name).averaged(partial(_means, nodes), np.concatenate(at_corners))
-    return thinned(SurfaceMesh(points, triangles, fields, _in_pores(points, triangles)), hot_spots)
+    return thin_surface(
+        SurfaceMesh(points, triangles, fields, _in_pores(points, triangles)), hot_spots
+    )
 
 
 def _triangulate(blocks: Sequence[Patches], nodes: Ints) -> Ints:
@@ -110,15 +112,17 @@ def _in_pores(x: Floats, triangles: Ints) -> Mask:
     return np.asarray(is_pore[shell])
 
 
-def thinned(skin: SurfaceMesh, hot_spots: Floats, most: int = MOST_TRIANGLES) -> SurfaceMesh:
+def thin_surface(
+    surface: SurfaceMesh, hot_spots: Floats, most: int = MOST_TRIANGLES
+) -> SurfaceMesh:
     """Merge the nodes in boxes that grow with the distance from the hot spots.
 
     A merged node takes the worst value of its box, so no peak is lost.
     """
-    x = skin.points
-    triangles = skin.triangles
+    x = surface.points
+    triangles = surface.triangles
     if len(triangles) <= most:
-        return skin
+        return surface
     diagonal = np.linalg.norm(np.ptp(x, axis=0))
     distances = np.min([np.linalg.norm(x - spot, axis=1) for spot in hot_spots], axis=0)
     doublings = np.ceil(np.log2(np.clip(distances / (_KEPT_FINE * diagonal), 1, 8)))[:, None]
@@ -127,14 +131,14 @@ def thinned(skin: SurfaceMesh, hot_spots: Floats, most: int = MOST_TRIANGLES) ->
     while len(triangles) > most:
         box_size *= max(1.25, np.sqrt(len(triangles) / most))
         indices = np.floor(x / (box_size * 2**doublings))
-        boxes = np.hstack([indices, doublings, skin.in_pores[:, None]]).astype(np.int64)
+        boxes = np.hstack([indices, doublings, surface.in_pores[:, None]]).astype(np.int64)
         _, kept, merged = np.unique(row_hashes(boxes), return_index=True, return_inverse=True)
-        triangles = merged[skin.triangles]
+        triangles = merged[surface.triangles]
         triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
     fields = {}
-    for name, values in skin.fields.items():
+    for name, values in surface.fields.items():
         fields[name] = values[kept]
         worst = np.minimum if describe(name).worst == "smallest" else np.maximum
         worst.at(fields[name], merged, values)
     points = np.column_stack([_means(merged, column) for column in x.T])
-    return SurfaceMesh(points, triangles, fields, skin.in_pores[kept])
+    return SurfaceMesh(points, triangles, fields, surface.in_pores[kept])

@@ -9,7 +9,7 @@ from helpers import STEEL, cli, in_key_order, python, series_of, specimen, summa
 import fenicsplas as fp
 from fenicsplas.learn import dataset, neural, voxels
 from fenicsplas.learn.model import Model
-from fenicsplas.learn.recipe import MODES, recipe_of
+from fenicsplas.learn.recipe import MODES, choose_recipe
 from fenicsplas.learn.train import train
 
 LOAD = fp.Load.cyclic(0.8, 2)
@@ -41,7 +41,7 @@ def test_a_data_set_resumes_and_is_the_same_from_one_rank(data):
 
 @pytest.mark.parametrize("mode", MODES)
 def test_training_learns_and_an_interrupted_one_ends_the_same(data, tmp_path, monkeypatch, mode):
-    recipe = recipe_of(mode, epochs=6)
+    recipe = choose_recipe(mode, epochs=6)
     whole = train(data, tmp_path / "a.safetensors", recipe, None, 1)
     curve = whole.training["curve"]
     assert curve[-1][1] < curve[0][1]

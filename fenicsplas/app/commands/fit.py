@@ -11,7 +11,7 @@ import numpy as np
 
 from fenicsplas.app.commands.printing import save_chart
 from fenicsplas.errors import InputError, check_choice, error_context
-from fenicsplas.fatigue.calibration import LIVES, power_laws, tests_of
+from fenicsplas.fatigue.calibration import LIVES, fit_power_laws, read_tests
 from fenicsplas.fatigue.curves import Curve
 from fenicsplas.io.tables.table import Table, read_table
 from fenicsplas.materials.calibration import fit_material, uniaxial_stress
@@ -84,7 +84,7 @@ def _fit_strain_life(
     check_choice("strain unit", unit, STRAIN_UNITS)
     if E is None or not E > 0:
         raise InputError(f"{table.path} holds lives, and a strain-life fit needs --young.")
-    axial, torsion = tests_of(table, columns.strain, columns.stress)
+    axial, torsion = read_tests(table, columns.strain, columns.stress)
     lines = ["[fatigue]"]
     series = [("axial", axial, E, ("sigma_f", "b", "epsilon_f", "c"))]
     if torsion is not None:
@@ -95,7 +95,7 @@ def _fit_strain_life(
     for title, tests, modulus, keys in series:
         tests = tests._replace(strain=tests.strain * STRAIN_UNITS[unit])
         with error_context(table.path), error_context(f"the {title} tests"):
-            constants = power_laws(tests, modulus)
+            constants = fit_power_laws(tests, modulus)
         lines += [f"{key} = {value:.5g}" for key, value in zip(keys, constants, strict=True)]
 
         strength, b, ductility, c = constants

@@ -22,11 +22,11 @@ def main(
     """Train a network, and score it."""
     require("torch")
     from fenicsplas.learn import scoring
-    from fenicsplas.learn.recipe import recipe_of
+    from fenicsplas.learn.recipe import choose_recipe
     from fenicsplas.learn.train import train
 
-    recipe = recipe_of(mode, **dict(map(parse_change, changes)))
-    test_examples = None if test is None else scoring.test_set(test, data)
+    recipe = choose_recipe(mode, **dict(map(parse_change, changes)))
+    test_examples = None if test is None else scoring.read_test_set(test, data)
     model = train(data, model_path, recipe, specimens, seed)
     curve = model.training["curve"]
     best_epoch, _, _, share = min(curve, key=lambda row: row[2])  # by the validation loss
@@ -35,8 +35,8 @@ def main(
         "medoids within 20 % of the reference."
     )
     if test_examples is not None:
-        by_network = scoring.in_the_cone(model, test_examples)
-        by_neuber = scoring.in_the_cone("neuber", test_examples)
+        by_network = scoring.share_in_cone(model, test_examples)
+        by_neuber = scoring.share_in_cone("neuber", test_examples)
         print(
             f"On {test}: {by_network:.1%} of the medoids, against {by_neuber:.1%} for Neuber's "
             "rule."

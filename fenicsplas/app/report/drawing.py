@@ -18,7 +18,7 @@ from fenicsplas.mesh.cells import CellView
 from fenicsplas.plot import scene
 from fenicsplas.plot.renderer import NoPictureError
 from fenicsplas.plot.saving import outline
-from fenicsplas.plot.surface_mesh import Patches, SurfaceMesh, patches_of, skin_of
+from fenicsplas.plot.surface_mesh import Patches, SurfaceMesh, cell_patches, join_patches
 from fenicsplas.post.assessment import Assessment
 from fenicsplas.post.assessors import NamedFields
 from fenicsplas.post.fields import describe
@@ -118,14 +118,14 @@ def _draw_part(job: Job, mesh: MeshShare, findings: Findings, drawn: Drawn) -> N
     names = _choose_shown_fields(job, inside)
     if mesh.tiles is None:
         shown = {name: inside[name] for name in names}
-        patches = patches_of(view, shown)
+        patches = cell_patches(view, shown)
     else:
         shown = {name: findings.scalars.surface[name] for name in names}
         patches = [Patches(mesh.tiles(), shown)]
     for name, values in shown.items():
         drawn.limits[name] = global_min(comm, values), global_max(comm, values)
     spot_positions = [point.position for point in findings.hot_spots]
-    drawn.skin = skin_of(comm, patches, np.array(spot_positions))
+    drawn.skin = join_patches(comm, patches, np.array(spot_positions))
 
     main_field = names[0]
     section = scene.cut_open(comm, view, {main_field: inside[main_field]}, spot_positions[0])

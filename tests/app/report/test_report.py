@@ -14,7 +14,7 @@ from helpers import SMALL_CASE, SWT, cli, run
 import fenicsplas as fp
 from fenicsplas._core.parallel import ALONE
 from fenicsplas.app.case.units import Units
-from fenicsplas.plot.surface_mesh import Patches, skin_of, thinned
+from fenicsplas.plot.surface_mesh import Patches, join_patches, thin_surface
 
 FATIGUE = "[fatigue]\n" + "".join(f"{key} = {value}\n" for key, value in SWT.items())
 HOSTILE = "</script><img src=x onerror=alert(1)>"
@@ -178,8 +178,8 @@ def test_thinning_keeps_the_peaks_and_the_hot_spots_detail():
     grid = np.stack(np.meshgrid(np.arange(200.0), np.arange(200.0), [0.0]), axis=-1).reshape(-1, 3)
     corners = grid[:, None] + [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]
     p, spot = np.exp(-np.sum((grid - [150, 150, 0]) ** 2, axis=1) / 9), np.array([[20.0, 20, 0]])
-    whole = skin_of(ALONE, [Patches(corners, {"p": p})], spot)
-    thin = thinned(whole, spot, 6000)
+    whole = join_patches(ALONE, [Patches(corners, {"p": p})], spot)
+    thin = thin_surface(whole, spot, 6000)
     assert len(whole.triangles) == 80_000
     assert 2000 < len(thin.triangles) <= 6000
     assert thin.fields["p"].max() == whole.fields["p"].max()
