@@ -260,7 +260,7 @@ def test_files_life_probes_and_another_cycle_take_one_pass(tmp_path, steps):
     corrector = fp.PlasticCorrector(
         specimen("notched"), STEEL, fp.Load.cyclic(1.5, 3, 0, 8), "reference"
     )
-    for step in range(25) if steps == "all" else [3, -1][steps == "last" :]:
+    for step in {"all": range(25), "last": [-1], "[3]": [3, -1]}[steps]:
         corrector.values("p", step)
     assert everything["linear_solves"] == pytest.approx(
         corrector.statistics["linear_solves"], abs=4

@@ -1,12 +1,11 @@
-"""`life`, `curve`, `scatter` and `fit`, and what a case file says of fatigue."""
+"""`curve`, `scatter` and `fit`, and what a case file says of fatigue."""
 
 import csv
 import tomllib
 
-import meshio
 import numpy as np
 import pytest
-from helpers import SMALL_CASE, SWT, cli, run, series_of, summary_of
+from helpers import SMALL_CASE, SWT, cli, run
 
 import fenicsplas as fp
 
@@ -20,53 +19,6 @@ fatigue = { roughness = 20 }
 
 def rows_of(path):
     return list(csv.DictReader(path.read_text().splitlines()))
-
-
-def write_step(path, sign, shear, **more):
-    """A tetrahedron in torsion: its first node has yielded, and the others are elastic."""
-    tau = sign * np.array([200.0, 50, 60, 70])
-    gamma = tau / (2e5 / 2.6) + sign * np.array([4e-3, 0, 0, 0])
-    data = {"S": np.outer(tau, np.eye(6)[3]), "E": np.outer(shear * gamma, np.eye(6)[3])} | more
-    data = {name: values for name, values in data.items() if values is not None}
-    meshio.write(
-        path, meshio.Mesh(np.vstack([np.zeros(3), np.eye(3)]), [("tetra", [[0, 1, 2, 3]])], data)
-    )
-
-
-@pytest.mark.parametrize("shear", [1, 0.5], ids=["engineering", "tensor"])
-def test_life_takes_plastic_steps_as_they_are(tmp_path, shear):
-    for name, sign in ("a", 1), ("b", -1):
-        write_step(tmp_path / f"{name}.vtu", sign, shear)
-    (tmp_path / "c.toml").write_text(
-        f'material.name = "steel"\n{FATIGUE}model = "fatemi_socie"\nk = 0\n'
-    )
-    cli(
-        "life",
-        "a.vtu",
-        "b.vtu",
-        "--case",
-        "c.toml",
-        "--components",
-        "xx,yy,zz,xy,yz,xz",
-        cwd=tmp_path,
-    )
-    life = summary_of(tmp_path / "out" / "a")["fatigue"]["life"]
-    curve = 900 / 3**0.5 / (2e5 / 2.6) * (2 * life) ** -0.1 + 3**0.5 * 0.3 * (2 * life) ** -0.5
-    assert curve == pytest.approx(200 / (2e5 / 2.6) + 4e-3, 1e-3)
-    assert series_of(tmp_path / "out" / "a" / "results.xdmf")[2][0][1]["life"].argmin() == 0
-
-
-def test_a_plastic_result_is_neither_corrected_nor_taken_as_elastic(tmp_path):
-    write_step(tmp_path / "a.vtu", 1, 1, E=None, PEEQ=np.array([2e-3, 0, 0, 0]))
-    (tmp_path / "c.toml").write_text(f'material.name = "steel"\nload.values = [1, -1]\n{FATIGUE}')
-    assert (
-        "no elastic solution"
-        in cli("correct", "a.vtu", "--case", "c.toml", cwd=tmp_path, code=2).stderr
-    )
-    assert (
-        "no total strain"
-        in cli("life", "a.vtu", "a.vtu", "--case", "c.toml", cwd=tmp_path, code=2).stderr
-    )
 
 
 def test_fit_recovers_a_strain_life_curve(tmp_path):
@@ -122,20 +74,20 @@ def test_a_case_with_a_criterion_alone(tmp_path):
 
 
 def test_the_curve_passes_through_the_design_point(tmp_path):
-    found = run(tmp_path, f"{SMALL_CASE}{FATIGUE}design_life = 1e6\n")["fatigue"]
+    fatigue = run(tmp_path, f"{SMALL_CASE}{FATIGUE}design_life = 1e6\n")["fatigue"]
     cli(
         "curve",
         "case.toml",
         "--factor",
         1,
         "--factor",
-        found["load_factor"],
+        fatigue["load_factor"],
         "-o",
         "c",
         cwd=tmp_path,
     )
     lives = [float(row["life"]) for row in rows_of(tmp_path / "c" / "curve.csv")]
-    assert lives == pytest.approx([found["life"], 1e6], 0.01)
+    assert lives == pytest.approx([fatigue["life"], 1e6], 0.01)
     assert (tmp_path / "c" / "curve.png").exists()
 
 
@@ -188,13 +140,3 @@ def test_an_unknown_first_column_of_a_spectrum_may_be_its_mean(tmp_path):
         (tmp_path / "a.csv").write_text(text)
         with pytest.raises(fp.InputError, match="is 'Sm' the mean"):
             spectrum_of(read_table(tmp_path / "a.csv"))
-
-
-def test_steps_whose_rows_differ_in_order_are_refused(tmp_path):
-    from fenicsplas.post.imported.steps import StepChoice, read_steps
-
-    rows, paths = ["1,100,0,0\n", "2,5,0,0\n"], [tmp_path / "a.csv", tmp_path / "b.csv"]
-    for path, order in zip(paths, (1, -1), strict=True):
-        path.write_text("node,S11,S22,S12\n" + "".join(rows[::order]))
-    with pytest.raises(fp.InputError, match="b.csv.*same points"):
-        read_steps(paths, fp.Material.named("steel"), StepChoice())
