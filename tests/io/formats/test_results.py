@@ -210,6 +210,7 @@ def test_real_ansys_results_give_their_librarys_own_reading(samples):
     theirs = theirs[np.isfinite(theirs).all(axis=1)]
     assert_close(read(folder / "beam_static_bc.rst"), theirs[:, [0, 1, 2, 4, 5, 3]] * scale, 1e-12)
     lines = (folder / "prnsol_s.txt").read_text().splitlines()
-    assert len(read(folder / "prnsol_s.txt")) == sum(line.strip()[:1].isdigit() for line in lines)
+    printed = np.loadtxt([line for line in lines if line.strip()[:1].isdigit()])[:, 1:]
+    assert_close(read(folder / "prnsol_s.txt"), printed[:, [0, 1, 2, 4, 5, 3]] * scale, 1e-12)
     with pytest.raises(fp.InputError, match="a Nastran result file"):
         read(folder / "solid_bending.op2")

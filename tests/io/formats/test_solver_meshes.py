@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import STEEL, python
 from made_meshes import CUBE, export
+from scipy.spatial import KDTree
 
 import fenicsplas as fp
 from fenicsplas._core.optional import import_h5py
@@ -154,10 +155,14 @@ def test_real_files_give_their_librarys_own_reading(samples):
         arrays = arrays_of(folder / name)
         ours = arrays.points[arrays.cells[:, : KINDS[arrays.kind].corners]].mean(axis=1)
         theirs = grid.cell_centers().points[:, : arrays.dim]
-        np.testing.assert_allclose(np.sort(ours, axis=0), np.sort(theirs, axis=0), atol=1e-6)
+        distances, nearest = KDTree(theirs).query(ours)
+        assert distances.max() < 1e-6
+        assert sorted(nearest) == list(range(len(theirs)))
     for name in ("BLOCK_HEX20", "BLOCK_HEX8", "BLOCK_TET10", "BLOCK_TET4"):
-        part = fp.create_part(folder / "3d_block.med", mesh=name)
-        assert_uniform(part, np.ptp(part.mesh.geometry.x, axis=0).prod())
+        with import_h5py().File(folder / "3d_block.med") as file:
+            (state,) = file[f"ENS_MAA/{name}"].values()
+            sides = np.ptp(state["NOE/COO"][()].reshape(3, -1), axis=1)
+        assert_uniform(fp.create_part(folder / "3d_block.med", mesh=name), sides.prod())
 
 
 def test_a_seam_in_one_piece_stays_open(tmp_path):

@@ -85,13 +85,10 @@ def test_a_damaged_table_gives_a_load_or_our_error(tmp_path, data):
         assert np.isfinite(fp.Load.read(tmp_path / "a.csv").values).all()
 
 
-@pytest.mark.parametrize(
-    ("name", "count", "low"),
-    [("long_series.csv", 10001, -2000), ("history_variable_amplitude.dat", 259, -1)],
-)
-def test_real_histories(samples, name, count, low):
-    load = fp.Load.read(samples / "loads" / name)
-    assert (len(load), load.values.min()) == (count, low)
+@pytest.mark.parametrize("name", ["long_series.csv", "history_variable_amplitude.dat"])
+def test_real_histories_give_numpys_reading(samples, name):
+    path = samples / "loads" / name
+    np.testing.assert_array_equal(fp.Load.read(path).values, np.loadtxt(path))
 
 
 @pytest.mark.parametrize(
