@@ -37,7 +37,8 @@ def export(path, order=1, hexahedra=False, **options):
             gmsh.model.addPhysicalGroup(2, [faces[0][1]], name=name)
         for name, volumes in (("a", [1]), ("b", [2]), ("all", [1, 2])):
             gmsh.model.addPhysicalGroup(3, volumes, name=name)
-        set_options(gmsh, {"Mesh.MeshSizeMax": 0.5} | {f"Mesh.{k}": v for k, v in options.items()})
+        set_options(gmsh, {"Mesh.MeshSizeMin": 0.5, "Mesh.MeshSizeMax": 0.5})
+        set_options(gmsh, {f"Mesh.{name}": value for name, value in options.items()})
         if hexahedra:
             gmsh.model.mesh.setTransfiniteAutomatic()
         gmsh.model.mesh.generate(3)

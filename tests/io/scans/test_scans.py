@@ -71,10 +71,8 @@ def test_missing_slices_are_named(tmp_path):
 @pytest.mark.parametrize("stated", [True, False])
 def test_thick_slices_leave_a_sphere_round(tmp_path, stated):
     grey = ball((16, 32, 32), (2, 1, 1), 8)
-    error_context = {"axes": "ZYX", "spacing": 0.02, "unit": "mm"}
-    options = (
-        {"imagej": True, "resolution": (100, 100), "metadata": error_context} if stated else {}
-    )
+    metadata = {"axes": "ZYX", "spacing": 0.02, "unit": "mm"}
+    options = {"imagej": True, "resolution": (100, 100), "metadata": metadata} if stated else {}
     tifffile.imwrite(tmp_path / "a.tif", grey, **options)
     size = 0.01 if stated else [0.02, 0.01, 0.01]
     (surface,), _ = fp.TomographySpecimen(file=tmp_path / "a.tif", voxel_size=size).pore_surfaces()

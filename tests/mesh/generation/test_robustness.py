@@ -13,6 +13,7 @@ from helpers import ROOT, SMALL_CASE, STEEL, largest, run, step_file
 import fenicsplas as fp
 from benchmarks import random_parts
 from fenicsplas._core.log import heartbeat
+from fenicsplas.fem.part import distribute
 from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.mesh.curving import least_jacobians
 from fenicsplas.mesh.generation import mesher
@@ -21,10 +22,14 @@ from fenicsplas.mesh.generation.size_field import count_cells
 SHAFT = ROOT / "geometries" / "shouldered_shaft.geo"
 
 
-@pytest.mark.parallel
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize(
-    ("size", "corner"), [((100, 50, 1), 0), ((100, 50, 2), 1)], ids=["quarter", "whole"]
+    ("size", "corner"),
+    [
+        # Rank 0 alone meshes, so the thinner plate is enough to try the solver on two ranks.
+        pytest.param((100, 50, 1), 0, id="quarter", marks=pytest.mark.parallel),
+        pytest.param((100, 50, 2), 1, id="whole"),
+    ],
 )
 def test_thin_plates_with_flat_cells_run(shared, size, corner, order):
     def plate(occ):
@@ -47,10 +52,10 @@ def test_random_cad_parts_run(seed):
     assert summary["mesh_error"]["estimate"] > 0
 
 
-def test_the_shafts_curved_cells_are_sound_and_its_surface_is_true():
+def test_the_shaft_has_sound_curved_cells_a_true_surface_and_petersons_stress(comm):
     arrays = mesher.mesh_of(PartFile(file=SHAFT), 2)
     assert least_jacobians(arrays.points, arrays.kind, arrays.cells).min() > 0.25
-    part = fp.create_part(SHAFT)
+    part = distribute(arrays, comm)
     pulled = [
         fp.Boundary(on="thick_end", displacement=[0, 0, 0]),
         fp.Boundary(on="thin_end", pressure=-1),
@@ -61,6 +66,8 @@ def test_the_shafts_curved_cells_are_sound_and_its_surface_is_true():
     off = np.hypot(x[fillet, 0] - 2, np.hypot(x[fillet, 1], x[fillet, 2]) - 12) - 2
     assert np.abs(off).max() < 0.02
     assert corrector.field("elastic_von_mises", space="extrapolated").x.array.max() < 2.1
+    # Peterson's chart gives 1.85 for the fillet.
+    assert 1.85 * 0.85 < corrector.values("stress")[:, 0, 0].max() < 1.85 * 1.05
 
 
 def kill_the_worker_once():
@@ -121,11 +128,16 @@ def test_the_count_of_cells_around_a_line_is_its_integral(least):
 
 
 def test_long_work_says_that_it_goes_on(caplog, monkeypatch):
-    monkeypatch.setattr(mesher, "_LINE_EVERY", 0.1)
+    # The lines grow rarer with the time that has passed, so the worker's start must not count.
+    mesher.mesh_of(fp.NotchedSpecimen(refinement=0.3), 1)
+    monkeypatch.setattr("fenicsplas._core.worker._POLL_EVERY", 0.002)
+    monkeypatch.setattr(mesher, "_LINE_EVERY", 0.002)
     with caplog.at_level(logging.INFO, "fenicsplas"):
-        fp.create_part(fp.PorousSpecimen(refinement=1.3))
-        with heartbeat(lambda: "correction", 0.1):
-            time.sleep(0.5)
+        fp.create_part(fp.NotchedSpecimen(), order=1)
+        with heartbeat(lambda: "correction", 0.02):
+            deadline = time.monotonic() + 5
+            while "still at work" not in caplog.text and time.monotonic() < deadline:
+                time.sleep(0.01)
     assert "meshing: filling it with cells" in caplog.text
     assert "still at work on the correction" in caplog.text
 

@@ -53,9 +53,9 @@ def test_impossible_specimens(settings, cause):
 @pytest.mark.parametrize(
     ("name", "held", "pulled", "low", "high"),
     [
-        # Peterson's charts give 2.43 on the net section for the hole, and 1.85 for the fillet.
+        # Peterson's charts give 2.43 on the net section for the hole.
+        # The shaft is slow to mesh, and is held to its chart in test_robustness.py.
         ("plate_with_hole", "left", "right", 2.43 / 120 * 0.93, 2.43 / 120 * 1.05),
-        ("shouldered_shaft", "thick_end", "thin_end", 1.85 / 314.2 * 0.85, 1.85 / 314.2 * 1.05),
         ("bracket", "wall", "tip", 1 / 192, 3 / 112),
     ],
 )
