@@ -8,9 +8,9 @@ from typing import Any
 
 from fenicsplas.app.case.case_file import Case, is_deck
 from fenicsplas.app.summary import InputFile, Inputs
-from fenicsplas.io.formats.abaqus.keywords import files_of_deck
-from fenicsplas.io.formats.gmsh import scripts_and_shapes
-from fenicsplas.io.scans.volume import files_of
+from fenicsplas.io.formats.abaqus.keywords import list_deck_files
+from fenicsplas.io.formats.gmsh import list_script_files
+from fenicsplas.io.scans.volume import list_scan_files
 from fenicsplas.io.text import read_text
 
 _LONGEST_CASE = 50_000  # characters; a listed history can make it far longer
@@ -48,7 +48,7 @@ def compute_checksums(paths: Sequence[Path]) -> list[InputFile]:
     for path in inputs:
         if not path.exists() or path.parent in inputs:
             continue
-        files = files_of(path) if path.is_dir() else [path]
+        files = list_scan_files(path) if path.is_dir() else [path]
         digest = hashlib.sha256()
         for file in files:
             with file.open("rb") as stream:
@@ -62,11 +62,11 @@ def _with_parts(path: Path) -> list[Path]:
     """Return a file with those that it includes, or that hold its data."""
     suffix = path.suffix.lower()
     if suffix == ".inp" and path.is_file():
-        return files_of_deck(path)
+        return list_deck_files(path)
     if suffix == ".geo" and path.is_file():
-        return scripts_and_shapes(path)
+        return list_script_files(path)
     if suffix in (".mhd", ".nhdr"):
-        return files_of(path)
+        return list_scan_files(path)
     if suffix in (".xdmf", ".xmf"):
         return [path, path.with_suffix(".h5")]
     return [path]

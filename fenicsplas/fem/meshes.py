@@ -17,7 +17,7 @@ from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.io.text import check_file
 from fenicsplas.mesh.arrays import MeshArrays
 from fenicsplas.mesh.cells import KINDS
-from fenicsplas.mesh.generation.mesher import mesh_of
+from fenicsplas.mesh.generation.mesher import make_mesh
 from fenicsplas.mesh.generation.size_field import SizeMap
 from fenicsplas.mesh.generation.specimens import Specimen
 from fenicsplas.mesh.limits import check_cells
@@ -86,13 +86,13 @@ def make_arrays(origin: Origin, sizes: SizeMap | None = None) -> MeshArrays:
     entry = Cache(_cache_key(origin, sizes))
     stored = entry.load()
     if stored is not None:
-        arrays = MeshArrays.unflattened(stored)
+        arrays = MeshArrays.from_named_arrays(stored)
         messages = stored["warnings"].tolist()
     else:
         with own_warnings() as caught:
-            arrays = mesh_of(origin.source, origin.order, sizes)
+            arrays = make_mesh(origin.source, origin.order, sizes)
         messages = [str(warning.message) for warning in caught]
-        entry.save(arrays.flattened() | {"warnings": np.array(messages, dtype=str)})
+        entry.save(arrays.to_named_arrays() | {"warnings": np.array(messages, dtype=str)})
     for message in messages:  # a mesh from the cache warns as it did when it was made
         warn(message)
     return arrays

@@ -171,7 +171,7 @@ def distribute(arrays: MeshArrays | None, comm: MPI.Comm) -> Part:
         cells = arrays.cells
     ranks = None
     if 1 < comm.size <= partition.MOST_RANKS:
-        ranks = partition.ranks_of(points, cells[:, : kind.corners], comm.size)
+        ranks = partition.assign_ranks(points, cells[:, : kind.corners], comm.size)
     domain = create_mesh(comm, outline.kind, cells, points, ranks)
 
     def finder(name: str, dim: int) -> Finder:

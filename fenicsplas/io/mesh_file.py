@@ -10,7 +10,7 @@ from fenicsplas.errors import InputError, error_context
 from fenicsplas.io.formats import ansys, exodus, gmsh, med, nastran, universal, vtk
 from fenicsplas.io.formats.abaqus import mesh as abaqus
 from fenicsplas.io.formats.xdmf import mesh as xdmf
-from fenicsplas.io.registry import format_of, suffix_of, suffixes_that_hold
+from fenicsplas.io.registry import detect_format, detect_suffix, suffixes_that_hold
 from fenicsplas.io.text import check_file
 from fenicsplas.mesh.accuracy import Accuracy
 from fenicsplas.mesh.arrays import MeshArrays
@@ -63,7 +63,7 @@ class PartFile(Accuracy):
     @property
     def suffix(self) -> str:
         """The usual suffix of the file's format, whatever the file is called."""
-        return suffix_of(self.file)
+        return detect_suffix(self.file)
 
     def check(self) -> None:
         """Refuse a file of an unknown kind, and options that do nothing for its kind."""
@@ -71,8 +71,8 @@ class PartFile(Accuracy):
         known = suffixes_that_hold("mesh", "shape")
         if self.suffix not in known:
             raise InputError(
-                f"{self.file}: is {format_of(self.file).name}, and holds no mesh or geometry that "
-                f"can be read. Known: {', '.join(known)}."
+                f"{self.file}: is {detect_format(self.file).name}, and holds no mesh or geometry "
+                f"that can be read. Known: {', '.join(known)}."
             )
         given = {key for key, value in self if value is not None} - _FOR_ANY_FILE
         useless = sorted(given - _KEYS_BY_SUFFIX.get(self.suffix, set()))
@@ -86,7 +86,7 @@ class PartFile(Accuracy):
         if self.suffix in MESH_READERS:
             return None
         with error_context(self.file):
-            return gmsh.scripts_and_shapes(self.file) if self.suffix == ".geo" else [self.file]
+            return gmsh.list_script_files(self.file) if self.suffix == ".geo" else [self.file]
 
     def _read(self) -> MeshArrays:
         reader = MESH_READERS[self.suffix]

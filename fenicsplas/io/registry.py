@@ -133,7 +133,7 @@ _BY_SUFFIX = {suffix: kind for kind in FORMATS for suffix in kind.suffixes}
 _OFTEN_TEXT = (".lis", ".rst", ".tim", ".e", ".g", ".k", ".db", ".fil", ".ccx", ".drv", ".mat")
 
 
-def format_of(path: Path) -> Format:
+def detect_format(path: Path) -> Format:
     """Return a file's format, or `TABLE` if it is none of the others.
 
     Raises:
@@ -179,9 +179,9 @@ def _choose_format(suffix: str, head: bytes) -> Format:
     return by_signature[0]
 
 
-def suffix_of(path: Path) -> str:
+def detect_suffix(path: Path) -> str:
     """Return the usual suffix of a file's format."""
-    return format_of(path).suffixes[0]
+    return detect_format(path).suffixes[0]
 
 
 def suffixes_that_hold(*contents: str) -> list[str]:

@@ -51,9 +51,10 @@ class StoredResult:
         same_keys = np.array_equal(self.keys, other.keys)
         return same_keys and np.allclose(self.volumes, other.volumes, rtol=1e-6, atol=0)
 
-    def steps_at(self, time: float) -> list[int]:
-        """Return a list with the index of the step written at `time`, or an empty list."""
-        return list(np.flatnonzero(np.isclose(self.times, time, rtol=1e-12, atol=0))[:1])
+    def find_step(self, time: float) -> int | None:
+        """Return the index of the step written at `time`, if there is one."""
+        steps = np.flatnonzero(np.isclose(self.times, time, rtol=1e-12, atol=0))
+        return int(steps[0]) if len(steps) else None
 
     def names(self, step: int) -> list[str]:
         """Return the fields of a written step, without the displacement and integer labels."""

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.checks import finite_array, finite_number, positive_number, whole_number
 from fenicsplas.errors import InputError, check_choice, warn
-from fenicsplas.io.registry import format_of
-from fenicsplas.io.tables.history import history_of
-from fenicsplas.io.tables.signals import signal_table
+from fenicsplas.io.registry import detect_format
+from fenicsplas.io.tables.history import extract_history
+from fenicsplas.io.tables.signals import read_signal_table
 from fenicsplas.io.tables.spectrum import could_be_a_spectrum
 from fenicsplas.io.tables.table import read_table
 from fenicsplas.loading.history import LoadPath, reversals
@@ -257,11 +257,11 @@ class Load(LoadPath):
             >>> print(fp.Load.read("forces.csv", scale=0.001).values)
             [ 1.8 -1.2  0.7]
         """
-        if "signals" in format_of(Path(path)).holds:
-            table, column = signal_table(Path(path), column), "load"
+        if "signals" in detect_format(Path(path)).holds:
+            table, column = read_signal_table(Path(path), column), "load"
         else:
             table = read_table(Path(path), decimal=decimal, skip=skip, sheet=sheet)
-        values, times = history_of(table, column)
+        values, times = extract_history(table, column)
         if column is None and could_be_a_spectrum(table):
             warn(
                 f"{path} is read as times and loads, but looks like amplitudes and counts. Give it "

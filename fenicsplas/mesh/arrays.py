@@ -96,7 +96,7 @@ class MeshArrays:
         }
         return replace(self, points=self.points[used], cells=new_numbers[self.cells], groups=groups)
 
-    def flattened(self) -> dict[str, np.ndarray]:
+    def to_named_arrays(self) -> dict[str, np.ndarray]:
         """Return the mesh as named arrays, for the cache."""
         members = [(name, dim) for name, by_dim in self.groups.items() for dim in by_dim]
         arrays = {f"group{i}": self.groups[name][dim] for i, (name, dim) in enumerate(members)}
@@ -104,8 +104,8 @@ class MeshArrays:
         return {"points": self.points, "cells": self.cells, "text": text} | arrays
 
     @classmethod
-    def unflattened(cls, arrays: dict[str, np.ndarray]) -> "MeshArrays":
-        """Invert `flattened`."""
+    def from_named_arrays(cls, arrays: dict[str, np.ndarray]) -> "MeshArrays":
+        """Invert `to_named_arrays`."""
         kind, notes, members = json.loads(str(arrays["text"]))
         groups: dict[str, dict[int, Ints]] = {}
         for i, (name, dim) in enumerate(members):

@@ -150,7 +150,7 @@ def outer_facets(blocks: Sequence[tuple[str, Ints]]) -> list[tuple[Ints, Ints]]:
     return facets
 
 
-def facets_of(kind: str, cells: Ints) -> Ints:
+def list_facets(kind: str, cells: Ints) -> Ints:
     """Return the corners of all facets, cell after cell."""
     table = FACETS[KINDS[kind].linear]
     return cells[:, table].reshape(-1, len(table[0]))

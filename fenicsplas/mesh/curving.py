@@ -3,7 +3,7 @@
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.mesh.cells import EDGES, KINDS, edges_on_facets, facets_of, find_unshared
+from fenicsplas.mesh.cells import EDGES, KINDS, edges_on_facets, find_unshared, list_facets
 
 POOR = 0.25
 """A cell is improved if its Jacobian falls below this share of the straight cell's."""
@@ -71,7 +71,7 @@ def bend_inner_edges(points: Floats, kind: str, cells: Ints, poor: Ints, pinned:
     # The patch is the poor cells with all that touch them. The nodes on its outside stay.
     patch = cells[np.isin(cells[:, :corners], cells[poor, :corners]).any(axis=1)]
     edge_nodes = patch[:, corners:]
-    outer_facets = find_unshared(facets_of(kind, patch)).reshape(len(patch), -1)
+    outer_facets = find_unshared(list_facets(kind, patch)).reshape(len(patch), -1)
     outer_edges = outer_facets @ edges_on_facets(KINDS[kind])
     free = np.setdiff1d(edge_nodes, np.append(edge_nodes[outer_edges], pinned))
     if not len(free):

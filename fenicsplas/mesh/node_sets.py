@@ -13,8 +13,8 @@ from fenicsplas.mesh.cells import (
     FACETS,
     KINDS,
     edges_on_facets,
-    facets_of,
     find_unshared,
+    list_facets,
     midside_nodes,
     row_hashes,
 )
@@ -35,7 +35,9 @@ class NodeSets:
     @cached_property
     def _on_surface(self) -> np.ndarray:
         """Which facets of each cell lie on the surface."""
-        return find_unshared(facets_of(self._kind_name, self._cells)).reshape(len(self._cells), -1)
+        return find_unshared(list_facets(self._kind_name, self._cells)).reshape(
+            len(self._cells), -1
+        )
 
     def find_entities(self, nodes: Ints, exact: bool = False) -> dict[int, Ints]:
         """Return the corners of the vertices, edges and outer facets that lie in a set.

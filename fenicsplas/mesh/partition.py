@@ -16,7 +16,7 @@ _FINE = 0.25  # the share of the cells that count as small
 _CUT_WEIGHT = 2.0  # the weight of the share of cut cells, against the imbalance of small cells
 
 
-def ranks_of(points: Floats, corners: Ints, ranks: int) -> Ints:
+def assign_ranks(points: Floats, corners: Ints, ranks: int) -> Ints:
     """Return the rank of each cell, given its corners."""
     centres = sum(points[column] for column in corners.T) / corners.shape[1]
     owners = np.zeros(len(corners), np.int32)

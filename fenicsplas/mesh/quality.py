@@ -3,7 +3,7 @@
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.mesh.cells import EDGES, KINDS, facets_of, row_hashes
+from fenicsplas.mesh.cells import EDGES, KINDS, list_facets, row_hashes
 from fenicsplas.mesh.curving import bubble_gradients
 
 
@@ -16,7 +16,7 @@ def find_most_tangled_cell(points: Floats, kind: str, cells: Ints) -> int | None
     repeats_a_node = (np.diff(np.sort(cells)) == 0).any(axis=1)
     has_a_corner_midside = is_corner[cells[:, corners:]].any(axis=1)
     collapsed = repeats_a_node | has_a_corner_midside
-    facets = facets_of(kind, cells)
+    facets = list_facets(kind, cells)
     keys = np.sort(facets)
     allowed = 2  # the cells that may share a key
     if corners == dim + 1:

@@ -125,7 +125,11 @@ def _compare_stored(
     reference = StoredResult(reference_path, at_points)
     if not result.lies_on(reference):
         raise InputError(f"{both} are not on the same mesh and degree.")
-    shared = [(i, j) for i, time in enumerate(result.times) for j in reference.steps_at(time)]
+    shared = []
+    for result_step, time in enumerate(result.times):
+        reference_step = reference.find_step(time)
+        if reference_step is not None:
+            shared.append((result_step, reference_step))
     if not -len(shared) <= step < len(shared):
         raise InputError(
             f"{both} share {len(shared)} written times, so step {step} cannot be compared. Run "

@@ -24,7 +24,7 @@ from fenicsplas.app.case.units import Units
 from fenicsplas.errors import InputError, check_choice, error_context
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.io.mesh_file import PartFile
-from fenicsplas.io.registry import format_of, suffix_of, suffixes_that_hold
+from fenicsplas.io.registry import detect_format, detect_suffix, suffixes_that_hold
 from fenicsplas.io.text import read_text
 from fenicsplas.loading.boundary import Boundary, channels_of, check_channels
 from fenicsplas.loading.channels import path_of
@@ -189,10 +189,10 @@ def read_case(path: Path, changes: Sequence[str] = (), with_deck: bool = False) 
         with_deck: Whether the file may be a deck, or leave tables to the deck of its [geometry].
     """
     as_deck = with_deck and is_deck(path)
-    if not as_deck and path.suffix.lower() != ".toml" and "table" not in format_of(path).holds:
+    if not as_deck and path.suffix.lower() != ".toml" and "table" not in detect_format(path).holds:
         raise InputError(
-            f"{path}: is {format_of(path).name}, and a case file is needed here. fenicsplas init "
-            f"writes one."
+            f"{path}: is {detect_format(path).name}, and a case file is needed here. "
+            "fenicsplas init writes one."
         )
     if as_deck:
         text = f"geometry.file = {json.dumps(path.name, ensure_ascii=False)}"
@@ -221,7 +221,7 @@ def read_case(path: Path, changes: Sequence[str] = (), with_deck: bool = False) 
 
 def is_deck(path: Path) -> bool:
     """Tell whether a file is an Abaqus or CalculiX deck."""
-    return path.suffix.lower() != ".toml" and suffix_of(path) == ".inp"
+    return path.suffix.lower() != ".toml" and detect_suffix(path) == ".inp"
 
 
 def _find_deck(tables: dict[str, Any], folder: Path) -> Path | None:

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from fenicsplas._core.spec import Count, FilePath, Integer, Number, Positive, PositiveCount, Spec
 from fenicsplas.errors import InputError, check_choice
-from fenicsplas.io.tables.spectrum import spectrum_of
+from fenicsplas.io.tables.spectrum import extract_spectrum
 from fenicsplas.io.tables.table import read_table
 from fenicsplas.loading.load import Load
 from fenicsplas.materials.material import NAMED_MATERIALS, Material
@@ -146,7 +146,7 @@ class LoadTable(Spec):
         if "spectrum" in given:
             scale = given.pop("scale", 1.0)
             table = read_table(given.pop("spectrum"), **given)
-            return Load.spectrum(*spectrum_of(table)).scaled(scale)
+            return Load.spectrum(*extract_spectrum(table)).scaled(scale)
         if "file" in given:
             return Load.read(given.pop("file"), **given)
         if "constant" in given:

@@ -16,7 +16,7 @@ from fenicsplas.app.publish import start_summary
 from fenicsplas.app.report import MeshShare
 from fenicsplas.app.summary import Summary
 from fenicsplas.errors import InputError, error_context, warn
-from fenicsplas.io.imported.stresses import Stresses, plastic_field, read_stresses
+from fenicsplas.io.imported.stresses import Stresses, find_plastic_field, read_stresses
 from fenicsplas.loading.boundary import check_channels
 from fenicsplas.loading.channels import independent
 from fenicsplas.loading.quantities import FieldFile
@@ -147,7 +147,7 @@ def _read_channels(job: Job, path: Path | None, choice: dict[str, Any]) -> list[
 
 
 def _check_elastic(stresses: Stresses) -> None:
-    plastic = plastic_field(stresses.step)
+    plastic = find_plastic_field(stresses.step)
     if plastic is not None and not stresses.name.lower().startswith("elastic"):
         raise InputError(
             f"is no elastic solution: its {plastic} is not zero, and a second correction would be "

@@ -16,18 +16,18 @@ from fenicsplas.errors import InputError, check_choice
 from fenicsplas.io.formats.abaqus.case_tables import describe_deck
 from fenicsplas.io.formats.abaqus.keywords import read_cards
 from fenicsplas.io.imported import stresses
-from fenicsplas.io.imported.table import steps_of
+from fenicsplas.io.imported.table import split_into_steps
 from fenicsplas.io.mesh_file import MESH_READERS, PartFile
-from fenicsplas.io.registry import format_of, suffix_of
-from fenicsplas.io.tables.history import history_of
+from fenicsplas.io.registry import detect_format, detect_suffix
+from fenicsplas.io.tables.history import extract_history
 from fenicsplas.io.tables.signals import read_signals
-from fenicsplas.io.tables.spectrum import could_be_a_spectrum, spectrum_of
+from fenicsplas.io.tables.spectrum import could_be_a_spectrum, extract_spectrum
 from fenicsplas.io.tables.table import Table, read_array, read_table
 from fenicsplas.io.text import check_file
 from fenicsplas.loading.load import Load
 from fenicsplas.mesh.arrays import MeshArrays
 from fenicsplas.mesh.cells import KINDS, CellView, row_hashes
-from fenicsplas.mesh.generation.mesher import mesh_of
+from fenicsplas.mesh.generation.mesher import make_mesh
 from fenicsplas.mesh.generation.tomography import TomographySpecimen
 
 _ENTITIES = {2: ("nodes", "edges", "cells"), 3: ("nodes", "edges", "faces", "cells")}
@@ -47,7 +47,7 @@ def describe_file(path: Path, options: dict[str, Any], picture: Path | None) -> 
     """Return the lines that describe a file, and draw a mesh's groups on request."""
     if not path.is_dir():
         check_file(path)
-    file_format = format_of(path)
+    file_format = detect_format(path)
     suffix = file_format.suffixes[0]
     holds = file_format.holds
     is_part = "mesh" in holds or "shape" in holds
@@ -68,7 +68,7 @@ def describe_file(path: Path, options: dict[str, Any], picture: Path | None) -> 
     if "results" in holds and "mesh" not in options:
         results = list(_describe_results(path))
     try:
-        arrays = mesh_of(PartFile(file=path, **options), None if suffix in MESH_READERS else 1)
+        arrays = make_mesh(PartFile(file=path, **options), None if suffix in MESH_READERS else 1)
     except InputError as error:
         if not results or picture is not None:
             raise
@@ -109,7 +109,7 @@ def _group_names(arrays: MeshArrays) -> list[str]:
 
 
 def _describe_part(path: Path, arrays: MeshArrays) -> Iterator[str]:
-    when = "" if suffix_of(path) in MESH_READERS else "when meshed, "
+    when = "" if detect_suffix(path) in MESH_READERS else "when meshed, "
     yield f"{path}: {when}{len(arrays.cells):,} {arrays.kind} cells on {len(arrays.points):,} nodes"
     yield f"Extent: {_format_extent(arrays.points)}"
     yield from arrays.notes
@@ -154,9 +154,9 @@ def _draw_groups(arrays: MeshArrays, path: Path) -> None:
 
 def _describe_results(path: Path) -> Iterator[str]:
     content = stresses.read_content(path)
-    steps = [(step, stresses.fields_of(step)) for step in content.steps if step.arrays]
+    steps = [(step, stresses.collect_fields(step)) for step in content.steps if step.arrays]
     if not steps:
-        if suffix_of(path) == ".frd":
+        if detect_suffix(path) == ".frd":
             yield f"{path}: holds no results. Ask CalculiX for S under *EL FILE."
         return
     cell_counts = Counter[str]()
@@ -177,7 +177,7 @@ def _describe_results(path: Path) -> Iterator[str]:
         for name, array in fields.items():
             shape = ", ".join(array.components) or f"{array.width} component(s)"
             line = f"  {name:<24} per {array.center.lower()}: {shape}"
-            if name in stresses.candidates(fields):
+            if name in stresses.find_stress_fields(fields):
                 line += "  <- a stress"
                 if steps_with_field[name] > 1:
                     line += f", at --step {earlier_steps[name]}"
@@ -211,14 +211,14 @@ def _describe_table(path: Path, options: dict[str, Any]) -> Iterator[str]:
     for index, label in enumerate(table.names):
         yield f"  {index}  {label:<24} {_describe_column(table.values[:, index])}"
     with suppress(InputError):
-        load = Load(*history_of(table, None))
+        load = Load(*extract_history(table, None))
         yield (
             f"As a load it has {len(load.turning_points):,} reversals and reaches {load.peak:.6g}; "
             "scale multiplies it."
         )
     with suppress(InputError):
         if any(table.names) or could_be_a_spectrum(table):
-            amplitudes, counts, _ = spectrum_of(table)
+            amplitudes, counts, _ = extract_spectrum(table)
             yield f"As a spectrum it has {counts.sum():,g} cycles, up to {amplitudes.max():.6g}."
     with suppress(InputError):
         yield from _describe_stress_columns(table)
@@ -234,11 +234,11 @@ def _describe_column(column: Floats) -> str:
 
 
 def _describe_stress_columns(table: Table) -> Iterator[str]:
-    first_step = next(iter(steps_of(table)), None)
+    first_step = next(iter(split_into_steps(table)), None)
     if first_step is None:
         return
-    fields = stresses.fields_of(first_step)
-    for name in stresses.candidates(fields):
+    fields = stresses.collect_fields(first_step)
+    for name in stresses.find_stress_fields(fields):
         array = fields[name]
         if array.width == 1 and array.read().min() < 0:  # so it is no von Mises stress
             continue

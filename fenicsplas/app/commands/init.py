@@ -31,6 +31,6 @@ def main(name: str, output: Path | None) -> None:
 
 
 def _case_for_deck(deck: Path, case_folder: Path) -> str:
-    from fenicsplas.io.formats.abaqus.case_tables import short_case
+    from fenicsplas.io.formats.abaqus.case_tables import draft_case
 
-    return short_case(deck, Path(os.path.relpath(deck, case_folder)).as_posix())
+    return draft_case(deck, Path(os.path.relpath(deck, case_folder)).as_posix())

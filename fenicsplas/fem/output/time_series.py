@@ -12,7 +12,14 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import on_root
 from fenicsplas.errors import InputError
 from fenicsplas.fem.quadrature import cell_function
-from fenicsplas.io.formats.xdmf.index import INCOMPLETE, KEYS, VOLUMES, Item, fields_of, mesh_of
+from fenicsplas.io.formats.xdmf.index import (
+    INCOMPLETE,
+    KEYS,
+    VOLUMES,
+    Item,
+    parse_mesh,
+    parse_steps,
+)
 
 _BATCH = 100  # functions between resets of the XML, which dolfinx rewrites whole after each one
 
@@ -85,7 +92,7 @@ class XdmfPair:
         """Close the file, take the fields out of its XML, and reset that to the mesh alone."""
 
         def take() -> None:
-            self._stored += fields_of(ET.parse(self._path).findall("Domain/Grid/Grid"))
+            self._stored += parse_steps(ET.parse(self._path).findall("Domain/Grid/Grid"))
             self._path.write_bytes(self._mesh_only)
 
         self._file.close()
@@ -106,7 +113,7 @@ class XdmfPair:
         on_root(self._mesh.comm, lambda: self._write_index(complete))
 
     def _write_index(self, complete: bool) -> None:
-        index = mesh_of(ET.fromstring(self._mesh_only).findall("Domain/Grid")[0])
+        index = parse_mesh(ET.fromstring(self._mesh_only).findall("Domain/Grid")[0])
         index.steps = [(time, {}) for time in self.times]
         index.complete = complete
         for step, fields in self._stored:

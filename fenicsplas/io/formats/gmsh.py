@@ -72,7 +72,7 @@ def mesh_geo(
         return generate(gmsh, order, settings, size_field)
 
 
-def scripts_and_shapes(path: Path) -> list[Path]:
+def list_script_files(path: Path) -> list[Path]:
     """Return a script and all files that it loads."""
     loaded: list[Path] = []
     with tempfile.TemporaryDirectory() as folder:

@@ -21,7 +21,7 @@ from fenicsplas.io.imported.grid import check_blocks, holds_labels, pad_to_3d
 from fenicsplas.io.libraries.errors import library_errors
 from fenicsplas.io.libraries.meshio import assemble_tagged, read_with_meshio
 from fenicsplas.io.libraries.pyvista import to_meshio
-from fenicsplas.io.registry import suffix_of
+from fenicsplas.io.registry import detect_suffix
 from fenicsplas.mesh.arrays import MeshArrays
 
 _READERS = {
@@ -101,7 +101,7 @@ def _read_component_names(path: Path) -> dict[str, tuple[str, ...]]:
 
 def _has_pieces(path: Path) -> bool:
     """Tell whether a file may hold several pieces or blocks, each with its own nodes."""
-    suffix = suffix_of(path)
+    suffix = detect_suffix(path)
     if suffix == ".vtu":
         return _read_xml(path).count(b"<Piece") > 1
     return suffix in _READERS
@@ -109,7 +109,7 @@ def _has_pieces(path: Path) -> bool:
 
 def _needs_vtk(path: Path) -> bool:
     """Tell whether a file needs VTK's own reader, since meshio cannot read all of it."""
-    if suffix_of(path) != ".vtu":
+    if detect_suffix(path) != ".vtu":
         return _has_pieces(path)
     xml = _read_xml(path)
     beyond_meshio = re.search(rb'<VTKFile[^>]*version="2|vtkGhostType', xml)
@@ -140,7 +140,7 @@ def _read_with_vtk(path: Path) -> list[tuple[float | None, Any]]:
     """Return each time of a file with its meshio mesh, of all pieces and blocks."""
     series = []
     with _reading() as pyvista:
-        reader = getattr(pyvista, _READERS[suffix_of(path)])(str(path))
+        reader = getattr(pyvista, _READERS[detect_suffix(path)])(str(path))
         for time in getattr(reader, "time_values", None) or [None]:
             if time is not None:
                 reader.set_active_time_value(time)

@@ -20,7 +20,7 @@ from fenicsplas.io.formats.abaqus.report import read_report
 from fenicsplas.io.formats.xdmf import results as xdmf
 from fenicsplas.io.imported.content import Array, Content, Step
 from fenicsplas.io.imported.table import read_stress_table
-from fenicsplas.io.registry import format_of
+from fenicsplas.io.registry import detect_format
 from fenicsplas.io.text import check_file
 
 _READERS = {
@@ -77,7 +77,7 @@ def read_content(path: Path, decimal: str | None = None) -> Content:
     """Read a result file of any kind. One of an unknown kind is tried as a table."""
     with error_context(path):
         check_file(path)
-        kind = format_of(path)
+        kind = detect_format(path)
         if not {"results", "table"} & set(kind.holds):
             raise InputError(f"is {kind.name}, which holds no stresses.")
         suffix = kind.suffixes[0]
@@ -99,7 +99,7 @@ def _component_of(name: str) -> str | None:
     return "".join(sorted(letters))
 
 
-def fields_of(step: Step) -> dict[str, Array]:
+def collect_fields(step: Step) -> dict[str, Array]:
     """Return a step's arrays by name. Columns such as S11, S22... are joined into one array S."""
     arrays = list(step.arrays)
     for (stem, center), members in _group_by_stem(step.arrays).items():
@@ -139,7 +139,7 @@ def _read_joined(members: Sequence[Array]) -> Floats:
     return np.hstack([member.read() for member in members])
 
 
-def candidates(fields: dict[str, Array]) -> list[str]:
+def find_stress_fields(fields: dict[str, Array]) -> list[str]:
     """Return the names of the fields that could be the stress.
 
     In order of preference: tensors named as a stress, von Mises values, any other tensors that are
@@ -163,7 +163,7 @@ def candidates(fields: dict[str, Array]) -> list[str]:
     return stresses or von_mises or tensor_names or only_column
 
 
-def _temperature_candidates(fields: dict[str, Array]) -> list[str]:
+def _find_temperature_fields(fields: dict[str, Array]) -> list[str]:
     """Return the scalar fields that are named as a temperature, or a file's only field."""
     scalar_names = [name for name, array in fields.items() if array.width == 1]
     if len(fields) == 1:
@@ -181,7 +181,7 @@ def read_temperature(
     content = read_content(path)
     with error_context(path):
         chosen = _choose_field(
-            content, field, step, find_candidates=_temperature_candidates, quantity="temperature"
+            content, field, step, find_candidates=_find_temperature_fields, quantity="temperature"
         )
         width = chosen.array.width
         if width != 1:
@@ -210,7 +210,7 @@ def _choose_field(
     Without `field`, `find_candidates` must name exactly one. `quantity` and `dashes` are for
     messages: what is sought, and the prefix of an option's name.
     """
-    fields_by_step = [fields_of(each) for each in content.steps]
+    fields_by_step = [collect_fields(each) for each in content.steps]
     known = dict.fromkeys(name for fields in fields_by_step for name in fields)
     if field is None:
         options = list(
@@ -275,19 +275,19 @@ def read_stresses(
         decimal: A table's decimal mark.
         dashes: The prefix of an option's name in messages: "--" on the command line.
     """
-    return stresses_in(read_content(path, decimal), path, field, step, components, dashes)
+    return select_stresses(read_content(path, decimal), path, field, step, components, dashes)
 
 
-def plastic_field(step: Step) -> str | None:
+def find_plastic_field(step: Step) -> str | None:
     """Return the name of a plastic strain field that is not all zero, if a step has one."""
-    for name, array in fields_of(step).items():
+    for name, array in collect_fields(step).items():
         with suppress(InputError):  # an unreadable field that nobody asked for is no error
             if _PLASTIC.search(name) and np.nan_to_num(array.read()).any():
                 return name
     return None
 
 
-def stresses_in(
+def select_stresses(
     content: Content,
     path: Path,
     field: str | None,
@@ -298,7 +298,12 @@ def stresses_in(
     """Do the same as `read_stresses`, on the content of a file that is already read."""
     with error_context(path):
         chosen = _choose_field(
-            content, field, step, find_candidates=candidates, quantity="stress", dashes=dashes
+            content,
+            field,
+            step,
+            find_candidates=find_stress_fields,
+            quantity="stress",
+            dashes=dashes,
         )
         mandel, reading = _to_mandel(chosen, components)
     source = f"{path.name} ({chosen.step.title})" if chosen.step.title else path.name

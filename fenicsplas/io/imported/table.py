@@ -9,7 +9,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.io.imported.content import Array, Content, Step
-from fenicsplas.io.registry import suffix_of
+from fenicsplas.io.registry import detect_suffix
 from fenicsplas.io.tables.table import Table, read_table
 
 _NUMBER = r"[ _.-]?(id|label|no\.?|nr\.?|num|number)?"
@@ -25,10 +25,10 @@ _STEPS = r"(load[ _]?)?(step|frame|increment|case|time|inst|nume_ordre)([ _]\w+)
 
 def read_stress_table(path: Path, decimal: str | None) -> Content:
     """Read a table, with a step for each value of its step or frame column."""
-    return Content(list(steps_of(read_table(path, decimal=decimal, blocks=False))))
+    return Content(list(split_into_steps(read_table(path, decimal=decimal, blocks=False))))
 
 
-def steps_of(table: Table) -> Iterator[Step]:
+def split_into_steps(table: Table) -> Iterator[Step]:
     """Yield a step for each value of a table's step or frame column."""
     columns = table.matching(_STEPS)
     cells: list[Sequence[object]] = []
@@ -67,7 +67,7 @@ def make_step(title: str, table: Table) -> Step:
     if not any(table.names):
         # Without a header, the columns behind any label may together be a tensor.
         columns = range(len(labels), len(table.names))
-        if len(columns) in (6, 9) or (suffix_of(table.path) == ".npy" and len(table.names) > 1):
+        if len(columns) in (6, 9) or (detect_suffix(table.path) == ".npy" and len(table.names) > 1):
             read = partial(_read_columns, table, columns)
             arrays.append(Array("stress", "Row", len(columns), read))
     return Step(title, arrays, {"Row": labels | {"line": table.lines}}, positions)

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from fenicsplas.errors import FenicsplasError, FenicsplasWarning, InputError
-from fenicsplas.io.registry import format_of
+from fenicsplas.io.registry import detect_format
 
 _MAX_CAUSE_LENGTH = 200
 
@@ -35,7 +35,7 @@ def library_errors(complaint: str) -> Iterator[None]:
 
 def format_errors(path: Path) -> AbstractContextManager[None]:
     """Return `library_errors` with a complaint that names the format which a file appears to be."""
-    return library_errors(f"is damaged, or is not {format_of(path).name}")
+    return library_errors(f"is damaged, or is not {detect_format(path).name}")
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from fenicsplas.io.registry import suffix_of
+from fenicsplas.io.registry import detect_suffix
 from fenicsplas.mesh.generation.gmsh import Gmsh, gmsh_model
 
 
@@ -17,7 +17,7 @@ def isolated_copy(path: Path, text: str | None = None) -> Iterator[Path]:
     The copy has its format's usual suffix. If `text` is given, that is its content.
     """
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, path.stem + suffix_of(path))
+        copy = Path(folder, path.stem + detect_suffix(path))
         if text is None:
             shutil.copyfile(path, copy)
         else:

@@ -15,7 +15,7 @@ from fenicsplas._core.aliases import Ints
 from fenicsplas._core.optional import import_h5py
 from fenicsplas.errors import InputError
 from fenicsplas.io.libraries.errors import library_errors
-from fenicsplas.io.registry import suffix_of
+from fenicsplas.io.registry import detect_suffix
 from fenicsplas.io.text import check_file
 from fenicsplas.mesh.arrays import Block, MeshArrays
 from fenicsplas.mesh.assembly import assemble
@@ -30,7 +30,7 @@ def read_with_meshio(path: Path, kind: str | None = None) -> Any:
     import_h5py()
     import meshio
 
-    kind = kind or suffix_of(path)[1:]
+    kind = kind or detect_suffix(path)[1:]
     with (
         library_errors(f"is not a readable {kind.upper()} file"),
         warnings.catch_warnings(action="ignore"),
@@ -51,7 +51,7 @@ def is_tag_array(name: str, values: np.ndarray) -> bool:
     return values.dtype.kind in "iub" and values.size == len(values) and not numbering
 
 
-def groups_of_tags(name: str, values: Ints) -> dict[str, Ints]:
+def tags_to_groups(name: str, values: Ints) -> dict[str, Ints]:
     """Return the rows of each tag, as the group NAME_TAG."""
     tags = np.unique(values)
     if len(tags) > MAX_TAGS:
@@ -96,7 +96,7 @@ def _add_groups(
 ) -> None:
     """Add the groups of an array. In MED, several tags may share a group."""
     if not tag_names:
-        groups |= groups_of_tags(name, values)
+        groups |= tags_to_groups(name, values)
     for tag, names in tag_names.items():
         rows = np.flatnonzero(values.ravel() == tag)
         if not rows.size:

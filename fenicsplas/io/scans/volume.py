@@ -11,7 +11,7 @@ import numpy as np
 
 from fenicsplas.errors import InputError, error_context
 from fenicsplas.io.libraries.errors import capture_log, library_errors
-from fenicsplas.io.registry import suffix_of
+from fenicsplas.io.registry import detect_suffix
 from fenicsplas.io.scans import headers
 from fenicsplas.io.scans.headers import Scan
 from fenicsplas.io.tables.table import read_array
@@ -21,7 +21,7 @@ MAX_VOXELS = 2_000_000_000
 _SLICE_SUFFIXES = [(".tif", ".tiff"), (".dcm", ".ima"), (".png", ".bmp", ".jpg", ".jpeg")]
 
 
-def files_of(path: Path) -> list[Path]:
+def list_scan_files(path: Path) -> list[Path]:
     """Return a volume's file with any separate data file, or a folder's slices in order."""
     if path.is_dir():
         return sorted(_find_slices(path), key=_natural_order)
@@ -91,8 +91,8 @@ def read_volume(
         dtype: For raw bytes, numpy's name of a voxel's type, such as "uint16" or ">u2".
         max_voxels: The number that memory allows. More are refused before they are read.
     """
-    files = files_of(path)
-    kind = suffix_of(files[0]) if shape is None or path.is_dir() else path.suffix.lower()
+    files = list_scan_files(path)
+    kind = detect_suffix(files[0]) if shape is None or path.is_dir() else path.suffix.lower()
     if path.is_dir() and kind != ".dcm":
         _check_numbering(path, files)
     if kind in (".tif", ".tiff"):
@@ -117,11 +117,11 @@ def _read_uncropped(
         ".npy": lambda: (read_array(path), None),
         ".mhd": lambda: headers.read_metaimage(path, max_voxels),
         ".nrrd": lambda: headers.read_nrrd(path, max_voxels),
-        ".dcm": lambda: headers.read_dicom(files_of(path), max_voxels),
+        ".dcm": lambda: headers.read_dicom(list_scan_files(path), max_voxels),
     }
     if kind not in readers:
         return _map_raw(path, shape, dtype), None
-    check_file(files_of(path)[0])
+    check_file(list_scan_files(path)[0])
     with error_context(path), library_errors(f"is not a readable {kind[1:].upper()} scan"):
         return readers[kind]()
 
@@ -192,7 +192,7 @@ def _read_tiff(path: Path, crop: Sequence[Sequence[int]] | None, max_voxels: flo
     """Read the cropped part of one file with a page for each slice, or of a folder of slices."""
     import tifffile
 
-    files = files_of(path)
+    files = list_scan_files(path)
     check_file(files[0])
     one_file = len(files) == 1
     with (

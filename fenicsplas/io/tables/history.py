@@ -14,7 +14,7 @@ _NEARLY_A_NUMBER = re.compile(r"\W*\d[\d.,' ]*\D{0,5}")
 _COUNTER = r"|n|i|no\.?|s|sec|seconds|index|step|sample|point|record|scan"
 
 
-def history_of(table: Table, column: str | int | None) -> tuple[Floats, Floats | None]:
+def extract_history(table: Table, column: str | int | None) -> tuple[Floats, Floats | None]:
     """Return the values of a history, and its times if the table has them."""
     is_one_bare_row = len(table.lines) == 1 and len(table.names) > 2 and not any(table.names)
     if column is None and is_one_bare_row:

@@ -15,7 +15,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.optional import import_h5py, require
 from fenicsplas.errors import InputError, MissingPackageError, error_context
 from fenicsplas.io.libraries.errors import capture_log, format_errors
-from fenicsplas.io.registry import format_of
+from fenicsplas.io.registry import detect_format
 from fenicsplas.io.tables.history import TIME
 from fenicsplas.io.tables.table import Table
 from fenicsplas.io.text import check_file
@@ -43,7 +43,7 @@ def read_signals(path: Path) -> list[Signal]:
 def _read_quietly(path: Path) -> list[Signal]:
     """Read the channels with the format's library, and mute all that it prints."""
     readers = {".rsp": _read_rpc, ".tdms": _read_tdms, ".mf4": _read_mdf, ".mat": _read_matlab}
-    reader = readers[format_of(path).suffixes[0]]
+    reader = readers[detect_format(path).suffixes[0]]
     with contextlib.redirect_stderr(io.StringIO()), contextlib.redirect_stdout(io.StringIO()):
         try:
             with error_context(path), format_errors(path):
@@ -62,7 +62,7 @@ def _is_a_series(values: Any) -> bool:
     return values.dtype.kind in "iuf" and values.ndim == 1 and len(values) > 1
 
 
-def signal_table(path: Path, column: str | int | None) -> Table:
+def read_signal_table(path: Path, column: str | int | None) -> Table:
     """Return one channel as a table, with a time column first if it has times."""
     signals = read_signals(path)
     load = _choose_signal(path, signals, column)

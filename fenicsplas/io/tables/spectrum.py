@@ -15,7 +15,7 @@ _NAMES = {
 }
 
 
-def spectrum_of(table: Table) -> tuple[Floats, Floats, Floats]:
+def extract_spectrum(table: Table) -> tuple[Floats, Floats, Floats]:
     """Return the amplitudes, counts and means. Two unnamed columns are amplitude and count."""
     columns = _find_columns(table)
     if "mean" not in columns:

@@ -15,7 +15,7 @@ from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.checks import whole_number
 from fenicsplas.errors import InputError, check_choice, unknown
 from fenicsplas.io.libraries.errors import library_errors
-from fenicsplas.io.registry import format_of
+from fenicsplas.io.registry import detect_format
 from fenicsplas.io.tables.dialect import Dialect, Line, detect_dialect
 from fenicsplas.io.tables.loggers import strip_logger_layout
 from fenicsplas.io.text import check_file, read_text
@@ -121,7 +121,7 @@ def read_table(
         blocks: Whether to skip repeats of the header among the rows, as loggers write them.
     """
     check_file(path)
-    kind = format_of(path)
+    kind = detect_format(path)
     suffix = kind.suffixes[0]
     if "table" not in kind.holds and suffix not in (".inp", ".rpt"):
         raise InputError(f"{path}: is {kind.name}, and a table is needed here.")

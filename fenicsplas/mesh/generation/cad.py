@@ -10,10 +10,10 @@ import numpy as np
 from fenicsplas._core.aliases import Ints
 from fenicsplas.errors import InputError
 from fenicsplas.io.libraries.gmsh import isolated_copy
-from fenicsplas.io.registry import suffix_of
+from fenicsplas.io.registry import detect_suffix
 from fenicsplas.io.text import check_file, read_text
 from fenicsplas.mesh.arrays import MeshArrays
-from fenicsplas.mesh.cells import facets_of, row_hashes
+from fenicsplas.mesh.cells import list_facets, row_hashes
 from fenicsplas.mesh.generation.gmsh import Gmsh, MesherSettings, generate, gmsh_model, set_options
 
 UNITS = {"mm": "MM", "cm": "CM", "m": "M", "um": "UM", "in": "INCH"}
@@ -55,7 +55,7 @@ def mesh_cad(
 def _load_shapes(gmsh: Gmsh, path: Path, unit: str | None) -> str:
     """Import the shapes and name them, and return a sentence on the unit of length."""
     check_file(path)
-    suffix = suffix_of(path)
+    suffix = detect_suffix(path)
     text = None
     if suffix in (".brep", ".stl"):
         article, name = ("a", "BREP") if suffix == ".brep" else ("an", "STL")
@@ -112,7 +112,7 @@ def _make_solid_from_stl(gmsh: Gmsh, path: Path) -> None:
     gmsh.merge(str(path))
     model.mesh.removeDuplicateNodes()
     corners = model.mesh.getElementsByType(2)[1].astype(np.int64).reshape(-1, 3)
-    edges = np.sort(facets_of("triangle", corners))
+    edges = np.sort(list_facets("triangle", corners))
     if not len(edges) or (np.unique(row_hashes(edges), return_counts=True)[1] != 2).any():
         raise InputError(
             "is no closed surface: some edges do not have two triangles. Mend it, or export STEP."

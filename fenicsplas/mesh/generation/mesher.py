@@ -30,7 +30,7 @@ def is_meshed(source: Source) -> bool:
     return isinstance(source, PartFile) and source.suffix in MESH_READERS
 
 
-def mesh_of(
+def make_mesh(
     source: Source, order: int | None, sizes: SizeMap | None = None, progress: bool = True
 ) -> MeshArrays:
     """Read or make a mesh. Rank-local.

@@ -14,7 +14,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.spec import Count, FilePath, NotNegative, Number, Positive, PositiveCount
 from fenicsplas._core.worker import report
 from fenicsplas.errors import InputError, error_context, warn
-from fenicsplas.io.scans.volume import files_of, read_volume
+from fenicsplas.io.scans.volume import list_scan_files, read_volume
 from fenicsplas.mesh.arrays import MeshArrays
 from fenicsplas.mesh.generation.gmsh import (
     FIRST_ATTEMPT,
@@ -136,7 +136,7 @@ class TomographySpecimen(RoundSpecimen):
 
     def sources(self) -> list[Path]:
         """Return the files that the mesh depends on."""
-        return [] if self.file is None else files_of(self.file)
+        return [] if self.file is None else list_scan_files(self.file)
 
     @property
     def edge(self) -> float:

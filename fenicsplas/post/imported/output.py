@@ -25,7 +25,7 @@ class MeshWriter:
         self._file = import_h5py().File(folder / "results.h5", "w")
         self._dataset_numbers = itertools.count()
         content = stresses.content
-        kind, topology = reader.topology_of(content.blocks)
+        kind, topology = reader.encode_topology(content.blocks)
         cell_count = sum(len(cells) for _, cells in content.blocks)
         self._index = Index(kind, cell_count, self._store(topology), self._store(content.points))
         self._constants = {

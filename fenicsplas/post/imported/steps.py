@@ -12,12 +12,12 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import InputError, error_context
 from fenicsplas.io.imported.stresses import (
     Stresses,
-    fields_of,
-    plastic_field,
+    collect_fields,
+    find_plastic_field,
     read_content,
-    stresses_in,
+    select_stresses,
 )
-from fenicsplas.io.registry import suffix_of
+from fenicsplas.io.registry import detect_suffix
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material
 from fenicsplas.post.imported.points import have_same_points
@@ -84,7 +84,7 @@ def read_steps(paths: Sequence[Path], material: Material, choice: StepChoice) ->
     strains = []
     for path, content, number in steps:
         read_field = partial(
-            stresses_in,
+            select_stresses,
             content.only(number),
             path,
             step=None,
@@ -114,7 +114,7 @@ def read_steps(paths: Sequence[Path], material: Material, choice: StepChoice) ->
     strain = np.stack(strains, axis=1)
     if choice.shear is not None:
         shear = choice.shear
-    elif suffix_of(paths[0]) in (".frd", ".ccx"):
+    elif detect_suffix(paths[0]) in (".frd", ".ccx"):
         shear = "tensor"
     else:
         shear = _detect_shear(strain, elastic_strain)
@@ -126,12 +126,14 @@ def read_steps(paths: Sequence[Path], material: Material, choice: StepChoice) ->
 
 def _find_strain_name(stresses: Stresses) -> str | None:
     """Return the name of the strain field, or None. A step that has yielded must have one."""
-    names = [name for name, array in fields_of(stresses.step).items() if array.width in (4, 6, 9)]
+    names = [
+        name for name, array in collect_fields(stresses.step).items() if array.width in (4, 6, 9)
+    ]
     for pattern in _STRAIN_NAMES:
         for name in names:
             if re.fullmatch(pattern, name, re.IGNORECASE):
                 return name
-    if (plastic := plastic_field(stresses.step)) is not None:
+    if (plastic := find_plastic_field(stresses.step)) is not None:
         raise InputError(
             f"has yielded, as {plastic} shows, but holds no total strain. Write that too (E in "
             "CalculiX and Abaqus), or name it with --strain."

@@ -128,15 +128,15 @@ def test_a_scatter_resumes_on_other_ranks_but_not_for_another_case(tmp_path):
 
 
 def test_an_unknown_first_column_of_a_spectrum_may_be_its_mean(tmp_path):
-    from fenicsplas.io.tables.spectrum import spectrum_of
+    from fenicsplas.io.tables.spectrum import extract_spectrum
     from fenicsplas.io.tables.table import read_table
 
     (tmp_path / "a.csv").write_text(",amplitude,cycles,block\n0,1.5,10,1\n1,1,100,2\n")
-    assert spectrum_of(read_table(tmp_path / "a.csv"))[2].tolist() == [0, 0]
+    assert extract_spectrum(read_table(tmp_path / "a.csv"))[2].tolist() == [0, 0]
     for text in (
         "Sm,amplitude,cycles\n0.5,1.5,10\n0.7,1,100\n",
         "amplitude,Sm,cycles\n1.5,0,10\n1,1,100\n",
     ):
         (tmp_path / "a.csv").write_text(text)
         with pytest.raises(fp.InputError, match="is 'Sm' the mean"):
-            spectrum_of(read_table(tmp_path / "a.csv"))
+            extract_spectrum(read_table(tmp_path / "a.csv"))

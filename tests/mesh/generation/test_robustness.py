@@ -53,7 +53,7 @@ def test_random_cad_parts_run(seed):
 
 
 def test_the_shaft_has_sound_curved_cells_a_true_surface_and_petersons_stress(comm):
-    arrays = mesher.mesh_of(PartFile(file=SHAFT), 2)
+    arrays = mesher.make_mesh(PartFile(file=SHAFT), 2)
     assert least_jacobians(arrays.points, arrays.kind, arrays.cells).min() > 0.25
     part = distribute(arrays, comm)
     pulled = [
@@ -129,7 +129,7 @@ def test_the_count_of_cells_around_a_line_is_its_integral(least):
 
 def test_long_work_says_that_it_goes_on(caplog, monkeypatch):
     # The lines grow rarer with the time that has passed, so the worker's start must not count.
-    mesher.mesh_of(fp.NotchedSpecimen(refinement=0.3), 1)
+    mesher.make_mesh(fp.NotchedSpecimen(refinement=0.3), 1)
     monkeypatch.setattr("fenicsplas._core.worker._POLL_EVERY", 0.002)
     monkeypatch.setattr(mesher, "_LINE_EVERY", 0.002)
     with caplog.at_level(logging.INFO, "fenicsplas"):

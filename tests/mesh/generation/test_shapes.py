@@ -117,12 +117,12 @@ def test_a_users_own_gmsh_model_is_left_alone():
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_each_rank_gets_its_share_of_the_cells_and_of_the_fine_ones(ranks):
     """The fine cells all lie at one end, so a cut across the strip would give them to one rank."""
-    from fenicsplas.mesh.partition import ranks_of
+    from fenicsplas.mesh.partition import assign_ranks
 
     x, y = np.meshgrid(4 * np.linspace(0, 1, 161) ** 3, np.linspace(0, 1, 81), indexing="ij")
     first = np.arange(x.size).reshape(x.shape)[:-1, :-1].ravel()
     points, cells = np.column_stack([x.ravel(), y.ravel()]), first[:, None] + [0, 1, 81, 82]
-    found = ranks_of(points, cells, ranks)
+    found = assign_ranks(points, cells, ranks)
     assert np.ptp(np.bincount(found, minlength=ranks)) <= 1
     fine = np.bincount(found[: len(found) // 4], minlength=ranks)
     assert fine.max() < 1.15 * fine.mean()

@@ -142,7 +142,7 @@ def describe_deck(path: Path) -> Iterator[str]:
     yield f"fenicsplas run takes its materials, supports and steps, as {channels}."
 
 
-def short_case(path: Path, name: str) -> str:
+def draft_case(path: Path, name: str) -> str:
     """Return the text of a case file that adds cycles and fatigue to a deck.
 
     `name` is the path by which the case refers to the deck.

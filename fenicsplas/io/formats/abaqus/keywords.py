@@ -135,7 +135,7 @@ def _read_lines(path: Path, opened: list[Path]) -> Iterator[tuple[str, int, str]
             yield from _read_lines(opened[-1], opened)
 
 
-def files_of_deck(path: Path) -> list[Path]:
+def list_deck_files(path: Path) -> list[Path]:
     """Return a file, and those that it includes."""
     opened = [path]
     for _ in _read_lines(path, opened):

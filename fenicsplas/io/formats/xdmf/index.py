@@ -109,7 +109,7 @@ def _parse_item(element: ET.Element) -> Item:
     return Item(path, shape, element.get("Center", "Cell"), data.get("NumberType") == "Int")
 
 
-def mesh_of(grid: ET.Element) -> Index:
+def parse_mesh(grid: ET.Element) -> Index:
     """Read the mesh of a uniform grid."""
     topology = grid.findall("Topology")[0]
     return Index(
@@ -121,7 +121,7 @@ def mesh_of(grid: ET.Element) -> Index:
     )
 
 
-def fields_of(grids: Sequence[ET.Element]) -> list[tuple[float, dict[str, Item]]]:
+def parse_steps(grids: Sequence[ET.Element]) -> list[tuple[float, dict[str, Item]]]:
     """Read the time and the attributes of some uniform grids."""
     return [
         (
@@ -139,8 +139,8 @@ def read_index(path: Path) -> Index:
         root = ET.parse(path).getroot()
         version = int(root.attrib["Format"])
         grids = root.findall("Domain/Grid/Grid")
-        index = mesh_of(grids[0])
-        index.steps = fields_of(grids)
+        index = parse_mesh(grids[0])
+        index.steps = parse_steps(grids)
     except (ET.ParseError, LookupError, ValueError) as error:
         raise InputError(f"{path}: is not a result of fenicsplas, or is damaged.") from error
     if version > FORMAT:

@@ -9,9 +9,9 @@ from fenicsplas.errors import InputError
 from fenicsplas.io.formats.xdmf.reader import DataItem, Grid, read_grids, reading
 from fenicsplas.io.libraries.meshio import (
     assemble_tagged,
-    groups_of_tags,
     is_tag_array,
     read_with_meshio,
+    tags_to_groups,
 )
 from fenicsplas.mesh.arrays import Block, MeshArrays
 from fenicsplas.mesh.assembly import assemble
@@ -41,7 +41,7 @@ def read_share(grids: list[Grid], rank: int, ranks: int) -> tuple[Floats, list[B
         for name, (item, center) in grid.attributes.items():
             first_row = item.read(slice(0, 1))
             if center == "Cell" and is_tag_array(name, first_row):
-                groups |= groups_of_tags(name, item.read(share(item)))
+                groups |= tags_to_groups(name, item.read(share(item)))
         return groups
 
     def read_block(grid: Grid) -> Block:

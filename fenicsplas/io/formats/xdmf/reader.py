@@ -40,7 +40,7 @@ _WITH_NODE_COUNT = ("vertex", "line")  # in a mixed topology, their code is foll
 type Blocks = list[tuple[str, np.ndarray]]
 
 
-def topology_of(blocks: Blocks) -> tuple[str, np.ndarray]:
+def encode_topology(blocks: Blocks) -> tuple[str, np.ndarray]:
     """Return XDMF's type and array for some blocks of cells."""
     kinds = {kind for kind, _ in blocks}
     if len(kinds) == 1:
