@@ -14,6 +14,7 @@ from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+INLINE_OPTIONS = {"forceinline": True, "_nrt": False, **_OPTIONS}
 _IMPORT = re.compile(r"^from (fenicsplas\S*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -23,7 +24,7 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
     numba notices a change to the kernel's own file only. It names its cache files after the
     function, so a checksum of the imported sources in that name covers the helpers too.
     """
-    function.__qualname__ += f"_{_checksum(function.__module__):08x}"
+    function.__qualname__ += f"_{checksum(function.__module__):08x}"
     try:
         return cast("F", numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
@@ -31,14 +32,14 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
 
 
 @functools.cache
-def _checksum(module: str) -> int:
+def checksum(module: str) -> int:
     """Return a checksum of a module's source and its imports; 0 if it is not one of ours."""
     path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
     if not path.is_file():
         return 0
     text = path.read_text(encoding="utf-8")
     imported = [
-        [_checksum(parent), *(_checksum(f"{parent}.{name}") for name in re.findall(r"\w+", names))]
+        [checksum(parent), *(checksum(f"{parent}.{name}") for name in re.findall(r"\w+", names))]
         for parent, names in _IMPORT.findall(text)
     ]
     return zlib.crc32(f"{imported}{text}".encode())
@@ -50,7 +51,7 @@ def inline[F: Callable[..., Any]](function: F) -> F:
     It may not allocate arrays. That spares the reference counting of its array arguments,
     which would cost more than its arithmetic.
     """
-    return cast("F", register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    return cast("F", register_jitable(**INLINE_OPTIONS)(function))
 
 
 def helper[F: Callable[..., Any]](function: F) -> F:

@@ -3,8 +3,12 @@
 Arithmetic on it acts on all lanes at once, in the processor's vector registers. A kernel thus reads
 like scalar code, and does not rely on the compiler to vectorise it. LLVM splits the lanes to suit
 any processor. Plain numbers mix with lanes, and take their precision.
+
+The functions here take plain numbers too. So one source can serve a single point in double
+precision, and sixteen points in single precision.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -13,12 +17,14 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, overload, register_model
 from numba.np.arrayobj import make_array, populate_array
+
+from fenicsplas._core.jit import INLINE_OPTIONS
 
 WIDTH = 16
 type Lanes = Any
-"""The annotation of such a SIMD value, or of an array of them, within a kernel."""
+"""Within a kernel, this annotates a SIMD value or a plain number, or an array of them."""
 
 
 class _Type(types.Type):
@@ -73,49 +79,70 @@ as_lanes: Callable[[np.ndarray], Lanes] = _view
 """In a kernel, view an array whose last axis has `WIDTH` entries as an array of lanes."""
 
 
-def _broadcast(context: Any, builder: Any, value: Any, given: Any, kind: _Type) -> Any:
-    """Broadcast a plain number to all lanes. A value that has lanes already is returned as is."""
+def _convert(context: Any, builder: Any, value: Any, given: Any, kind: Any) -> Any:
+    """Convert a plain number to the type `kind`, which may mean a copy in every lane."""
     if isinstance(given, _Type):
         return value
+    if not isinstance(kind, _Type):
+        return context.cast(builder, value, given, kind)
     empty, index = context.get_value_type(kind)(ir.Undefined), ir.IntType(32)
-    one = builder.insert_element(empty, context.cast(builder, value, given, kind.dtype), index(0))
-    return builder.shuffle_vector(one, empty, ir.VectorType(index, WIDTH)(None))
+    first = builder.insert_element(empty, context.cast(builder, value, given, kind.dtype), index(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(index, WIDTH)(None))
+
+
+def _common_type(arguments: Any) -> Any:
+    """Return the lane type among some types, float64 if all are plain numbers, or else None."""
+    kinds = {kind for kind in arguments if not isinstance(kind, types.Number)}
+    if not kinds:
+        return types.float64
+    kind = kinds.pop()
+    return kind if isinstance(kind, _Type) and not kinds else None
 
 
 def _define(function: Any, count: int, emit: Callable[..., Any], result: Any = None) -> None:
     """Overload a function in numba, so that any of its `count` arguments may be lanes.
 
     `emit` builds its LLVM instructions. `result` maps the lane type to the return type, where the
-    two differ.
+    two differ. Python's own operators and functions keep numba's rules for plain numbers.
     """
+    is_ours = getattr(function, "__module__", None) == __name__
 
     class Template(AbstractTemplate):
         def generic(self, arguments: Any, _: Any) -> Any:
-            kinds = {one for one in arguments if not isinstance(one, types.Number)}
-            if len(arguments) != count or len(kinds) != 1 or not isinstance(*kinds, _Type):  # type: ignore[call-arg]
+            kind = _common_type(arguments)
+            if len(arguments) != count or kind is None:
                 return None
-            kind = kinds.pop()
+            if not is_ours and not isinstance(kind, _Type):
+                return None
             return (kind if result is None else result(kind))(*arguments)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = next(one for one in signature.args if isinstance(one, _Type))
+        kind = _common_type(signature.args)
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_broadcast(context, builder, *pair, kind) for pair in pairs))
+        return emit(builder, *(_convert(context, builder, *pair, kind) for pair in pairs))
 
     infer_global(function)(Template)
-    if getattr(function, "__module__", None) == __name__:
+    if is_ours:
         lower_builtin(function, types.VarArg(types.Any))(lower)
         return
     for mixed in {(_Type,) * count, (_Type, types.Number)[:count], (types.Number, _Type)[-count:]}:
         lower_builtin(function, *mixed)(lower)
 
 
+def _has_lanes(value: Any) -> bool:
+    return isinstance(value.type, ir.VectorType)
+
+
 def _call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> Any:
-    """Emit a call of an LLVM vector intrinsic, such as llvm.sqrt."""
-    kind = values[-1].type.element
-    suffix = "i1" if isinstance(kind, ir.IntType) else kind.intrinsic_name
+    """Emit a call of an LLVM intrinsic, such as llvm.sqrt."""
+    kind = values[-1].type
+    if _has_lanes(values[-1]):
+        number = "i1" if isinstance(kind.element, ir.IntType) else kind.element.intrinsic_name
+        suffix = f"v{WIDTH}{number}"
+    else:
+        suffix = kind.intrinsic_name
     declared = ir.FunctionType(result, [value.type for value in values])
-    function = cgutils.get_or_insert_function(builder.module, declared, f"{name}.v{WIDTH}{suffix}")
+    function = cgutils.get_or_insert_function(builder.module, declared, f"{name}.{suffix}")
     return builder.call(function, values, **flags)
 
 
@@ -123,8 +150,14 @@ def _positive(builder: Any, x: Any) -> Any:
     return builder.fcmp_ordered(">", x, x.type(None))
 
 
+def _any_positive(builder: Any, x: Any) -> Any:
+    if not _has_lanes(x):
+        return _positive(builder, x)
+    return _call(builder, "llvm.vector.reduce.or", ir.IntType(1), _positive(builder, x))
+
+
 def sqrt(x: Lanes) -> Lanes:
-    """Return the square root of each lane. Like the next three, this works in kernels only."""
+    """Return the square root of each lane. Like the next four, this works in kernels only."""
 
 
 def if_positive(x: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
@@ -133,6 +166,10 @@ def if_positive(x: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
 
 def any_positive(x: Lanes) -> Any:
     """Tell whether any lane is above zero."""
+
+
+def by_precision(x: Lanes, plain: float, in_lanes: float) -> Lanes:
+    """Return one of two constants, such as tolerances: `plain` if x is a plain number."""
 
 
 def total(x: Lanes) -> Any:
@@ -152,12 +189,8 @@ _define(max, 2, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 _define(min, 2, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 _define(sqrt, 1, lambda b, x: _call(b, "llvm.sqrt", x.type, x))
 _define(if_positive, 3, lambda b, x, then, otherwise: b.select(_positive(b, x), then, otherwise))
-_define(
-    any_positive,
-    1,
-    lambda b, x: _call(b, "llvm.vector.reduce.or", ir.IntType(1), _positive(b, x)),
-    lambda _: types.boolean,
-)
+_define(any_positive, 1, _any_positive, lambda _: types.boolean)
+_define(by_precision, 3, lambda b, x, plain, in_lanes: in_lanes if _has_lanes(x) else plain)
 _define(
     total,
     1,
@@ -166,3 +199,31 @@ _define(
     ),
     lambda kind: kind.dtype,
 )
+
+
+def decay(z: Lanes) -> Any:
+    """Return exp(-z), its mean g = (1 - exp(-z)) / z from 0 to z, and (1 - g) / z. For kernels.
+
+    They are exact for a plain number. In lanes they are within 0.002, and need no branch.
+    """
+
+
+@overload(decay, jit_options=INLINE_OPTIONS)
+def _decay(z: Any) -> Any:
+    def exact(z: Any) -> Any:
+        if z < 0.02:  # where the closed forms cancel
+            second = 1 / 2 - z * (1 / 6 - z * (1 / 24 - z * (1 / 120 - z * (1 / 720 - z / 5040))))
+            mean = 1 - z * second
+            return 1 - z * mean, mean, second
+        left = math.exp(-z)
+        mean = (1 - left) / z
+        return left, mean, (1 - mean) / z
+
+    def rational(z: Any) -> Any:
+        z = min(z, 1e4)
+        second = 1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720))))
+        first = 1 + z * second
+        left = 1 / (1 + z * first)
+        return left, first * left, (first - second) * left
+
+    return rational if isinstance(z, _Type) else exact
