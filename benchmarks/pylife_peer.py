@@ -13,11 +13,10 @@ import fenicsplas as fp
 from benchmarks.tables import show
 from fenicsplas._core.parallel import ALONE
 from fenicsplas._core.progress import Progress
-from fenicsplas.fatigue.long_sums import damage_sum
 from fenicsplas.fatigue.rainflow import loops_of
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.methods.response import ElasticPoints
-from fenicsplas.methods.select import local_response
+from fenicsplas.methods.select import damage_sum, notch_response
 from fenicsplas.post.sweep import sweep
 
 # A steel of the FKM guideline. With 3 mu for E, the uniaxial rule is our deviatoric one.
@@ -65,7 +64,7 @@ def our_lives(stress: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return the repeats that uniaxial stresses last, as `fenicsplas correct` finds them."""
     material = fp.Material.from_ramberg_osgood(THREE_MU, 0.3, K, N)
     points = ElasticPoints(np.outer(stress, np.eye(6)[0]), Materials.uniform(material, len(stress)))
-    response = local_response(points, fp.Load(values).repeat(2), "neuber")
+    response = notch_response(points, fp.Load(values).repeat(2), "neuber")
     summed = damage_sum(response, fp.Fatigue(**CURVE))
     sweep(response, [summed], Progress("", False))
     return summed.settings.lives(summed.total(ALONE))

@@ -37,7 +37,7 @@ from fenicsplas.loading.history import LoadPath, Steps
 from fenicsplas.loading.load import Load
 from fenicsplas.methods.notch.correct import checked_stress
 from fenicsplas.methods.response import METHODS, RULES, Response
-from fenicsplas.methods.select import local_response
+from fenicsplas.methods.select import notch_response
 from fenicsplas.post.assessment import Assessment
 from fenicsplas.post.assessors import NamedFields
 from fenicsplas.post.fields import choose_fields, names
@@ -165,7 +165,7 @@ class PlasticCorrector:
 
         self.response: Response
         if stiffness is None:
-            self.response = local_response(points, path, method, memory, kept, shortcuts)
+            self.response = notch_response(points, path, method, memory, kept, shortcuts)
             warn_if_widespread(self.cloud, self.response, method)
         else:
             from fenicsplas.methods.incremental import settings as methods

@@ -138,7 +138,7 @@ def _read_and_check(
     with error_context(path):
         load = case.build_load()
         if case.fatigue is not None:
-            from fenicsplas.fatigue.damage import check_cyclic
+            from fenicsplas.fatigue.period import check_cyclic
 
             with error_context("loads" if case.loads else "load"):
                 check_cyclic(load, case.fatigue.once)

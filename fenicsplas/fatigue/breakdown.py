@@ -6,10 +6,10 @@ import numpy as np
 
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
-from fenicsplas.fatigue.counting import CYCLES, HIGH, LOW, loops_with_extremes
-from fenicsplas.fatigue.histories import Histories
-from fenicsplas.fatigue.models.loops import End, loop_terms
+from fenicsplas.fatigue.counting import CYCLES, FIRST, HIGH, LOW, SECOND, loops_with_extremes
+from fenicsplas.fatigue.models.loops import WeightedLoops, sum_loops
 from fenicsplas.fatigue.models.planes import damage_of_loops, plane_model
+from fenicsplas.fatigue.period import Histories
 from fenicsplas.fatigue.settings import Fatigue
 
 
@@ -22,6 +22,10 @@ class Plane(NamedTuple):
     def resolved(self, mandel: Floats) -> Floats:
         """Return the component of some tensors on the plane, along the direction."""
         return np.asarray(tensors.to_matrix(mandel) @ self.normal @ self.direction)
+
+    def strain(self, mandel: Floats) -> Floats:
+        """Return the counted strain: the normal one, or the engineering shear."""
+        return 2 * self.resolved(mandel) if self.in_shear else self.resolved(mandel)
 
     @property
     def in_shear(self) -> bool:
@@ -69,24 +73,28 @@ def breakdown(
         settings: The life model.
     """
     stress, strain = period.stress[0], period.strain[0]
-    counted, resolved = (1 + plane.in_shear) * plane.resolved(strain), plane.resolved(stress)
+    counted, resolved = plane.strain(strain), plane.resolved(stress)
     normal = Plane(plane.normal, plane.normal).resolved(
         strain if settings.model == "brown_miller" else stress
     )
-    found = []
-    for number, (first, past, weight) in enumerate(period.windows):
-        span, closed = slice(int(first), int(past)), bool(number) or not settings.once
+    by_window = []
+    for number, (first, past, repeats) in enumerate(period.windows):
+        span, closed = slice(int(first), int(past)), number > 0 or period.repeats
         loops = loops_with_extremes(counted[span].copy(), normal[span].copy(), closed)
-        found.append(loops * [1, 1, weight, 1, 1] + [first, first, 0, 0, 0])
-    loops = np.vstack(found)
-    a, b = loops[:, :2].T.astype(int)
+        loops[:, [FIRST, SECOND]] += first
+        loops[:, CYCLES] *= repeats
+        by_window.append(loops)
+    loops = np.vstack(by_window)
+    ends = loops[:, [FIRST, SECOND]].astype(int)
+    a, b = ends.T
     amplitude = np.abs(counted[a] - counted[b]) / 2
     if settings.has_planes:
-        model = plane_model(settings, next(iter(period.materials.groups()))[0])
+        model = plane_model(settings, period.materials.members[period.materials.index[0]])
         each = damage_of_loops(model, amplitude, loops[:, LOW].copy(), loops[:, HIGH].copy())
     else:
-        one, other = (End(stress[steps], strain[steps]) for steps in (a, b))
-        each = loop_terms(one, other, period.materials.at(0 * a), settings)[0]
+        alone = WeightedLoops.in_pairs(np.ones(1), np.ones(1))
+        materials = period.materials.at(np.zeros(len(loops), int))
+        each = sum_loops(period.samples[0, ends], alone, materials, settings)[:, 0]
     damage = loops[:, CYCLES] * each
     parts = (factors[a] - factors[b]) * plane.resolved(elastic)
     parts *= np.sign(parts.sum(axis=1, keepdims=True))
@@ -106,7 +114,7 @@ def _merged(
     scale = np.array([columns[0].max(initial=0), *[np.abs(columns[1:]).max(initial=0)] * 2])
     keys = np.rint(1e3 * columns.T / np.maximum(scale, 1e-300))
     _, first, alike = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    cycles, damage = (np.bincount(alike.ravel(), one) for one in (cycles, damage))
+    cycles, damage = np.bincount(alike.ravel(), cycles), np.bincount(alike.ravel(), damage)
     order = np.argsort(-damage, kind="stable")
     strain, stress, mean = columns[:, first[order]]
     return cycles[order], strain, stress, mean, damage[order]

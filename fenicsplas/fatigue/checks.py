@@ -5,9 +5,9 @@ from typing import cast
 from fenicsplas._core.aliases import Mask
 from fenicsplas._core.parallel import global_max
 from fenicsplas.errors import InputError, warn
-from fenicsplas.fatigue.damage import DamageSum, PointPath
-from fenicsplas.fatigue.histories import warn_of_model
+from fenicsplas.fatigue.models.validity import warn_of_model
 from fenicsplas.fatigue.settings import Fatigue, check_fatigue
+from fenicsplas.fatigue.sums.base import DamageSum, PointPath
 from fenicsplas.methods.response import Response
 from fenicsplas.post.points import Cloud, EvaluationPoints, Point
 

@@ -9,6 +9,7 @@ from fenicsplas._core.jit import inline, kernel
 
 FIRST, SECOND, CYCLES, LOW, HIGH = range(5)
 """The columns of a loop: the rows of its two ends, 1 or 1/2, and the second signal's extremes."""
+_STEP, _LOWEST, _HIGHEST, _VALUE = range(4)  # the columns of the stack
 
 
 @inline
@@ -23,43 +24,46 @@ def count(x: Floats, other: Floats, closed: bool, stack: Floats, loops: Floats) 
             since then, and x.
         loops: Output array, with room for one loop per step.
     """
-    n, start, found, top = len(x), 0, 0, 0
-    for i in range(n if closed else 0):
-        start = i if x[i] > x[start] else start
-    # The top of the stack is kept in c, low and high; `level` is where its loop would close.
-    last, c, low, high, level = start, x[start], other[start], other[start], math.nan
-    stack[0, 0], stack[0, 3], before = start, c, c
-    for step in range(1, n + closed):
+    n, start, counted, top = len(x), 0, 0, 0
+    if closed:
+        for i in range(n):
+            if x[i] > x[start]:
+                start = i
+    # The top of the stack is kept in `origin`, `low` and `high`. Its loop would close at `level`.
+    origin, low, high, level = x[start], other[start], other[start], math.nan
+    last, before = start, origin
+    stack[0, _STEP], stack[0, _VALUE] = start, origin
+    for step in range(1, n + 1 if closed else n):
         i = start + step - n if start + step >= n else start + step
         now = x[i]
-        if (now - before) * (before - c) < 0:
-            stack[top, 1], stack[top, 2], top = low, high, top + 1
-            stack[top, 0], stack[top, 3], c, low, high = (
-                last,
-                before,
-                before,
-                other[last],
-                other[last],
-            )
-            level = _closing(stack, top)
-        while abs(now - c) >= abs(level - c):
+        if (now - before) * (before - origin) < 0:
+            stack[top, _LOWEST], stack[top, _HIGHEST] = low, high
+            top += 1
+            stack[top, _STEP], stack[top, _VALUE] = last, before
+            origin, low, high, level = before, other[last], other[last], _closing(stack, top)
+        while abs(now - origin) >= abs(level - origin):
             share = (level - before) / (now - before) if now != before else 0.0
-            there = other[last] + share * (other[i] - other[last])
-            low, high = min(stack[top - 1, 1], low, there), max(stack[top - 1, 2], high, there)
-            _put(loops, found, stack[top - 1, 0], stack[top, 0], 1.0, low, high)
-            found, top = found + 1, top - 2
-            low, high = min(stack[top, 1], low), max(stack[top, 2], high)
-            c, level = stack[top, 3], _closing(stack, top)
-        low, high, last, before = min(low, other[i]), max(high, other[i]), i, now
-    stack[top, 1], stack[top, 2] = low, high
+            at_closing = other[last] + share * (other[i] - other[last])
+            low = min(stack[top - 1, _LOWEST], low, at_closing)
+            high = max(stack[top - 1, _HIGHEST], high, at_closing)
+            _put(loops, counted, stack[top - 1, _STEP], stack[top, _STEP], 1.0, low, high)
+            counted += 1
+            top -= 2
+            low, high = min(stack[top, _LOWEST], low), max(stack[top, _HIGHEST], high)
+            origin, level = stack[top, _VALUE], _closing(stack, top)
+        low, high = min(low, other[i]), max(high, other[i])
+        last, before = i, now
+    stack[top, _LOWEST], stack[top, _HIGHEST] = low, high
     if closed:  # what is left is the largest loop
-        low, high = min(stack[0, 1], stack[top, 1]), max(stack[0, 2], stack[top, 2])
-        _put(loops, found, stack[0, 0], stack[top, 0], 1.0, low, high)
-        return found + (top > 0)
+        if top == 0:
+            return counted
+        low, high = min(stack[0, _LOWEST], low), max(stack[0, _HIGHEST], high)
+        _put(loops, counted, stack[0, _STEP], stack[top, _STEP], 1.0, low, high)
+        return counted + 1
     for k in range(top + 1):
-        end = stack[k + 1, 0] if k < top else float(last)
-        _put(loops, found + k, stack[k, 0], end, 0.5, stack[k, 1], stack[k, 2])
-    return found + top + 1
+        end = stack[k + 1, _STEP] if k < top else float(last)
+        _put(loops, counted + k, stack[k, _STEP], end, 0.5, stack[k, _LOWEST], stack[k, _HIGHEST])
+    return counted + top + 1
 
 
 @inline
@@ -67,7 +71,7 @@ def _closing(stack: Floats, top: int) -> float:
     """Return the value at which the last two reversals close a loop, or NaN if they cannot."""
     if top < 2:
         return math.nan
-    a, b, c = stack[top - 2, 3], stack[top - 1, 3], stack[top, 3]
+    a, b, c = stack[top - 2, _VALUE], stack[top - 1, _VALUE], stack[top, _VALUE]
     return b if abs(a - b) >= abs(b - c) else math.nan
 
 

@@ -1,15 +1,20 @@
 """Life curves: a damage parameter as the sum of two powers of the reversals to failure."""
 
+from __future__ import annotations
+
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fenicsplas._core.aliases import Floats
-from fenicsplas._core.jit import kernel
-from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas._core.jit import inline, kernel
 
-_LONGEST = math.log(1e40)
+if TYPE_CHECKING:
+    from fenicsplas.fatigue.settings import Fatigue
+
+LONGEST = math.log(1e40)
+"""The logarithm of the reversals beyond which a loop does no damage."""
 
 
 class Curve(NamedTuple):
@@ -44,7 +49,8 @@ def curve_of(settings: Fatigue, E: Floats, nu: Floats) -> Curve:
         return Curve(2 * (1 + nu) * tau_f / E, b0, gamma_f, c0)
     if settings.model == "brown_miller":  # the parameter on a bar's worst plane, over its strain
         S, root = settings.S, math.hypot(1, settings.S)
-        elastic, plastic = (1 + nu) * root + S * (1 - nu), 1.5 * root + S / 2
+        elastic = (1 + nu) * root + S * (1 - nu)
+        plastic = 1.5 * root + S / 2
         return Curve(elastic * sigma_f / E, b, plastic * epsilon_f, c)
     if settings.model == "swt":
         return Curve(sigma_f**2 / E, 2 * b, sigma_f * epsilon_f, b + c)
@@ -53,24 +59,35 @@ def curve_of(settings: Fatigue, E: Floats, nu: Floats) -> Curve:
     return Curve(0 * E, -1.0, settings.w_f or 0.0, settings.d or 0.0)
 
 
-@kernel
-def _damage(curve: Curve, parameter: Floats) -> Floats:
-    """Newton's method on x = log 2N. The log of the curve is convex, so it cannot overshoot."""
-    damage = np.zeros(len(parameter))
-    for point, value in enumerate(parameter):
-        if not value > 0:
-            continue
-        elastic, plastic = curve.elastic[point] / value, curve.plastic / value
+@inline
+def log_reversals(curve: Curve, elastic: float, parameter: float, guess: float) -> float:
+    """Return log 2N at a positive parameter, given one point's `Curve.elastic`.
+
+    The logarithm of the curve is convex in log 2N, so Newton's method converges from any guess.
+    With NaN for a guess, it starts from the larger of the two terms alone.
+    """
+    elastic, plastic, x = elastic / parameter, curve.plastic / parameter, guess
+    if not x <= LONGEST:
         x = -math.log(plastic) / curve.second
         if elastic > 0:
             x = max(x, -math.log(elastic) / curve.first)
-        if x > _LONGEST:
-            continue
-        for _ in range(50):
-            a, b = elastic * math.exp(curve.first * x), plastic * math.exp(curve.second * x)
-            step = -math.log(a + b) * (a + b) / (curve.first * a + curve.second * b)
-            x += step
-            if step < 1e-6:
-                break
-        damage[point] = 2 * math.exp(min(-x, _LONGEST))
+    for _ in range(50):
+        if x > LONGEST:
+            break
+        a, b = elastic * math.exp(curve.first * x), plastic * math.exp(curve.second * x)
+        step = -math.log(a + b) * (a + b) / (curve.first * a + curve.second * b)
+        x += step
+        if abs(step) < 1e-4:  # the error that is left is about its square
+            break
+    return x
+
+
+@kernel
+def _damage(curve: Curve, parameter: Floats) -> Floats:
+    damage = np.zeros(len(parameter))
+    for point, value in enumerate(parameter):
+        if value > 0:
+            x = log_reversals(curve, curve.elastic[point], value, math.nan)
+            if x <= LONGEST:
+                damage[point] = 2 * math.exp(min(-x, LONGEST))
     return damage

@@ -10,10 +10,10 @@ from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.errors import InputError
 from fenicsplas.fatigue import checks, weakest_link
-from fenicsplas.fatigue.damage import DamageSum
-from fenicsplas.fatigue.histories import warn_of_path
+from fenicsplas.fatigue.models.validity import warn_of_path
 from fenicsplas.fatigue.rainflow import rainflow
 from fenicsplas.fatigue.settings import NEEDS_WEIBULL, Fatigue
+from fenicsplas.fatigue.sums.base import DamageSum
 from fenicsplas.fatigue.support.critical_distance import averaged_damage
 from fenicsplas.loading.history import LoadPath, reversals
 from fenicsplas.post.points import Cloud, EvaluationPoints, Point
@@ -138,7 +138,7 @@ def total_without(summed: DamageSum, cloud: Cloud, excluded: Mask | None) -> Flo
     """Return the damage of all points, accurate for the worst that is not excluded. Collective."""
     damage = summed.total(cloud.comm)
     if excluded is not None:
-        damage = summed.sharpened(cloud.comm, damage, global_max(cloud.comm, damage[~excluded]))
+        damage = summed.refine(cloud.comm, damage, global_max(cloud.comm, damage[~excluded]))
     return damage
 
 
@@ -158,7 +158,7 @@ def assess_life(
     other_fields = summed.fields()
     averaged = averaged_damage(summed, sites, damage)
     if averaged is not None and response.shortcuts:  # averages reach far safer points
-        damage = summed.sharpened(cloud.comm, damage, global_max(cloud.comm, averaged[counted]))
+        damage = summed.refine(cloud.comm, damage, global_max(cloud.comm, averaged[counted]))
         averaged = averaged_damage(summed, sites, damage)
 
     safety = other_fields.get("safety_factor")

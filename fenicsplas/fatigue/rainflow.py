@@ -50,7 +50,7 @@ def rainflow(values: ArrayLike, *, repeating: bool = False) -> Loops:
     if repeating and len(history):
         largest = len(history) - 1 - np.argmax(np.abs(history[::-1]))
         order = np.append(np.roll(order, -largest), largest)
-    found: list[tuple[int, int, float]] = []
+    loops: list[tuple[int, int, float]] = []
     stack: list[int] = []
     for index in _reversals(history, order).tolist():
         stack.append(index)
@@ -59,12 +59,12 @@ def rainflow(values: ArrayLike, *, repeating: bool = False) -> Loops:
             if abs(c - b) < abs(b - a):
                 break
             if len(stack) == 3 and not repeating:
-                found.append((stack.pop(0), stack[0], 0.5))
+                loops.append((stack.pop(0), stack[0], 0.5))
             else:
-                found.append((stack.pop(-3), stack.pop(-2), 1.0))
-    found += [(a, b, 0.5) for a, b in itertools.pairwise(stack)]
-    first, second, count = np.reshape(found, (-1, 3)).T
-    return Loops(first.astype(int), second.astype(int), count)
+                loops.append((stack.pop(-3), stack.pop(-2), 1.0))
+    loops += [(a, b, 0.5) for a, b in itertools.pairwise(stack)]
+    first, second, cycles = np.reshape(loops, (-1, 3)).T
+    return Loops(first.astype(int), second.astype(int), cycles)
 
 
 def _reversals(history: Floats, order: Ints) -> Ints:
@@ -91,10 +91,14 @@ def loops_of(load: Load, once: bool = False, extra: bool = True) -> Loops:
         extra: Whether to append the loops of the passes that a duty cycle does not write out.
     """
     start, end = counted_span(load, once)
-    peaks, found = load.select("peaks"), list[Loops]()
-    for first, last, weight in [(start, end, 1.0), *(load.extra_passes(start) if extra else [])]:
-        closed = bool(found) or not once
-        steps = np.union1d(peaks[(peaks > first) & (peaks < last)], [first + closed, last])
-        a, b, count = rainflow(np.where(steps < 0, 0, load.values[steps]), repeating=closed)
-        found.append(Loops(steps[a], steps[b], weight * count))
-    return Loops(*map(np.concatenate, zip(*found, strict=True)))
+    spans = [(start, end, 1.0)]
+    if extra:
+        spans += load.extra_passes(start)
+    peaks, by_span = load.select("peaks"), []
+    for number, (before, last, repeats) in enumerate(spans):
+        repeating = number > 0 or not once
+        first = before + 1 if repeating else before
+        steps = np.union1d(peaks[(peaks > before) & (peaks < last)], [first, last])
+        a, b, cycles = rainflow(np.where(steps < 0, 0, load.values[steps]), repeating=repeating)
+        by_span.append(Loops(steps[a], steps[b], repeats * cycles))
+    return Loops(*map(np.concatenate, zip(*by_span, strict=True)))

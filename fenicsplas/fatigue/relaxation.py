@@ -6,7 +6,7 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import warn
-from fenicsplas.loading.channels import reach_of
+from fenicsplas.loading.channels import peaks_of
 from fenicsplas.loading.history import LoadPath
 from fenicsplas.materials.material import law_of
 from fenicsplas.methods.response import Response, Snapshot
@@ -69,7 +69,7 @@ class MeanStress:
 def _extremes(load: LoadPath) -> Ints:
     """Return the steps of the first two extremes from the full load on, and of the last two."""
     start, end = load.period()
-    values = load.factors[:, np.argmax(np.ptp(load.factors[start + 1 :], axis=0) / reach_of(load))]
+    values = load.factors[:, np.argmax(np.ptp(load.factors[start + 1 :], axis=0) / peaks_of(load))]
     last = values[start + 1 : end + 1]
     has_a_mean = bool(load.names) or abs(last.max() + last.min()) > 1e-9 * load.peak
     if len(load.cycle_ends) < 2 or not has_a_mean:

@@ -48,14 +48,14 @@ class Channels(LoadPath):
     def turning_points(self) -> Ints:
         """The steps at which a channel reverses, or the path has a corner."""
         start = np.zeros(len(self.names)) if self.preload is None else self.preload
-        change = np.diff(self.factors, axis=0, prepend=start[None]) / reach_of(self)
+        change = np.diff(self.factors, axis=0, prepend=start[None]) / peaks_of(self)
         moving = np.flatnonzero(change.any(axis=1))
         heading = change[moving] / np.linalg.norm(change[moving], axis=1, keepdims=True)
         corners = moving[:-1][np.sum(heading[:-1] * heading[1:], axis=1) < _CORNER]
         return np.unique(np.concatenate([corners, *map(reversals, self.factors.T)]))
 
 
-def reach_of(load: LoadPath) -> Floats:
+def peaks_of(load: LoadPath) -> Floats:
     """Return each channel's largest magnitude, or 1 if it stays at zero."""
     largest = np.abs(load.factors).max(axis=0)
     return np.where(largest > 0, largest, 1.0)
@@ -147,7 +147,7 @@ def independent(load: LoadPath) -> tuple[LoadPath, Floats]:
     if not isinstance(load, Channels):
         return load, np.ones((1, 1))
     rows = _with_preload(load)
-    reach, kept, mixing = reach_of(load), list[int](), np.zeros((rows.shape[1],) * 2)
+    reach, kept, mixing = peaks_of(load), list[int](), np.zeros((rows.shape[1],) * 2)
     for k in np.flatnonzero(rows.any(axis=0)).tolist():
         for j in kept:
             share = rows[:, k] @ rows[:, j] / (rows[:, j] @ rows[:, j])
@@ -181,7 +181,7 @@ def extremes(load: LoadPath) -> Floats:
 
 def hull_rows(rows: Floats, load: LoadPath) -> Ints:
     """Return the indices of some rows of load factors that include their convex hull's corners."""
-    centred = (rows - rows.mean(axis=0)) / reach_of(load)
+    centred = (rows - rows.mean(axis=0)) / peaks_of(load)
     spread, axes = np.linalg.eigh(centred.T @ centred)
     flat = centred @ axes[:, spread > 1e-14 * spread.max()]
     if len(rows) <= 64 or not 0 < flat.shape[1] <= 5:

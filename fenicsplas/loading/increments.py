@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fenicsplas._core.aliases import Floats
-from fenicsplas.loading.channels import reach_of
+from fenicsplas.loading.channels import peaks_of
 from fenicsplas.loading.history import PRELOADED, VIRGIN, LoadPath
 
 
@@ -26,7 +26,7 @@ class LoadIncrements:
 
     def __init__(self, load: LoadPath, substeps: int, finer_until: float = VIRGIN) -> None:
         self._finer_until = finer_until
-        self.load, self._substeps, self._reach = load, substeps, reach_of(load)
+        self.load, self._substeps, self._reach = load, substeps, peaks_of(load)
         self._positions = np.concatenate([[VIRGIN, PRELOADED], np.arange(len(load))])
         points = self.scaled(self._positions)
         legs = np.linalg.norm(np.diff(points, axis=0), axis=1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.jit import kernel
-from fenicsplas.loading.channels import reach_of
+from fenicsplas.loading.channels import peaks_of
 from fenicsplas.loading.history import PRELOADED, VIRGIN, LoadPath
 from fenicsplas.loading.increments import LoadIncrements
 
@@ -43,7 +43,7 @@ class FilteredHistory:
         nodes, at_corners = np.arange(marks[-1] + 1), load.factors_at(corners)
         self._distances = np.interp(nodes, marks, along)
         self.factors = np.column_stack([np.interp(nodes, marks, f) for f in at_corners.T])
-        self.white, self.spread = whitened(self.factors, reach_of(load))
+        self.white, self.spread = whiten(self.factors, peaks_of(load))
         self._kept: dict[int, Ints] = {}
 
     def __len__(self) -> int:
@@ -61,7 +61,7 @@ class FilteredHistory:
         return self._kept[level]
 
 
-def whitened(factors: Floats, reach: Floats) -> tuple[Floats, Floats]:
+def whiten(factors: Floats, reach: Floats) -> tuple[Floats, Floats]:
     """Return `white` and `spread` of some rows of factors, given their peaks."""
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov((factors / reach).T)))
     sizes = np.sqrt(np.maximum(variances, 1e-6 * variances.max() or 1))
@@ -85,3 +85,33 @@ def racetrack_filter(path: Floats, radius: float) -> Ints:
                 centre[k] += share * (path[row, k] - centre[k])
             kept[count], count = row, count + 1
     return kept[:count].copy()
+
+
+def largest_excursions(path: np.ndarray, count: int) -> Ints:
+    """Return the first row of a path, and about `count` rows of its largest excursions.
+
+    Those pass a racetrack filter that is widened until few enough are left. There are more if the
+    largest loops are all alike, since those go all at once.
+    """
+    rows = np.arange(len(path))
+    if len(rows) <= count:
+        return rows
+    path = np.ascontiguousarray(path, np.float64)
+    radius = _farthest_from_start(path) / 16
+    while len(rows) > count and radius > 0:
+        kept = np.append(0, racetrack_filter(path, radius))
+        if len(kept) < 3:
+            break
+        rows, path, radius = rows[kept], path[kept], 1.25 * radius
+    return rows
+
+
+@kernel
+def _farthest_from_start(path: Floats) -> float:
+    largest = 0.0
+    for row in range(len(path)):
+        square = 0.0
+        for k in range(path.shape[1]):
+            square += (path[row, k] - path[0, k]) ** 2
+        largest = max(largest, square)
+    return float(np.sqrt(largest))

@@ -122,11 +122,13 @@ class LongResponse(MarchingResponse):
     def _freeze(self, step: int, node: float, yielded: PlasticPoints) -> Reached:
         """Make the snapshot of a step."""
 
-    def sampler(self, positions: Floats, rough: bool = False, width: int = 12) -> Sampler:
+    def sampler(self, positions: Floats | Ints, coarse: bool = False, width: int = 12) -> Sampler:
         """Return the function that gives stress and strain at some positions. Rank-local."""
-        wanted, back = np.unique(self.track.nodes_at(positions), return_inverse=True)
+        wanted, back = np.unique(
+            self.track.nodes_at(np.asarray(positions, dtype=float)), return_inverse=True
+        )
         levels = range(_LEVELS[0], _LEVELS[1] + 1)
-        finest = next(n for n in levels if not rough or len(self.track.kept(n)) <= _ROUGH_NODES)
+        finest = next(n for n in levels if not coarse or len(self.track.kept(n)) <= _ROUGH_NODES)
 
         @cache
         def merged(level: int) -> tuple[Floats, Ints]:
@@ -136,20 +138,20 @@ class LongResponse(MarchingResponse):
             slots[np.searchsorted(nodes, wanted)] = np.arange(len(wanted))
             return nodes, slots
 
-        def sample(rows: Ints, weights: Singles | None = None) -> Singles:
-            shape = len(rows), len(wanted), width if weights is None else weights.shape[1]
+        def sample(rows: Ints) -> Singles:
+            shape = len(rows), len(wanted), width
             out = np.empty(shape, np.float32)
             for level, own in self._groups(rows, finest):
                 (nodes, slots), state = merged(level), self.passive.virgin(len(own))
                 problem = rows[own], self.strains, self.drive, nodes, state, slots, width
-                out[own] = self.passive.follow(*problem, None if weights is None else weights[own])
+                out[own] = self.passive.follow(*problem)
             return out if np.array_equal(back, np.arange(len(wanted))) else out[:, back]
 
         return sample
 
     def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
         """Return each of `STATE` for a few points, with a first axis of positions."""
-        rows = self.sampler(positions, width=25)(points, None).swapaxes(0, 1).astype(np.float64)
+        rows = self.sampler(positions, width=25)(points).swapaxes(0, 1).astype(np.float64)
         found = {name: rows[..., first : first + 6] for name, first in OUTPUTS.items()}
         found |= {"p": rows[..., -1], "von_mises": tensors.von_mises(found["stress"])}
         return found | {f"fatigue_{name}": found[name] for name in ("stress", "strain")}

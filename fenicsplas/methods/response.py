@@ -30,9 +30,8 @@ STATE = (*PROBED, "fatigue_stress", "fatigue_strain")
 TOTALS = ("delta_p", "dissipation", "plastic_work")
 """Those that it sums over a period."""
 
-type Sampler = Callable[[Ints, Singles | None], Singles]
-"""Maps rows to `fatigue_stress` and then `fatigue_strain`, with shape (rows, positions, 12). Given
-weights of shape (rows, sums, 12), it returns weighted sums of those twelve components instead."""
+type Sampler = Callable[[Ints], Singles]
+"""Maps rows to `fatigue_stress` and then `fatigue_strain`, with shape (rows, positions, 12)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -229,10 +228,20 @@ class Response(ABC):
         """Tell whether `history` can serve a point without solving again. Rank-local."""
         return True
 
-    def sampler(self, positions: Floats, rough: bool = False) -> Sampler:
+    @property
+    def has_sampler(self) -> bool:
+        """Whether `sampler` works."""
+        return self.shortcuts
+
+    def prepare_sampling(self) -> None:
+        """Do whatever must be done on all ranks before `sampler` is used. Collective."""
+        if self.shortcuts:
+            self.over_period(None)
+
+    def sampler(self, positions: Floats | Ints, coarse: bool = False) -> Sampler:
         """With `shortcuts`, return a function that reads any points at some positions. Rank-local.
 
-        The end of the history must have been reached. With `rough`, the state may come from the
+        The end of the history must have been reached. With `coarse`, the state may come from the
         largest loops alone, which is quicker.
         """
         raise NotImplementedError

@@ -13,11 +13,11 @@ from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas.fatigue import plausibility
 from fenicsplas.fatigue.checks import check_settings
 from fenicsplas.fatigue.life import Life, assess_life
-from fenicsplas.fatigue.long_sums import damage_sum
 from fenicsplas.fatigue.relaxation import MeanStress
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.loading.load import Load
 from fenicsplas.methods.response import Response, Snapshot
+from fenicsplas.methods.select import damage_sum
 from fenicsplas.post import fields
 from fenicsplas.post.points import EvaluationPoints
 from fenicsplas.post.sweep import ListenerGroup

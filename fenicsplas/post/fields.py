@@ -78,6 +78,12 @@ TABLE = [
     _life_field("life", "Life", "fatigue.has_curve"),
     _life_field("life_averaged", "Life by the critical distance", "fatigue.distance"),
     _life_field("safety_factor", "Safety factor for an infinite life", "fatigue.criterion"),
+    Field(
+        "summed_exactly",
+        "1 where a long history is summed exactly",
+        when="always",
+        needs="fatigue.has_curve",
+    ),
     Field("non_proportionality", "Width of the stress path", when="always", needs="fatigue"),
     Field("dissipation_neural", "Dissipation by the network", when="always", needs="neural"),
 ]

@@ -11,9 +11,9 @@ from fenicsplas._core.parallel import global_max
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError, FenicsplasWarning, warn
 from fenicsplas.fatigue.life import total_without
-from fenicsplas.fatigue.long_sums import damage_sum
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.methods.response import Response
+from fenicsplas.methods.select import damage_sum
 from fenicsplas.post.points import Cloud
 from fenicsplas.post.sweep import sweep
 

@@ -7,10 +7,9 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import ALONE
 from fenicsplas._core.progress import Progress
-from fenicsplas.fatigue.long_sums import damage_sum
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.methods.response import Response
-from fenicsplas.methods.select import local_response
+from fenicsplas.methods.select import damage_sum, notch_response
 from fenicsplas.post.sweep import sweep
 
 
@@ -31,8 +30,8 @@ def life_factors(response: Response, rows: Ints, raised: Floats, settings: Fatig
     scale = np.column_stack([np.ones(len(rows)), raised]).reshape(-1, 1)
     channels = None if pairs.channels is None else scale[..., None] * pairs.channels
     higher_too = replace(pairs, stress=scale * pairs.stress, channels=channels)
-    local = local_response(higher_too, response.load, "neuber")
-    summed = damage_sum(local, settings)
+    local = notch_response(higher_too, response.load, "neuber")
+    summed = damage_sum(local, settings, may_screen=False)
     sweep(local, [summed], Progress("", False))
     as_it_is, higher = np.maximum(summed.total(ALONE), 1 / settings.runout).reshape(-1, 2).T
     return np.minimum(as_it_is / higher, 1)

@@ -4,7 +4,9 @@ from helpers import STEEL, SWT, assert_close, bar, in_key_order, specimen, strai
 
 import fenicsplas as fp
 from fenicsplas._core import tensors
-from fenicsplas.fatigue.models.swt import swt
+from fenicsplas.fatigue.curves import curve_of
+from fenicsplas.fatigue.models.loops import WeightedLoops, sum_loops
+from fenicsplas.materials.assignment import Materials
 
 pytestmark = pytest.mark.parallel
 KINEMATIC = fp.Material(200e3, 0.3, 200, C=40e3, D=400)
@@ -51,13 +53,17 @@ def test_miners_sum_with_mean_stresses(comm, method):
 
 def test_the_critical_plane_against_lapack():
     strain, first, second = np.random.default_rng(0).normal(size=(3, 200, 6))
+    strain, first, second = strain / 1000, 300 * first, 300 * second
     strain[:5, 3:] = 0
     ranges, axes = np.linalg.eigh(tensors.to_matrix(strain))
     normal = [
         np.einsum("pik,pij,pjk->pk", axes, tensors.to_matrix(s), axes) for s in (first, second)
     ]
     wanted = np.maximum(np.maximum(*normal) * np.abs(ranges) / 2, 0).max(axis=1)
-    assert_close(swt(strain, first, second), wanted, 1e-8)
+    samples = np.stack([np.hstack([first, strain]), np.hstack([second, 0 * strain])], axis=1)
+    loop, settings = WeightedLoops.in_pairs(np.ones(1), np.ones(1)), fp.Fatigue(**SWT)
+    damage = sum_loops(samples, loop, Materials.uniform(STEEL, len(strain)), settings)[:, 0]
+    assert_close(curve_of(settings, STEEL.E, STEEL.nu).parameter(damage), wanted, 1e-8)
 
 
 def test_twice_the_volume_squares_the_chance_to_survive(comm):

@@ -10,8 +10,16 @@ from hypothesis import strategies as st
 
 import fenicsplas as fp
 from benchmarks.histories import HANDBOOK, noise, reversals, specimen_under
+from fenicsplas._core.parallel import ALONE
+from fenicsplas._core.tensors import to_matrix
+from fenicsplas.fatigue.life import total_without
 from fenicsplas.fatigue.rainflow import rainflow
+from fenicsplas.fatigue.sums.screening import Screening
+from fenicsplas.loading.channels import path_of
 from fenicsplas.loading.racetrack import racetrack_filter
+from fenicsplas.materials.assignment import Materials
+from fenicsplas.methods.response import ElasticPoints
+from fenicsplas.methods.select import damage_sum, notch_response
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:plasticity is not confined"),
@@ -45,11 +53,11 @@ def lives(material, load, method="neuber", shortcuts=True, alone=False, **settin
     return values[np.argsort(keys)], corrector
 
 
-def assert_lives(found, exact, shortest, within_100, beyond):
-    near, finite = exact < 100 * exact.min(), exact < 1e4 * exact.min()
-    assert 200 < near.sum() < 0.9 * len(near)
+def assert_lives(found, exact, shortest, within_10, beyond):
+    near, finite = exact < 10 * exact.min(), exact < 1e4 * exact.min()
+    assert 50 < near.sum() < 0.9 * len(near)
     assert found.min() == pytest.approx(exact.min(), shortest)
-    np.testing.assert_allclose(found[near], exact[near], within_100)
+    np.testing.assert_allclose(found[near], exact[near], within_10)
     assert np.abs(np.log(found / exact))[finite].max() < np.log(beyond)
 
 
@@ -83,7 +91,7 @@ def test_one_channel_by_neuber_has_the_exact_sum(material, settings):
     (found, quick), (exact, slow) = (
         lives(material, load, shortcuts=on, **settings) for on in (True, False)
     )
-    assert_lives(found, exact, 0.005, 0.02, 2)
+    assert_lives(found, exact, 0.003, 0.01, 1.6)
     for name in ("p", "delta_p", "stress"):
         assert fp.compare(quick, slow, [name])[name].l2 < 0.015
 
@@ -92,7 +100,7 @@ def test_a_duty_cycle_of_measured_events():
     events = [(fp.Load(1.4 * reversals(60, 1)), 2), (fp.Load(0.3 + 0.8 * reversals(60, 2)), 5000)]
     load = fp.Load.duty(events).repeat(2)
     found, exact = (lives("handbook", load, shortcuts=on, **CURVE)[0] for on in (True, False))
-    assert_lives(found, exact, 0.005, 0.02, 2)
+    assert_lives(found, exact, 0.003, 0.01, 1.6)
 
 
 def late(values):
@@ -135,9 +143,8 @@ def test_channels_by_neuber_have_the_exact_sum(model):
     (found, quick), (exact, slow) = (
         lives("chaboche", load, shortcuts=on, **settings) for on in (True, False)
     )
-    near = exact < 100 * exact.min()
+    near = exact < 10 * exact.min()
     assert np.quantile(np.abs(found / exact - 1)[near], 0.95) < 0.02
-    assert np.quantile(np.abs(found / exact - 1)[near], 0.99) < 0.1
     assert_lives(found, exact, 0.01, 0.5, 10)
     assert fp.compare(quick, slow, ["p"])["p"].l2 < 0.02
     a, b = (one.fatigue(fp.Fatigue(**criterion)) for one in (quick, slow))
@@ -157,13 +164,15 @@ def test_ripples_that_do_the_damage_on_another_plane_are_not_lost():
     settings = fp.Fatigue(model="fatemi_socie", once=True, **CURVE)
     corrector = fp.PlasticCorrector(elastic("chaboche", 3), STEEL, load)
     life = corrector.assessment.life(settings)
-    rows = np.argsort(life.life)[[0, 10, 30, 100]]
+    near = np.argsort(life.life)[: np.sum(life.life < 10 * life.shortest)]
+    rows = near[np.linspace(0, len(near) - 1, 4).astype(int)]
     rows.sort()
     history = corrector.response.history(rows, time.astype(float))
-    from fenicsplas._core.tensors import to_matrix
 
-    exact = fp.life_of(to_matrix(history["stress"]), to_matrix(history["strain"]), STEEL, settings)
-    np.testing.assert_allclose(life.life[rows], exact, 0.03)
+    exact = fp.life_of(
+        *(to_matrix(history[f"fatigue_{n}"]) for n in ("stress", "strain")), STEEL, settings
+    )
+    np.testing.assert_allclose(life.life[rows], exact, 0.02)
 
 
 @pytest.mark.parametrize(("material", "shape"), [("chaboche", late), ("handbook", np.array)])
@@ -172,8 +181,8 @@ def test_channels_by_equilibrated_agree_with_the_reference(material, shape):
     (found, ours), (exact, reference) = (
         lives(material, load, method, **settings) for method in ("equilibrated", "reference")
     )
-    assert found.min() == pytest.approx(exact.min(), 0.1)
-    assert np.quantile(np.abs(found / exact - 1)[exact < 100 * exact.min()], 0.9) < 0.1
+    assert found.min() == pytest.approx(exact.min(), 0.025)
+    assert np.quantile(np.abs(found / exact - 1)[exact < 10 * exact.min()], 0.95) < 0.05
     assert fp.compare(ours, reference, ["p"])["p"].l2 < 0.05
 
 
@@ -216,9 +225,7 @@ def test_a_long_history_that_never_yields_is_elastic():
     np.testing.assert_allclose(ours, rule, 0.02)
 
 
-def test_the_life_by_the_critical_distance_and_without_a_group_is_summed_closely():
-    from fenicsplas.fatigue.life import total_without
-    from fenicsplas.fatigue.long_sums import damage_sum
+def test_the_life_by_the_critical_distance_and_without_a_group_is_summed_exactly():
 
     load, settings = fp.Load(1.2 * reversals(300)).repeat(2), CURVE | {"critical_distance": 1.5}
     (_, quick), (exact, slow) = (
@@ -230,3 +237,49 @@ def test_the_life_by_the_critical_distance_and_without_a_group_is_summed_closely
     excluded = exact < 1000 * exact.min()
     damage = total_without(damage_sum(quick.response, a.settings), quick.assessment.cloud, excluded)
     assert 1 / damage[~excluded].max() == pytest.approx(exact[~excluded].min(), 0.01)
+
+
+def test_a_field_marks_the_points_that_are_summed_exactly():
+    load = fp.Load(1.2 * reversals(300)).repeat(2)
+    life = fp.PlasticCorrector(elastic("chaboche", 1), STEEL, load).assessment.life(
+        fp.Fatigue(**CURVE)
+    )
+    all_lives, marks = np.append(life.life, life.surface), np.append(*life.others["summed_exactly"])
+    assert marks[all_lives < 10 * life.shortest].all()
+    assert not marks[all_lives > 100 * life.shortest].any()
+    assert marks.mean() < 0.3
+
+
+def test_the_weakest_link_is_that_of_the_exact_sums():
+    load = three_channels(200)
+    settings = fp.Fatigue(**CURVE, weibull_modulus=2, reference_volume=1)
+    quick, slow = (
+        fp.PlasticCorrector(elastic("chaboche", 3), STEEL, load, shortcuts=on).assessment.life(
+            settings
+        )
+        for on in (True, False)
+    )
+    assert quick.characteristic_life == pytest.approx(slow.characteristic_life, 0.01)
+
+
+def test_the_worst_point_does_not_escape_with_an_estimate_of_zero():
+    """Large cycles keep a point in compression. Only a short burst of another channel pulls it."""
+    cycles, burst = np.tile([-0.6, -1.0], 400), np.zeros(800)
+    burst[[400, 401]], cycles[401] = 0.7, -0.75
+    load = path_of({"cycles": fp.Load(cycles).repeat(2), "burst": fp.Load(burst).repeat(2)})
+    basis = np.zeros((50, 2, 6))
+    basis[:-1, 0, 0], basis[-1, :, 0] = -np.linspace(20, 50, 49), 1000
+    points = ElasticPoints.under(load, basis, Materials.uniform(fp.Material(2e5, 0.0, 5e4), 50))
+    response, settings = notch_response(points, load, "neuber"), fp.Fatigue(**CURVE)
+    screened, exact = (damage_sum(response, settings, may_screen=on) for on in (True, False))
+    damage, wanted = screened.total(ALONE), exact.total(ALONE)
+    estimates = screened.estimate_damage()
+    assert np.argmax(wanted) == 49
+    assert damage[49] == pytest.approx(wanted[49], 1e-3)
+    assert estimates.ceiling[49] > wanted[49]
+
+    # Whatever the spectrum happens to hold, a zero must not hide that point.
+    estimates.damage[49] = 0
+    damage = estimates.damage.copy()
+    Screening(estimates, exact.exact_damage).refine(ALONE, damage, np.inf, settings, False)
+    assert damage[49] == pytest.approx(wanted[49], 0.01)

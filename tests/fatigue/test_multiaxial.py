@@ -15,7 +15,7 @@ import fenicsplas as fp
 from benchmarks import validation
 from fenicsplas.fatigue.counting import loops_by_point
 from fenicsplas.fatigue.endurance import ball_centres
-from fenicsplas.fatigue.histories import non_proportionality
+from fenicsplas.fatigue.stress_paths import non_proportionality
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*sees only")
 METAL, WAVE = fp.Material(2e5, 0.3, 400), np.sin(np.linspace(0, 2 * np.pi, 41)[1:])
@@ -233,7 +233,7 @@ def test_an_excluded_peak_decides_neither_the_search_nor_the_warnings():
     from fenicsplas.loading.channels import path_of
     from fenicsplas.materials.assignment import Materials
     from fenicsplas.methods.response import ElasticPoints
-    from fenicsplas.methods.select import local_response
+    from fenicsplas.methods.select import notch_response
     from fenicsplas.post.assessment import Assessment
     from fenicsplas.post.points import Cloud, EvaluationPoints
 
@@ -245,7 +245,7 @@ def test_an_excluded_peak_decides_neither_the_search_nor_the_warnings():
     def assess(rows, excluded):
         points = ElasticPoints.under(load, basis[rows], Materials.uniform(strong, len(rows)))
         sites = EvaluationPoints(Cloud(ALONE, np.arange(len(rows))))
-        assessment = Assessment(local_response(points, load, "neuber"), sites, False)
+        assessment = Assessment(notch_response(points, load, "neuber"), sites, False)
         with pytest.warns(fp.FenicsplasWarning, match="fatemi_socie"):
             return assessment.life(fp.Fatigue(**SWT), excluded)
 

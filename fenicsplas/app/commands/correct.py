@@ -24,7 +24,7 @@ from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material
 from fenicsplas.methods.notch.correct import checked_stress
 from fenicsplas.methods.response import RULES, ElasticPoints, Response
-from fenicsplas.methods.select import local_response
+from fenicsplas.methods.select import notch_response
 from fenicsplas.post.assessment import Assessment
 from fenicsplas.post.imported.output import open_writer
 from fenicsplas.post.imported.points import have_same_points, is_plane, make_cell_view, make_cloud
@@ -114,7 +114,7 @@ def _make_response(
     with error_context(source):
         checked_stress(points.von_mises, material.sigma_y, load)
     solver = job.case.solver
-    return local_response(
+    return notch_response(
         points, load, solver.method, memory=solver.memory, shortcuts=solver.shortcuts
     )
 

@@ -13,7 +13,7 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.app.job import Job
 from fenicsplas.app.report.spots import SpotDetails, gather_details
-from fenicsplas.fatigue.damage import DamageSum
+from fenicsplas.fatigue.sums.base import DamageSum
 from fenicsplas.mesh.cells import CellView
 from fenicsplas.plot import scene
 from fenicsplas.plot.renderer import NoPictureError

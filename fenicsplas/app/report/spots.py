@@ -9,9 +9,8 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.app.report.depth import sample_depth
 from fenicsplas.fatigue.breakdown import Breakdown, Plane, breakdown, plane_of
-from fenicsplas.fatigue.damage import DamageSum
-from fenicsplas.fatigue.histories import Histories
-from fenicsplas.fatigue.record import counted_positions, windows_of
+from fenicsplas.fatigue.period import Histories, counted_steps, windows_of
+from fenicsplas.fatigue.sums.base import DamageSum
 from fenicsplas.loading.history import VIRGIN
 from fenicsplas.post import probes
 from fenicsplas.post.assessment import Assessment
@@ -62,19 +61,19 @@ def _gather_loops(
     drawn, last_period = probes.choose_drawn_steps(response.load)
     counted: Floats | Ints = np.empty(0)
     if damage is not None:
-        counted = counted_positions(response.load, damage.settings.once)
-    positions = np.union1d(drawn, counted[counted > VIRGIN])
-    count = min(_MOST_SPOTS, max(_MOST_STEPS // len(positions), 1))
+        counted = counted_steps(response.load, damage.settings.once)
+    pseudo_times = np.union1d(drawn, counted[counted > VIRGIN])
+    count = min(_MOST_SPOTS, max(_MOST_STEPS // len(pseudo_times), 1))
     index_by_row = {
         point.row: index
         for index, point in enumerate(points[:count])
         if point.rank == comm.rank and (index == 0 or response.has_history(point.row))
     }
     rows = sorted(index_by_row)
-    history = response.history(np.array(rows, dtype=int), positions)
-    with_virgin = np.append(VIRGIN, positions)
+    history = response.history(np.array(rows, dtype=int), pseudo_times)
+    with_virgin = np.append(VIRGIN, pseudo_times)
     drawn_steps = np.searchsorted(with_virgin, drawn)
-    counted_steps = np.searchsorted(with_virgin, counted)
+    counted_rows = np.searchsorted(with_virgin, counted)
 
     local = {}
     for column, row in enumerate(rows):
@@ -88,17 +87,14 @@ def _gather_loops(
             details = {}
         else:
             normal = np.array(damage.state(row).normal or axis)
-            plane = plane_of(normal, strain[counted_steps], damage.settings)
+            plane = plane_of(normal, strain[counted_rows], damage.settings)
             details = _break_down_damage(
-                damage, row, plane, stress[counted_steps], strain[counted_steps], counted
+                damage, row, plane, stress[counted_rows], strain[counted_rows], counted
             )
-        resolved_strain = plane.resolved(strain[drawn_steps])
-        if plane.in_shear:
-            resolved_strain = 2 * resolved_strain  # the engineering shear strain
         local[index_by_row[row]] = details | {
             "normal": plane.normal.tolist(),
             "in_shear": plane.in_shear,
-            "strain": resolved_strain.tolist(),
+            "strain": plane.strain(strain[drawn_steps]).tolist(),
             "stress": plane.resolved(stress[drawn_steps]).tolist(),
             "last_period": last_period,
         }
@@ -108,15 +104,15 @@ def _gather_loops(
 def _break_down_damage(
     damage: DamageSum, row: int, plane: Plane, stress: Floats, strain: Floats, counted: Any
 ) -> SpotDetails:
-    """Return a point's worst loops and its channels' shares, from its counted positions."""
+    """Return a point's worst loops and its channels' shares, from its counted steps."""
     response = damage.response
     settings = damage.settings
     load = response.load
     period = Histories(
-        stress=stress[None],
-        strain=strain[None],
+        samples=np.hstack([stress, strain])[None],
         materials=response.materials.at(np.array([row])),
         windows=windows_of(load, counted, settings.once),
+        repeats=not settings.once,
     )
     loops = breakdown(period, plane, response.points.basis[row], load.factors_at(counted), settings)
     channel_shares = dict(zip(load.names, loops.channels.tolist(), strict=False))

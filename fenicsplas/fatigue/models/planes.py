@@ -1,15 +1,20 @@
 """The damage parameter and the life curve of each critical-plane model, as a table."""
 
+from __future__ import annotations
+
+import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.jit import inline, kernel
 from fenicsplas.fatigue.curves import curve_of
-from fenicsplas.fatigue.settings import Fatigue
-from fenicsplas.materials.material import Material
+
+if TYPE_CHECKING:
+    from fenicsplas.fatigue.settings import Fatigue
+    from fenicsplas.materials.material import Material
 
 _LOG_REVERSALS = np.concatenate([np.arange(-12, 25, 0.1), np.arange(25, 93, 0.5)])
 _SHIFT = 52 - 10  # so that an octave of the parameter has 1,024 entries
@@ -54,10 +59,8 @@ def plane_model(settings: Fatigue, material: Material) -> PlaneModel:
         # test: its shear strain times the maximum over t of sin t (1 + q + q cos t).
         sigma_f, b, epsilon_f, c = settings.axial_curve
         stress = sigma_f * np.exp(b * x)
-        shear, q = (
-            (1 + nu) * stress / material.E + 1.5 * epsilon_f * np.exp(c * x),
-            weight * stress / 2,
-        )
+        shear = (1 + nu) * stress / material.E + 1.5 * epsilon_f * np.exp(c * x)
+        q = weight * stress / 2
         cosine = 2 * q / (1 + q + np.sqrt((1 + q) ** 2 + 8 * q**2))
         curve = shear * np.sqrt(1 - cosine**2) * (1 + q + q * cosine)
     return PlaneModel(True, 1.0, weight, 0.0, *_table(curve))
@@ -91,4 +94,41 @@ def damage_of_loops(model: PlaneModel, amplitude: Floats, low: Floats, high: Flo
     damage = np.empty(len(amplitude))
     for k in range(len(damage)):
         damage[k] = loop_damage(model, amplitude[k], low[k], high[k])
+    return damage
+
+
+@kernel
+def damage_in_tension(
+    model: PlaneModel, samples: np.ndarray, cycles: Floats, least_stress: Floats
+) -> Floats:
+    """Return a bound on the damage of some loops on any plane, whatever their mean stress.
+
+    Each loop gets the norm of its strain range, and each point its largest stress in tension.
+
+    Args:
+        model: A model without the term `S`.
+        samples: The stress and strain of some points, at the two ends of each loop in turn.
+        cycles: The cycles of each loop.
+        least_stress: For each point, a stress that it reaches at some other time.
+    """
+    damage = np.zeros(len(samples))
+    for point, ends in enumerate(samples):
+        square = least_stress[point] ** 2
+        for end in ends:
+            norm = 0.0
+            for c in range(6):
+                norm += end[c] ** 2
+            square = max(square, norm)
+        stress = math.sqrt(square)
+        for loop in range(len(cycles)):
+            square = trace = 0.0
+            for c in range(6):
+                change = ends[2 * loop, 6 + c] - ends[2 * loop + 1, 6 + c]
+                square += change * change
+                trace += change if c < 3 else 0.0
+            if model.in_shear:
+                square = 2 * max(square - trace * trace / 3, 0.0)
+            damage[point] += cycles[loop] * loop_damage(
+                model, math.sqrt(square) / 2, stress, stress
+            )
     return damage

@@ -5,7 +5,7 @@ import numpy as np
 from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
 from fenicsplas.errors import warn
-from fenicsplas.fatigue.damage import DamageSum
+from fenicsplas.fatigue.sums.base import DamageSum
 from fenicsplas.fatigue.support.averaging import ball_average
 from fenicsplas.methods.response import ElasticPoints
 from fenicsplas.post.points import EvaluationPoints

@@ -18,7 +18,7 @@ from fenicsplas.methods.incremental.reduced_basis import ReducedSpace
 from fenicsplas.methods.incremental.response import IncrementalResponse
 from fenicsplas.methods.incremental.stepping import IncrementalSolver
 from fenicsplas.methods.marching import Reached
-from fenicsplas.methods.select import local_response
+from fenicsplas.methods.select import notch_response
 from fenicsplas.post.measures import errors
 
 _WARN_ABOVE = 0.05  # the imbalance above which a run warns
@@ -70,7 +70,7 @@ class EquilibratedResponse(IncrementalResponse):
             return
         full, control = self.full, self._control
         self._findings = {"modes": len(control.space), "imbalance": control.worst}
-        neuber = local_response(self.points, self.load, "neuber")
+        neuber = notch_response(self.points, self.load, "neuber")
         by_neuber = next(neuber.snapshots(np.array([last.step])))["p"]
         apart = errors(full.body.quadrature.cloud, by_neuber[full.inside], last["p"][full.inside])
         self._findings["neuber_difference"] = {"field": "p", "l2": apart.l2, "peak": apart.peak}

@@ -96,16 +96,15 @@ class LongPointwiseResponse(PointwiseResponse):
             return self._ratios(steps, slice(None)).__getitem__
         return lambda nodes: self._ratios(steps, nodes)
 
-    def sampler(self, positions: Floats, rough: bool = False) -> Sampler:
+    def sampler(self, positions: Floats | Ints, coarse: bool = False) -> Sampler:
         """Return the function that gives stress and strain at some whole steps."""
         rule = self._textbook
         table, (below, share) = rule._table_at(np.asarray(positions, dtype=int)), rule._nodes[2:]
 
-        def sample(rows: Ints, weights: Singles | None) -> Singles:
+        def sample(rows: Ints) -> Singles:
             nodes, pairs = np.unique([below[rows], below[rows] + 1], return_inverse=True)
             low, high = table(nodes)[pairs.reshape(2, -1)]
             terms = rule.rebuilder.terms(rows).astype(np.float32)
-            terms = terms if weights is None else terms @ weights.swapaxes(1, 2)
             return np.asarray(
                 (low + share[rows, None, None].astype(np.float32) * (high - low)) @ terms
             )

@@ -1,0 +1,103 @@
+"""Choose the points of a long history that get the exact damage sum.
+
+Every point has an estimate: the same sum over the few loops of an `EquivalentSpectrum`. Those loops
+may all lie in compression where others do not, so that the estimate is zero at the worst point of
+the part. So every point also has a ceiling, in which they all have its largest stress in tension.
+
+A point is summed exactly if its estimate may be within `EXACT_WITHIN` of the worst damage, or its
+ceiling may reach it. "May" allows for the largest factor by which an estimate has been too low.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats, Ints, Singles
+from fenicsplas._core.parallel import global_max, raise_on_all_ranks
+from fenicsplas.fatigue.models.planes import damage_in_tension, plane_model
+from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.materials.assignment import Materials
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+EXACT_WITHIN = 10
+"""Lives up to so many times the shortest are summed exactly."""
+
+_FOR_THE_WEAKEST_LINK = 100  # the same, since safer points add to that integral
+_MARGIN = 1.25  # on the largest shortfall that has been seen
+_FIRST_ROUND = 32  # points on each rank; each later round takes four times as many
+
+
+class Estimates(NamedTuple):
+    """Each point's estimated damage, and its ceiling, which is 0 where the model needs none."""
+
+    damage: Floats
+    ceiling: Floats
+
+
+class Screening:
+    """Runs the exact sum on the points that matter, the most damaged first.
+
+    Args:
+        estimates: Those of all points.
+        exact_damage: Gives the damage of some points, in rising order. Rank-local.
+
+    Attributes:
+        is_exact: The points that have been summed exactly.
+    """
+
+    def __init__(self, estimates: Estimates, exact_damage: Callable[[Ints], Floats]) -> None:
+        self.estimates, self._exact_damage = estimates, exact_damage
+        self.is_exact = np.zeros(len(estimates.damage), dtype=bool)
+        self._shortfall = 1.0
+
+    def refine(
+        self, comm: Comm, damage: Floats, reference: float, settings: Fatigue, shortest_only: bool
+    ) -> None:
+        """Put the exact sum into `damage` wherever it matters. See `DamageSum.refine`."""
+        within = _FOR_THE_WEAKEST_LINK if settings.weibull_modulus else EXACT_WITHIN
+        by_estimate = (1 if shortest_only else within) * self.estimates.damage
+        priority = np.maximum(by_estimate, self.estimates.ceiling)
+        count = _FIRST_ROUND
+        while True:
+            worst = min(global_max(comm, damage[self.is_exact]), reference)
+            doubt = _MARGIN * global_max(comm, self._shortfall)
+            threshold = max(worst, 1 / settings.runout) / doubt
+            rows = np.flatnonzero(~self.is_exact & (priority >= threshold))
+            if global_max(comm, len(rows)) == 0:
+                return
+            rows = np.sort(rows[np.argsort(-priority[rows], kind="stable")[:count]])
+            with raise_on_all_ranks(comm):
+                damage[rows] = self._exact_damage(rows)
+            self.is_exact[rows] = True
+            # A point that only its ceiling has brought in says nothing of the other estimates.
+            ranked = rows[within * self.estimates.damage[rows] >= self.estimates.ceiling[rows]]
+            ratios = damage[ranked] / np.maximum(self.estimates.damage[ranked], 1e-300)
+            self._shortfall = ratios.max(initial=self._shortfall)
+            count *= 4
+
+
+def damage_ceiling(
+    samples: Singles, cycles: Floats, peak_stress: Floats, materials: Materials, settings: Fatigue
+) -> Floats:
+    """Return the ceiling of some points, for a model in which compression lowers the damage.
+
+    Args:
+        samples: Their stress and strain at the two ends of each loop of a spectrum.
+        cycles: The cycles of each loop.
+        peak_stress: Their largest elastic stress tensor.
+        materials: Their materials.
+        settings: The life model.
+    """
+    ceiling = np.zeros(len(samples))
+    if settings.model in ("swt", "fatemi_socie"):
+        elastic = np.abs(tensors.extreme_principals(peak_stress)).max(axis=0)
+        for material, rows in materials.groups():
+            model = plane_model(settings, material)
+            ceiling[rows] = damage_in_tension(model, samples[rows], cycles, elastic[rows])
+    return ceiling

@@ -1,0 +1,112 @@
+"""The damage sum under one load factor, whose rainflow loops are the same at every point."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from fenicsplas._core import tensors
+from fenicsplas._core.aliases import Floats, Ints, Singles
+from fenicsplas.fatigue.endurance import safety_factors
+from fenicsplas.fatigue.models.loops import WeightedLoops, damage_of_sums, sum_loops
+from fenicsplas.fatigue.rainflow import loops_of
+from fenicsplas.fatigue.settings import Fatigue
+from fenicsplas.fatigue.sums.base import DamageSum, PointPath, in_chunks
+from fenicsplas.fatigue.sums.spectrum import EquivalentSpectrum
+from fenicsplas.loading.history import VIRGIN
+from fenicsplas.loading.load import Load
+from fenicsplas.methods.response import Response, Snapshot
+
+
+class SharedLoops(DamageSum):
+    """Counts the load once, and sums its loops from the stress and strain at their ends.
+
+    Without a sampler each loop is added when its second end arrives. Only the first ends of the
+    open loops are stored, so the memory does not grow with the history.
+    """
+
+    name = "shared_loops"
+
+    def __init__(self, response: Response, settings: Fatigue, screened: bool = False) -> None:
+        super().__init__(response, settings, screened)
+        load = response.load
+        assert isinstance(load, Load)
+        first, second, cycles = loops_of(load, settings.once)
+        written = len(loops_of(load, settings.once, extra=False).cycles)
+        by_range = np.argsort(-np.abs(np.diff(load.factors_at([first, second])[..., 0], axis=0))[0])
+        self._loops = WeightedLoops(
+            ends=np.sort(self.counted.searchsorted(np.column_stack([first, second])))[by_range],
+            cycles=cycles[by_range],
+            written_cycles=np.where(by_range < written, cycles[by_range], 0),
+        )
+        if response.has_sampler:
+            return
+        self.steps = self.counted[self.counted > VIRGIN].astype(int)
+        self._closing = defaultdict[int, list[int]](list)
+        for loop, end in enumerate(self._loops.ends[:, 1].tolist()):
+            self._closing[end].append(loop)
+        self._uses = Counter(self._loops.ends[:, 0].tolist())
+        self._open = {0: np.zeros((len(self._all_rows), 12))} if self.counted[0] == VIRGIN else {}
+        self._sums = np.zeros((len(self._all_rows), 2))
+        f = load.factors[self.steps, 0]
+        extremes = self.steps[[f.argmin(), f.argmax()]].tolist() if settings.criterion else []
+        self._stress_at_extremes = dict.fromkeys(extremes, np.empty(0))
+
+    def take(self, snapshot: Snapshot) -> None:
+        """Add the loops that end at a step."""
+        if snapshot.step in self._stress_at_extremes:
+            self._stress_at_extremes[snapshot.step] = snapshot["fatigue_stress"]
+        if not self.settings.has_curve:
+            return
+        with self.response.timed("fatigue"):
+            now = int(self.counted.searchsorted(snapshot.step))
+            pair = np.empty((len(self._all_rows), 2, 12))
+            pair[:, 1, :6], pair[:, 1, 6:] = snapshot["fatigue_stress"], snapshot["fatigue_strain"]
+            for loop in self._closing.get(now, ()):
+                start = int(self._loops.ends[loop, 0])
+                self._uses[start] -= 1
+                pair[:, 0] = self._open[start] if self._uses[start] else self._open.pop(start)
+                alone = WeightedLoops.in_pairs(
+                    self._loops.cycles[[loop]], self._loops.written_cycles[[loop]]
+                )
+                self._sums += sum_loops(pair, alone, self.response.materials, self.settings)
+            if self._uses[now]:
+                self._open[now] = pair[:, 1].copy()
+
+    def exact_damage(self, rows: Ints) -> Floats:
+        """Return the damage of some points, from all their loops. Rank-local."""
+        if not self.response.has_sampler:
+            return damage_of_sums(self._sums[rows], self.energy[rows], self.settings)
+        chunks = in_chunks(rows, len(self.counted))
+        damage = [self._damage_of(chunk, self._sampler(chunk), self._loops) for chunk in chunks]
+        return np.concatenate([[], *damage])
+
+    def _damage_of_spectrum(
+        self, rows: Ints, samples: Singles, spectrum: EquivalentSpectrum
+    ) -> Floats:
+        loops = WeightedLoops.in_pairs(spectrum.cycles, spectrum.cycles)
+        return self._damage_of(rows, samples, loops)
+
+    def _damage_of(self, rows: Ints, samples: Singles, loops: WeightedLoops) -> Floats:
+        sums = sum_loops(samples, loops, self.response.materials.at(rows), self.settings)
+        return damage_of_sums(sums, self.energy[rows], self.settings)
+
+    def state(self, row: int) -> PointPath:
+        """Return the stress state of a point, which is that of its elastic stress."""
+        stress = self.response.points.stress[row]
+        if not self.settings.has_planes:
+            return PointPath(stress, normal=None, non_proportionality=0.0)
+        f = self.response.load.factors_at(self.counted[self.counted > VIRGIN])[:, 0]
+        principal, axes = np.linalg.eigh(tensors.to_matrix(stress))
+        tension = np.outer(principal, f).max(axis=1)
+        normal = axes[:, np.argmax(tension * np.abs(principal))].tolist()
+        return PointPath(stress, normal, non_proportionality=0.0)
+
+    def fields(self) -> dict[str, Floats]:
+        """Return the fields that come with the life. A criterion needs only the extreme loads."""
+        fields = self._screening_fields()
+        if self.settings.criterion and self.response.has_sampler:
+            fields["safety_factor"] = self._safety_at_extremes()
+        elif self.settings.criterion:
+            stress = np.stack(list(self._stress_at_extremes.values()), axis=1)
+            fields["safety_factor"] = safety_factors(stress, self.settings)
+        return fields
