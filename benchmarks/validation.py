@@ -19,7 +19,7 @@ from fenicsplas.fatigue.calibration import fit_power_laws, read_tests
 from fenicsplas.io.tables.table import read_table
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.state import PlasticState
-from fenicsplas.methods.notch.proportional import PointwiseResponse
+from fenicsplas.methods.notch.proportional import ScalarNotchResponse
 from fenicsplas.methods.response import ElasticPoints
 from fenicsplas.plot import charts
 from fenicsplas.post.assessment import Assessment
@@ -47,7 +47,7 @@ def keyhole_life(folder: Path, name: str, forces: np.ndarray, model: str = "swt"
     material = fp.Material.from_ramberg_osgood(row["E_MPa"], NU, row["K_MPa"], row["n"])
     curve = {"sigma_f": row["sigma_f_MPa"], "b": row["b"], "epsilon_f": row["eps_f"], "c": row["c"]}
     root = ElasticPoints(PER_NEWTON * np.eye(6)[:1], Materials.uniform(material, 1))
-    response = PointwiseResponse(root, fp.Load(forces).repeat(2), "neuber", True)
+    response = ScalarNotchResponse(root, fp.Load(forces).repeat(2), "neuber", True)
     assessment = Assessment(response, EvaluationPoints(Cloud(ALONE, np.arange(1))), visible=False)
     return assessment.life(fp.Fatigue(model=model, **curve)).shortest
 

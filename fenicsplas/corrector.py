@@ -37,7 +37,7 @@ from fenicsplas.loading.history import LoadPath, Steps
 from fenicsplas.loading.load import Load
 from fenicsplas.methods.notch.correct import checked_stress
 from fenicsplas.methods.response import METHODS, RULES, Response
-from fenicsplas.methods.select import notch_response
+from fenicsplas.methods.select import global_response, notch_response
 from fenicsplas.post.assessment import Assessment
 from fenicsplas.post.assessors import NamedFields
 from fenicsplas.post.fields import choose_fields, names
@@ -168,11 +168,18 @@ class PlasticCorrector:
             self.response = notch_response(points, path, method, memory, kept, shortcuts)
             warn_if_widespread(self.cloud, self.response, method)
         else:
-            from fenicsplas.methods.incremental import settings as methods
-
-            stepping = methods.stepping_of(method, path, substeps, tolerance, max_imbalance)
-            self.response = methods.response_of(method, path, shortcuts)(
-                stiffness, problem.surface, points, path, stepping, kept, Progress(method, visible)
+            self.response = global_response(
+                method,
+                stiffness,
+                problem.surface,
+                points,
+                path,
+                keep=kept,
+                substeps=substeps,
+                tolerance=tolerance,
+                max_imbalance=max_imbalance,
+                shortcuts=shortcuts,
+                progress=Progress(method, visible),
             )
         self.assessment = Assessment(self.response, sites, visible, self._mesh_check, self.load)
         displacement = partial(_displacement, self.assessment, self._elastic)

@@ -118,7 +118,7 @@ class Record:
 
     def take(self, snapshot: Snapshot) -> None:
         """Keep a step."""
-        step = np.searchsorted(self._counted, snapshot.position)
+        step = np.searchsorted(self._counted, snapshot.pseudo_time)
         self._values[step, :, :6] = snapshot["fatigue_stress"]
         self._values[step, :, 6:] = snapshot["fatigue_strain"]
 

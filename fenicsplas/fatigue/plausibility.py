@@ -5,7 +5,7 @@ import numpy as np
 from fenicsplas._core.parallel import global_max
 from fenicsplas.errors import warn
 from fenicsplas.fatigue.settings import Fatigue
-from fenicsplas.materials.material import Material
+from fenicsplas.materials.material import Material, law_of
 from fenicsplas.methods.response import Response
 from fenicsplas.post.points import Cloud
 
@@ -21,7 +21,7 @@ def _proof_stress(material: Material) -> float:
 
 def warn_of_material(material: Material) -> None:
     """Warn if the ratio of a material's strength to its stiffness is implausible."""
-    if material.hardening == "masing" or material.fit_error is not None:
+    if not law_of(material).has_yield_point or material.fit_error is not None:
         ratio = _proof_stress(material) / material.E
         if not 5e-5 < ratio < 0.03:
             warn(f"the 0.2 % proof stress over E is {ratio:.2g}. Are K and E in one unit?")

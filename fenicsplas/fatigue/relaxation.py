@@ -8,7 +8,6 @@ from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import warn
 from fenicsplas.loading.channels import peaks_of
 from fenicsplas.loading.history import LoadPath
-from fenicsplas.materials.material import law_of
 from fenicsplas.methods.response import Response, Snapshot
 from fenicsplas.post.points import Cloud, Point
 
@@ -19,16 +18,15 @@ class MeanStress:
     """A `Listener` that records the largest loop at the start of the history and at its end.
 
     Attributes:
-        steps: The ends of those two loops. Empty if no mean stress can relax, and for a long
-            history, in which only the critical point is followed, afterwards.
+        steps: The ends of those two loops. Empty if no mean stress can relax, and if the
+            response has a sampler, since then only the critical point is followed, afterwards.
     """
 
     def __init__(self, response: Response) -> None:
         self._response, self._stress = response, dict[int, Floats]()
-        laws = map(law_of, response.materials.members)
-        recall = any(not law.masing and law.rate[: law.back_stresses].any() for law in laws)
-        self._ends = _extremes(response.load) if recall else np.empty(0, int)
-        self.steps = np.empty(0, int) if response.shortcuts else np.unique(self._ends)
+        may_relax = any(law.relaxes_mean_stress for law in response.materials.laws)
+        self._ends = _extremes(response.load) if may_relax else np.empty(0, int)
+        self.steps = np.empty(0, int) if response.has_sampler else np.unique(self._ends)
 
     def take(self, snapshot: Snapshot) -> None:
         """Keep the stress projected on the elastic deviator; in a bar, the axial stress."""
@@ -40,9 +38,9 @@ class MeanStress:
         return along / np.maximum(points.von_mises[rows], 1e-300)
 
     def _at(self, cloud: Cloud, point: Point) -> list[float]:
-        if not self._response.shortcuts:
+        if not self._response.has_sampler:
             return [cloud.value_at(point, self._stress[step]) for step in self._ends]
-        rows = np.array([point.row][: cloud.comm.rank == point.rank], dtype=int)
+        rows = np.array([point.row] if cloud.comm.rank == point.rank else [], dtype=int)
         steps, order = np.unique(self._ends, return_inverse=True)
         stress = self._response.history(rows, steps.astype(float))["stress"]
         return list(global_sum(cloud.comm, self._along(stress, rows).sum(axis=1))[order])
@@ -53,7 +51,8 @@ class MeanStress:
             return
         a, b, c, d = self._at(cloud, point)
         early, late, amplitude = (a + b) / 2, (c + d) / 2, abs(c - d) / 2
-        lost, periods = (early - late) * np.sign(early), len(self._response.load.cycle_ends)
+        lost = (early - late) * np.sign(early)
+        periods = len(self._response.load.cycle_ends)
         flows = cloud.value_at(point, self._response.over_period(None)["delta_p"]) > 0
         to_come = life / periods if flows and lost > 1e-4 * amplitude else 0
         if min(abs(early), lost * (1 + to_come)) > _NOTABLE * amplitude:

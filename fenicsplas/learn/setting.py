@@ -11,8 +11,8 @@ from fenicsplas._core.checks import positive_number
 from fenicsplas.errors import InputError
 from fenicsplas.loading.history import VIRGIN
 from fenicsplas.loading.load import Load
-from fenicsplas.materials.material import Material, law_of
-from fenicsplas.methods.notch.correct import correct
+from fenicsplas.materials.material import Material
+from fenicsplas.methods.notch.correct import closed_form_of, correct
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class Setting:
 
 
 def _constants(material: Material) -> Floats:
-    law = law_of(material)
+    law = closed_form_of(material)
     return np.hstack([material.E, material.nu, law.sigma_y, law.slope, law.rate, law.back_stresses])
 
 

@@ -13,8 +13,8 @@ from fenicsplas._core.optional import require
 from fenicsplas._core.parallel import raise_on_all_ranks
 from fenicsplas.errors import InputError, check_choice, warn
 from fenicsplas.loading.load import Load, check_load
-from fenicsplas.materials.material import Material, law_of
-from fenicsplas.methods.notch.correct import State, checked_stress, correct
+from fenicsplas.materials.material import Material
+from fenicsplas.methods.notch.correct import State, checked_stress, closed_form_of, correct
 from fenicsplas.methods.notch.scalar import AT_A_STEP
 from fenicsplas.methods.response import TOTALS
 
@@ -122,7 +122,7 @@ class GaussianSurrogate:
             check_choice("quantity", quantity, QUANTITIES)
         if whole_number("samples", samples, 5) > _MAX_SAMPLES or load.select(step).ndim:
             raise InputError(f"step must be one index, and samples {_MAX_SAMPLES} at most.")
-        self.max_stress = positive_number("max_ratio", max_ratio) * law_of(material).sigma_y
+        self.max_stress = positive_number("max_ratio", max_ratio) * closed_form_of(material).sigma_y
         self._material = material
         self._load = load
         self._quantity = quantity

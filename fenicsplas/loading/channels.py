@@ -69,48 +69,52 @@ def path_of(load: Load | Mapping[str, Load] | LoadPath) -> LoadPath:
         return check_load(load)
     if not load or not all(isinstance(name, str) for name in load):
         raise InputError("give a Load, or one for each channel's name.")
-    for name, one in load.items():
+    for name, channel in load.items():
         with error_context(f"the channel {name!r}"):
-            check_load(one)
-    varying = {name: one for name, one in load.items() if one.kind != "constant"}
-    times, ends, values = _merged(varying) if varying else (np.zeros(1), np.zeros(1, int), {})
-    columns = [values.get(name, np.full(len(times), one.values[0])) for name, one in load.items()]
-    factors = np.column_stack(columns)
-    preload = factors[0] * [name not in varying for name in load]
-    path = Channels(
-        list(load), factors, times, ends, preload if varying and preload.any() else None
+            check_load(channel)
+    varying = {name: channel for name, channel in load.items() if channel.kind != "constant"}
+    if varying:
+        times, cycle_ends, values = _merge(varying)
+    else:
+        times, cycle_ends, values = np.zeros(1), np.zeros(1, int), {}
+    factors = np.column_stack(
+        [values.get(name, np.full(len(times), channel.values[0])) for name, channel in load.items()]
     )
-    path.passes, *others = {one.passes for one in varying.values()} or {()}
-    if others or (path.passes and {len(one) for one in varying.values()} != {len(path)}):
+    preload = np.where([name in varying for name in load], 0.0, factors[0])
+    has_preload = bool(varying) and preload.any()
+    path = Channels(list(load), factors, times, cycle_ends, preload if has_preload else None)
+    path.passes, *others = {channel.passes for channel in varying.values()} or {()}
+    lengths = {len(channel) for channel in varying.values()}
+    if others or (path.passes and lengths != {len(path)}):
         raise InputError("channels with a duty cycle need the same counts, and events as long.")
     return path
 
 
-def _merged(loads: dict[str, Load]) -> tuple[Floats, Ints, dict[str, Floats]]:
+def _merge(loads: dict[str, Load]) -> tuple[Floats, Ints, dict[str, Floats]]:
     """Return the common times, the ends of the common periods, and each channel's values."""
-    blocks = {name: one.block for name, one in loads.items() if one.block is not None}
-    counts = {len(one.cycle_ends) for one in loads.values()}
+    blocks = {name: load.block for name, load in loads.items() if load.block is not None}
+    counts = {len(load.cycle_ends) for load in loads.values()}
     if len(blocks) == len(loads) and len(counts) == 1:
-        times, _, values = _merged(blocks)
-        whole = Load(times, times).repeat(count := counts.pop())
+        count = counts.pop()
+        times, _, values = _merge(blocks)
+        whole = Load(times, times).repeat(count)
         return whole.times, whole.cycle_ends, {n: np.tile(v, count) for n, v in values.items()}
-    timed = {name: one for name, one in loads.items() if one.kind == "timed"}
+    timed = {name: load for name, load in loads.items() if load.kind == "timed"}
     times = _common_times(timed) if timed else next(iter(loads.values())).times
-    if len(timed) < len(loads) and any(len(one) != len(times) for one in loads.values()):
-        lengths = ", ".join(f"{name} has {len(one):,}" for name, one in loads.items())
+    if len(timed) < len(loads) and any(len(load) != len(times) for load in loads.values()):
+        lengths = ", ".join(f"{name} has {len(load):,}" for name, load in loads.items())
         raise InputError(
             f"histories without times go step by step, so all need as many steps, but {lengths}. "
             "Give each its times."
         )
-    own = {name: timed[name].times if name in timed else times for name in loads}
-    steps = {name: _nearest(times, own[name]) for name in loads}
+    steps = {name: _nearest(times, timed[name].times if name in timed else times) for name in loads}
     values = {name: np.interp(times, times[steps[name]], loads[name].values) for name in loads}
-    ends = reduce(np.intersect1d, [steps[name][one.cycle_ends] for name, one in loads.items()])
+    ends = reduce(np.intersect1d, [steps[name][load.cycle_ends] for name, load in loads.items()])
     return times, ends, values
 
 
 def _common_times(loads: dict[str, Load]) -> Floats:
-    spans = np.array([one.times[[0, -1]] for one in loads.values()])
+    spans = np.array([load.times[[0, -1]] for load in loads.values()])
     slack = _SAME_TIME * np.ptp(spans)
     if np.ptp(spans, axis=0).max() > slack:
         listed = (f"{name} from {a:g} to {b:g}" for name, (a, b) in zip(loads, spans, strict=True))
@@ -118,7 +122,7 @@ def _common_times(loads: dict[str, Load]) -> Floats:
             f"the channels must span the same time, but run: {', '.join(listed)}. Match their "
             "cycles, period, repeat or times. A load that only stays is a constant."
         )
-    times = np.sort(np.concatenate([one.times for one in loads.values()]))
+    times = np.sort(np.concatenate([load.times for load in loads.values()]))
     times = times[np.diff(times, prepend=-np.inf) > min(slack, 1e-4 * _finest(loads))]
     if len(times) > MAX_SAMPLES:
         raise InputError(f"the channels have {len(times):,} times; the limit is {MAX_SAMPLES:,}.")
@@ -126,11 +130,11 @@ def _common_times(loads: dict[str, Load]) -> Floats:
 
 
 def _finest(loads: dict[str, Load]) -> float:
-    return float(min(np.diff(one.times).min(initial=np.inf) for one in loads.values()))
+    return float(min(np.diff(load.times).min(initial=np.inf) for load in loads.values()))
 
 
-def _nearest(times: Floats, some: Floats) -> Ints:
-    return np.rint(np.interp(some, times, np.arange(len(times)))).astype(int)
+def _nearest(times: Floats, wanted: Floats) -> Ints:
+    return np.rint(np.interp(wanted, times, np.arange(len(times)))).astype(int)
 
 
 def _with_preload(load: LoadPath) -> Floats:
@@ -147,11 +151,12 @@ def independent(load: LoadPath) -> tuple[LoadPath, Floats]:
     if not isinstance(load, Channels):
         return load, np.ones((1, 1))
     rows = _with_preload(load)
-    reach, kept, mixing = peaks_of(load), list[int](), np.zeros((rows.shape[1],) * 2)
+    peaks, mixing = peaks_of(load), np.zeros((rows.shape[1],) * 2)
+    kept: list[int] = []
     for k in np.flatnonzero(rows.any(axis=0)).tolist():
         for j in kept:
             share = rows[:, k] @ rows[:, j] / (rows[:, j] @ rows[:, j])
-            if np.abs(rows[:, k] - share * rows[:, j]).max() <= _PROPORTIONAL * reach[k]:
+            if np.abs(rows[:, k] - share * rows[:, j]).max() <= _PROPORTIONAL * peaks[k]:
                 mixing[k, j] = share
                 break
         else:
@@ -164,10 +169,10 @@ def independent(load: LoadPath) -> tuple[LoadPath, Floats]:
         path.passes = load.passes
         return path, mixing[:, kept]
     k = kept[0] if kept else 0
-    size = reach[k] if len(load.names) > 1 else 1.0  # so that f = 1 is the largest load
-    one = Load(load.factors[:, k] / size, load.times)
-    one.cycle_ends, one.passes = load.cycle_ends, load.passes
-    return one, size * mixing[:, [k]]
+    size = peaks[k] if len(load.names) > 1 else 1.0  # so that f = 1 is the largest load
+    single = Load(load.factors[:, k] / size, load.times)
+    single.cycle_ends, single.passes = load.cycle_ends, load.passes
+    return single, size * mixing[:, [k]]
 
 
 def extremes(load: LoadPath) -> Floats:

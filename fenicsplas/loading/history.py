@@ -14,13 +14,13 @@ type Steps = int | slice | str | Sequence[int] | Ints
 VIRGIN = -1
 """Stands for the unloaded state before the first step, where steps count from 0."""
 PRELOADED = -0.5
-"""The position between that state and the first step at which constant channels are reached."""
+"""The pseudo-time between that state and the first step at which constant channels are reached."""
 
 
 class LoadPath(ABC):
     """The load factors of one or more elastic solutions. They vary linearly between steps.
 
-    A position is a step number that may have a fraction. Every method advances by position.
+    The pseudo-time is a step number that may have a fraction. Every method advances by it.
 
     Attributes:
         factors: Shape (steps, channels).
@@ -59,11 +59,11 @@ class LoadPath(ABC):
 
     def extra_passes(self, start: int) -> list[tuple[int, int, float]]:
         """Return the `passes` after a step."""
-        return [one for one in self.passes if one[0] >= start]
+        return [extra for extra in self.passes if extra[0] >= start]
 
-    def factors_at(self, positions: ArrayLike) -> Floats:
-        """Return the factors at positions from `VIRGIN` on, with a last axis of channels."""
-        at = np.asarray(positions, dtype=np.float64)[..., None]
+    def factors_at(self, pseudo_times: ArrayLike) -> Floats:
+        """Return the factors at pseudo-times from `VIRGIN` on, with a last axis of channels."""
+        at = np.asarray(pseudo_times, dtype=np.float64)[..., None]
         step = np.clip(np.floor(at[..., 0]).astype(int), 0, len(self) - 1)
         before, after = self.factors[step], self.factors[np.minimum(step + 1, len(self) - 1)]
         middle = self.factors[0] / 2 if self.preload is None else self.preload
@@ -74,19 +74,20 @@ class LoadPath(ABC):
 
     def named(self, factors: Floats) -> Floats | float | dict[str, Floats | float]:
         """Return factors as users see them: one value, or one for each channel's name."""
-        values = [float(one) if one.ndim == 0 else one for one in np.moveaxis(factors, -1, 0)]
+        values = [float(f) if f.ndim == 0 else f for f in np.moveaxis(factors, -1, 0)]
         return dict(zip(self.names, values, strict=True)) if self.names else values[0]
 
-    def worded(self, position: float) -> str:
-        """Format the load factors at a position, for a message."""
-        pairs = zip(self.names or "f", self.factors_at(position), strict=True)
+    def worded(self, pseudo_time: float) -> str:
+        """Format the load factors at a pseudo-time, for a message."""
+        pairs = zip(self.names or "f", self.factors_at(pseudo_time), strict=True)
         return ", ".join(f"{name} = {value:.5g}" for name, value in pairs)
 
-    def time_at(self, position: float) -> float:
-        """Return the time of a step that may have a fraction."""
-        step, fraction = divmod(position, 1)
-        around = self.times[int(step) : int(step) + 2]
-        return float(around[0] + fraction * (around[-1] - around[0]))
+    def times_at(self, pseudo_times: ArrayLike) -> Floats:
+        """Return the time at some pseudo-times. The way up to the first step takes none."""
+        step, fraction = np.divmod(np.maximum(pseudo_times, 0), 1)
+        before = self.times[step.astype(int)]
+        after = self.times[np.ceil(step + fraction).astype(int)]
+        return np.asarray(before + fraction * (after - before))
 
     def select(self, steps: Steps) -> Ints:
         """Turn a choice of steps into indices counted from 0.

@@ -60,7 +60,8 @@ class Load(LoadPath):
         if stalled.size:
             raise InputError(f"times must increase, but do not at entry {stalled[0] + 1}.")
         self.cycle_ends: Ints = np.array([count - 1])
-        self.factors, self.kind = self.values[:, None], "listed" if times is None else "timed"
+        self.factors = self.values[:, None]
+        self.kind = "listed" if times is None else "timed"
 
     @classmethod
     def constant(cls, value: float = 1.0) -> "Load":
@@ -176,7 +177,8 @@ class Load(LoadPath):
             >>> print(flight.values)
             [1.5 0.  1.  0.6 1.  0.6 1.  0.6]
         """
-        pieces, passes, length = list[Floats](), [], 0
+        pieces: list[Floats] = []
+        passes, length = [], 0
         for event, repeats in events:
             if check_load(event).passes:
                 raise InputError("an event cannot be a duty cycle itself.")
@@ -291,8 +293,12 @@ class Load(LoadPath):
         )
         load.cycle_ends = length * np.arange(1, count + 1) - 1
         load.kind, load.block = self.kind, self
-        shifts = range(0, count * length, length) if self.passes else ()
-        load.passes = tuple((a + n, b + n, more) for n in shifts for a, b, more in self.passes)
+        if self.passes:
+            load.passes = tuple(
+                (before + shift, last + shift, repeats)
+                for shift in range(0, count * length, length)
+                for before, last, repeats in self.passes
+            )
         return load
 
     def __repr__(self) -> str:
@@ -311,9 +317,9 @@ class Load(LoadPath):
         """The steps at which the load reverses. On a plateau, that is its first step."""
         return reversals(self.values)
 
-    def at(self, positions: ArrayLike) -> Floats:
+    def at(self, pseudo_times: ArrayLike) -> Floats:
         """Return the load factor at steps that may have a fraction."""
-        return np.asarray(np.interp(np.asarray(positions), np.arange(len(self)), self.values))
+        return np.asarray(np.interp(np.asarray(pseudo_times), np.arange(len(self)), self.values))
 
 
 def check_load(load: object) -> Load:

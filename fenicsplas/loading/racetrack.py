@@ -1,4 +1,4 @@
-"""The increments of a long history as arrays, and the racetrack filter that drops ripples."""
+"""The increments of a history as arrays, and the racetrack filter that drops its ripples."""
 
 import numpy as np
 
@@ -8,71 +8,81 @@ from fenicsplas.loading.channels import peaks_of
 from fenicsplas.loading.history import PRELOADED, VIRGIN, LoadPath
 from fenicsplas.loading.increments import LoadIncrements
 
-LONG_PERIOD, LONG_HISTORY = 100, 2000
-"""The turning points, in the last period or in all, from which a history takes shortcuts."""
-
-
-def is_long(load: LoadPath) -> bool:
-    """Tell whether a history is worth the shortcuts."""
-    turns = load.turning_points
-    return bool(len(turns) >= LONG_HISTORY or np.sum(turns > load.period()[0]) >= LONG_PERIOD)
+_FINEST, _WIDEST = -12, 40
+UNFILTERED = _FINEST - 1
+"""The level of `FilteredHistory.kept` that keeps every node."""
 
 
 class FilteredHistory:
-    """The ends of all increments, called nodes. The first is the virgin state.
+    """The ends of all increments, called nodes, and those that pass a filter of each level.
+
+    The first node is the virgin state. The filter of level n has the radius 2 ** (n / 2) in the
+    whitened path.
 
     Args:
-        load: The path.
+        load: The history.
         substeps: One load factor gets so many increments across its range. With channels every
             step is a node, and no increment is longer than 3 / substeps of their peaks.
 
     Attributes:
         factors: Shape (nodes, channels).
-        spread: Shape (channels, channels). The factors are `white @ spread`.
         white: The whitened path: the factors in coordinates with unit variance in every direction.
+        spread: Shape (channels, channels). The factors are `white @ spread`.
     """
 
     def __init__(self, load: LoadPath, substeps: int) -> None:
-        self._route = route = LoadIncrements(load, substeps)
-        corners, longest = route.corners, route.longest / substeps
+        self._increments = increments = LoadIncrements(load, substeps)
         if load.names:
             corners, longest = np.append([VIRGIN, PRELOADED], np.arange(len(load))), 3 / substeps
-        corners = corners[np.unique(route.distances(corners), return_index=True)[1]]
-        along = route.distances(corners)
-        marks = np.append(0, np.cumsum(np.maximum(np.ceil(np.diff(along) / longest - 1e-9), 1)))
-        nodes, at_corners = np.arange(marks[-1] + 1), load.factors_at(corners)
-        self._distances = np.interp(nodes, marks, along)
-        self.factors = np.column_stack([np.interp(nodes, marks, f) for f in at_corners.T])
+        else:
+            corners, longest = increments.corners, increments.longest / substeps or 1.0
+        distances, distinct = np.unique(increments.distances(corners), return_index=True)
+        counts = np.maximum(np.ceil(np.diff(distances) / longest - 1e-9), 1)
+        corner_nodes = np.append(0, np.cumsum(counts))
+        nodes = np.arange(corner_nodes[-1] + 1)
+        self._distances = np.interp(nodes, corner_nodes, distances)
+        at_corners = load.factors_at(corners[distinct])
+        self.factors = np.column_stack([np.interp(nodes, corner_nodes, f) for f in at_corners.T])
         self.white, self.spread = whiten(self.factors, peaks_of(load))
-        self._kept: dict[int, Ints] = {}
+        self._kept: dict[int, Ints] = {UNFILTERED: np.arange(1, len(self))}
 
     def __len__(self) -> int:
         return len(self.factors)
 
-    def nodes_at(self, positions: Floats) -> Floats:
-        """Return the number of the node at each position, with a fraction between two."""
-        found = np.interp(self._route.distances(positions), self._distances, np.arange(len(self)))
-        return np.asarray(found.round(6))
+    def nodes_at(self, pseudo_times: Floats | Ints | float) -> Floats:
+        """Return the number of the node at each pseudo-time, with a fraction between two."""
+        distances = self._increments.distances(pseudo_times)
+        return np.round(np.interp(distances, self._distances, np.arange(len(self))), 6)
 
     def kept(self, level: int) -> Ints:
-        """Return the nodes that a racetrack filter of radius 2 ** (level / 2) keeps."""
+        """Return the nodes that pass the filter of a level."""
         if level not in self._kept:
             self._kept[level] = racetrack_filter(self.white, 2 ** (level / 2))
         return self._kept[level]
 
+    @staticmethod
+    def level_of(radius: Floats) -> Ints:
+        """Return the widest level whose filter is within each radius, or else the finest."""
+        return np.clip(np.floor(2 * np.log2(radius)), _FINEST, _WIDEST).astype(np.int8)
 
-def whiten(factors: Floats, reach: Floats) -> tuple[Floats, Floats]:
-    """Return `white` and `spread` of some rows of factors, given their peaks."""
-    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov((factors / reach).T)))
+    def level_that_keeps(self, nodes: int) -> int:
+        """Return the finest level that keeps at most so many nodes."""
+        return next(n for n in range(UNFILTERED, _WIDEST + 1) if len(self.kept(n)) <= nodes)
+
+
+def whiten(factors: Floats, peaks: Floats) -> tuple[Floats, Floats]:
+    """Return `white` and `spread` of some rows of factors, given each channel's peak."""
+    covariance = np.atleast_2d(np.cov((factors / peaks).T, bias=len(factors) < 2))
+    variances, axes = np.linalg.eigh(covariance)
     sizes = np.sqrt(np.maximum(variances, 1e-6 * variances.max() or 1))
-    return factors / reach @ axes / sizes, (axes * sizes).T * reach
+    return factors / peaks @ axes / sizes, (axes * sizes).T * peaks
 
 
 @kernel
 def racetrack_filter(path: Floats, radius: float) -> Ints:
     """Return the rows at which a path drags a ball along, which starts around its first row.
 
-    This is the racetrack filter. In one dimension it keeps every loop wider than the ball.
+    In one dimension that keeps every loop wider than the ball.
     """
     centre, kept, count = path[0].copy(), np.empty(len(path), np.int32), 0
     for row in range(len(path)):
@@ -83,7 +93,8 @@ def racetrack_filter(path: Floats, radius: float) -> Ints:
             share = 1 - radius / np.sqrt(square)
             for k in range(len(centre)):
                 centre[k] += share * (path[row, k] - centre[k])
-            kept[count], count = row, count + 1
+            kept[count] = row
+            count += 1
     return kept[:count].copy()
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.materials.material import Material
+from fenicsplas.materials.elasticity import apply_moduli
+from fenicsplas.materials.law import Law
+from fenicsplas.materials.material import Material, law_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +26,27 @@ class Materials:
     def __len__(self) -> int:
         return len(self.index)
 
+    @property
+    def laws(self) -> tuple[Law, ...]:
+        """The plastic law of each member."""
+        return tuple(map(law_of, self.members))
+
+    @property
+    def state_rows(self) -> int:
+        """The length of a state that suits all those laws."""
+        return max(law.state_rows for law in self.laws)
+
     def at(self, points: Ints) -> "Materials":
         """Return the materials of some of the points."""
         return Materials(self.members, self.index[points])
 
     def groups(self) -> Iterator[tuple[Material, Ints | slice]]:
         """Yield each material with its points."""
+        if len(self.members) == 1:
+            yield self.members[0], slice(None)
+            return
         for number, material in enumerate(self.members):
-            only = len(self.members) == 1
-            yield material, slice(None) if only else np.flatnonzero(self.index == number)
+            yield material, np.flatnonzero(self.index == number)
 
     def constant(self, name: str) -> Floats:
         """Return an attribute of `Material`, such as "mu", at each point. Read-only."""
@@ -42,18 +55,14 @@ class Materials:
 
     def stress(self, strain: Floats) -> Floats:
         """Apply Hooke's law to elastic strains of shape (points, 6)."""
-        return self._isotropic(strain, 1)
+        return apply_moduli(strain, *self._moduli(), self.index)
 
     def strain(self, stress: Floats) -> Floats:
         """Invert Hooke's law."""
-        return self._isotropic(stress, -1)
+        two_mu, three_bulk = self._moduli()
+        return apply_moduli(stress, 1 / two_mu, 1 / three_bulk, self.index)
 
-    def _isotropic(self, tensor: Floats, power: int) -> Floats:
-        shear, bulk = (
-            (factor * np.array([getattr(one, name) for one in self.members])) ** power
-            for factor, name in ((2, "mu"), (3, "bulk_modulus"))
-        )
-        if len(self.members) == 1:
-            return tensors.times(tensor, shear * np.eye(6) + (bulk - shear) * tensors.PRESSURE)
-        pressure = (bulk - shear)[self.index] * tensors.mean(tensor)
-        return tensors.add_to_diagonal(shear[self.index, None] * tensor, pressure)
+    def _moduli(self) -> tuple[Floats, Floats]:
+        two_mu = np.array([2 * material.mu for material in self.members])
+        three_bulk = np.array([3 * material.bulk_modulus for material in self.members])
+        return two_mu, three_bulk

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_array, whole_number
-from fenicsplas._core.jit import kernel
 from fenicsplas.errors import InputError, SolveError, warn
-from fenicsplas.materials.hardening import growth
 from fenicsplas.materials.material import Material, law_of
+from fenicsplas.materials.uniaxial import bar_stress
 
 _STARTS = 12
 _MAX_TERMS = 8
@@ -20,37 +20,17 @@ _STEEPEST = 1.45  # the fastest softening, over the shear modulus; `Material` re
 
 def uniaxial_stress(material: Material, strain: ArrayLike) -> Floats:
     """Return the stress of a virgin bar along a history of its strain."""
-    law, history = law_of(material), np.array(finite_array("strain", strain))
-    return _bar(material.E, law.sigma_y, law.slope, law.rate, law.back_stresses, history)
-
-
-@kernel
-def _bar(
-    E: float, sigma_y: float, slope: Floats, rate: Floats, backs: int, strain: Floats
-) -> Floats:
-    """Solve E (e - e_p) = X + d (sigma_y + R) at each strain, with the closed forms of `Law`."""
-    stress, h, plastic, d = np.empty(len(strain)), np.zeros(len(slope)), 0.0, 1.0
-    for k in range(len(strain)):
-        trial = E * (strain[k] - plastic)
-        if d * trial < h[:backs].sum():
-            d, h[:backs] = -d, -h[:backs]
-        excess, dp = d * trial - sigma_y - h.sum(), 0.0
-        for _ in range(50 if excess > 0 else 0):
-            residual, stiffness = excess - E * dp, E
-            for i in range(len(h)):
-                initial, g = slope[i] - rate[i] * h[i], growth(rate[i], dp)
-                residual, stiffness = (
-                    residual - initial * g,
-                    stiffness + initial * (1 - rate[i] * g),
-                )
-            dp = max(dp + residual / max(stiffness, 0.1 * E), 0.0)
-            if abs(residual) <= 1e-13 * sigma_y:
-                break
-        for i in range(len(h)):
-            h[i] += (slope[i] - rate[i] * h[i]) * growth(rate[i], dp)
-        plastic += d * dp
-        stress[k] = E * (strain[k] - plastic)
+    stress = bar_stress(law_of(material), material.E, np.array(finite_array("strain", strain)))
+    if np.isnan(stress).any():
+        raise SolveError(f"a bar of {material} has no solution along this strain.")
     return stress
+
+
+class _Candidate(Material):
+    """A material that the fit tries on its way. Its constants are not checked."""
+
+    def __post_init__(self) -> None:
+        pass
 
 
 def elastic_slope(strain: Floats, stress: Floats) -> float:
@@ -96,67 +76,106 @@ def fit_material(
     """
     from scipy.optimize import least_squares
 
-    backs, voces = (
-        whole_number("back_stresses", back_stresses, 0),
-        whole_number("voce_terms", voce_terms, 0),
-    )
-    if max(backs, voces) > _MAX_TERMS:
+    kinematic = whole_number("back_stresses", back_stresses, 0)
+    isotropic = whole_number("voce_terms", voce_terms, 0)
+    if max(kinematic, isotropic) > _MAX_TERMS:
         raise InputError(f"at most {_MAX_TERMS} terms of each kind can be fitted.")
-    Material(1.0 if E is None else E, nu, 1e-30)
-    strains, stresses = _checked(records, 2 + 2 * (backs + voces))
+    Material(1.0 if E is None else E, nu, 1e-30)  # refuses a wrong E or nu
+    strains, stresses = _checked(records, 2 + 2 * (kinematic + isotropic))
     measured = np.concatenate(stresses)
-    top, reach = np.abs(measured).max(), max(np.abs(strain).max() for strain in strains)
+    top_stress = np.abs(measured).max()
+    top_strain = max(np.abs(strain).max() for strain in strains)
     modulus = E or float(np.median(list(map(elastic_slope, strains, stresses))))
-    strains = [zeroed(*pair, modulus) for pair in zip(strains, stresses, strict=True)]
-    if reach < 1.1 * top / modulus:
+    strains = [zeroed(*record, modulus) for record in zip(strains, stresses, strict=True)]
+    if top_strain < 1.1 * top_stress / modulus:
         raise InputError("the records show no plastic strain, so there is no hardening to fit.")
-
-    def unpack(x: Floats) -> tuple[float, float, Floats, Floats]:
-        """Return E, sigma_y, and the slopes and rates of `Law`, from the fit's unknowns.
-
-        x holds the scaled logarithms of E, sigma_y, each rate and each C, then each Q over sigma_y.
-        """
-        sigma_y, rate = top * math.exp(x[1]), np.exp(x[2 : 2 + backs + voces])
-        C, Q = np.split(x[2 + backs + voces :], [backs])
-        slope = np.concatenate([modulus * np.exp(C), sigma_y * Q * rate[backs:]])
-        young = E or modulus * math.exp(x[0])
-        softening = -slope[slope < 0].sum() / (_STEEPEST * young / (2 + 2 * nu))
-        return young, sigma_y, np.where(slope < 0, slope / max(softening, 1), slope), rate
+    unknowns = _Unknowns(kinematic, isotropic, top_stress, top_strain, modulus, E, nu)
 
     def misfit(x: Floats) -> Floats:
-        return (
-            np.concatenate([_bar(*unpack(x), backs, strain) for strain in strains]) - measured
-        ) / top
+        candidate = unknowns.material(x)
+        law = law_of(candidate)
+        computed = np.concatenate([bar_stress(law, candidate.E, strain) for strain in strains])
+        return (np.nan_to_num(computed) - measured) / top_stress
 
-    softest = -0.95 / max(voces, 1)
-    lower = np.hstack(
-        [-2, -5, np.full(backs + voces, -8), np.full(backs, -20), np.full(voces, softest)]
-    )
-    upper = np.hstack([2, 0.5, np.full(backs + voces, 12), np.full(backs, 5), np.full(voces, 50)])
-    rng, best = np.random.default_rng(0), None
-    for _ in range(_STARTS):
-        recall = np.sort(rng.uniform(-2, 3.5, backs)) - math.log(reach)
-        C = recall + math.log(0.3 * top / modulus / max(backs, 1))
-        voce = rng.uniform(-4, 0, voces) - math.log(reach)
-        start = np.hstack(
-            [0, rng.uniform(-1.2, -0.3), recall, voce, C, rng.uniform(-0.05, 0.3, voces)]
-        )
-        start = np.clip(start, lower + 0.01, upper - 0.01)
-        found = least_squares(misfit, start, bounds=(lower, upper), max_nfev=150, ftol=1e-10)
-        best = found if best is None or found.cost < best.cost else best
-    assert best is not None
-    young, sigma_y, slope, rate = unpack(best.x)
-    order, error = np.argsort(-rate[:backs]), float(top * np.sqrt(np.mean(best.fun**2)))
-    terms = [
-        values.tolist() if len(values) > 1 else float(values.sum())
-        for values in ((slope / rate)[backs:], rate[backs:], slope[order], rate[order])
+    rng = np.random.default_rng(0)
+    fits = [
+        least_squares(misfit, unknowns.start(rng), bounds=unknowns.bounds, max_nfev=150, ftol=1e-10)
+        for _ in range(_STARTS)
     ]
+    best = min(fits, key=lambda fit: fit.cost)
+    fitted = unknowns.material(best.x)
+    order = np.argsort(np.negative(fitted.D))
     try:
-        return Material(young, nu, sigma_y, *terms, fit_error=error)
+        return Material(
+            fitted.E,
+            nu,
+            fitted.sigma_y,
+            Q=_number_or_list(fitted.Q),
+            b=_number_or_list(fitted.b),
+            C=_number_or_list(np.take(fitted.C, order)),
+            D=_number_or_list(np.take(fitted.D, order)),
+            fit_error=float(top_stress * np.sqrt(np.mean(best.fun**2))),
+        )
     except InputError as refusal:
         raise SolveError(
             f"the best fit is no material ({refusal}) Try fewer terms, or no Voce term."
         ) from refusal
+
+
+def _number_or_list(terms: ArrayLike) -> float | list[float]:
+    values = np.asarray(terms)
+    return values.tolist() if len(values) > 1 else float(values.sum())
+
+
+@dataclass(frozen=True)
+class _Unknowns:
+    """The unknowns of a fit, scaled by the records to be of order 1.
+
+    They are the logarithms of E, sigma_y, each D, each b and each C, and then each Q over sigma_y.
+
+    Attributes:
+        modulus: The elastic slope of the records.
+        E: Young's modulus, if it is not to be fitted.
+    """
+
+    back_stresses: int
+    voce_terms: int
+    top_stress: float
+    top_strain: float
+    modulus: float
+    E: float | None
+    nu: float
+
+    def material(self, x: Floats) -> Material:
+        """Return the material that some unknowns stand for."""
+        sizes = [2, self.back_stresses, self.voce_terms, self.back_stresses]
+        (log_E, log_yield), log_D, log_b, log_C, relative_Q = np.split(x, np.cumsum(sizes))
+        E = self.E or self.modulus * math.exp(log_E)
+        sigma_y = self.top_stress * math.exp(log_yield)
+        Q, b = sigma_y * relative_Q, np.exp(log_b)
+        softening = -(Q * b)[Q < 0].sum() / (_STEEPEST * E / (2 + 2 * self.nu))
+        Q = np.where(Q < 0, Q / max(softening, 1), Q)
+        C, D = self.modulus * np.exp(log_C), np.exp(log_D)
+        return _Candidate(E, self.nu, sigma_y, Q.tolist(), b.tolist(), C.tolist(), D.tolist())
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lower and the upper bounds. Softening stops short of a zero yield stress."""
+        counts = [1, 1, self.back_stresses + self.voce_terms, self.back_stresses, self.voce_terms]
+        softest = -0.95 / max(self.voce_terms, 1)
+        return np.repeat([-2, -5, -8, -20, softest], counts), np.repeat([2, 0.5, 12, 5, 50], counts)
+
+    def start(self, rng: np.random.Generator) -> Floats:
+        """Draw a first guess, with rates that saturate within the records' strain."""
+        log_D = np.sort(rng.uniform(-2, 3.5, self.back_stresses)) - math.log(self.top_strain)
+        saturation = 0.3 * self.top_stress / max(self.back_stresses, 1)
+        log_C = log_D + math.log(saturation / self.modulus)
+        log_b = rng.uniform(-4, 0, self.voce_terms) - math.log(self.top_strain)
+        log_yield = rng.uniform(-1.2, -0.3)
+        relative_Q = rng.uniform(-0.05, 0.3, self.voce_terms)
+        lower, upper = self.bounds
+        guess = np.hstack([0, log_yield, log_D, log_b, log_C, relative_Q])
+        return np.clip(guess, lower + 0.01, upper - 0.01)
 
 
 def zeroed(strain: Floats, stress: Floats, E: float) -> Floats:

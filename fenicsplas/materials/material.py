@@ -1,8 +1,8 @@
-"""J2 plasticity with Voce and Chaboche hardening, or with Masing hardening."""
+"""`Material`: the elastic and plastic constants as a user states them, and their checks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +11,12 @@ from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_number, positive_number
 from fenicsplas.errors import InputError, check_choice
 from fenicsplas.materials.estimates import estimates
+from fenicsplas.materials.hardening import LAWS
+from fenicsplas.materials.law import Law
 from fenicsplas.materials.ramberg_osgood import chaboche_terms, masing_terms
 
 type Terms = float | Sequence[float]
 
-HARDENINGS = ("chaboche", "masing")
 _OFFSET = 1e-4  # the plastic strain of the usual technical elastic limit
 
 # Tables 2 and 6 of Palchoudhary et al., in MPa. The authors' code takes nu = 0.3.
@@ -23,22 +24,6 @@ NAMED_MATERIALS: dict[str, dict[str, Any]] = {
     "steel": {"E": 200e3, "nu": 0.3, "sigma_y": 100, "Q": 100, "b": 10, "C": 40e3, "D": 400},
     "AlSi7Mg0.3": {"E": 75500, "nu": 0.3, "sigma_y": 170, "Q": 20, "b": 19, "C": 127499, "D": 1334},
 }
-
-
-class Law(NamedTuple):
-    """The constants of a material, in the form that the compiled kernels take.
-
-    Along a branch every hardening variable obeys dh/dp = slope - rate h: a back stress with
-    (slope, rate) = (C, D), and a Voce term with (Q b, b). The back stresses come first, and
-    terms without effect are left out. With `masing`, dh/dp = slope until h = slope / rate.
-    """
-
-    mu: float
-    sigma_y: float
-    slope: Floats
-    rate: Floats
-    back_stresses: int
-    masing: bool
 
 
 @dataclass(frozen=True)
@@ -118,9 +103,10 @@ class Material:
                 raise InputError(f"{name} must not be negative, but is {getattr(self, name)}.")
         _pairs("C", self.C, "D", self.D)
         Q, b = _pairs("Q", self.Q, "b", self.b)
-        check_choice("hardening", self.hardening, HARDENINGS)
-        if self.hardening == "masing" and (Q * b).any():
-            raise InputError("Masing hardening has no isotropic part. Remove Q and b.")
+        check_choice("hardening", self.hardening, LAWS)
+        if (Q * b).any() and not LAWS[self.hardening].takes_voce_terms:
+            name = self.hardening.capitalize()
+            raise InputError(f"{name} hardening has no isotropic part. Remove Q and b.")
         softening = (Q < 0) & (b > 0)
         if self.sigma_y + Q[softening].sum() <= 0:
             raise InputError(
@@ -189,7 +175,7 @@ class Material:
             >>> print(f"{handbook.cyclic_stress(0.002):.0f}")
             369
         """
-        check_choice("hardening", hardening, HARDENINGS)
+        check_choice("hardening", hardening, ("chaboche", "masing"))
         check_choice("curve", curve, ("cyclic", "monotonic"))
         if positive_number("K", K) >= positive_number("E", E):
             raise InputError(f"K = {K:g} is not below E = {E:g}. Give both in one unit.")
@@ -245,7 +231,8 @@ class Material:
              'C': 40000.0, 'D': 400.0}
         """
         names = ["E", "nu", "sigma_y", "Q", "b", "C", "D"]
-        names += ["hardening"] if self.hardening != "chaboche" else []
+        if self.hardening != "chaboche":
+            names.append("hardening")
         names += [name for name in ("alpha", "density") if getattr(self, name) is not None]
         return {name: getattr(self, name) for name in names}
 
@@ -256,7 +243,9 @@ class Material:
         That is `sigma_y`. A Masing curve has no real yield point, so there it is the stress at
         0.01 % of plastic strain.
         """
-        return float(self.monotonic_stress(_OFFSET if self.hardening == "masing" else 0))
+        if LAWS[self.hardening].has_yield_point:
+            return self.sigma_y
+        return float(self.monotonic_stress(_OFFSET))
 
     @property
     def mu(self) -> float:
@@ -281,12 +270,7 @@ class Material:
             >>> print(steel.monotonic_stress([0, 0.002]).round())
             [100. 157.]
         """
-        law, strain = law_of(self), np.asarray(p, dtype=np.float64)
-        stress = np.full(strain.shape, self.sigma_y)
-        for slope, rate in zip(law.slope, law.rate, strict=True):
-            shape = np.minimum(rate * strain, 1) if law.masing else -np.expm1(-rate * strain)
-            stress += slope * (shape / rate if rate else strain)
-        return stress
+        return law_of(self).monotonic_stress(np.asarray(p, dtype=np.float64))
 
     def cyclic_stress(self, amplitude: ArrayLike) -> Floats:
         """Evaluate the cyclic stress-strain curve, which joins the tips of stabilised loops.
@@ -301,26 +285,14 @@ class Material:
             >>> print(steel.cyclic_stress([0.002]).round())
             [266.]
         """
-        law, strain = law_of(self), np.asarray(amplitude, dtype=np.float64)
-        if law.masing:
-            return self.monotonic_stress(strain)
-        n = law.back_stresses
-        stress = np.full(strain.shape, self.sigma_y + np.sum(law.slope[n:] / law.rate[n:]))
-        for slope, rate in zip(law.slope[:n], law.rate[:n], strict=True):
-            stress += slope * (np.tanh(rate * strain) / rate if rate else strain)
-        return stress
+        return law_of(self).cyclic_stress(np.asarray(amplitude, dtype=np.float64))
 
 
 def law_of(material: Material) -> Law:
-    """Return a material's constants in the form that the compiled kernels take."""
+    """Return a material's plastic law. Anything but a `Material` is refused."""
     if not isinstance(material, Material):
         raise InputError(f"material must be a fenicsplas.Material, not {type(material).__name__}.")
-    C, D = _pairs("C", material.C, "D", material.D)
-    Q, b = _pairs("Q", material.Q, "b", material.b)
-    slope, rate = np.concatenate([C, Q * b]), np.concatenate([D, b])
-    used = slope != 0
-    backs, masing = int(np.count_nonzero(C)), material.hardening == "masing"
-    return Law(material.mu, material.sigma_y, slope[used], rate[used], backs, masing)
+    return LAWS[material.hardening](material)
 
 
 def _terms(name: str, value: Terms) -> Terms:

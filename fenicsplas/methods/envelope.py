@@ -16,27 +16,29 @@ def farthest(basis: Floats, rows: Floats, origin: Floats | None = None) -> Float
         rows: Shape (rows, channels).
         origin: Each point's factors to measure the von Mises distance from; by default zero.
     """
-    found, size = np.empty(basis.shape[:2]), max(_AT_ONCE // len(rows), 1)
+    factors, size = np.empty(basis.shape[:2]), max(_AT_ONCE // len(rows), 1)
     products = (rows[:, :, None] * rows[:, None]).reshape(len(rows), -1)
     for first in range(0, len(basis), size):
-        some = slice(first, first + size)
-        parts = tensors.deviator(basis[some])
-        gram = parts @ parts.swapaxes(1, 2)
+        points = slice(first, first + size)
+        deviators = tensors.deviator(basis[points])
+        gram = deviators @ deviators.swapaxes(1, 2)
         squares = gram.reshape(len(gram), -1) @ products.T
         if origin is not None:
-            squares -= 2 * np.einsum("pk,pkj->pj", origin[some], gram) @ rows.T
+            squares -= 2 * np.einsum("pk,pkj->pj", origin[points], gram) @ rows.T
         # Among rows that tie within round-off, take the last.
         top = squares.max(axis=1, keepdims=True)
-        found[some] = rows[::-1][np.argmax((squares >= top - 1e-9 * np.abs(top))[:, ::-1], axis=1)]
-    return found
+        tied = squares >= top - 1e-9 * np.abs(top)
+        factors[points] = rows[::-1][np.argmax(tied[:, ::-1], axis=1)]
+    return factors
 
 
-def combined(basis: Floats, factors: Floats) -> Floats:
+def combine(basis: np.ndarray, factors: np.ndarray) -> Floats:
     """Return the sum of the channels, given one row of factors for each point."""
     return np.einsum("pk,pkc->pc", factors, basis)
 
 
-def amplitudes(basis: Floats, rows: Floats) -> Floats:
-    """Return about half the longest von Mises chord of each point's stress path."""
-    one_end = farthest(basis, rows, farthest(basis, rows, rows.mean(axis=0) + 0 * basis[..., 0]))
-    return tensors.von_mises(combined(basis, one_end - farthest(basis, rows, one_end))) / 2
+def largest_range(basis: Floats, rows: Floats) -> Floats:
+    """Return about the longest von Mises chord of each point's stress path, as a tensor."""
+    centre = np.broadcast_to(rows.mean(axis=0), basis.shape[:2])
+    one_end = farthest(basis, rows, farthest(basis, rows, centre))
+    return combine(basis, one_end - farthest(basis, rows, one_end))

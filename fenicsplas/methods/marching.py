@@ -8,7 +8,7 @@ import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas.loading.history import VIRGIN, LoadPath
-from fenicsplas.materials.state import Frozen
+from fenicsplas.materials.state import FrozenState
 from fenicsplas.methods.response import ElasticPoints, Response, Snapshot
 
 
@@ -16,9 +16,9 @@ class Reached(Snapshot):
     """A snapshot that a march has reached. `strain()` gives the strain correction."""
 
     def __init__(
-        self, position: float, factors: Floats, state: Frozen, strain: Callable[[], Floats]
+        self, pseudo_time: float, factors: Floats, state: FrozenState, strain: Callable[[], Floats]
     ) -> None:
-        self.step, self.position, self.factors = int(position), position, factors
+        self.step, self.pseudo_time, self.factors = int(pseudo_time), pseudo_time, factors
         self.state, self._strain = state, strain
 
     def __getitem__(self, name: str) -> Floats:
@@ -35,15 +35,15 @@ class MarchingResponse(Response):
         super().__init__(points, load)
         self._keep = self._wanted = np.union1d(keep, load.period())
         self._totals: dict[tuple[int, int], dict[str, Floats]] = {}
-        self._kept: dict[int, Reached] = {}
+        self._kept: dict[float, Reached] = {}
         self._recent: Reached | None = None
 
     @abstractmethod
-    def _rewind_for(self, step: int) -> bool:
+    def _rewind_for(self, step: float) -> bool:
         """Start the march again if it cannot go on to a step, and tell whether it did."""
 
     @abstractmethod
-    def _advance(self, step: int) -> Reached:
+    def _advance(self, step: float) -> Reached:
         """March on to a step."""
 
     def snapshots(
@@ -54,12 +54,16 @@ class MarchingResponse(Response):
             self._wanted = np.union1d(self._keep, self.load.period(cycle))
             self._kept = {step: kept for step, kept in self._kept.items() if step in self._wanted}
         for step in steps.tolist():
-            recent = self._recent if self._recent and self._recent.position == step else None
-            with self.timed("correction"):
-                snapshot = self._kept.get(step) or recent or self._reach(step)
+            if step in self._kept:
+                snapshot = self._kept[step]
+            elif self._recent is not None and self._recent.pseudo_time == step:
+                snapshot = self._recent
+            else:
+                with self.timed("correction"):
+                    snapshot = self._reach(step)
             yield snapshot
 
-    def _reach(self, step: int) -> Reached:
+    def _reach(self, step: float) -> Reached:
         if self._rewind_for(step):
             self._recent = None
         previous = VIRGIN if self._recent is None else self._recent.step
@@ -76,7 +80,9 @@ class MarchingResponse(Response):
         period = self.load.period(cycle)
         if period not in self._totals:
             ends: Any = self.snapshots(np.setdiff1d(period, VIRGIN), cycle)
-            *before, after = (snapshot.state.totals() for snapshot in ends)
-            totals = {name: after[name] - (before[0][name] if before else 0) for name in after}
+            at_ends = [snapshot.state.totals() for snapshot in ends]
+            totals = at_ends[-1]
+            if period[0] != VIRGIN:
+                totals = {name: totals[name] - at_ends[0][name] for name in totals}
             self._totals = {period: totals}
         return self._totals[period]

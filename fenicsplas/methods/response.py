@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats, Ints, Mask, Singles
 from fenicsplas.loading.channels import extremes
 from fenicsplas.loading.history import LoadPath
-from fenicsplas.materials import plane_stress as prescribed
 from fenicsplas.materials.assignment import Materials
+from fenicsplas.materials.plane_stress import Frames, directions, released
+from fenicsplas.materials.state import PlasticState
 from fenicsplas.methods import envelope
 from fenicsplas.post import fields
 
@@ -31,7 +32,7 @@ TOTALS = ("delta_p", "dissipation", "plastic_work")
 """Those that it sums over a period."""
 
 type Sampler = Callable[[Ints], Singles]
-"""Maps rows to `fatigue_stress` and then `fatigue_strain`, with shape (rows, positions, 12)."""
+"""Maps rows to `fatigue_stress` and then `fatigue_strain`, with shape (rows, pseudo-times, 12)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class ElasticPoints:
         """Make the points from the elastic stress of each channel of a load."""
         if basis.shape[1] == 1:
             return cls(basis[:, 0], materials, **rest)
-        largest = envelope.combined(basis, envelope.farthest(basis, extremes(load)))
+        largest = envelope.combine(basis, envelope.farthest(basis, extremes(load)))
         return cls(largest, materials, channels=basis, **rest)
 
     @property
@@ -102,18 +103,29 @@ class ElasticPoints:
 
     @cached_property
     def directions(self) -> Floats:
-        """The `prescribed` stress components of surface points; in plane stress, of all points."""
-        above = self.inside_rows.stop * self.plane_stress
-        return prescribed.directions(np.pad(self.normals, ((above, 0), (0, 0))), self.plane_stress)
+        """The prescribed stress components of surface points; in plane stress, of all points."""
+        above = self.inside_rows.stop if self.plane_stress else 0
+        return directions(np.pad(self.normals, ((above, 0), (0, 0))), self.plane_stress)
+
+    @cached_property
+    def frames(self) -> Frames:
+        """The axes along which the law sees each point."""
+        return Frames.of(self.materials, self.directions)
+
+    def virgin_state(self) -> PlasticState:
+        """Return the state of the points before any load."""
+        return PlasticState(
+            self.basis, self.materials, self.directions, self.temperature, self.frames
+        )
 
     def von_mises_of(self, strain: Floats) -> Floats:
         """Return the von Mises stress of an added elastic strain, keeping prescribed stresses."""
-        found = 2 * self.materials.constant("mu") * tensors.von_mises(strain)
+        size = 2 * self.materials.constant("mu") * tensors.von_mises(strain)
         last = np.arange(len(strain) - len(self.directions), len(strain))
         materials = self.materials.at(last)
-        stress = prescribed.released(materials.stress(strain[last]), materials, self.directions)
-        found[last] = tensors.von_mises(stress)
-        return found
+        stress = released(materials.stress(strain[last]), materials, self.directions)
+        size[last] = tensors.von_mises(stress)
+        return size
 
 
 class Snapshot(ABC):
@@ -121,14 +133,14 @@ class Snapshot(ABC):
 
     Attributes:
         step: The index into the load's values.
-        position: The same, but with a fraction for the last state before a collapse.
+        pseudo_time: The same, but with a fraction for the last state before a collapse.
         factors: The load factor of each channel.
         correction: The displacement less the elastic one, with shape (nodes with
             ghosts, dimension), or None if the method does not correct it.
     """
 
     step: int
-    position: float
+    pseudo_time: float
     factors: Floats
     correction: Floats | None = None
 
@@ -150,11 +162,15 @@ class Response(ABC):
     Attributes:
         last_converged: After a `CollapseError`, the last state that was reached, if any.
         timed: Gives the context in which a named stage runs, for whoever wants to time it.
-        shortcuts: Whether the history is long, and its damage may be summed through `sampler`.
+        name: What the summary calls this way of computing a method.
+        shortcuts: Whether the history is long, and is followed with shortcuts.
+        has_sampler: Whether `sampler` works.
     """
 
     last_converged: Snapshot | None = None
+    name: ClassVar[str]
     shortcuts = False
+    has_sampler = False
 
     def __init__(self, points: ElasticPoints, load: LoadPath) -> None:
         self.points, self.load = points, load
@@ -216,35 +232,27 @@ class Response(ABC):
         """Return each of `TOTALS` over a cycle, counted as in `Load.period`."""
 
     @abstractmethod
-    def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
-        """Return each of `STATE` for a few points, with a first axis of positions.
+    def history(self, points: Ints, pseudo_times: Floats) -> dict[str, Floats]:
+        """Return each of `STATE` for a few points, with a first axis of pseudo-times.
 
         Args:
             points: Rows of this rank's arrays, in rising order; there may be none.
-            positions: Increasing steps, which may have a fraction.
+            pseudo_times: Increasing steps, which may have a fraction.
         """
 
     def has_history(self, point: int) -> bool:
         """Tell whether `history` can serve a point without solving again. Rank-local."""
         return True
 
-    @property
-    def has_sampler(self) -> bool:
-        """Whether `sampler` works."""
-        return self.shortcuts
-
-    def prepare_sampling(self) -> None:
+    def prepare_sampling(self) -> None:  # noqa: B027
         """Do whatever must be done on all ranks before `sampler` is used. Collective."""
-        if self.shortcuts:
-            self.over_period(None)
 
-    def sampler(self, positions: Floats | Ints, coarse: bool = False) -> Sampler:
-        """With `shortcuts`, return a function that reads any points at some positions. Rank-local.
+    def sampler(self, pseudo_times: Floats | Ints, coarse: bool = False) -> Sampler:
+        """Return a function that reads any points at some pseudo-times. Rank-local.
 
-        The end of the history must have been reached. With `coarse`, the state may come from the
-        largest loops alone, which is quicker.
+        With `coarse` the state may come from the largest loops alone, which is quicker.
         """
-        raise NotImplementedError
+        raise TypeError(f"the response {self.name} has no sampler.")
 
     def statistics(self) -> dict[str, Any]:
         """Return the method's own figures, such as its number of solves, for the summary."""

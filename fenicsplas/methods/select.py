@@ -1,8 +1,28 @@
-"""Choose the form of a local rule that suits the load."""
+"""The one place that picks how a method is computed, and how its damage is summed.
+
+Each response and each sum has a `name`, which the summary records.
+
+    method           law and load                             response
+    neuber, glinka   one load factor, and a closed form       scalar_notch
+                     anything else                            multiaxial_notch
+    equilibrated     a long history                           hyper_reduction
+                     anything else                            reduced_basis
+    reference                                                 full_order
+
+    load and life model                                       damage sum
+    one load factor; swt, morrow or dissipation               shared_loops
+    anything else                                             point_loops
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fenicsplas._core.aliases import Ints
+from fenicsplas._core.progress import Progress
+from fenicsplas.errors import InputError
 from fenicsplas.fatigue.period import counted_steps
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.fatigue.sums.base import DamageSum
@@ -10,11 +30,34 @@ from fenicsplas.fatigue.sums.point_loops import PointLoops
 from fenicsplas.fatigue.sums.shared_loops import SharedLoops
 from fenicsplas.loading.history import LoadPath
 from fenicsplas.loading.load import Load
-from fenicsplas.loading.racetrack import LONG_PERIOD, is_long
-from fenicsplas.methods.notch.multiaxial import LongTensorResponse, TensorResponse
-from fenicsplas.methods.notch.proportional import PointwiseResponse
-from fenicsplas.methods.notch.stress_table import LongPointwiseResponse
+from fenicsplas.materials.assignment import Materials
+from fenicsplas.methods.notch.multiaxial import MultiaxialNotchResponse
+from fenicsplas.methods.notch.proportional import ScalarNotchResponse
 from fenicsplas.methods.response import ElasticPoints, Response
+
+if TYPE_CHECKING:
+    from fenicsplas.fem.point_set import PointSet
+    from fenicsplas.fem.solvers.stiffness import Stiffness
+
+LONG_PERIOD, LONG_HISTORY = 100, 2000
+"""The turning points, in the last period or in all, from which a history takes shortcuts."""
+
+_NO_STEPS = np.empty(0, int)
+
+
+def is_long(load: LoadPath) -> bool:
+    """Tell whether a history is worth the shortcuts."""
+    turns = load.turning_points
+    return bool(len(turns) >= LONG_HISTORY or np.sum(turns > load.period()[0]) >= LONG_PERIOD)
+
+
+def dependence_of(materials: Materials) -> str | None:
+    """Name what any law depends on beside the path of its strain, or return None."""
+    if any(law.rate_dependent for law in materials.laws):
+        return "the rate"
+    if any(law.temperature_dependent for law in materials.laws):
+        return "the temperature"
+    return None
 
 
 def notch_response(
@@ -22,15 +65,56 @@ def notch_response(
     load: LoadPath,
     rule: str,
     memory: bool = True,
-    keep: Ints | None = None,
+    keep: Ints = _NO_STEPS,
     shortcuts: bool = True,
 ) -> Response:
-    """Return the scalar rule for one load factor, and the rule on tensors for several."""
-    long = shortcuts and is_long(load)
-    if isinstance(load, Load):
-        return (LongPointwiseResponse if long else PointwiseResponse)(points, load, rule, memory)
-    kind = LongTensorResponse if long else TensorResponse
-    return kind(points, load, rule, np.empty(0, int) if keep is None else keep)
+    """Return the response by "neuber" or "glinka". The arguments are `PlasticCorrector`'s."""
+    if (dependence := dependence_of(points.materials)) is not None:
+        raise InputError(
+            f"the {rule} rule cannot take a material that depends on {dependence}. Use the "
+            "equilibrated or the reference method."
+        )
+    shortcuts = shortcuts and is_long(load)
+    has_closed_form = all(law.closed_form is not None for law in points.materials.laws)
+    if isinstance(load, Load) and has_closed_form:
+        return ScalarNotchResponse(points, load, rule, memory, shortcuts)
+    return MultiaxialNotchResponse(points, load, rule, memory, keep, shortcuts)
+
+
+def global_response(
+    method: str,
+    stiffness: Stiffness,
+    surface: PointSet,
+    points: ElasticPoints,
+    load: LoadPath,
+    *,
+    keep: Ints,
+    substeps: int | None,
+    tolerance: float | None,
+    max_imbalance: float | None,
+    shortcuts: bool,
+    progress: Progress,
+) -> Response:
+    """Return the response by "equilibrated" or "reference". Collective.
+
+    The keyword arguments are those of `PlasticCorrector`.
+    """
+    # These need dolfinx, which the notch rules do without.
+    from fenicsplas.methods.incremental.equilibrated import ReducedBasisResponse
+    from fenicsplas.methods.incremental.full_order import FullSpace
+    from fenicsplas.methods.incremental.hyper_reduction.response import HyperReducedResponse
+    from fenicsplas.methods.incremental.response import FullOrderResponse
+    from fenicsplas.methods.incremental.settings import stepping_of
+
+    stepping = stepping_of(method, load, substeps, tolerance, max_imbalance)
+    space = FullSpace(stiffness, surface, points)
+    if method == "reference":
+        return FullOrderResponse(space, points, load, stepping, keep, progress)
+    needs_every_increment = dependence_of(points.materials) is not None
+    if shortcuts and is_long(load) and not needs_every_increment:
+        return HyperReducedResponse(space, points, load, stepping, keep, progress)
+    neuber = None if needs_every_increment else notch_response(points, load, "neuber")
+    return ReducedBasisResponse(space, points, load, stepping, keep, progress, neuber)
 
 
 def damage_sum(response: Response, settings: Fatigue, may_screen: bool = True) -> DamageSum:

@@ -146,7 +146,7 @@ class StateAssessor(Assessor[StepState]):
         self._past_limit = np.array(True)
         self._peak_step: int | None = None
         steps = [step]
-        if any(material.hardening == "masing" for material in response.materials.members):
+        if not all(law.has_yield_point for law in response.materials.laws):
             if isinstance(response.load, Load) and not response.shortcuts:
                 self._peak_step = int(np.argmax(np.abs(response.load.values[: step + 1])))
                 steps.append(self._peak_step)

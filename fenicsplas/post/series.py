@@ -70,8 +70,9 @@ class Series:
 
     def take(self, snapshot: Snapshot) -> None:
         """Write a step."""
+        time = float(self._response.load.times_at(snapshot.pseudo_time))
         for writer in self._writers:
-            writer.start_step(snapshot, self._response.load.time_at(snapshot.position))
+            writer.start_step(snapshot, time)
         for name in self._varying:
             values = self._response.read(name, snapshot)
             for writer, rows in zip(self._writers, self._rows_by_writer, strict=False):
@@ -100,7 +101,9 @@ class Series:
     def stop(self) -> None:
         """After a collapse, close the files as incomplete, or remove them if they are empty."""
         reached = self._response.last_converged
-        if reached is not None and (self._last is None or reached.position > self._last.position):
+        if reached is not None and (
+            self._last is None or reached.pseudo_time > self._last.pseudo_time
+        ):
             self.take(reached)
         without_a_period = [name for name in self._constant if name in names(when="always")]
         self._add_constants(without_a_period, cycle=None)

@@ -144,8 +144,8 @@ def test_channels_by_neuber_have_the_exact_sum(model):
         lives("chaboche", load, shortcuts=on, **settings) for on in (True, False)
     )
     near = exact < 10 * exact.min()
-    assert np.quantile(np.abs(found / exact - 1)[near], 0.95) < 0.02
-    assert_lives(found, exact, 0.01, 0.5, 10)
+    assert np.quantile(np.abs(found / exact - 1)[near], 0.95) < 0.005
+    assert_lives(found, exact, 0.002, 0.06, 4)
     assert fp.compare(quick, slow, ["p"])["p"].l2 < 0.02
     a, b = (one.fatigue(fp.Fatigue(**criterion)) for one in (quick, slow))
     assert a.least_safety_factor == pytest.approx(b.least_safety_factor, 0.03)

@@ -1,5 +1,7 @@
 """Waves, and histories that meet on one clock."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -53,10 +55,25 @@ def test_a_constant_is_reached_before_the_others_start():
     assert LoadIncrements(path, 4).corners.tolist() == [-1, -0.5, 0, 1]
 
 
+HOLD = L([0, 1, 1, 1, 2], [0, 1, 50, 100, 101])
+
+
 def test_a_hold_keeps_its_place_in_time():
-    route = LoadIncrements(L([0, 1, 1, 1, 2], [0, 1, 50, 100, 101]), 8)
-    times = [route.load.time_at(position) for position in route.increments(0)]
+    increments = LoadIncrements(HOLD, 8)
+    times = HOLD.times_at(increments.ends_in(0)).tolist()
     assert times[:3] + times[4:] == pytest.approx([0.25, 0.5, 0.75, 100.25, 100.5, 100.75, 101])
+
+
+def test_a_hold_has_increments_of_its_own_if_time_matters():
+    increments = LoadIncrements(HOLD, 8, time_matters=True)
+    ends = [
+        end for branch in range(len(increments.corners) - 1) for end in increments.ends_in(branch)
+    ]
+    steps = [increments.between(*pair) for pair in itertools.pairwise([-1, *ends])]
+    in_the_hold = [step for step in steps if 1 < step.time <= 100]
+    assert [step.duration for step in in_the_hold] == pytest.approx([99 / 8] * 8)
+    assert not any(step.change.any() for step in in_the_hold)
+    assert sum(step.duration for step in steps) == pytest.approx(101)
 
 
 @pytest.mark.parametrize(

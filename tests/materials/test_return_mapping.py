@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from fenicsplas._core import tensors
-from fenicsplas.materials import plane_stress as prescribed
-from fenicsplas.materials import return_mapping
 from fenicsplas.materials.assignment import Materials
+from fenicsplas.materials.plane_stress import directions, released
+from fenicsplas.materials.return_mapping import plastic_stress_change
 from fenicsplas.materials.state import PlasticState
 
 ONE = np.arange(1)
@@ -26,9 +26,10 @@ def test_tangent_agrees_with_finite_differences(material, seed):
     state.commit(state.trial(0, ONE, first))
     flow, ahead, behind = (state.trial(0, ONE, second + h * change) for h in (0, 1e-6, -1e-6))
     if len(flow.points):
-        e, n = tensors.deviator(change)[0], flow.normal[0]
-        tangent = flow.across * (e - n @ e * n) + (flow.along * n + flow.skew[0]) * (n @ e)
-        assert_close(tangent, (ahead.relaxation - behind.relaxation)[0] / 2e-6, 1e-4)
+        e, n = tensors.deviator(change)[0], flow.tangent.normal[0]
+        along, across = flow.moduli[0]
+        tangent = across * (e - n @ e * n) + (along * n + flow.skew[0]) * (n @ e)
+        assert_close(tangent, (ahead.plastic_stress - behind.plastic_stress)[0] / 2e-6, 1e-4)
 
 
 def test_the_solvers_tangent_is_its_symmetric_part():
@@ -37,10 +38,13 @@ def test_the_solvers_tangent_is_its_symmetric_part():
     state.commit(state.trial(0, ONE, first))
     flow = state.trial(0, ONE, second)
     units = np.eye(6)[:, None]
-    used = np.vstack([return_mapping.softened(state.laws, flow, unit) for unit in units])
+    used = np.vstack([plastic_stress_change(flow.tangent, unit) for unit in units])
     exact = (
         np.vstack(
-            [state.trial(0, ONE, second + 1e-9 * u).relaxation - flow.relaxation for u in units]
+            [
+                state.trial(0, ONE, second + 1e-9 * u).plastic_stress - flow.plastic_stress
+                for u in units
+            ]
         )
         / 1e-9
     )
@@ -77,12 +81,12 @@ def test_tension_then_shear_converges_to_the_rate_equations():
         state = point(STEEL)
         for strain in np.vstack([corners[1], np.linspace(corners[1], corners[2], count)]):
             state.commit(state.trial(0, ONE, strain[None]))
-        found = 2 * STEEL.mu * corners[2] - state.variables.relaxation[0]
+        found = 2 * STEEL.mu * corners[2] - state.plastic_stress(ONE)[0]
         errors.append(np.linalg.norm(found - stress) / np.linalg.norm(stress))
     assert errors[1] < 1e-3
     assert 3.5 < errors[0] / errors[1] < 4.5
-    assert state.variables.p[0] == pytest.approx(p, 1e-3)
-    assert state.variables.dissipation[0] == pytest.approx(dissipation, 1e-3)
+    assert state.p(ONE)[0] == pytest.approx(p, 1e-3)
+    assert state.after().totals()["dissipation"][0] == pytest.approx(dissipation, 1e-3)
 
 
 def at(state, flow, name, strain, f=0.0):
@@ -95,7 +99,7 @@ def test_a_surface_point_meets_its_traction_and_is_a_solid_one(material, seed, p
     normal = rng.normal(size=(1, 3)) * [1, 1, not plane_stress]
     normal /= np.linalg.norm(normal)
     elastic = 0.1 * material.sigma_y * rng.normal(size=(1, 6)) * [1, 1, *[not plane_stress] * 3, 1]
-    skin = PlasticState(elastic, one, prescribed.directions(normal, plane_stress))
+    skin = PlasticState(elastic, one, directions(normal, plane_stress))
     solid = point(material)
     for strain in 6 * material.sigma_y / material.E * rng.normal(size=(3, 1, 6)):
         strain[:, 3:5] *= not plane_stress
@@ -110,10 +114,10 @@ def test_a_surface_point_meets_its_traction_and_is_a_solid_one(material, seed, p
 
 @pytest.mark.parametrize("material", [STEEL, HANDBOOK])
 def test_the_tangent_in_plane_stress(material):
-    one, zz = Materials.uniform(material, 1), prescribed.directions(np.zeros((1, 3)), True)
+    one, zz = Materials.uniform(material, 1), directions(np.zeros((1, 3)), True)
     state = PlasticState(np.zeros((1, 6)), one, zz)
     raw = np.array([[[4, -1, 0, 0, 0, 2.0]], [[1, 2, 0, 0, 0, -3]]]) / 1e3
-    strain, change = (one.strain(prescribed.released(one.stress(e), one, zz)) for e in raw)
+    strain, change = (one.strain(released(one.stress(e), one, zz)) for e in raw)
     flow, ahead = (state.trial(0, ONE, strain + h * change) for h in (0, 1e-5))
-    wanted = (ahead.relaxation - flow.relaxation) / 1e-5
-    assert_close(return_mapping.softened(state.laws, flow, change), wanted, 1e-3)
+    wanted = (ahead.plastic_stress - flow.plastic_stress) / 1e-5
+    assert_close(plastic_stress_change(flow.tangent, change), wanted, 1e-3)

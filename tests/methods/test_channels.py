@@ -138,7 +138,7 @@ def sheared_and_pulled(comm, material, shear=100):
 @parallel
 @pytest.mark.parametrize("rule", ["neuber", "glinka"])
 @pytest.mark.parametrize("material", [STEEL, fp.Material.from_ramberg_osgood(2e5, 0.3, 500, 0.15)])
-def test_the_tensor_rule_meets_the_scalar_one_on_a_nearly_straight_path(comm, rule, material):
+def test_the_multiaxial_rule_meets_the_scalar_one_on_a_nearly_straight_path(comm, rule, material):
     elastic = sheared_and_pulled(comm, material)
     f = np.array([2.5, -2.5, 2.5])
     corrector = fp.PlasticCorrector(
@@ -147,9 +147,7 @@ def test_the_tensor_rule_meets_the_scalar_one_on_a_nearly_straight_path(comm, ru
     wanted = fp.correct(100, material, L(f), [0, 2], rule)
     np.testing.assert_allclose(corrector.values("p", 0), wanted.p[0], 0.01)
     np.testing.assert_allclose(corrector.values("von_mises", 0), wanted.von_mises[0], 0.01)
-    np.testing.assert_allclose(
-        corrector.values("p"), wanted.p[1], 0.01 if material.Q == 0 else 0.08
-    )
+    np.testing.assert_allclose(corrector.values("p"), wanted.p[1], 0.01)
     history, row = corrector.probe([0.4, 0.4, 0.4]), corrector.values("strain", 1)[:1]
     np.testing.assert_allclose(row - history.strain[1], 0, atol=1e-7)
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from fenicsplas.loading.increments import LoadIncrements
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.methods.incremental.newton import Equilibrium, Iterate
 from fenicsplas.methods.incremental.reduced_basis import ReducedSpace
-from fenicsplas.methods.incremental.stepping import Refine
+from fenicsplas.methods.incremental.stepping import Enrich
 
 MODE_RTOL = 5e-2  # the relative tolerance of each linear solve
 _MILD = 5  # times the tolerance: below it the preconditioned residual is the new mode
@@ -23,18 +24,33 @@ _DRIFT_FROM = 10  # periods, after which the tolerance shrinks, since errors of 
 _SLIGHT = 0.002  # an increment with less than this share of the recent flow is not checked
 _OF_THE_EXTENT = 0.01  # of the total plastic strain's energy norm: the least scale of an imbalance
 _POINTWISE = 0.6  # the weight of the largest stress error at a point, against the energy norm
-_BARELY_MASING = 5e-5  # p that Masing hardening reaches while nearly elastic; it needs no mode
+_NEARLY_ELASTIC = 5e-5  # p that needs no mode, in a law without a yield point
+
+
+class Imbalance(NamedTuple):
+    """The residual of a reduced solution among all dofs.
+
+    Attributes:
+        forces: That residual.
+        response: The preconditioner's answer to it.
+        size: The larger of two measures of that answer: its energy norm relative to a scale, and
+            its weighted largest stress at a yielded point relative to the elastic limit.
+    """
+
+    forces: Floats
+    response: Floats
+    size: float
 
 
 class ErrorControl:
     """Checks the imbalance of the reduced solution, and adds modes. Every method is collective.
 
-    A check costs about one iteration of a linear solve. So each time that an increment passes,
-    twice as many similar ones (same end load and direction) go unchecked.
+    A check costs about one iteration of a linear solve. So after each check that passes, the
+    interval between checks at that load level and direction doubles.
 
     Args:
         space: The reduced space, which has no modes yet.
-        route: The load.
+        increments: The load.
         tolerance: The imbalance that may stay.
 
     Attributes:
@@ -42,118 +58,133 @@ class ErrorControl:
         onset: The start of the first increment with notable flow.
     """
 
-    def __init__(self, space: ReducedSpace, route: LoadIncrements, tolerance: float) -> None:
-        self.space, self.worst, self.onset = space, 0.0, math.inf
-        self._route, self._tolerance, ends = route, tolerance, route.load.cycle_ends
-        self._late = ends[-3] if len(ends) > 2 else math.inf
+    def __init__(self, space: ReducedSpace, increments: LoadIncrements, tolerance: float) -> None:
+        self.space, self._increments, self._tolerance = space, increments, tolerance
+        self.worst, self.onset = 0.0, math.inf
+        period_ends = increments.load.cycle_ends
+        self._late_from = period_ends[-3] if len(period_ends) > 2 else math.inf
         self._mode_counts: list[int] = []
         self._skip_check = False  # a preconditioned residual was just added, so skip the next check
-        self._waits: dict[tuple[float, ...], tuple[int, int]] = {}
-        self._end, self._tries, self._earlier_flow, self._flow = -math.inf, 0, 0.0, 0.0
+        # For each kind of increment: how many are still to go unchecked, and the present interval.
+        self._intervals: dict[tuple[float, ...], tuple[int, int]] = {}
+        self._end, self._repeats = -math.inf, 0  # the last increment, and how often it came again
+        self._earlier_flow = self._recent_flow = 0.0
 
-    def start(self) -> Refine:
-        """Return the `Refine` callback of one pass through the history.
+    def start_pass(self) -> Enrich:
+        """Return the `Enrich` callback of one pass through the history.
 
         A later pass makes no checks where an earlier one did. It gets the same modes at the same
         increments, and so gives the same results.
         """
         calls = itertools.count()
 
-        def refine(start: float, end: float, problem: Equilibrium, found: Iterate) -> int:
+        def enrich(start: float, end: float, problem: Equilibrium, iterate: Iterate) -> int:
             call = next(calls)
             if call == len(self._mode_counts):
-                if self.onset == math.inf and self._is_notable(problem, found):
+                if self.onset == math.inf and self._is_notable(problem, iterate):
                     self.onset = start
                 if self.onset < math.inf:
-                    self._check(start, end, problem, found)
+                    self._check(start, end, problem, iterate)
                 self._mode_counts.append(len(self.space))
             return self._mode_counts[call]
 
-        return refine
+        return enrich
 
-    def _is_notable(self, problem: Equilibrium, found: Iterate) -> bool:
-        state, flow = problem.state, found.flow
-        masing = state.laws.fractions[state.laws.of_point[flow.points]] > 0
-        beyond = state.variables.p[flow.points] + flow.dp - _BARELY_MASING * masing
-        return global_max(self.space.comm, beyond) > 0
+    def _is_notable(self, problem: Equilibrium, iterate: Iterate) -> bool:
+        state, flow = problem.state, iterate.flow
+        has_yield_point = np.array([law.has_yield_point for law in state.materials.laws])
+        ignored = np.where(has_yield_point, 0, _NEARLY_ELASTIC)[state.materials.index[flow.points]]
+        return global_max(self.space.comm, state.p(flow.points) + flow.dp - ignored) > 0
 
-    def _check(self, start: float, end: float, problem: Equilibrium, found: Iterate) -> None:
-        route, space, late = self._route, self.space, end > self._late
-        self._tries = self._tries + 1 if end == self._end else 0
-        if not self._tries:
-            way = abs(route.distance(end) - route.distance(self._end))
-            self._end, self._earlier_flow = end, self._flow * math.exp(-way / route.longest)
-        self._flow = self._earlier_flow + found.flow_norm
-
-        a, b = route.scaled(np.array([start, end]))
-        heading = (b - a) / (np.linalg.norm(b - a) or 1)
-        kind = late, *np.rint(np.append(_BINS * b, 1.4 * heading)).tolist()
-        wait, gap = self._waits.get(kind, (0, 0))
-        if self._skip_check or found.flow_norm < _SLIGHT * self._flow:
+    def _check(self, start: float, end: float, problem: Equilibrium, iterate: Iterate) -> None:
+        self._track_flow(end, iterate)
+        kind = self._kind_of(start, end)
+        waiting, interval = self._intervals.get(kind, (0, 0))
+        if self._skip_check or iterate.flow_norm < _SLIGHT * self._recent_flow:
             self._skip_check = False
             return
-        if wait and not self._tries:
-            self._waits[kind] = wait - 1, gap
+        if waiting and not self._repeats:
+            self._intervals[kind] = waiting - 1, interval
             return
-        forces, response, size = self._imbalance(problem, found)
-        ends = route.load.cycle_ends
-        periods = math.sqrt(len(ends) * (1 + np.searchsorted(ends, end)))
-        share = min(math.sqrt(_DRIFT_FROM / periods), 1) * (_AT_THE_END if late else 1)
-        passes = size <= share * self._tolerance
-        if passes or self._tries == _MOST_AT_ONCE or len(space) == _MOST_MODES:
-            self.worst, gap = max(self.worst, size), 0 if self._tries else 2 * gap + 1
-            self._waits[kind] = gap, gap
-        elif size < _MILD * self._tolerance and not self._tries:
-            self._skip_check, self._waits[kind] = space.add(response), (gap // 2, gap // 2)
-            self.worst = self.worst if self._skip_check else max(self.worst, size)
-        elif not space.add(space.full.step(problem.state.laws, found.flow, forces, MODE_RTOL)):
+
+        space, (forces, response, size) = self.space, self._imbalance(problem, iterate)
+        is_exhausted = self._repeats == _MOST_AT_ONCE or len(space) == _MOST_MODES
+        if size <= self._tolerance_at(end) or is_exhausted:
+            interval = 0 if self._repeats else 2 * interval + 1
+            self._intervals[kind] = interval, interval
+            was_added = False
+        elif size < _MILD * self._tolerance and not self._repeats:
+            self._intervals[kind] = interval // 2, interval // 2
+            was_added = self._skip_check = space.add(response)
+        else:
+            was_added = space.add(space.full.solve_tangent(iterate.flow, forces, MODE_RTOL))
+        if not was_added:
             self.worst = max(self.worst, size)
 
-    def _imbalance(self, problem: Equilibrium, found: Iterate) -> tuple[Floats, Floats, float]:
-        """Return `imbalance` against the flow of about one reversal, to catch slow drift too."""
-        full, state, flow = self.space.full, problem.state, found.flow
-        yielded = state.variables.p[full.inside] > 0
+    def _track_flow(self, end: float, iterate: Iterate) -> None:
+        """Update the sum of the flow of recent increments, which fades over about one reversal."""
+        if end == self._end:
+            self._repeats += 1
+        else:
+            increments = self._increments
+            way = abs(increments.distance(end) - increments.distance(self._end))
+            self._earlier_flow = self._recent_flow * math.exp(-way / increments.longest)
+            self._end, self._repeats = end, 0
+        self._recent_flow = self._earlier_flow + iterate.flow_norm
+
+    def _kind_of(self, start: float, end: float) -> tuple[float, ...]:
+        """Return a key that increments of about the same end load and direction share."""
+        before, after = self._increments.scaled(np.array([start, end]))
+        heading = (after - before) / (np.linalg.norm(after - before) or 1)
+        return end > self._late_from, *np.rint(np.append(_BINS * after, 1.4 * heading)).tolist()
+
+    def _tolerance_at(self, end: float) -> float:
+        period_ends = self._increments.load.cycle_ends
+        periods = math.sqrt(len(period_ends) * (1 + np.searchsorted(period_ends, end)))
+        share = min(math.sqrt(_DRIFT_FROM / periods), 1)
+        if end > self._late_from:
+            share *= _AT_THE_END
+        return share * self._tolerance
+
+    def _imbalance(self, problem: Equilibrium, iterate: Iterate) -> Imbalance:
+        """Measure against the flow of about one reversal, to catch slow drift too."""
+        full, state, flow = self.space.full, problem.state, iterate.flow
+        yielded = state.yielded[full.inside].copy()
         yielded[flow.points] = True
         points = np.flatnonzero(yielded)
-        relaxation = state.variables.relaxation[points]
-        relaxation[np.searchsorted(points, flow.points)] += flow.relaxation
+        plastic_stress = state.plastic_stress(points)
+        plastic_stress[np.searchsorted(points, flow.points)] += flow.plastic_stress
         two_mu = 2 * state.materials.at(points).constant("mu")
-        density = tensors.contract(relaxation, relaxation) / two_mu
+        density = tensors.contract(plastic_stress, plastic_stress) / two_mu
         extent = math.sqrt(global_sum(full.comm, full.weights[points] @ density))
         # Near collapse the flow grows without bound, so the elastic solution caps the scale.
-        cap = max(map(full.elastic_norm, (problem.f, problem.load_step)))
-        scale = min(max(self._flow / 2, _OF_THE_EXTENT * extent), cap)
-        return imbalance(self.space, state.materials, points, relaxation, found.x, scale)
+        scale = max(self._recent_flow / 2, _OF_THE_EXTENT * extent)
+        scale = min(scale, max(problem.elastic_norms()) or scale)
+        return imbalance(self.space, state.materials, points, plastic_stress, iterate.x, scale)
 
 
 def imbalance(
     space: ReducedSpace,
     materials: Materials,
     points: Ints,
-    relaxation: Floats,
+    plastic_stress: Floats,
     x: Floats,
     scale: float,
-) -> tuple[Floats, Floats, float]:
-    """Return the full residual, the preconditioner's answer to it, and the size of that answer.
-
-    The size is the larger of two measures: the energy norm relative to `scale`, and the weighted
-    largest stress at a yielded point relative to its elastic limit.
+) -> Imbalance:
+    """Return the imbalance of a reduced solution. Collective.
 
     Args:
         space: The modes.
         materials: The materials of all points.
         points: The quadrature points that have yielded.
-        relaxation: Their plastic strain times 2 mu.
+        plastic_stress: Their plastic strain times 2 mu.
         x: The amplitudes of the modes.
         scale: An energy norm of plastic flow.
     """
-    full, own = space.full, materials.at(points)
-    forces = full.forces(points, relaxation, full.size) - full.multiply(space.lift(x))
+    full, yielded = space.full, materials.at(points)
+    forces = full.forces(points, plastic_stress, full.size) - full.multiply(space.lift(x))
     response = full.stiffness.precondition(forces)
-    stress = 2 * own.constant("mu") * tensors.von_mises(full.strain(response, points))
-    local = global_max(full.comm, stress / own.constant("elastic_limit"))
-    return (
-        forces,
-        response,
-        max(math.sqrt(abs(full.dot(response, forces))) / scale, _POINTWISE * local),
-    )
+    in_energy = math.sqrt(abs(full.dot(response, forces))) / scale
+    stress = 2 * yielded.constant("mu") * tensors.von_mises(full.strain(response, points))
+    at_a_point = global_max(full.comm, stress / yielded.constant("elastic_limit"))
+    return Imbalance(forces, response, max(in_energy, _POINTWISE * at_a_point))

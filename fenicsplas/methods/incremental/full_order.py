@@ -1,5 +1,6 @@
 """Corrections among all finite element displacements."""
 
+import copy
 import math
 from collections.abc import Callable
 
@@ -12,9 +13,8 @@ from fenicsplas._core.parallel import global_sum
 from fenicsplas.fem import kinematics
 from fenicsplas.fem.point_set import PointSet
 from fenicsplas.fem.solvers.stiffness import Stiffness
-from fenicsplas.materials import return_mapping
-from fenicsplas.materials.return_map import Laws, PlasticIncrement
-from fenicsplas.materials.state import PlasticState
+from fenicsplas.materials.return_mapping import plastic_stress_change
+from fenicsplas.materials.state import PlasticIncrement, PlasticState
 from fenicsplas.methods.response import ElasticPoints
 
 _ITERATIONS = 150
@@ -32,19 +32,26 @@ class FullSpace:
     """
 
     def __init__(self, stiffness: Stiffness, surface: PointSet, points: ElasticPoints) -> None:
-        self.stiffness, self.body, self.comm = stiffness, stiffness.space, stiffness.comm
-        self.kinematics = kinematics.tabulate(self.body, self.body.quadrature, surface)
+        self.stiffness, self._dofs, self.comm = stiffness, stiffness.space, stiffness.comm
+        self.quadrature = stiffness.space.quadrature
+        self.kinematics = kinematics.tabulate(self._dofs, self.quadrature, surface)
         self.weights, self.size = self.kinematics.weights, stiffness.size
         self.all_points = np.arange(len(self.weights))
         self.inside, self.surface = points.inside_rows, points.surface_rows
         channels = points.basis.swapaxes(0, 1)
         energies = [
-            [self.weights @ tensors.contract(one, strain) for one in channels]
+            [self.weights @ tensors.contract(stress, strain) for stress in channels]
             for strain in map(points.materials.strain, channels)
         ]
         self._energies = global_sum(self.comm, energies)
         self.solves = self.iterations = 0
         self._preconditioner_checked = False
+
+    def uncounted(self) -> "FullSpace":
+        """Return the same space, with no solves counted yet."""
+        other = copy.copy(self)
+        other.solves = other.iterations = 0
+        return other
 
     def elastic_norm(self, f: Floats) -> float:
         """Return the energy norm of the elastic stress under some factors. Rank-local."""
@@ -56,15 +63,19 @@ class FullSpace:
 
     def displacement(self, x: Floats) -> Floats:
         """Return the dofs of a correction, with shape (nodes with ghosts, dimension)."""
-        return self.body.with_ghosts(x).reshape(-1, self.body.dim)
+        return self._dofs.with_ghosts(x).reshape(-1, self._dofs.dim)
 
     def strain(self, x: Floats, points: Ints) -> Floats:
         """Return the strain of a correction at some points."""
         return kinematics.strain(self.kinematics, self.displacement(x), points)
 
+    def strain_everywhere(self, displacement: Floats) -> Floats:
+        """Return the strain at all points, given a result of `displacement`. Rank-local."""
+        return kinematics.strain(self.kinematics, displacement, self.all_points)
+
     def forces(self, points: Ints, stress: Floats, size: int) -> Floats:
         """Return the nodal forces of a stress."""
-        forces = kinematics.forces(self.body, self.kinematics, points, stress)
+        forces = kinematics.forces(self._dofs, self.kinematics, points, stress)
         return self.stiffness.constraints.reduce(forces)
 
     def multiply(self, x: Floats) -> Floats:
@@ -79,15 +90,22 @@ class FullSpace:
         """Estimate the energy norm of the elastic response to some forces."""
         return math.sqrt(abs(self.dot(self.stiffness.precondition(forces), forces)))
 
-    def step(self, laws: Laws, flow: PlasticIncrement, forces: Floats, rtol: float) -> Floats:
+    def solve_elastic(self, forces: Floats, rtol: float) -> Floats:
+        """Return the elastic response to some forces."""
+        x = self.stiffness.solve(forces, rtol)
+        self.solves += 1
+        self.iterations += self.stiffness.iterations
+        return x
+
+    def solve_tangent(self, flow: PlasticIncrement, forces: Floats, rtol: float) -> Floats:
         """Solve the tangent problem by conjugate gradients.
 
         An iteration that is cut short still lowers the energy, and Newton's method judges it.
         """
 
         def tangent(x: Floats) -> Floats:
-            relaxation = return_mapping.softened(laws, flow, self.strain(x, flow.points))
-            return self.multiply(x) - self.forces(flow.points, relaxation, self.size)
+            plastic_stress = plastic_stress_change(flow.tangent, self.strain(x, flow.points))
+            return self.multiply(x) - self.forces(flow.points, plastic_stress, self.size)
 
         sizes = (self.size, PETSc.DECIDE)
         matrix = PETSc.Mat().createPython((sizes, sizes), _Shell(tangent), self.comm)
@@ -100,7 +118,8 @@ class FullSpace:
         ksp.getPC().setType("python")
         ksp.getPC().setPythonContext(_Shell(self.stiffness.precondition))
         x = self.stiffness.apply(ksp.solve, forces)
-        self.solves, self.iterations = self.solves + 1, self.iterations + ksp.getIterationNumber()
+        self.solves += 1
+        self.iterations += ksp.getIterationNumber()
         converged = ksp.getConvergedReason() > 0
         ksp.destroy()
         matrix.destroy()

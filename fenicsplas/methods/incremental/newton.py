@@ -9,8 +9,8 @@ from mpi4py.MPI import Comm
 from fenicsplas._core.aliases import Floats, Ints
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import SolveError
-from fenicsplas.materials.return_map import Laws, PlasticIncrement
-from fenicsplas.materials.state import PlasticState
+from fenicsplas.loading.increments import Increment
+from fenicsplas.materials.state import PlasticIncrement, PlasticState
 
 _ITERATIONS = 30
 _PATIENCE = 4  # Newton's method gives up if the residual has not halved in so many iterations
@@ -59,7 +59,7 @@ class Space(Protocol):
     def norm(self, forces: Floats) -> float:
         """Estimate the energy norm of the elastic response to some forces."""
 
-    def step(self, laws: Laws, flow: PlasticIncrement, forces: Floats, rtol: float) -> Floats:
+    def solve_tangent(self, flow: PlasticIncrement, forces: Floats, rtol: float) -> Floats:
         """Return the response of the tangent stiffness to some forces."""
 
 
@@ -82,59 +82,58 @@ class Iterate(NamedTuple):
 
 
 class Equilibrium:
-    """The balance of forces after a step from a committed state to the load factors f.
+    """The balance of forces after an increment of the load from a committed state.
 
     Args:
         space: Where the correction is sought.
-        state: The state of the points at the start of the step.
+        state: The state of the points at the start of the increment.
         plastic_forces: The forces of their plastic strain.
-        f: The load factors at the end of the step.
-        load_step: Their change over it.
+        increment: The load at its end, and its duration.
     """
 
     def __init__(
-        self,
-        space: Space,
-        state: PlasticState,
-        plastic_forces: Floats,
-        f: Floats,
-        load_step: Floats,
+        self, space: Space, state: PlasticState, plastic_forces: Floats, increment: Increment
     ) -> None:
         self.space, self.state, self.plastic_forces = space, state, plastic_forces
-        self.f, self.load_step = f, load_step
+        self.increment = increment
 
     def evaluate(self, x: Floats) -> Iterate:
         """Return the trial flow and the residual of a correction. Collective."""
-        space, laws = self.space, self.state.laws
+        space = self.space
         flow = self._trial(x, space.inside)
-        stiffness = 3 * laws.mu[laws.of_point[flow.points]] * space.weights[flow.points]
-        sane = flow.dp.max(initial=0) < _LARGEST_FLOW
-        energy = global_sum(space.comm, stiffness @ flow.dp**2 if sane else math.inf)
-        plastic_forces = self.plastic_forces + space.forces(flow.points, flow.relaxation, len(x))
-        return Iterate(
-            x, flow, plastic_forces, plastic_forces - space.multiply(x), math.sqrt(energy)
-        )
+        is_sane = flow.dp.max(initial=0) < _LARGEST_FLOW
+        stiffness = 1.5 * flow.two_mu * space.weights[flow.points]
+        energy = global_sum(space.comm, stiffness @ flow.dp**2 if is_sane else math.inf)
+        forces = self.plastic_forces + space.forces(flow.points, flow.plastic_stress, len(x))
+        return Iterate(x, flow, forces, forces - space.multiply(x), math.sqrt(energy))
 
     def _trial(self, x: Floats, rows: slice) -> PlasticIncrement:
-        points = self.space.candidates(self.state, self.f, x, rows)
-        return self.state.trial(self.f, points, self.space.strain(x, points))
+        factors, duration = self.increment.factors, self.increment.duration
+        points = self.space.candidates(self.state, factors, x, rows)
+        return self.state.trial(factors, points, self.space.strain(x, points), duration)
 
-    def on_surface(self, x: Floats) -> PlasticIncrement:
+    def flow_on_surface(self, x: Floats) -> PlasticIncrement:
         """Return the flow of the surface points under a correction. Collective."""
         flow = self._trial(x, self.space.surface)
         if global_sum(self.space.comm, np.isnan(flow.dp).sum()):
-            factors = ", ".join(f"{one:.5g}" for one in self.f)
+            factors = ", ".join(f"{f:.5g}" for f in self.increment.factors)
             raise SolveError(f"a surface point cannot carry its traction at f = {factors}.")
         return flow
 
-    def scale(self, iterate: Iterate) -> float:
+    def elastic_norms(self) -> tuple[float, float]:
+        """Return the energy norms of the elastic stress, and of its change over the increment."""
+        norm = self.space.elastic_norm
+        return norm(self.increment.factors), norm(self.increment.change)
+
+    def _scale(self, iterate: Iterate) -> float:
         """Return what a residual is measured against.
 
         That is the size of the flow. Near collapse the flow grows without bound while the
-        residual stays, so the elastic size of the load step caps it.
+        residual stays, so the elastic size of the load step caps it; in a hold, that of the load.
         """
-        whole, step = map(self.space.elastic_norm, (self.f, self.load_step))
-        return min(iterate.flow_norm, step) + 1e-6 * max(whole, step)
+        whole, step = self.elastic_norms()
+        cap = step or whole or iterate.flow_norm
+        return min(iterate.flow_norm, cap) + 1e-6 * max(whole, step)
 
     def solve(self, start: Iterate, tolerance: float) -> Iterate | None:
         """Iterate to equilibrium, or return None if that fails. Collective."""
@@ -143,14 +142,14 @@ class Equilibrium:
             if current.flow_norm == math.inf or self._is_a_mechanism(current):
                 return None
             norms.append(self.space.norm(current.residual))
-            target = tolerance * self.scale(current)
+            target = tolerance * self._scale(current)
             if norms[-1] <= target:
                 return current
             stalled = len(norms) > _PATIENCE and norms[-1] > norms[-1 - _PATIENCE] / 2
             if stalled or not math.isfinite(norms[-1]):
                 return current if norms[-1] < 10 * self._round_off(current.x) else None
             rtol = float(np.clip(0.5 * target / norms[-1], 0.01, 0.3))
-            step = self.space.step(self.state.laws, current.flow, current.residual, rtol)
+            step = self.space.solve_tangent(current.flow, current.residual, rtol)
             current = self._line_search(current, step)
         return None
 
@@ -159,12 +158,12 @@ class Equilibrium:
 
         Beyond that only the locking of the cells carries more load, and its solves are slow.
         """
-        space, flow, laws = self.space, iterate.flow, self.state.laws
-        whole, step = map(space.elastic_norm, (self.f, self.load_step))
+        space, flow = self.space, iterate.flow
+        whole, step = self.elastic_norms()
         if iterate.flow_norm <= _RUNAWAY * max(step, 1e-3 * whole):
             return False
         weights = space.weights[flow.points] * flow.dp**2
-        left = 1 - flow.along / (2 * laws.mu[laws.of_point[flow.points]])
+        left = 1 - flow.tangent.along / flow.two_mu
         hardening, total = global_sum(space.comm, np.array([weights @ left, weights.sum()]))
         return bool(hardening < _NO_HARDENING * total)
 
@@ -172,22 +171,25 @@ class Equilibrium:
         """Estimate the residual's round-off, which in a slender part can exceed the tolerance."""
         space = self.space
         noise = space.norm(space.multiply(3 * x) / 3 - space.multiply(x))
-        return min(noise, 1e-4 * space.elastic_norm(self.f))
+        return min(noise, 1e-4 * space.elastic_norm(self.increment.factors))
 
     def _line_search(self, start: Iterate, step: Floats) -> Iterate:
         """Search along a Newton step, and shorten it if it overshoots the minimum of the energy."""
         slope = self.space.dot(step, start.residual)
-        low, high, at_low, at_high, length = 0.0, 1.0, slope, -math.inf, 1.0
+        low, at_low = 0.0, slope
+        high, at_high = 1.0, -math.inf
+        length = 1.0
         for _ in range(_LINE_SEARCHES):
             trial = self.evaluate(start.x + length * step)
-            found = (
-                self.space.dot(step, trial.residual) if trial.flow_norm < math.inf else -math.inf
-            )
-            if abs(found) <= slope / 2 or (found > 0 and length == 1) or not slope > 0:
-                break
-            if found > 0:
-                low, at_low = length, found
+            if trial.flow_norm < math.inf:
+                at_length = self.space.dot(step, trial.residual)
             else:
-                high, at_high = length, found
+                at_length = -math.inf
+            if abs(at_length) <= slope / 2 or (at_length > 0 and length == 1) or not slope > 0:
+                break
+            if at_length > 0:
+                low, at_low = length, at_length
+            else:
+                high, at_high = length, at_length
             length = low + (high - low) * float(np.clip(at_low / (at_low - at_high), 0.1, 0.9))
         return trial

@@ -1,26 +1,32 @@
-"""The global methods by name, with how finely each one marches by default."""
+"""How finely the global methods follow a history, by default and as a user sets it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from fenicsplas._core.checks import positive_number, whole_number
-from fenicsplas.loading.history import LoadPath
-from fenicsplas.loading.racetrack import is_long
-from fenicsplas.methods.incremental.equilibrated import EquilibratedResponse
-from fenicsplas.methods.incremental.hyper_reduction.response import LongEquilibratedResponse
-from fenicsplas.methods.incremental.response import IncrementalResponse, ReferenceResponse, Stepping
+from fenicsplas.loading.history import VIRGIN, LoadPath
 
-_REFERENCE, _ONE_CHANNEL = Stepping(12, 1e-5, 0), Stepping(5, 1e-3, 0.01)
+
+@dataclass(frozen=True)
+class Stepping:
+    """The increments and the tolerances of a global method.
+
+    Attributes:
+        substeps: The increments across the load's range. Shorter branches get fewer.
+        tolerance: Newton's tolerance, relative to the plastic flow of an increment.
+        max_imbalance: The forces that may stay out of balance, relative to the plastic flow.
+        finer_until: A pseudo-time up to which there are twice as many increments.
+    """
+
+    substeps: int
+    tolerance: float
+    max_imbalance: float
+    finer_until: float = VIRGIN
+
+
+_REFERENCE = Stepping(substeps=12, tolerance=1e-5, max_imbalance=0)
+_ONE_CHANNEL = Stepping(substeps=5, tolerance=1e-3, max_imbalance=0.01)
 # More increments, since the return mapping is exact only on a proportional path.
-_SEVERAL_CHANNELS = Stepping(12, 1e-3, 0.015)
-
-
-def response_of(
-    method: str, load: LoadPath, shortcuts: bool
-) -> type[IncrementalResponse | LongEquilibratedResponse]:
-    """Return the class of a method."""
-    if method == "reference":
-        return ReferenceResponse
-    return LongEquilibratedResponse if shortcuts and is_long(load) else EquilibratedResponse
+_SEVERAL_CHANNELS = Stepping(substeps=12, tolerance=1e-3, max_imbalance=0.015)
 
 
 def stepping_of(
@@ -31,17 +37,24 @@ def stepping_of(
     max_imbalance: float | None,
 ) -> Stepping:
     """Check a user's settings, and fill in the others."""
-    usual = _ONE_CHANNEL if load.factors.shape[1] == 1 else _SEVERAL_CHANNELS
-    found = _REFERENCE if method == "reference" else usual
+    if method == "reference":
+        stepping = _REFERENCE
+    elif load.factors.shape[1] == 1:
+        stepping = _ONE_CHANNEL
+    else:
+        stepping = _SEVERAL_CHANNELS
+    periods = len(load.cycle_ends)
     if substeps is not None:
-        found = replace(found, substeps=whole_number("substeps", substeps, 1))
-    elif found is _ONE_CHANNEL and len(ends := load.cycle_ends) >= 40:
+        stepping = replace(stepping, substeps=whole_number("substeps", substeps, 1))
+    elif stepping is _ONE_CHANNEL and periods >= 40:
         # Start with finer increments: the rim of the plastic zone soon shakes down, and then keeps
         # whatever error it has.
-        found = replace(found, finer_until=ends[len(ends) // 20])
+        stepping = replace(stepping, finer_until=load.cycle_ends[periods // 20])
     if max_imbalance is not None:
-        most = positive_number("max_imbalance", max_imbalance)
-        found = replace(found, max_imbalance=most, tolerance=min(found.tolerance, most / 5))
+        limit = positive_number("max_imbalance", max_imbalance)
+        stepping = replace(
+            stepping, max_imbalance=limit, tolerance=min(stepping.tolerance, limit / 5)
+        )
     if tolerance is not None:
-        found = replace(found, tolerance=positive_number("tolerance", tolerance))
-    return found
+        stepping = replace(stepping, tolerance=positive_number("tolerance", tolerance))
+    return stepping

@@ -3,13 +3,17 @@
 Which loop closes when depends on the load alone, so it is worked out once for all points.
 """
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
 from fenicsplas._core.jit import kernel
-from fenicsplas.loading.load import Load
+
+if TYPE_CHECKING:
+    from fenicsplas.loading.load import Load
 
 
 class Segments(NamedTuple):
@@ -63,6 +67,11 @@ def segments_of(load: Load, steps: Ints, period: tuple[int, int], memory: bool) 
     return Segments(
         reach, direction, level, opens, loop_range, loop_pieces, row, counted, load.values[steps]
     )
+
+
+def deepest_level(values: Floats) -> int:
+    """Return the most branches that are interrupted at one time, along some load values."""
+    return int(_follow(values, True)[2].max(initial=0))
 
 
 @kernel

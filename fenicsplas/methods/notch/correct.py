@@ -11,7 +11,8 @@ from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError, SolveError, check_choice
 from fenicsplas.loading.history import LoadPath, Steps
 from fenicsplas.loading.load import Load, check_load
-from fenicsplas.materials.material import Law, Material, law_of
+from fenicsplas.materials.closed_form import HardeningTerms
+from fenicsplas.materials.material import Material, law_of
 from fenicsplas.methods.notch.branches import segments_of
 from fenicsplas.methods.notch.lookup import tabulate
 from fenicsplas.methods.notch.scalar import AT_A_STEP, integrate
@@ -108,7 +109,7 @@ def correct(
     """
     check_choice("rule", rule, RULES)
     check_load(load)
-    law = law_of(material)
+    law = closed_form_of(material)
     elastic = checked_stress(von_mises, law.sigma_y, load)
     asked = load.select(steps)
     recorded, rows = np.unique(asked, return_inverse=True)
@@ -134,6 +135,17 @@ def correct(
     return State(s, e_p, x, p, delta_p, dissipation, work, elastic)
 
 
+def closed_form_of(material: Material) -> HardeningTerms:
+    """Return the terms of a material for the scalar rule, or refuse a law that has none."""
+    terms = law_of(material).closed_form
+    if terms is None:
+        raise InputError(
+            f"{material.hardening} hardening has no closed form, which the corrector on arrays "
+            "needs. Use PlasticCorrector."
+        )
+    return terms
+
+
 def checked_stress(von_mises: ArrayLike, sigma_y: float, load: LoadPath) -> Floats:
     """Return elastic von Mises stresses as an array; refuse negative or implausible ones."""
     stress = finite_array("the von Mises stress", von_mises)
@@ -150,7 +162,7 @@ def checked_stress(von_mises: ArrayLike, sigma_y: float, load: LoadPath) -> Floa
     return stress
 
 
-def _noise(law: Law, load: Load, steps: int) -> Floats:
+def _noise(law: HardeningTerms, load: Load, steps: int) -> Floats:
     """Return the round-off of each row of `integrate`, from its size at the yield stress."""
     strain = law.sigma_y / law.mu
     at_a_step = [load.peak, load.peak, law.mu * load.peak, strain]

@@ -58,9 +58,9 @@ def tabulate(functions: Functions, stress: Floats, threshold: float, noise: Floa
     return out
 
 
-def _overload_at(position: Floats) -> Floats:
-    """Map a position, counted in bins from the threshold, to the overload."""
-    octave, fraction = np.divmod(position / 2**_LEVELS, 1)
+def _overload_at(place: Floats) -> Floats:
+    """Map a place, counted in bins from the threshold, to the overload."""
+    octave, fraction = np.divmod(place / 2**_LEVELS, 1)
     return np.ldexp(1 + fraction, octave.astype(np.int32))
 
 
@@ -144,7 +144,9 @@ def _look_up(stress: Floats, scale: float, pieces: _Pieces, out: Floats) -> Ints
 def _fill_block(
     stress: Floats, scale: float, pieces: _Pieces, begin: int, rows: Ints, out: Floats, direct: Ints
 ) -> int:
-    end, above, count = min(begin + _BLOCK, len(stress)), 0, 0
+    end = min(begin + _BLOCK, len(stress))
+    above = count = 0
+    # The counts grow by a comparison, and not under an `if`, which would be mispredicted.
     for row in range(begin, end):
         rows[np.uint32(above)] = row
         above += stress[np.uint32(row)] * scale >= 1

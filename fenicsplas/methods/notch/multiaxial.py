@@ -1,147 +1,248 @@
-"""The local rules on tensors, for channels that are not proportional.
+"""The notch rules on any path of the stress, and for any law.
 
-The scalar rules say that stress = elastic stress - 2 beta mu (plastic strain). Here beta is fixed
-at each point, from the scalar rule at the point's largest amplitude, or at its peak if that
-amplitude does not yield. What is left is the true return mapping under the elastic stress, in a
-material whose elastic moduli are beta times its own.
+Each point's elastic stress is resolved along its own axes. The first, the main axis, is the
+direction of its largest stress range. There the rule is that of `scalar`, with its branches, so a
+proportional load gives the same result by either. Across that axis the stress is relieved by a
+fixed multiple of the plastic stress: that of the scalar rule at the point's largest amplitude, or
+at its peak if that amplitude does not yield. See `main_axis` for an increment.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas.errors import SolveError
-from fenicsplas.loading.channels import extremes
-from fenicsplas.loading.history import VIRGIN, LoadPath
-from fenicsplas.loading.increments import LoadIncrements
-from fenicsplas.loading.load import Load
-from fenicsplas.materials.assignment import Materials
-from fenicsplas.materials.return_map import PlasticIncrement
-from fenicsplas.materials.state import Frozen, PlasticPoints, PlasticState
-from fenicsplas.methods.envelope import amplitudes
-from fenicsplas.methods.long_history import LongResponse
-from fenicsplas.methods.marching import MarchingResponse, Reached
-from fenicsplas.methods.material_points import MaterialPoints
-from fenicsplas.methods.notch.correct import correct
-from fenicsplas.methods.replay import replay
-from fenicsplas.methods.response import ElasticPoints, Response
+from fenicsplas._core import lanes, tensors
+from fenicsplas._core.aliases import Floats, Ints, Singles
+from fenicsplas._core.dispatch import FunctionTable
+from fenicsplas.loading.channels import extremes, peaks_of
+from fenicsplas.loading.history import LoadPath, reversals
+from fenicsplas.materials.law import PLASTIC_STRESS
+from fenicsplas.materials.material import Material
+from fenicsplas.materials.state import FrozenState, PlasticPoints
+from fenicsplas.methods import envelope
+from fenicsplas.methods.marching import Reached
+from fenicsplas.methods.material_points import Batches
+from fenicsplas.methods.notch import main_axis
+from fenicsplas.methods.notch.branches import deepest_level
+from fenicsplas.methods.notch.rebuild import kept_stress
+from fenicsplas.methods.pointwise import PointwiseResponse
+from fenicsplas.methods.response import ElasticPoints, Sampler
 
-_LEVELS = 256  # beta is rounded to one of these, so that points share their constants
-_SUBSTEPS = 12
-
-
-def _may_flow(points: ElasticPoints, load: LoadPath) -> Ints:
-    return np.flatnonzero(load.peak * points.von_mises > points.materials.constant("sigma_y"))
+# Neuber's rule is exact in any increments along a straight path. Glinka's integral is not.
+_SUBSTEPS = {"neuber": 12, "glinka": 48}
+_SPARE_DEPTH, _MOST_DEPTH = 8, 256
 
 
-def _softened(points: ElasticPoints, load: LoadPath, rule: str) -> tuple[Materials, Floats]:
-    """Return the materials with their moduli times beta, and each point's beta."""
-    flowing, materials = _may_flow(points, load), points.materials
-    few, levels = points.at(flowing), np.full(len(materials), _LEVELS // 2)
-    amplitude = amplitudes(few.basis, extremes(load))
-    yields = amplitude > few.materials.constant("elastic_limit")
-    stress = np.where(yields, amplitude, load.peak * few.von_mises)
-    for material, rows in few.materials.groups():
-        state = correct(stress[rows], material, Load([1]), rule=rule, table=True)
-        beta = np.where(state.e_p > 1e-6, (1 - state.s) / np.maximum(state.e_p, 1e-6), 0.5)
-        levels[flowing[rows]] = np.clip(np.rint(_LEVELS * beta), 4, _LEVELS)
-    kinds, index = np.unique(materials.index * (_LEVELS + 1) + levels, return_inverse=True)
-    members = [materials.members[0]][: not len(kinds)]
-    for number, level in zip(*np.divmod(kinds, _LEVELS + 1), strict=True):
-        material = materials.members[number]
-        members.append(replace(material, E=material.E * level / _LEVELS))
-    return Materials(tuple(members), index.astype(np.int32)), levels / _LEVELS
+class _Axes(NamedTuple):
+    """The axes of the points that may flow, of which there are as many as channels, up to five.
+
+    Attributes:
+        stress: Shape (points, axes, 6): elastic stresses whose deviators are orthonormal, or zero.
+        level: The elastic von Mises stress at which the relief across the main axis is taken.
+    """
+
+    stress: Floats
+    level: Floats
 
 
-class TensorResponse(MarchingResponse):
-    """Neuber's or Glinka's rule under several channels. Rank-local."""
+class MultiaxialNotchResponse(PointwiseResponse):
+    """Neuber's or Glinka's rule by increments of the material law. Rank-local.
 
-    def __init__(self, points: ElasticPoints, load: LoadPath, rule: str, keep: Ints) -> None:
-        super().__init__(points, load, keep)
-        self.rule, self._route = rule, LoadIncrements(load, _SUBSTEPS)
-        self._rows = _may_flow(points, load)
-        self._soft = replace(points, materials=_softened(points, load, rule)[0])
-        self._state: PlasticState | None = None
+    Args:
+        points: Their elastic state.
+        load: The history.
+        rule: "neuber" or "glinka".
+        memory: Whether a closed loop resumes the branch that it interrupted.
+        keep: The steps to store.
+        shortcuts: Whether points may skip ripples.
+        textbook_of: Makes this the textbook's form of that response's rule, which gives its
+            `fatigue_stress` and `fatigue_strain`. See `rebuild`.
+    """
 
-    def under(self, load: LoadPath) -> "TensorResponse":
+    name = "multiaxial_notch"
+    step = FunctionTable([main_axis.notch_step])
+
+    def __init__(
+        self,
+        points: ElasticPoints,
+        load: LoadPath,
+        rule: str,
+        memory: bool,
+        keep: Ints,
+        shortcuts: bool,
+        textbook_of: "MultiaxialNotchResponse | None" = None,
+    ) -> None:
+        super().__init__(points, load, _SUBSTEPS[rule], keep, shortcuts)
+        self.rule, self.memory, self._textbook_of = rule, memory, textbook_of
+        self._depth = _depth_of_memory(load) if memory else 0
+        first_of_rule = self.materials.state_rows + self._depth * main_axis.BRANCH_ROWS
+        self.state_rows = first_of_rule + main_axis.RULE_ROWS
+        self._axis_count = min(points.basis.shape[1], 5)
+        plastic_stress = PLASTIC_STRESS + np.arange(self._axis_count)
+        self.stress_rows = np.append(plastic_stress, first_of_rule + main_axis.RELIEF)
+
+    def under(self, load: LoadPath) -> "MultiaxialNotchResponse":
         """Return the same method on the same points, under a multiple of its load."""
-        return TensorResponse(self.points, load, self.rule, np.empty(0, int))
-
-    def _ends(self) -> Iterator[float]:
-        for branch in range(len(self._route.corners) - 1):
-            yield from self._route.increments(branch)
-
-    def _rewind_for(self, step: int) -> bool:
-        if self._state is not None and step >= self._start:
-            return False
-        self._state = PlasticState(self._soft.basis, self._soft.materials, self._soft.directions)
-        self._coming = self._ends()
-        self._start: float = VIRGIN
-        self._end = next(self._coming)
-        return True
-
-    def _advance(self, step: int) -> Reached:
-        state = self._state
-        assert state is not None
-        while self._end < step:
-            state.commit(self._trial(state, self._end))
-            self._start, self._end = self._end, next(self._coming)
-        frozen = state.after(self._trial(state, step))
-        return _Reached(step, self, frozen)
-
-    def _trial(self, state: PlasticState, position: float) -> PlasticIncrement:
-        flow = state.trial(
-            self.load.factors_at(position), self._rows, np.zeros((len(self._rows), 6))
-        )
-        if np.isnan(flow.dp).any():
-            raise SolveError(f"the {self.rule} rule fails at {self.load.worded(position)}.")
-        return flow
-
-    def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
-        """Return each of `STATE` for a few points, with a first axis of positions."""
-        increments = ((end, np.zeros((len(points), 6))) for end in self._ends())
-        found = replay(self._soft.at(points), self._route, increments, positions)
-        materials = self.materials.at(np.tile(points, len(positions)))
-        elastic = materials.strain(found["stress"].reshape(-1, 6)).reshape(found["stress"].shape)
-        return found | dict.fromkeys(
-            ("strain", "fatigue_strain"), elastic + found["plastic_strain"]
+        return MultiaxialNotchResponse(
+            self.points, load, self.rule, self.memory, np.empty(0, int), self.shortcuts
         )
 
-
-class LongTensorResponse(LongResponse):
-    """Neuber's or Glinka's rule under several channels, with the shortcuts for long histories."""
-
-    def __init__(self, points: ElasticPoints, load: LoadPath, rule: str, keep: Ints) -> None:
-        super().__init__(points, load, _SUBSTEPS, keep)
-        self.rule, (self._soft, beta) = rule, _softened(points, load, rule)
-        self.passive, self.drive = (
-            MaterialPoints(points, beta),
-            self.track.factors.astype(np.float32),
+    @cached_property
+    def textbook(self) -> "MultiaxialNotchResponse":
+        """The same points under the rule that gives `fatigue_stress` and `fatigue_strain`."""
+        return MultiaxialNotchResponse(
+            self.points, self.load, self.rule, self.memory, self._keep, self.shortcuts, self
         )
 
-    def under(self, load: LoadPath) -> "LongTensorResponse":
-        """Return the same method on the same points, under a multiple of its load."""
-        return LongTensorResponse(self.points, load, self.rule, np.empty(0, int))
+    @cached_property
+    def _axes(self) -> _Axes:
+        if self._textbook_of is not None:
+            return self._textbook_of._axes
+        return _axes_of(self.points.at(self.flowing_rows), self.load, self._axis_count)
 
-    def _freeze(self, step: int, node: float, yielded: PlasticPoints) -> Reached:
-        beta = (self._soft.constant("E") / self.materials.constant("E"))[yielded.points, None]
-        yielded = yielded._replace(relaxation=beta * yielded.relaxation)
-        points = self.points
-        return _Reached(step, self, Frozen(points.basis, self._soft, points.directions, yielded))
+    @cached_property
+    def _constants(self) -> Floats:
+        """The constants of `main_axis`, for the points that may flow."""
+        constants = np.empty((len(self.flowing_rows), main_axis.CONSTANTS))
+        for material, rows in self.materials.at(self.flowing_rows).groups():
+            modulus = 1.0 if self._textbook_of is None else material.E / (3 * material.mu)
+            secant = _secant(material, modulus, self.rule, self._axes.level[rows])
+            constants[rows, main_axis.MODULUS] = modulus
+            constants[rows, main_axis.SECANT] = secant
+        constants[:, main_axis.IS_GLINKA] = self.rule == "glinka"
+        constants[:, main_axis.DEPTH] = self._depth
+        return constants
+
+    @cached_property
+    def _plastic_terms(self) -> Singles:
+        """What a unit of each of `stress_rows` adds to stress and strain: (flowing, rows, 12)."""
+        points, axes = self.points.at(self.flowing_rows), self._axes.stress
+        two_mu = 2 * points.materials.constant("mu")[:, None]
+        across = self._constants[:, [main_axis.SECANT]] * self._constants[:, [main_axis.MODULUS]]
+        terms = np.zeros((len(axes), len(self.stress_rows), 12), np.float32)
+        for axis, stress in enumerate(axes.swapaxes(0, 1)):
+            relieved = stress - kept_stress(points, stress, self._textbook_of is not None)
+            relief = -np.hstack([relieved, points.materials.strain(relieved)])
+            if axis == 0:
+                terms[:, -1] = relief
+            else:
+                terms[:, axis] = across * relief
+            terms[:, axis, 6:] += tensors.deviator(stress) / two_mu
+        return terms
+
+    def _among_flowing(self, rows: Ints) -> Ints:
+        return np.searchsorted(self.flowing_rows, rows)
+
+    def _batches(self, rows: Ints) -> Batches:
+        flowing = self._among_flowing(rows)
+        strain = np.zeros((len(rows), self.points.basis.shape[1], 5))
+        axes = tensors.deviator(self._axes.stress[flowing])
+        strain[..., : self._axis_count] = self.points.basis[rows] @ axes.swapaxes(1, 2)
+        return Batches(
+            material=int(self.materials.index[rows[0]]),
+            strain=lanes.batched(strain),
+            constants=lanes.batched(self._constants[flowing]),
+        )
+
+    def _to_mandel(self, rows: Ints, deviators: np.ndarray) -> Floats:
+        mandel, may_flow = np.zeros((len(rows), 6)), self._may_flow[rows]
+        axes = self._axes.stress[self._among_flowing(rows[may_flow])]
+        mandel[may_flow] = envelope.combine(axes, deviators[may_flow, : self._axis_count])
+        return tensors.deviator(mandel)
+
+    def _stress_and_strain(self, rows: Ints, coordinates: Singles, states: Singles) -> Singles:
+        basis, may_flow = self.points.basis[rows], self._may_flow[rows]
+        channels = basis.shape[1]
+        terms = np.zeros((len(rows), channels + states.shape[2], 12), np.float32)
+        terms[:, :channels, :6] = basis
+        for channel in range(channels):
+            terms[:, channel, 6:] = self.materials.at(rows).strain(basis[:, channel])
+        terms[may_flow, channels:] = self._plastic_terms[self._among_flowing(rows[may_flow])]
+        samples = coordinates @ terms[:, :channels]
+        if may_flow.any():
+            samples += states @ terms[:, channels:]
+        return np.asarray(samples)
+
+    def _snapshot(self, pseudo_time: float, plastic: PlasticPoints, states: Singles) -> Reached:
+        terms = self._plastic_terms[self._among_flowing(plastic.points)]
+        return _NotchSnapshot(self, pseudo_time, plastic, envelope.combine(terms[..., :6], states))
+
+    def sampler(self, pseudo_times: Floats | Ints, coarse: bool = False) -> Sampler:
+        """Return the function that gives stress and strain for a life, at some pseudo-times."""
+        return PointwiseResponse.sampler(self.textbook, pseudo_times, coarse)
+
+    def history(self, points: Ints, pseudo_times: Floats) -> dict[str, Floats]:
+        """Return each of `STATE` for a few points, with a first axis of pseudo-times."""
+        samples = self.sampler(pseudo_times)(points).swapaxes(0, 1).astype(np.float64)
+        for_a_life = {"fatigue_stress": samples[..., :6], "fatigue_strain": samples[..., 6:]}
+        return super().history(points, pseudo_times) | for_a_life
 
 
-class _Reached(Reached):
-    """A snapshot whose elastic strain comes from the true moduli, not those scaled by beta."""
+class _NotchSnapshot(Reached):
+    """A snapshot whose stress is the elastic one plus a change at the points that have yielded."""
 
-    def __init__(self, step: int, response: Response, state: Frozen) -> None:
-        no_strain = partial(np.zeros_like, response.points.stress)
-        super().__init__(step, response.load.factors_at(step), state, no_strain)
-        self.materials = response.materials
+    def __init__(
+        self,
+        response: MultiaxialNotchResponse,
+        pseudo_time: float,
+        plastic: PlasticPoints,
+        stress_change: Floats,
+    ) -> None:
+        points = response.points
+        state = FrozenState(points.basis, points.materials, points.directions, plastic)
+        factors = response.load.factors_at(pseudo_time)
+        super().__init__(pseudo_time, factors, state, lambda: np.zeros_like(points.stress))
+        self._response, self._stress_change = response, stress_change
 
     def __getitem__(self, name: str) -> Floats:
-        if name in ("strain", "fatigue_strain"):
-            return self.materials.strain(self["stress"]) + self["plastic_strain"]
-        return super().__getitem__(name)
+        response = self._response
+        if name.startswith("fatigue_"):
+            textbook = next(response.textbook.snapshots(np.array([self.pseudo_time])))
+            return textbook[name.removeprefix("fatigue_")]
+        if name == "strain":
+            return response.materials.strain(self["stress"]) + self["plastic_strain"]
+        if name == "von_mises":
+            return tensors.von_mises(self["stress"])
+        if name != "stress":
+            return super().__getitem__(name)
+        stress = self.factors @ response.points.basis
+        stress[self.state.plastic.points] += self._stress_change
+        return stress
+
+
+def _depth_of_memory(load: LoadPath) -> int:
+    """Return how many interrupted branches a point may hold: a few more than any channel does."""
+    deepest = max(deepest_level(values[reversals(values)]) for values in load.factors.T)
+    return min(deepest + _SPARE_DEPTH, _MOST_DEPTH)
+
+
+def _axes_of(points: ElasticPoints, load: LoadPath, count: int) -> _Axes:
+    """Find each point's main axis, and the principal axes of the stress that is left."""
+    chord = envelope.largest_range(points.basis, extremes(load))
+    amplitude, peak = tensors.von_mises(chord) / 2, load.peak * points.von_mises
+    main = np.where((amplitude > 1e-9 * peak)[:, None], chord, points.stress)
+    main /= np.linalg.norm(tensors.deviator(main), axis=1, keepdims=True)
+
+    rest = points.basis * peaks_of(load)[:, None]
+    rest -= (rest @ tensors.deviator(main)[:, :, None]) * main[:, None]
+    deviators = tensors.deviator(rest)
+    squares, mixes = np.linalg.eigh(deviators @ deviators.swapaxes(1, 2))
+    is_real = squares > (1e-7 * peak[:, None]) ** 2
+    mixes *= (is_real / np.sqrt(np.maximum(squares, 1e-300)))[:, None]
+    others = (mixes.swapaxes(1, 2) @ rest)[:, ::-1][:, : count - 1]
+
+    level = np.where(amplitude > points.materials.constant("elastic_limit"), amplitude, peak)
+    return _Axes(np.concatenate([main[:, None], others], axis=1), level)
+
+
+def _secant(material: Material, modulus: float, rule: str, elastic: Floats) -> Floats:
+    """Return the relief over R, by a rule on first loading to some elastic von Mises stresses."""
+    p = np.append(0, np.geomspace(1e-7, 10, 400))
+    S, R = material.monotonic_stress(p), 3 * material.mu * modulus * p
+    if rule == "glinka":
+        work = np.append(0, np.cumsum(np.diff(R) * (S[1:] + S[:-1]) / 2))
+        L = np.sqrt(S**2 + 2 * work)
+    else:
+        L = np.sqrt(S * (S + R))
+    return np.interp(elastic, np.maximum.accumulate(L[1:]), (L - S)[1:] / R[1:])

@@ -1,4 +1,4 @@
-"""From the scalars of a local rule back to tensors.
+"""From the scalars of a notch rule back to tensors.
 
 The paper scales the deviators, and keeps the pressure elastic. That is the `stress` of the
 quadrature points. At a free surface it has a false normal stress, and its trace never shows
@@ -28,8 +28,37 @@ type Scalars = Mapping[str, Floats]
 """The paper's s, e_p, x and p at each point, and the load factor f."""
 
 
+def kept_stress(points: ElasticPoints, stress: Floats, for_fatigue: bool) -> Floats:
+    """Return the part of an elastic stress at some points that plastic flow does not relieve."""
+    kept = np.outer(_kept_pressure(stress, for_fatigue), tensors.IDENTITY)
+    kept[points.surface_rows] = _kept_on_surface(points, stress[points.surface_rows])
+    return kept
+
+
+def _kept_pressure(stress: Floats, for_fatigue: bool) -> Floats:
+    """Return the mean stress; for a life, the pressure that all principal stresses share."""
+    if for_fatigue:
+        return np.clip(0, *tensors.extreme_principals(stress))
+    return tensors.mean(stress)
+
+
+def _kept_on_surface(points: ElasticPoints, stress: Floats) -> Floats:
+    """Return the applied traction, given the stress at the surface points.
+
+    Its normal component is kept as a pressure, which does not change the deviator.
+    """
+    directions = plane_stress.directions(points.normals, points.plane_stress)
+    kept = plane_stress.part_along(stress, directions)
+    if not points.plane_stress:
+        tangential = tensors.IDENTITY - tensors.symmetric_product(points.normals, points.normals)
+        kept += 3 * tensors.mean(kept)[:, None] * tangential
+    held = ~points.normals.any(axis=1)
+    kept[held] = np.outer(_kept_pressure(stress[held], for_fatigue=True), tensors.IDENTITY)
+    return kept
+
+
 class Rebuilder:
-    """Builds the fields of some points, as Mandel vectors, from the scalars of a local rule.
+    """Builds the fields of some points, as Mandel vectors, from the scalars of a notch rule.
 
     Args:
         points: Their elastic state.
@@ -38,10 +67,10 @@ class Rebuilder:
 
     def __init__(self, points: ElasticPoints, for_fatigue: bool) -> None:
         self._points, self._surface, self._for_fatigue = points, points.surface_rows, for_fatigue
-        materials = points.materials
-        self._two_mu = (
-            2 / 3 * materials.constant("E") if for_fatigue else 2 * materials.constant("mu")
-        )
+        if for_fatigue:
+            self._two_mu = 2 / 3 * points.materials.constant("E")
+        else:
+            self._two_mu = 2 * points.materials.constant("mu")
 
     def field(self, name: str, scalars: Scalars) -> Floats:
         """Return one of `PROBED`."""
@@ -53,59 +82,40 @@ class Rebuilder:
             return (ratio / self._two_mu)[:, None] * self._deviator
         if name == "von_mises":
             size = np.abs(scalars["s"]) * points.von_mises
-            size[surface] = tensors.von_mises(self._on_surface(scalars))
+            size[surface] = tensors.von_mises(self._surface_stress(scalars))
             return size
-        pressure = self._shared_pressure if self._for_fatigue else tensors.mean(points.stress)
         stress = scalars["s"][:, None] * points.stress
-        tensors.add_to_diagonal(stress, (scalars["f"] - scalars["s"]) * pressure)
-        stress[surface] = self._on_surface(scalars)
+        tensors.add_to_diagonal(stress, (scalars["f"] - scalars["s"]) * self._pressure)
+        stress[surface] = self._surface_stress(scalars)
         if name == "stress":
             return stress
         strain = points.materials.strain(stress)
         strain += self.field("plastic_strain", scalars)
         return strain
 
+    def terms(self, rows: Ints) -> Floats:
+        """Return the stress and the strain per unit of s, f - s and e_p: (rows, 3, 12)."""
+        points, first = self._points, self._surface.start
+        kept = np.outer(self._pressure[rows], tensors.IDENTITY)
+        kept[rows >= first] = self._traction[rows[rows >= first] - first]
+        terms, materials = np.zeros((len(rows), 3, 12)), points.materials.at(rows)
+        for term, stress in enumerate((points.stress[rows], kept)):
+            terms[:, term, :6], terms[:, term, 6:] = stress, materials.strain(stress)
+        terms[:, 2, 6:] = tensors.deviator(points.stress[rows]) / self._two_mu[rows, None]
+        return terms
+
+    def _surface_stress(self, scalars: Scalars) -> Floats:
+        s, f = scalars["s"][self._surface, None], scalars["f"][self._surface, None]
+        return s * self._points.stress[self._surface] + (f - s) * self._traction
+
     @cached_property
     def _deviator(self) -> Floats:
         return tensors.deviator(self._points.stress)
 
-    def terms(self, rows: Ints) -> Floats:
-        """Return the fatigue stress and strain per unit of s, f - s and e_p: (rows, 3, 12)."""
-        points, first = self._points, self._surface.start
-        kept = np.outer(self._shared_pressure[rows], tensors.IDENTITY)
-        kept[rows >= first] = self._kept_on_surface[rows[rows >= first] - first]
-        found, materials = np.zeros((len(rows), 3, 12)), points.materials.at(rows)
-        for term, stress in enumerate((points.stress[rows], kept)):
-            found[:, term, :6], found[:, term, 6:] = stress, materials.strain(stress)
-        found[:, 2, 6:] = tensors.deviator(points.stress[rows]) / self._two_mu[rows, None]
-        return found
-
-    def _on_surface(self, scalars: Scalars) -> Floats:
-        s, f = (scalars[name][self._surface, None] for name in "sf")
-        return s * self._points.stress[self._surface] + (f - s) * self._kept_on_surface
+    @cached_property
+    def _pressure(self) -> Floats:
+        return _kept_pressure(self._points.stress, self._for_fatigue)
 
     @cached_property
-    def _shared_pressure(self) -> Floats:
-        return _shared_pressure(self._points.stress)
-
-    @cached_property
-    def _kept_on_surface(self) -> Floats:
-        """The part of the stress that stays elastic at surface points: the applied traction.
-
-        Its normal component is kept as a pressure, which does not change the deviator.
-        """
-        points = self._points
-        stress = points.stress[self._surface]
-        directions = plane_stress.directions(points.normals, points.plane_stress)
-        kept = plane_stress.part_along(stress, directions)
-        if not points.plane_stress:
-            along = tensors.IDENTITY - tensors.symmetric_product(points.normals, points.normals)
-            kept += 3 * tensors.mean(kept)[:, None] * along
-        held = ~points.normals.any(axis=1)
-        kept[held] = np.outer(_shared_pressure(stress[held]), tensors.IDENTITY)
-        return kept
-
-
-def _shared_pressure(stress: Floats) -> Floats:
-    """Return the principal stress nearest to zero if all three have one sign, and else zero."""
-    return np.clip(0, *tensors.extreme_principals(stress))
+    def _traction(self) -> Floats:
+        return _kept_on_surface(self._points, self._points.stress[self._surface])

@@ -20,14 +20,7 @@ import numpy as np
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.jit import inline, kernel
 from fenicsplas._core.scratch import Scratch
-from fenicsplas.materials.hardening import (
-    advance,
-    advance_bounded,
-    growth,
-    growth_integral,
-    rising_part,
-)
-from fenicsplas.materials.material import Law
+from fenicsplas.materials.closed_form import HardeningTerms, advance_hardening, flow_stress_rise
 from fenicsplas.methods.notch.branches import Segments
 
 AT_A_STEP = ("s", "e_p", "x", "p")
@@ -44,33 +37,13 @@ def _elastic_range(L: float, q: float, mu: float, glinka: bool) -> float:
 
 
 @inline
-def _harden(law: Law, h: Floats, dp: float) -> tuple[float, float, float]:
-    """Return the rise of the flow stress over dp, its slope at the end, and its integral."""
-    rise = slope = area = 0.0
-    if law.masing:
-        for i in range(len(h)):
-            rising = rising_part(law.slope[i], law.rate[i], h[i], dp)
-            rise += law.slope[i] * rising
-            slope += law.slope[i] * (rising == dp)
-            area += law.slope[i] * rising * (dp - rising / 2)
-        return rise, slope, area
-    for i in range(len(h)):
-        initial = law.slope[i] - law.rate[i] * h[i]
-        g = growth(law.rate[i], dp)
-        rise += initial * g
-        slope += initial * (1 - law.rate[i] * g)
-        area += initial * growth_integral(law.rate[i], dp, g)
-    return rise, slope, area
-
-
-@inline
 def _solve_flow(
-    law: Law, h: Floats, S0: float, q0: float, L: float, glinka: bool, guess: float
+    law: HardeningTerms, h: Floats, S0: float, q0: float, L: float, glinka: bool, guess: float
 ) -> tuple[float, float, float]:
     """Find (dp, S, q) for flow that starts at (S0, q0), by a bracketed Newton method."""
     low, high, dp = 0.0, math.inf, guess
     for _ in range(200):
-        rise, H, area = _harden(law, h, dp)
+        rise, H, area = flow_stress_rise(law, h, dp)
         S = S0 + rise
         if glinka:
             q = q0 + S0 * dp + area
@@ -93,19 +66,6 @@ def _solve_flow(
 
 
 @inline
-def _flow(law: Law, h: Floats, dp: float) -> tuple[float, float]:
-    """Advance the hardening variables, and return the dissipation and the plastic work."""
-    dissipation = work = law.sigma_y * dp
-    for i in range(len(h)):
-        if law.masing:
-            change, area, dissipated = advance_bounded(law.slope[i], law.rate[i], h[i], dp)
-        else:
-            change, area, dissipated = advance(law.slope[i], law.rate[i], h[i], dp)
-        h[i], work, dissipation = h[i] + change, work + area, dissipation + dissipated
-    return dissipation, work
-
-
-@inline
 def _sum(h: Floats, count: int) -> float:
     total = 0.0
     for i in range(count):
@@ -116,7 +76,7 @@ def _sum(h: Floats, count: int) -> float:
 @inline
 def _integrate_point(
     elastic: float,
-    law: Law,
+    law: HardeningTerms,
     load: Segments,
     glinka: bool,
     state: Floats,
@@ -126,8 +86,10 @@ def _integrate_point(
     """Take one point through some segments. `state` and `stack` are all zero at the start."""
     d, sigma, eps_p, p, h = state[0] or 1.0, state[1], state[2], state[3], state[4:]
     dp = delta_p = dissipation = work = 0.0
-    k = -1
-    while (k := k + 1) < len(load.reach):
+    following = 0
+    while following < len(load.reach):
+        k = following
+        following += 1
         if d * load.direction[k] < 0:
             d = -d
             for i in range(law.back_stresses):
@@ -136,12 +98,12 @@ def _integrate_point(
         before, q = (0.0, 0.0) if load.opens[k] else (stack[level, 0], stack[level, 1])
         at_yield = before + law.sigma_y + _sum(h, len(h)) - d * sigma
         if load.loop_range[k] * elastic <= at_yield:
-            k += load.loop_pieces[k] - 1
+            following = k + load.loop_pieces[k]
             continue
         S = _elastic_range(L, q, law.mu, glinka)
         if at_yield < S:
             dp, S, q = _solve_flow(law, h, at_yield, q, L, glinka, dp)
-            dissipated, worked = _flow(law, h, dp)
+            dissipated, worked = advance_hardening(law, h, dp)
             eps_p, p = eps_p + d * dp, p + dp
             if load.counted[k]:
                 delta_p, dissipation, work = delta_p + dp, dissipation + dissipated, work + worked
@@ -164,12 +126,12 @@ def _record(out: Floats, row: int, s: float, e_p: float, x: float, p: float) -> 
         out[quantity * rows + row] = value
 
 
-def integrate(elastic: Floats, law: Law, load: Segments, glinka: bool) -> Floats:
+def integrate(elastic: Floats, law: HardeningTerms, load: Segments, glinka: bool) -> Floats:
     """Correct each elastic von Mises stress on its own.
 
     Returns:
         Shape (4 k + 3, points) for k recorded steps: k rows for each of `AT_A_STEP`, then one
-        for each of `results.response.TOTALS`.
+        for each of `response.TOTALS`.
     """
     # numba tells the type of a plain tuple many times faster, and the table calls this often.
     return _integrate(elastic, tuple(law), tuple(load), glinka)
@@ -177,7 +139,7 @@ def integrate(elastic: Floats, law: Law, load: Segments, glinka: bool) -> Floats
 
 @kernel
 def _integrate(elastic: Floats, constants: Any, pieces: Any, glinka: bool) -> Floats:
-    law, load = Law(*constants), Segments(*pieces)
+    law, load = HardeningTerms(*constants), Segments(*pieces)
     out = np.empty((4 * len(load.load) + 3, len(elastic)))
     state, stack = np.empty(4 + len(law.slope)), np.empty((load.level.max() + 1, 2))
     for point in range(len(elastic)):
@@ -186,10 +148,10 @@ def _integrate(elastic: Floats, constants: Any, pieces: Any, glinka: bool) -> Fl
     return out
 
 
-def in_stages(
-    elastic: Floats, law: Law, load: Segments, glinka: bool, rows: int
+def integrate_in_stages(
+    elastic: Floats, law: HardeningTerms, load: Segments, glinka: bool, steps_at_once: int
 ) -> Iterator[Floats]:
-    """Yield `AT_A_STEP` for a few recorded steps at a time, as shape (4, rows, points).
+    """Yield `AT_A_STEP` for a few recorded steps at a time, as shape (4, steps, points).
 
     Each point's state is carried over, so the history is integrated once.
     """
@@ -197,14 +159,12 @@ def in_stages(
     recording, start = np.flatnonzero(load.row >= 0), 0
     # Level by level, so that a stage touches only the pages of the levels that it visits.
     stack = Scratch((load.level.max() + 1, len(elastic), 2))
-    for first in range(0, len(recording), rows):
-        stop = recording[first : first + rows][-1] + 1
-        stage = Segments._make(
-            [*(array[start:stop] for array in load[:-1]), load.load[first:][:rows]]
-        )
-        out = _resume(
-            elastic, law, stage._replace(row=stage.row - first), glinka, state, stack.array
-        )
+    for first in range(0, len(recording), steps_at_once):
+        recorded = slice(first, first + steps_at_once)
+        stop = recording[recorded][-1] + 1
+        stage = Segments._make([*(array[start:stop] for array in load[:-1]), load.load[recorded]])
+        stage = stage._replace(row=stage.row - first)
+        out = _resume(elastic, law, stage, glinka, state, stack.array)
         stack.release()
         start = stop
         yield out[:-3].reshape(len(AT_A_STEP), len(stage.load), len(elastic))
@@ -212,7 +172,7 @@ def in_stages(
 
 @kernel
 def _resume(
-    elastic: Floats, law: Law, load: Segments, glinka: bool, state: Floats, stack: Floats
+    elastic: Floats, law: HardeningTerms, load: Segments, glinka: bool, state: Floats, stack: Floats
 ) -> Floats:
     out = np.empty((4 * len(load.load) + 3, len(elastic)))
     for i in range(len(elastic)):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import fenicsplas as fp
 from benchmarks.stepwise import stepwise
 from fenicsplas.materials.assignment import Materials
-from fenicsplas.methods.notch.proportional import PointwiseResponse
+from fenicsplas.methods.notch.proportional import ScalarNotchResponse
 from fenicsplas.methods.response import ElasticPoints
 
 NAMES = ("s", "e", "e_p", "x", "p", "delta_p", "dissipation", "plastic_work")
@@ -142,7 +142,7 @@ def test_many_steps_in_one_pass_equal_single_steps():
     rng = np.random.default_rng(0)
     load, stress = fp.Load(rng.uniform(-1, 1, 70)), rng.normal(0, 70, (50, 6))
     two = Materials((STEEL, fp.Material(1e5, 0.3, 80)), rng.integers(0, 2, 50))
-    response = PointwiseResponse(ElasticPoints(stress, two), load, "neuber", True)
+    response = ScalarNotchResponse(ElasticPoints(stress, two), load, "neuber", True)
     for snapshot in list(response.snapshots(np.arange(70)))[::9]:
         (alone,) = response.snapshots(np.array([snapshot.step]))
         for name in ("stress", "p"):
@@ -187,7 +187,7 @@ def test_deeply_nested_loops_keep_their_memory_in_a_file(monkeypatch):
     load = fp.Load([*ring_down, 0.5, -0.7, 1.1])
     stress = np.outer(np.linspace(0, 500, 40), np.eye(6)[0])
     monkeypatch.setattr("fenicsplas._core.scratch.LARGEST_IN_MEMORY", 0)
-    response = PointwiseResponse(
+    response = ScalarNotchResponse(
         ElasticPoints(stress, Materials.uniform(STEEL, 40)), load, "neuber", True
     )
     p = [snapshot["p"] for snapshot in response.snapshots(np.arange(len(load)))]

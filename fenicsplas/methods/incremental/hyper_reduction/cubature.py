@@ -1,10 +1,10 @@
 """A few hundred weighted points whose work on the modes is that of all points.
 
-This is hyper-reduction. The points are drawn at random, more often where there is much plastic
-flow. Their weights are then calibrated to give the work of each increment of a training history on
-each mode.
+The points are drawn at random, more often where there is much plastic flow. Their weights are then
+calibrated to give the work of each increment of a training history on each mode.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from mpi4py.MPI import Comm
 from fenicsplas._core.aliases import Floats, Ints, Singles
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.mesh.cells import row_hashes
-from fenicsplas.methods.material_points import OUTPUTS, MaterialPoints
 
 _PER_MODE, _FEWEST, _MOST = 20, 400, 900
 _MOST_CALIBRATED = 2000  # points; a larger sample is accurate without calibration
@@ -21,57 +20,50 @@ _RIDGE = 1e-3
 _AT_ONCE = 2048
 
 
-class Training(NamedTuple):
-    """The quadrature points that may flow, and the short history that the weights are fitted to.
+class Candidates(NamedTuple):
+    """The quadrature points that flow in the training history.
 
     Attributes:
         rows: The points. `volumes` and `keys` have an entry for each.
-        drive: The load factors and mode amplitudes at each increment, the virgin state first.
+        flow: Gives the change of the plastic stress of some of them in each increment, with shape
+            (points, increments, 6).
+        increments: The number of those increments.
     """
 
     rows: Ints
     volumes: Floats
     keys: Ints
-    drive: Singles
+    flow: Callable[[Ints], Singles]
+    increments: int
 
 
-def weighted_points(
-    comm: Comm, passive: MaterialPoints, strains: Singles, training: Training, more: int = 1
+def draw_weighted_points(
+    comm: Comm, candidates: Candidates, mode_strains: Singles, multiple: int
 ) -> tuple[Ints, Floats]:
-    """Return this rank's rows and their weights, `more` times as many as usual. Collective."""
-    rows, volumes = training.rows, training.volumes
-    work, flow = np.zeros((len(training.drive) - 1, len(strains))), np.zeros(len(rows))
-    leverage = np.zeros(len(rows))
+    """Return this rank's rows and their weights, a `multiple` of the usual number. Collective."""
+    rows, volumes = candidates.rows, candidates.volumes
+    work = np.zeros((candidates.increments, len(mode_strains)))
+    importance = np.zeros(len(rows))
     for first in range(0, len(rows), _AT_ONCE):
-        some = slice(first, first + _AT_ONCE)
-        changes, own = _flows(passive, strains, training.drive, rows[some]), strains[:, rows[some]]
-        flow[some] = np.sqrt(np.einsum("psc,psc->ps", changes, changes)).sum(axis=1)
-        leverage[some] = np.sqrt(np.einsum("jpc,jpc->p", own, own))
-        work += np.tensordot(changes, own * np.float32(volumes[some, None]), ([0, 2], [1, 2]))
+        chunk = slice(first, first + _AT_ONCE)
+        flow, strains = candidates.flow(rows[chunk]), mode_strains[:, rows[chunk]]
+        path_length = np.sqrt(np.einsum("psc,psc->ps", flow, flow)).sum(axis=1)
+        leverage = np.sqrt(np.einsum("jpc,jpc->p", strains, strains))
+        importance[chunk] = volumes[chunk] * path_length * leverage
+        work += np.tensordot(flow, strains * np.float32(volumes[chunk, None]), ([0, 2], [1, 2]))
     work = global_sum(comm, work)
-    wanted = more * int(np.clip(_PER_MODE * len(strains), _FEWEST, _MOST))
-    chance = _chances(comm, volumes * flow * leverage, wanted)
-    chosen = np.flatnonzero(row_hashes(training.keys[:, None]) < chance * 2.0**64)
-    weights = volumes[chosen] / chance[chosen]
+
+    wanted = multiple * int(np.clip(_PER_MODE * len(mode_strains), _FEWEST, _MOST))
+    chance = _chances(comm, importance, wanted)
+    chosen = np.flatnonzero(row_hashes(candidates.keys[:, None]) < chance * 2.0**64)
+    rows, weights = rows[chosen], volumes[chosen] / chance[chosen]
     if wanted > _MOST_CALIBRATED:
-        return rows[chosen], weights
-    changes = _flows(passive, strains, training.drive, rows[chosen])
-    columns = np.einsum("p,psc,jpc->psj", weights, changes, strains[:, rows[chosen]])
-    parts = comm.allgather(columns)
-    factors = comm.bcast(_calibrated(np.concatenate(parts), work) if comm.rank == 0 else None)
-    first = sum(map(len, parts[: comm.rank]))
-    return rows[chosen], weights * factors[first : first + len(chosen)]
-
-
-def _flows(passive: MaterialPoints, strains: Singles, drive: Singles, rows: Ints) -> Singles:
-    """Return the change of plastic strain times 2 mu, with shape (rows, increments, 6)."""
-    found, nodes = np.empty((len(rows), len(drive) - 1, 6), np.float32), np.arange(len(drive))
-    padded = np.pad(drive, ((0, 0), (0, len(strains))))
-    for m, own in passive.by_material(rows):
-        course = padded, nodes.astype(float), passive.virgin(len(own)), nodes.astype(np.int32)
-        plastic = passive.follow(rows[own], strains, *course, 18)[..., OUTPUTS["plastic_strain"] :]
-        found[own] = passive.laws.two_mu[m] * np.diff(plastic, axis=1)
-    return found
+        return rows, weights
+    shares = np.einsum("p,psc,jpc->psj", weights, candidates.flow(rows), mode_strains[:, rows])
+    by_rank = comm.allgather(shares)
+    factors = comm.bcast(_calibrate(np.concatenate(by_rank), work) if comm.rank == 0 else None)
+    first = sum(map(len, by_rank[: comm.rank]))
+    return rows, weights * factors[first : first + len(rows)]
 
 
 def _chances(comm: Comm, importance: Floats, wanted: int) -> Floats:
@@ -84,13 +76,14 @@ def _chances(comm: Comm, importance: Floats, wanted: int) -> Floats:
     return np.minimum(chance, 1)
 
 
-def _calibrated(columns: Floats, work: Floats) -> Floats:
-    """Return factors near 1 on the sample's weights, so that its work is that of all points."""
+def _calibrate(shares: Floats, work: Floats) -> Floats:
+    """Return factors near 1 on the sample's shares of the work, so that they add up to it."""
     sizes = np.linalg.norm(work, axis=1, keepdims=True)
     scale = np.maximum(sizes, 0.1 * sizes.max(initial=0) or 1)
-    matrix = (columns / scale).reshape(len(columns), work.size)
+    matrix = (shares / scale).reshape(len(shares), work.size)
     gram, target = matrix @ matrix.T, matrix @ (work / scale).ravel()
-    ridge, logs = _RIDGE * np.trace(gram) / max(len(gram), 1) or 1, np.zeros(len(gram))
+    ridge = _RIDGE * np.trace(gram) / max(len(gram), 1) or 1
+    logs = np.zeros(len(gram))
     for _ in range(6):  # Gauss-Newton steps on their logarithms, which keeps them positive
         factors = np.exp(logs)
         hessian = factors[:, None] * gram * factors + ridge * np.eye(len(gram))

@@ -1,198 +1,305 @@
 """The equilibrated method under a long history.
 
 The modes come from the extremes of the history alone. Their amplitudes at all increments then come
-from a few hundred weighted points, and every other point follows without acting back. The history
-is cut into stages. After each, the full residual is checked, and a mode is added if it is large.
+from a few hundred weighted points, and every other point follows without entering equilibrium. The
+history is cut into stages. After each, the full residual is checked, and a mode is added if it is
+large.
 
 A "node" here is an index into the increments of a `FilteredHistory`, not a node of the mesh.
 """
 
 import itertools
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fenicsplas._core import lanes
 from fenicsplas._core.aliases import Floats, Ints, Singles
+from fenicsplas._core.dispatch import FunctionTable
 from fenicsplas._core.parallel import from_root, global_sum, raise_on_all_ranks
 from fenicsplas._core.progress import Progress
 from fenicsplas.errors import CollapseError
-from fenicsplas.fem.point_set import PointSet
-from fenicsplas.fem.solvers.stiffness import Stiffness
 from fenicsplas.loading.history import LoadPath
-from fenicsplas.materials.state import Frozen, PlasticPoints
+from fenicsplas.materials.law import PLASTIC_STRESS
+from fenicsplas.materials.state import FrozenState, PlasticPoints
 from fenicsplas.methods.incremental.equilibrated import warn_of_imbalance
 from fenicsplas.methods.incremental.error_control import MODE_RTOL, imbalance
 from fenicsplas.methods.incremental.full_order import FullSpace
-from fenicsplas.methods.incremental.hyper_reduction import solver
-from fenicsplas.methods.incremental.hyper_reduction.cubature import Training, weighted_points
-from fenicsplas.methods.incremental.hyper_reduction.training import Trained, train
-from fenicsplas.methods.incremental.response import Stepping, reached_with
-from fenicsplas.methods.long_history import LongResponse
+from fenicsplas.methods.incremental.hyper_reduction.cubature import Candidates, draw_weighted_points
+from fenicsplas.methods.incremental.hyper_reduction.points import batches_of, sample_points
+from fenicsplas.methods.incremental.hyper_reduction.solver import WeightedPoints, solve_amplitudes
+from fenicsplas.methods.incremental.hyper_reduction.training import TRAINING_SHARE, Trained, train
+from fenicsplas.methods.incremental.response import snapshot_of
+from fenicsplas.methods.incremental.settings import Stepping
 from fenicsplas.methods.marching import Reached
-from fenicsplas.methods.material_points import MaterialPoints, State
+from fenicsplas.methods.material_points import Batches, PointStates, law_step
+from fenicsplas.methods.pointwise import PointwiseResponse
 from fenicsplas.methods.response import ElasticPoints
 
 _STAGES, _MORE_PER_CHANNEL, _MOST_STAGES = 8, 4, 24  # later ones are longer, as drift slows
-_REPEAT_FROM = 4  # times max_imbalance: a stage that ends so far out of balance is marched again
+_REPEAT_FROM = 4  # times max_imbalance: a stage that ends so far out of balance is solved again
 _TRIES, _MOST_MODES = 6, 150
-_RECALIBRATE = 1.25  # the weighted points are drawn again once the modes grow by this factor
+_REDRAW = 1.25  # the weighted points are drawn again once the modes grow by this factor
 _WARN_ABOVE = 0.1  # the imbalance above which a run warns; it is measured at the largest loads
 
 
-class LongEquilibratedResponse(LongResponse):
-    """`equilibrated` with hyper-reduction. Every method but `sampler` is collective."""
+class _Checkpoint(NamedTuple):
+    """The states of the points at the end of a stage."""
+
+    node: int
+    states: PointStates
+
+
+class HyperReducedResponse(PointwiseResponse):
+    """`equilibrated` with hyper-reduction. Every method but `sampler` is collective.
+
+    The arguments are those of `IncrementalResponse`.
+    """
+
+    name = "hyper_reduction"
+    step = FunctionTable([law_step])
+    stress_rows = PLASTIC_STRESS + np.arange(5)
 
     def __init__(
         self,
-        stiffness: Stiffness,
-        surface: PointSet,
+        full: FullSpace,
         points: ElasticPoints,
         load: LoadPath,
         stepping: Stepping,
         keep: Ints,
         progress: Progress,
     ) -> None:
-        super().__init__(points, load, stepping.substeps, keep)
-        self.full, self.comm = FullSpace(stiffness, surface, points), stiffness.comm
-        self.stepping, self.progress, self._surface = stepping, progress, surface
-        self.passive, self._ends = MaterialPoints(points), self._stages()
-        # The node and the state at the end (front) and the start (back) of the last accepted stage.
-        self._front = self._back = 0, self.passive.virgin(len(self.materials))
-        self._yielded = self.passive.yielded(*self._front[1])
-        self._imbalances, self._weighted = list[float](), (np.empty(0, int), np.empty(0))
-        self._weighted_count, self._chosen_for, self._more = 0, 0, 1
+        super().__init__(points, load, stepping.substeps, keep, shortcuts=True)
+        self.full, self.comm, self.stepping, self.progress = full, full.comm, stepping, progress
+        self.state_rows = self.materials.state_rows
+        self._channels = self.filtered.factors.shape[1]
+        self._mode_strains: Singles = np.zeros((0, 0, 6), np.float32)
+        self._stage_ends = self._plan_stages()
+        self._checkpoints: list[_Checkpoint] = []  # at both ends of the last accepted stage
+        self._plastic: PlasticPoints | None = None  # the yielded points at its end
+        self._imbalances: list[float] = []
+        self._weighted_rows: Ints = np.empty(0, int)
+        self._weights: Floats = np.empty(0)
+        self._weighted_count = self._modes_when_drawn = 0
+        self._sample_multiple = 1
 
-    def under(self, load: LoadPath) -> "LongEquilibratedResponse":
+    def under(self, load: LoadPath) -> "HyperReducedResponse":
         """Return the same method on the same points, under a multiple of its load."""
-        problem = self.full.stiffness, self._surface, self.points
-        return type(self)(*problem, load, self.stepping, np.empty(0, int), Progress("", False))
-
-    def _stages(self) -> list[int]:
-        """Return the stages' end nodes in falling order. The last period's bounds are included."""
-        last = len(self.track) - 1
-        count = min(_STAGES + _MORE_PER_CHANNEL * (self.track.white.shape[1] - 1), _MOST_STAGES)
-        bounds = np.ceil(last * np.linspace(0, 1, count) ** 2).astype(int)
-        ends = {self._largest_load((a + b) // 2, b) for a, b in itertools.pairwise(bounds)}
-        period = self.track.nodes_at(np.array(self.load.period())).astype(int)
-        return sorted({*ends, *period.tolist(), last} - {0}, reverse=True)
-
-    def _largest_load(self, first: int, last: int) -> int:
-        """Return the node at which a residual is likely to be largest."""
-        white = self.track.white[first : last + 1]
-        return int(first + np.argmax(np.linalg.norm(white - white.mean(axis=0), axis=1)))
+        keep, progress = np.empty(0, int), Progress("", visible=False)
+        full = self.full.uncounted()
+        return HyperReducedResponse(full, self.points, load, self.stepping, keep, progress)
 
     @cached_property
     def _trained(self) -> Trained:
         trained = train(self.full, self.points, self.load, self.stepping, self.progress)
-        self.drive = self.track.factors.astype(np.float32)
-        self._choose_points(trained)
+        self._mode_strains = trained.space.strains
         return trained
 
-    def _choose_points(self, trained: Trained) -> None:
-        self.strains, rows = trained.space.strains, trained.yielded
-        self._chosen_for = len(self.strains)
-        keys = self.full.body.quadrature.keys[rows]
-        training = Training(rows, self.full.weights[rows], keys, trained.drive)
-        self._weighted = weighted_points(
-            self.comm, self.passive, self.strains, training, self._more
-        )
-        self._weighted_count = int(global_sum(self.comm, len(self._weighted[0])))
+    def _stress_of_modes(self) -> Floats:
+        return self._trained.stress_of_modes
 
-    def _moved(self) -> Floats:
-        return self._trained.moved
+    def _batches(self, rows: Ints) -> Batches:
+        return batches_of(self.points, self._mode_strains, rows)
 
-    def _advance(self, step: int) -> Reached:
-        node = float(self.track.nodes_at(np.array(step)))
-        while self._front[0] < max(node, 1):
-            self._next_stage()
-        if node == self._front[0]:
-            return self._freeze(step, node, self._yielded)
-        for start, state in (self._back, self._front):
-            if self._done < start <= node:
-                self._state, self._done = self.passive.copy(state), start
+    def _to_mandel(self, rows: Ints, deviators: np.ndarray) -> Floats:
+        return self.points.frames.at(rows).to_mandel(deviators)
+
+    def _stress_and_strain(self, rows: Ints, coordinates: Singles, states: Singles) -> Singles:
+        return sample_points(self.points, self._mode_strains, rows, coordinates, states)
+
+    def _snapshot(self, pseudo_time: float, plastic: PlasticPoints, states: Any = None) -> Reached:
+        amplitudes = self.coordinates_at(np.array([pseudo_time]))[0, self._amplitude_columns]
+        correction = self._trained.space.displacement(amplitudes.astype(np.float64))
+        state = FrozenState(self.points.basis, self.materials, self.points.directions, plastic)
+        factors = self.load.factors_at(pseudo_time)
+        return snapshot_of(self.full, correction, pseudo_time, factors, state)
+
+    @property
+    def _amplitude_columns(self) -> slice:
+        return slice(self._channels, self._channels + len(self._mode_strains))
+
+    def _advance_points(
+        self, states: PointStates, start: int, end: float
+    ) -> tuple[PlasticPoints, Singles]:
+        with raise_on_all_ranks(self.comm):
+            return super()._advance_points(states, start, end)
+
+    def _advance(self, step: float) -> Reached:
+        node = float(self.filtered.nodes_at(step))
+        if not self._checkpoints:
+            self._draw_points()
+            states = self.virgin_states()
+            self._plastic = self._advance_points(states, 0, 0)[0]
+            self._checkpoints = [_Checkpoint(0, states)]
+        while self._checkpoints[-1].node < max(node, 1):
+            self._solve_next_stage()
+        if node == self._checkpoints[-1].node and self._plastic is not None:
+            return self._snapshot(step, self._plastic)
+        for checkpoint in self._checkpoints:
+            if self._node_reached < checkpoint.node <= node:
+                self._states, self._node_reached = checkpoint.states.copy(), checkpoint.node
         return super()._advance(step)
 
-    def _commit(self, state: State, start: int, end: int) -> None:
-        with raise_on_all_ranks(self.comm):
-            super()._commit(state, start, end)
+    def _plan_stages(self) -> list[int]:
+        """Return the stages' end nodes in falling order. The last period's bounds are included."""
+        last = len(self.filtered) - 1
+        count = min(_STAGES + _MORE_PER_CHANNEL * (self._channels - 1), _MOST_STAGES)
+        bounds = np.ceil(last * np.linspace(0, 1, count) ** 2).astype(int)
+        ends = {self._largest_load((a + b) // 2, b) for a, b in itertools.pairwise(bounds)}
+        period = self.filtered.nodes_at(np.array(self.load.period())).astype(int)
+        return sorted({*ends, *period.tolist(), last} - {0}, reverse=True)
 
-    def _beside(self, node: float, state: State) -> PlasticPoints:
-        with raise_on_all_ranks(self.comm):
-            return super()._beside(node, state)
+    def _largest_load(self, first: int, last: int) -> int:
+        """Return the node at which a residual is likely to be largest."""
+        white = self.filtered.white[first : last + 1]
+        return int(first + np.argmax(np.linalg.norm(white - white.mean(axis=0), axis=1)))
 
-    def _next_stage(self) -> None:
+    def _solve_next_stage(self) -> None:
         """Solve the next stage, update all points, and add modes if the residual is too large."""
-        trained, self._back = self._trained, self._front
-        start, tolerance = self._front[0], self.stepping.max_imbalance
+        trained, tolerance = self._trained, self.stepping.max_imbalance
+        self._checkpoints = [before := self._checkpoints[-1]]
         for attempt in range(1, _TRIES + 1):
-            end, state = self._ends[-1], self.passive.copy(self._front[1])
-            # Too few weighted points can form a mechanism that the whole part does not have.
-            while stuck := self._march(start, end):
-                if not self._add_points():
-                    raise self._stuck(stuck)
-            self._commit(state, start, end)
-            yielded = self._beside(end, state)
-            measured = self.materials, *self._inside(yielded), self._amplitudes(end), trained.scale
-            forces, _, size = imbalance(trained.space, *measured)
-            again = size > _REPEAT_FROM * tolerance and attempt < _TRIES
-            work = trained.space.forces(*self._inside(yielded), len(trained.space))
-            missed = np.linalg.norm(work - self._amplitudes(end)) / trained.scale
-            if again and missed > _REPEAT_FROM * tolerance and self._add_points():
-                continue
-            wanted = again or (size > tolerance and len(self._ends) > 1)
-            if not (wanted and self._add_mode(forces) and again):
+            end = self._stage_ends[-1]
+            self._solve_amplitudes(before, end)
+            states = before.states.copy()
+            plastic = self._advance_points(states, before.node, end)[0]
+            rows, plastic_stress = self._inside(plastic)
+            amplitudes = self.coordinates[end, self._amplitude_columns].astype(np.float64)
+            forces, _, size = imbalance(
+                trained.space, self.materials, rows, plastic_stress, amplitudes, trained.scale
+            )
+            if size <= _REPEAT_FROM * tolerance or attempt == _TRIES:
+                if size > tolerance and len(self._stage_ends) > 1:
+                    self._add_mode(forces)  # for the stages to come
                 break
-            if attempt % 2 == 0 and end - start > 20:
-                self._ends.append(self._largest_load((3 * start + end) // 4, (start + end) // 2))
-        self._front, self._yielded = (self._ends.pop(), state), yielded
+            work = trained.space.forces(rows, plastic_stress, len(amplitudes))
+            sampling_error = np.linalg.norm(work - amplitudes) / trained.scale
+            if sampling_error > _REPEAT_FROM * tolerance and self._draw_more_points():
+                continue
+            if not self._add_mode(forces):
+                break
+            start = before.node
+            if attempt % 2 == 0 and end - start > 20:  # halve the stage
+                shorter = self._largest_load((3 * start + end) // 4, (start + end) // 2)
+                self._stage_ends.append(shorter)
+        self._checkpoints.append(_Checkpoint(self._stage_ends.pop(), states))
+        self._plastic = plastic
         self._imbalances.append(float(size))
-        self.progress.show(0.3 + 0.7 * end / len(self.track))
-        if not self._ends:
+        self.progress.show(TRAINING_SHARE + (1 - TRAINING_SHARE) * end / len(self.filtered))
+        if not self._stage_ends:
             self.progress.close()
             warn_of_imbalance(self._typical_imbalance, _WARN_ABOVE)
 
-    def _inside(self, yielded: PlasticPoints) -> tuple[Ints, Floats]:
-        count = np.searchsorted(yielded.points, self.full.inside.stop)
-        return yielded.points[:count], yielded.relaxation[:count]
-
-    def _add_points(self) -> bool:
-        before, self._more = self._weighted_count, 4 * self._more
-        self._choose_points(self._trained)
-        return self._weighted_count > before
+    def _inside(self, plastic: PlasticPoints) -> tuple[Ints, Floats]:
+        """Return the quadrature points that have yielded, and their plastic stress."""
+        count = np.searchsorted(plastic.points, self.full.inside.stop)
+        return plastic.points[:count], plastic.plastic_stress[:count]
 
     def _add_mode(self, forces: Floats) -> bool:
-        full, space = self.full, self._trained.space
-        if len(space) >= _MOST_MODES or not space.add(full.stiffness.solve(forces, MODE_RTOL)):
+        space = self._trained.space
+        if len(space) >= _MOST_MODES or not space.add(self.full.solve_elastic(forces, MODE_RTOL)):
             return False
-        full.solves, full.iterations = full.solves + 1, full.iterations + full.stiffness.iterations
-        if len(space) >= _RECALIBRATE * self._chosen_for:
-            self._choose_points(self._trained)
+        self._make_room_for_modes()
+        if len(space) >= _REDRAW * self._modes_when_drawn:
+            self._draw_points()
         return True
 
-    def _march(self, start: int, end: int) -> int:
-        """Find the amplitudes between two nodes. Return the first node that fails, or else 0."""
-        space, channels = self._trained.space, self.track.factors.shape[1]
-        if (missing := channels + len(space) - self.drive.shape[1]) > 0:
-            self.drive = np.pad(self.drive, ((0, 0), (0, missing + 4)))
-        given = self.passive, self.strains, *self._weighted, self._front[1][0]
-        points, stage = solver.gathered(self.comm, *given), self.drive[start : end + 1]
-        forces = space.forces(*self._inside(self._yielded), len(space))
+    def _make_room_for_modes(self) -> None:
+        missing = self._amplitude_columns.stop - self.coordinates.shape[1]
+        if missing > 0:
+            self.coordinates = np.pad(self.coordinates, ((0, 0), (0, missing + 4)))
 
-        def march() -> tuple[Singles, int]:
-            course = stage, channels, forces, 1e-4 * self._trained.scale
-            row = 0 if points is None else solver.march(self.passive.laws, points, *course)
-            return stage, row and start + row
+    def _by_material(self, rows: Ints) -> Iterator[Ints]:
+        """Yield the indices into `rows` of each material among them."""
+        index = self.materials.index[rows]
+        return (np.flatnonzero(index == material) for material in np.unique(index))
 
-        stage[:], stuck = from_root(self.comm, march)
-        return stuck
+    def _draw_points(self) -> None:
+        rows, increments = self._trained.yielded, len(self._trained.coordinates) - 1
+        self._make_room_for_modes()
+        volumes, keys = self.full.weights[rows], self.full.quadrature.keys[rows]
+        self._weighted_rows, self._weights = draw_weighted_points(
+            self.comm,
+            Candidates(rows, volumes, keys, self._flow_in_training, increments),
+            self._mode_strains,
+            self._sample_multiple,
+        )
+        self._modes_when_drawn = len(self._mode_strains)
+        self._weighted_count = int(global_sum(self.comm, len(self._weights)))
 
-    def _stuck(self, node: int) -> CollapseError:
-        converged = self.track.factors[node - 1]
+    def _draw_more_points(self) -> bool:
+        before = self._weighted_count
+        self._sample_multiple *= 4
+        self._draw_points()
+        return self._weighted_count > before
+
+    def _flow_in_training(self, rows: Ints) -> Singles:
+        """Return the change of the plastic stress, with shape (rows, increments, 6)."""
+        coordinates = np.pad(self._trained.coordinates, ((0, 0), (0, len(self._mode_strains))))
+        nodes = np.arange(len(coordinates))
+        flow = np.empty((len(rows), len(nodes) - 1, 6), np.float32)
+        for group in self._by_material(rows):
+            states = PointStates.virgin(len(group), self.state_rows)
+            batches = self._batches(rows[group])
+            path = self.integrate(batches, coordinates, nodes, states, nodes, self.stress_rows)
+            flow[group] = np.diff(path, axis=1) @ self.points.frames.at(rows[group]).axes
+        return flow
+
+    def _solve_amplitudes(self, before: _Checkpoint, end: int) -> None:
+        """Fill in the amplitudes of the modes from a checkpoint up to a node."""
+        assert self._plastic is not None
+        stage, space = self.coordinates[before.node : end + 1], self._trained.space
+        forces = space.forces(*self._inside(self._plastic), len(space))
+        floor = 1e-4 * self._trained.scale
+        points = self._gather_weighted(before.states)
+
+        def solve() -> tuple[Singles, int]:
+            if points is None:
+                return stage, 0
+            failed = solve_amplitudes(self.parameters, points, stage, self._channels, forces, floor)
+            return stage, failed
+
+        stage[:], failed_row = from_root(self.comm, solve)
+        if failed_row == 0:
+            return
+        # Too few weighted points can form a mechanism that the whole part does not have.
+        if not self._draw_more_points():
+            raise self._collapse_error(before.node + failed_row)
+        self._solve_amplitudes(before, end)
+
+    def _gather_weighted(self, states: PointStates) -> WeightedPoints | None:
+        """Copy the weighted points with their states to rank 0. Elsewhere, return None."""
+        local: dict[int, list[np.ndarray]] = {}
+        for group in self._by_material(self._weighted_rows):
+            rows = self._weighted_rows[group]
+            material, strain, stiffness = self._batches(rows)
+            local[material] = [
+                lanes.unbatched(strain, len(rows)),
+                lanes.unbatched(stiffness, len(rows)),
+                self._weights[group] / (2 * self.materials.members[material].mu),
+                states.values[np.searchsorted(self.flowing_rows, rows)],
+            ]
+        by_rank = self.comm.gather(local) or []
+        by_material = []
+        for material in sorted(set().union(*by_rank)):
+            parts = [on_rank[material] for on_rank in by_rank if material in on_rank]
+            columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+            # Sort by stress: similar points yield together, so that whole batches stay elastic.
+            order = np.argsort(np.linalg.norm(columns[0][:, : self._channels], axis=(1, 2)))
+            batches = [lanes.batched(column[order]) for column in columns]
+            by_material.append([np.full(len(batches[0]), material), *batches])
+        if not by_material:
+            return None
+        return WeightedPoints(*map(np.concatenate, zip(*by_material, strict=True)))
+
+    def _collapse_error(self, node: int) -> CollapseError:
+        converged = self.filtered.factors[node - 1]
         return CollapseError(
             f"no equilibrium was found after the load factors {converged.round(5).tolist()}, at "
-            f"{node / len(self.track):.0%} of the history. The load may be beyond collapse. With "
-            "shortcuts = false the last converged state is written.",
+            f"{node / len(self.filtered):.0%} of the history. The load may be beyond collapse. "
+            "With shortcuts = false the last converged state is written.",
             self.load.named(converged),
         )
 
@@ -201,29 +308,23 @@ class LongEquilibratedResponse(LongResponse):
         """The mean imbalance of the later half of the stages."""
         return float(np.mean(self._imbalances[len(self._imbalances) // 2 :] or [0]))
 
-    def _amplitudes(self, node: float) -> Floats:
-        channels, (row, share) = self.track.factors.shape[1], divmod(node, 1)
-        around = self.drive[int(row) : int(row) + 2, channels : channels + len(self.strains)]
-        return np.asarray(around[0] + share * (around[-1] - around[0]), np.float64)
+    def prepare_sampling(self) -> None:
+        """Solve to the end of the history."""
+        self.over_period(None)
 
-    def _freeze(self, step: int, node: float, yielded: PlasticPoints) -> Reached:
-        points, w = self.points, self._trained.space.displacement(self._amplitudes(node))
-        state = Frozen(points.basis, self.materials, points.directions, yielded)
-        return reached_with(self.full, w, step, self.load.factors_at(step), state)
-
-    def history(self, points: Ints, positions: Floats) -> dict[str, Floats]:
-        """Return each of `STATE` for a few points, with a first axis of positions."""
-        self.over_period(None)  # marches to the end of the history
+    def history(self, points: Ints, pseudo_times: Floats) -> dict[str, Floats]:
+        """Return each of `STATE` for a few points, with a first axis of pseudo-times."""
+        self.prepare_sampling()
         with raise_on_all_ranks(self.comm):
-            return super().history(points, positions)
+            return super().history(points, pseudo_times)
 
     def statistics(self) -> dict[str, Any]:
         """Count the solves, the modes and the weighted points, and give the imbalance."""
         return {
             "linear_solves": self.full.solves,
             "linear_iterations": self.full.iterations,
-            "increments": self._front[0],
-            "modes": len(self.strains),
+            "increments": self._checkpoints[-1].node if self._checkpoints else 0,
+            "modes": len(self._mode_strains),
             "imbalance": self._typical_imbalance,
             "weighted_points": self._weighted_count,
         }

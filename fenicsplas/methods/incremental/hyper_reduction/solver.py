@@ -4,132 +4,126 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from mpi4py.MPI import Comm
 
-from fenicsplas._core import lanes
-from fenicsplas._core.aliases import Floats, Ints, Singles
+from fenicsplas._core.aliases import Floats, Ints, Mask, Singles
 from fenicsplas._core.jit import inline, kernel
 from fenicsplas._core.lanes import WIDTH, Lanes, as_lanes, total
-from fenicsplas.materials import lane_map
-from fenicsplas.materials.lane_map import CHANGE, LaneLaws
-from fenicsplas.methods.material_points import KAPPA, MaterialPoints, combine
+from fenicsplas.materials.law import CHANGE, FAILED, FLOWED, INCREMENT_ROWS, KEPT_ROWS
+from fenicsplas.materials.parameters import Parameters, commit, update
+from fenicsplas.methods.material_points import combine
 
 _TOLERANCE = 0.01  # of an increment's first residual
 _ITERATIONS = 300
 
 
-class Weighted(NamedTuple):
-    """The weighted points of all ranks, in lanes.
+class WeightedPoints(NamedTuple):
+    """The weighted points of all ranks, in batches of lanes.
 
     Attributes:
         material: The material of each batch.
-        weights: The weights divided by 2 mu. With r = 2 mu eps_p, the work of the plastic strain
-            on a mode is the sum of weights * (r . basis).
+        strain: As in `Batches`.
+        stiffness: The law's `stiffness`.
+        weights: The weights over 2 mu. The work of the plastic stress r on a mode is the sum of
+            weights * (r . strain).
+        states: The law's `state`.
     """
 
     material: Ints
-    basis: Singles
-    kappa: Singles
+    strain: Singles
+    stiffness: Singles
     weights: Singles
-    state: Singles
+    states: Singles
 
 
-def gathered(
-    comm: Comm,
-    passive: MaterialPoints,
-    strains: Singles,
-    rows: Ints,
-    weights: Floats,
-    state: Singles,
-) -> Weighted | None:
-    """Copy some points with their state to rank 0. Collective."""
-    mine = []
-    for m, own in passive.by_material(rows):
-        basis, frames = (
-            lanes.unbatched(one, len(own)) for one in passive.batches(rows[own], strains)
-        )
-        scaled = weights[own] / passive.laws.two_mu[m]
-        mine.append((m, basis[..., :5], frames[:, KAPPA : KAPPA + 5], scaled, state[rows[own]]))
-    parts = [part for rank in comm.gather(mine) or () for part in rank]
-    by_material = []
-    for m in sorted({part[0] for part in parts}):
-        columns = list(map(np.concatenate, zip(*(p[1:] for p in parts if p[0] == m), strict=True)))
-        # Sort by stress: similar points yield together, so that whole batches stay elastic.
-        order = np.argsort(
-            np.linalg.norm(columns[0][:, : passive.points.basis.shape[1]], axis=(1, 2))
-        )
-        batches = [lanes.batched(column[order]) for column in columns]
-        by_material.append((np.full(len(batches[0]), m), *batches))
-    return Weighted(*map(np.concatenate, zip(*by_material, strict=True))) if parts else None
+class _Work(NamedTuple):
+    """The work arrays of a trial. `kept` holds the law's increment of each batch that flowed."""
+
+    strain: Lanes
+    increment: Lanes
+    sums: Lanes
+    kept: Lanes
+    flowed: Mask
 
 
 @kernel
-def march(
-    laws: LaneLaws, points: Weighted, drive: Singles, channels: int, forces: Floats, floor: float
+def solve_amplitudes(
+    parameters: Parameters,
+    points: WeightedPoints,
+    coordinates: Singles,
+    channels: int,
+    forces: Floats,
+    floor: float,
 ) -> int:
-    """Fill in the amplitudes of a drive from its second row on.
+    """Fill in the amplitudes of the modes, from the second row of `coordinates` on.
 
     In equilibrium the amplitudes equal the work of the plastic strain on the modes. This convex
     problem is solved by BFGS, which starts from the elastic stiffness and needs no tangent.
 
     Args:
-        laws: The materials.
+        parameters: The laws.
         points: The weighted points. Their state is that of the first row, and is advanced in place.
-        drive: The factors of the channels, and then the amplitudes.
+        coordinates: The factors of the channels, and then the amplitudes.
         channels: The number of channels.
-        forces: The work of all points at the first row. The weighted ones add its change.
+        forces: The work of all points at the first row. The weighted ones add its change in place.
         floor: A residual that is small enough in any increment.
 
     Returns:
         The first row at which no equilibrium is found, or 0.
     """
-    size, batches = len(forces), len(points.material)
-    room = np.empty((5 * batches + size + lane_map.work_rows(laws), WIDTH), np.float32)
-    view, flowed, inverse = as_lanes(room), np.zeros(batches, np.bool_), np.empty((size, size))
-    vectors = np.zeros((6, size))
-    change, residual, step, earlier, spare, known = (
-        vectors[0], vectors[1], vectors[2], vectors[3], vectors[4], vectors[5],
-    )  # fmt: skip
-    for j in range(size):
-        known[j] = forces[j]
-    first = 0.0
-    for row in range(1, len(drive)):
-        x = drive[row, channels : channels + size]
+    size, batches, states = len(forces), len(points.material), as_lanes(points.states)
+    work = _Work(
+        strain=as_lanes(np.zeros((5, WIDTH), np.float32)),
+        increment=as_lanes(np.zeros((INCREMENT_ROWS, WIDTH), np.float32)),
+        sums=as_lanes(np.zeros((size, WIDTH), np.float32)),
+        kept=as_lanes(np.zeros((batches, KEPT_ROWS, WIDTH), np.float32)),
+        flowed=np.zeros(batches, np.bool_),
+    )
+    change, residual, step = np.zeros(size), np.zeros(size), np.zeros(size)
+    earlier, spare, inverse = np.zeros(size), np.zeros(size), np.empty((size, size))
+    target, cold = 0.0, 0 * work.strain[0]
+    for row in range(1, len(coordinates)):
+        x = coordinates[row, channels : channels + size]
         for j in range(size):
-            x[j], step[j] = known[j], 0.0
+            x[j], step[j] = forces[j], 0.0
         for iteration in range(_ITERATIONS + 1):
-            sane = _work_of_flow(laws, points, drive[row], channels, view, flowed, change)
-            if iteration == _ITERATIONS or not (sane or iteration):
+            is_sane = _work_of_flow(parameters, points, coordinates[row], channels, work, change)
+            if iteration == _ITERATIONS or (iteration == 0 and not is_sane):
                 return row
             for j in range(size):
-                residual[j] = known[j] + change[j] - x[j]
-            first = _norm(residual) if iteration == 0 else first
-            if sane and _norm(residual) <= _TOLERANCE * first + floor:
+                residual[j] = forces[j] + change[j] - x[j]
+            if iteration == 0:
+                target = _TOLERANCE * _norm(residual) + floor
+            if is_sane and _norm(residual) <= target:
                 break
-            if iteration and not (sane and _inner(step, residual) > -0.7 * _inner(step, earlier)):
-                # The step failed, or went far past the minimum of the energy, so halve it.
+            overshoots = not _inner(step, residual) > -0.7 * _inner(step, earlier)
+            if iteration > 0 and (overshoots or not is_sane):
                 for j in range(size):
-                    x[j] -= step[j] / 2
                     step[j] /= 2
+                    x[j] -= step[j]
                 continue
-            _bfgs_update(inverse, step, earlier, residual, spare, iteration == 0)
+            if iteration == 0:
+                _set_to_identity(inverse)
+            else:
+                _bfgs_update(inverse, step, earlier, residual, spare)
             for j in range(size):
                 step[j], earlier[j] = _inner(inverse[j], residual), residual[j]
                 x[j] += step[j]
         for j in range(size):
-            known[j] += change[j]
-        for b in range(batches):
-            if flowed[b]:
-                _step(laws, points, b, view, size, True)
+            forces[j] += change[j]
+        for batch in range(batches):
+            if work.flowed[batch]:
+                commit(
+                    parameters, points.material[batch], states[batch], cold, 0.0, work.kept[batch]
+                )
     return 0
 
 
 @inline
 def _inner(a: Floats, b: Floats) -> float:
-    found = 0.0
+    product = 0.0
     for j in range(len(a)):
-        found += a[j] * b[j]
-    return found
+        product += a[j] * b[j]
+    return product
 
 
 @inline
@@ -138,16 +132,18 @@ def _norm(a: Floats) -> float:
 
 
 @inline
+def _set_to_identity(matrix: Floats) -> None:
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            matrix[i, j] = 1.0 if i == j else 0.0
+
+
+@inline
 def _bfgs_update(
-    inverse: Floats, step: Floats, earlier: Floats, residual: Floats, spare: Floats, first: bool
+    inverse: Floats, step: Floats, earlier: Floats, residual: Floats, spare: Floats
 ) -> None:
-    """Apply the BFGS update to the inverse stiffness, or reset it to the identity if `first`."""
+    """Update the inverse stiffness, given the residuals before and after a step."""
     size = len(step)
-    if first:
-        for i in range(size):
-            for j in range(size):
-                inverse[i, j] = i == j
-        return
     for j in range(size):
         earlier[j] -= residual[j]
     curvature = _inner(step, earlier)
@@ -162,39 +158,44 @@ def _bfgs_update(
 
 
 @inline
-def _step(laws: LaneLaws, points: Weighted, b: int, view: Lanes, size: int, commit: bool) -> int:
-    state, kappa = as_lanes(points.state)[b], as_lanes(points.kappa)[b]
-    work = view[5 * len(points.material) + size :]
-    return lane_map.step(laws, points.material[b], state, view[5 * b :], kappa, work, commit)
-
-
-@inline
 def _work_of_flow(
-    laws: LaneLaws,
-    points: Weighted,
-    factors: Singles,
+    parameters: Parameters,
+    points: WeightedPoints,
+    coordinates: Singles,
     channels: int,
-    view: Lanes,
-    flowed: np.ndarray,
+    work: _Work,
     out: Floats,
 ) -> bool:
-    """Fill `out` with a trial flow's work on each mode. Return False if a return mapping fails."""
-    basis, weights, size = as_lanes(points.basis), as_lanes(points.weights), len(out)
-    sums, work = view[5 * len(basis) :], view[5 * len(basis) + size + CHANGE :]
-    for j in range(size):
-        sums[j] = 0 * weights[0]
-    for b in range(len(basis)):
-        combine(basis[b], factors, view[5 * b :])
-        outcome = _step(laws, points, b, view, size, False)
-        if outcome == lane_map.FAILED:
+    """Fill `out` with a trial flow's work on each mode. Return False if the law fails."""
+    unit_strains, weights = as_lanes(points.strain), as_lanes(points.weights)
+    states, stiffness = as_lanes(points.states), as_lanes(points.stiffness)
+    sums, increment, cold = work.sums, work.increment, 0 * weights[0]
+    for j in range(len(out)):
+        sums[j] = cold
+    for batch in range(len(unit_strains)):
+        combine(unit_strains[batch], coordinates, work.strain)
+        outcome = update(
+            parameters,
+            points.material[batch],
+            states[batch],
+            work.strain,
+            stiffness[batch],
+            cold,
+            0.0,
+            increment,
+        )
+        if outcome == FAILED:
             return False
-        flowed[b] = outcome == lane_map.FLOWED
-        if flowed[b]:
-            w = weights[b]
-            r0, r1, r2, r3, r4 = w * work[0], w * work[1], w * work[2], w * work[3], w * work[4]
-            for j in range(size):
-                mode = basis[b, channels + j]
+        work.flowed[batch] = outcome == FLOWED
+        if outcome == FLOWED:
+            for row in range(KEPT_ROWS):
+                work.kept[batch, row] = increment[row]
+            weight, flow = weights[batch], increment[CHANGE:]
+            r0, r1, r2 = weight * flow[0], weight * flow[1], weight * flow[2]
+            r3, r4 = weight * flow[3], weight * flow[4]
+            for j in range(len(out)):
+                mode = unit_strains[batch, channels + j]
                 sums[j] += r0 * mode[0] + r1 * mode[1] + r2 * mode[2] + r3 * mode[3] + r4 * mode[4]
-    for j in range(size):
+    for j in range(len(out)):
         out[j] = total(sums[j])
     return math.isfinite(_norm(out))
