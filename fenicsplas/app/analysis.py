@@ -78,6 +78,7 @@ def analyse(job: Job, subject: Subject) -> Summary:
         warn_of_stress(response, assessment.cloud, None)
     if any(material.estimated for material in response.materials.members):
         summary.notes.append("K and n are estimates from the tensile strength.")
+    summary.response = response.name
     response.timed = job.clock
     if case.surrogate is not None:
         with job.clock("surrogate"), error_context(job.path), error_context("surrogate"):
@@ -89,6 +90,7 @@ def analyse(job: Job, subject: Subject) -> Summary:
         fatigue = None
         if case.fatigue is not None:
             fatigue = LifeAssessor(response, sites, case.fatigue, subject.excluded)
+            summary.damage_sum = fatigue.damage.name
             assessors.append(fatigue)
         written = _write_results(job, subject, assessors, probed)
 

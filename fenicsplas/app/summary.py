@@ -203,6 +203,8 @@ class Summary(Section):
     format: int
     complete: bool
     method: str = ""
+    response: str | None = None  # how the method was computed; see `methods.select`
+    damage_sum: str | None = None  # and how its damage was summed
     ranks: int = 1
 
     # After a collapse
