@@ -72,12 +72,14 @@ class Job:
 
     def gather_warnings(self) -> list[str]:
         """Return our own warnings of all ranks, each once. Collective."""
-        local = [
-            str(warning.message)
-            for warning in self.caught
-            if issubclass(warning.category, FenicsplasWarning)
-        ]
-        return list(dict.fromkeys(itertools.chain(*self.comm.allgather(local))))
+        by_rank = self.comm.allgather(list_own_messages(self.caught))
+        return list(dict.fromkeys(itertools.chain(*by_rank)))
+
+
+def list_own_messages(caught: Sequence[warnings.WarningMessage]) -> list[str]:
+    """Return the text of each `FenicsplasWarning` among some warnings, once."""
+    ours = [warning for warning in caught if issubclass(warning.category, FenicsplasWarning)]
+    return list(dict.fromkeys(str(warning.message) for warning in ours))
 
 
 @contextmanager

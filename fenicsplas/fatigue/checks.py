@@ -8,6 +8,7 @@ from fenicsplas.errors import InputError, warn
 from fenicsplas.fatigue.models.validity import warn_of_model
 from fenicsplas.fatigue.settings import Fatigue, check_fatigue
 from fenicsplas.fatigue.sums.base import DamageSum, PointPath
+from fenicsplas.loading.given_steps import GivenSteps
 from fenicsplas.methods.response import Response
 from fenicsplas.post.points import Cloud, EvaluationPoints, Point
 
@@ -35,6 +36,8 @@ def path_at(summed: DamageSum, cloud: Cloud, point: Point) -> PointPath:
 
 def warn_if_first_pass(response: Response, settings: Fatigue, cloud: Cloud) -> None:
     """Warn if the metal yields, and the counted period is the first one. Collective."""
+    if isinstance(response.load, GivenSteps):  # what came before them is not known
+        return
     is_first_pass = len(response.load.cycle_ends) == 1 and not settings.once
     if is_first_pass and global_max(cloud.comm, response.may_yield()) > 0:
         warn(

@@ -13,7 +13,7 @@ from fenicsplas.fatigue.endurance import safety_factors
 from fenicsplas.fatigue.models.validity import warn_of_model, warn_of_path
 from fenicsplas.fatigue.period import Histories
 from fenicsplas.fatigue.settings import Fatigue, check_fatigue
-from fenicsplas.fatigue.stress_paths import main_range, non_proportionality
+from fenicsplas.fatigue.stress_paths import loop_area, main_range, non_proportionality
 from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material, law_of
 
@@ -32,20 +32,23 @@ def _mandel(name: str, values: ArrayLike) -> Floats:
     )
 
 
-def lives_of(stress: Floats, strain: Floats, material: Material, settings: Fatigue) -> Floats:
-    """Return the lives as `life_of` does, from Mandel vectors of shape (points, steps, 6)."""
+def check_given_history(strain: Floats, settings: Fatigue) -> None:
+    """Refuse a model that stress and strain alone cannot serve, and a strain in percent."""
     if not settings.has_curve or (settings.model, settings.energy) == ("dissipation", "intrinsic"):
         raise InputError('a life needs the constants of its curve, and an energy is "loop_area".')
     if np.abs(strain).max() > 0.5:
         raise InputError(f"the strain reaches {np.abs(strain).max():g}. Give it as a fraction.")
+
+
+def _compute_lives(stress: Floats, strain: Floats, material: Material, settings: Fatigue) -> Floats:
+    """Return the lives as `life_of` does, from Mandel vectors of shape (points, steps, 6)."""
+    check_given_history(strain, settings)
     plausibility.warn_of_curve(settings, material)
     period = Histories.of(stress, strain, Materials.uniform(material, len(stress)), settings.once)
     if settings.has_planes:
         damage = damage_on_planes(period, settings)[0]
     else:
-        mean_stress = (stress + np.roll(stress, -1, axis=1)) / 2
-        loop_area = np.einsum("ptc,ptc->p", mean_stress, np.roll(strain, -1, axis=1) - strain)
-        damage = damage_along_main_axis(period, settings, loop_area)
+        damage = damage_along_main_axis(period, settings, loop_area(stress, strain))
     worst = stress[np.argmax(damage)]
     warn_of_model(settings, main_range(worst), non_proportionality(worst[None])[0])
     warn_of_path(settings, worst)
@@ -82,7 +85,7 @@ def life_of(
     check_fatigue(settings)
     if np.shape(stress) != np.shape(strain):
         raise InputError(f"stress has the shape {np.shape(stress)}, and strain {np.shape(strain)}.")
-    lives = lives_of(_mandel("stress", stress), _mandel("strain", strain), material, settings)
+    lives = _compute_lives(_mandel("stress", stress), _mandel("strain", strain), material, settings)
     return lives if np.ndim(stress) == 4 else float(lives[0])
 
 

@@ -15,6 +15,7 @@ from fenicsplas.fatigue.rainflow import rainflow
 from fenicsplas.fatigue.settings import NEEDS_WEIBULL, Fatigue
 from fenicsplas.fatigue.sums.base import DamageSum
 from fenicsplas.fatigue.support.critical_distance import averaged_damage
+from fenicsplas.loading.given_steps import GivenSteps
 from fenicsplas.loading.history import LoadPath, reversals
 from fenicsplas.post.points import Cloud, EvaluationPoints, Point
 
@@ -213,7 +214,7 @@ def _with_averaged_lives(
 
 def _unit_of_life(load: LoadPath, settings: Fatigue) -> str:
     """Return "cycles" if no channel has more than one loop in a period, and else "repeats"."""
-    if load.passes or settings.once:
+    if load.passes or settings.once or isinstance(load, GivenSteps):
         return "repeats"
     start, _ = load.period()
     channels = load.factors[start + 1 :].T

@@ -10,6 +10,7 @@ from fenicsplas._core.aliases import Floats, Ints, Singles
 from fenicsplas.errors import InputError
 from fenicsplas.fatigue.rainflow import counted_span, loops_of
 from fenicsplas.loading.channels import peaks_of
+from fenicsplas.loading.given_steps import GivenSteps
 from fenicsplas.loading.history import PRELOADED, VIRGIN, LoadPath
 from fenicsplas.loading.load import Load
 from fenicsplas.materials.assignment import Materials
@@ -58,6 +59,8 @@ class Histories(NamedTuple):
 
 def check_cyclic(load: LoadPath, once: bool = False) -> None:
     """Refuse a load that has no loop to count."""
+    if isinstance(load, GivenSteps):  # they have no load that could tell
+        return
     counted = load.factors[counted_span(load, once)[0] + 1 :]
     if not once and not (len(load.turning_points) and np.ptp(counted, axis=0).any()):
         raise InputError(
@@ -69,8 +72,10 @@ def counted_steps(load: LoadPath, once: bool) -> Floats | Ints:
     """Return the pseudo-times at which stress and strain are counted.
 
     Under one load factor they are the ends of its loops. Under channels they are all steps of the
-    counted period, with more between steps that lie far apart.
+    counted period, with more between steps that lie far apart. Given steps are all counted.
     """
+    if isinstance(load, GivenSteps):
+        return np.arange(len(load))
     if isinstance(load, Load):
         loops = loops_of(load, once)
         return np.union1d(loops.first, loops.second)

@@ -39,3 +39,9 @@ def main_range(stress: Floats) -> Floats:
     """Return the longest chord of one point's path, from shape (steps, 6)."""
     end = stress[np.argmax(tensors.von_mises(stress - stress.mean(axis=0)))]
     return end - stress[np.argmax(tensors.von_mises(stress - end))]
+
+
+def loop_area(stress: Floats, strain: Floats) -> Floats:
+    """Return the work around each closed path, by trapezoids, from shape (points, steps, 6)."""
+    mean_stress = (stress + np.roll(stress, -1, axis=1)) / 2
+    return np.einsum("ptc,ptc->p", mean_stress, np.roll(strain, -1, axis=1) - strain)

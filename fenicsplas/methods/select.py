@@ -8,6 +8,7 @@ Each response and each sum has a `name`, which the summary records.
     equilibrated     a long history                           hyper_reduction
                      anything else                            reduced_basis
     reference                                                 full_order
+    none             another solver's stress and strain       given
 
     load and life model                                       damage sum
     one load factor; swt, morrow or dissipation               shared_loops
@@ -28,6 +29,7 @@ from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.fatigue.sums.base import DamageSum
 from fenicsplas.fatigue.sums.point_loops import PointLoops
 from fenicsplas.fatigue.sums.shared_loops import SharedLoops
+from fenicsplas.loading.given_steps import GivenSteps
 from fenicsplas.loading.history import LoadPath
 from fenicsplas.loading.load import Load
 from fenicsplas.materials.assignment import Materials
@@ -120,6 +122,8 @@ def global_response(
 def damage_sum(response: Response, settings: Fatigue, may_screen: bool = True) -> DamageSum:
     """Start the damage sum of a response. It is screened if the counted period is long."""
     load = response.load
+    if isinstance(load, GivenSteps):
+        return PointLoops(response, settings, thorough=True)
     # An equivalent spectrum does not tell the repeats that are written out, whose energy is known.
     needs_all_loops = bool(load.passes) and settings.model == "dissipation"
     screened = (

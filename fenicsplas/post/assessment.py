@@ -1,6 +1,6 @@
 """Fields, files, lives, hot spots and point histories, from the response of any method.
 
-`PlasticCorrector`, `fenicsplas run` and `fenicsplas correct` all go through `Assessment`.
+`PlasticCorrector` and the commands `run`, `correct` and `life` all go through `Assessment`.
 """
 
 from collections.abc import Callable, Sequence

@@ -2,26 +2,34 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
+from fenicsplas._core.aliases import Floats
 from fenicsplas._core.parallel import ALONE
-from fenicsplas.app.case.case_file import read_case
+from fenicsplas.app.case.case_file import Case, read_case
 from fenicsplas.app.commands.printing import print_warnings
+from fenicsplas.app.job import list_own_messages
 from fenicsplas.app.publish import write_summary
 from fenicsplas.app.summary import FatigueSummary, Summary
 from fenicsplas.app.summary_text import describe_fatigue
 from fenicsplas.errors import InputError, error_context, own_warnings
-from fenicsplas.fatigue.endurance import safety_factors
-from fenicsplas.fatigue.histories import lives_of
+from fenicsplas.fatigue.histories import check_given_history
+from fenicsplas.fatigue.life import Life
+from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.io.formats.xdmf.index import FORMAT
 from fenicsplas.io.staging import staged
+from fenicsplas.materials.assignment import Materials
 from fenicsplas.materials.material import Material
-from fenicsplas.post.imported import output as imported_output
-from fenicsplas.post.imported import points as imported_points
+from fenicsplas.methods.given import GivenResponse
+from fenicsplas.post.assessment import Assessment
+from fenicsplas.post.assessors import LifeAssessor, NamedFields
+from fenicsplas.post.imported.output import open_writer
+from fenicsplas.post.imported.points import make_cloud
 from fenicsplas.post.imported.steps import StepChoice, read_steps
+from fenicsplas.post.points import EvaluationPoints
+
+_FIGURES = {"life", "position", "safety_factor", "safety_position"}
 
 
 def main(
@@ -47,45 +55,63 @@ def life_file(
 ) -> Summary:
     """Write the fields and the summary, and return that. Rank-local."""
     case = read_case(case_path, changes)
-    settings, material = case.fatigue, case.build_material()
     with error_context(case_path):
-        if settings is None or not isinstance(material, Material):
-            raise InputError("life needs one [material], and [fatigue].")
-        if settings.distance or settings.weibull_modulus or settings.design_life:
-            raise InputError("life takes no critical distance, weakest link or design_life.")
+        material, settings = _check_case(case)
     if any(path.resolve().parent == folder.resolve() and path.stem == "results" for path in paths):
         raise InputError(f"the results would replace the input in {folder}. Choose another folder.")
-    with own_warnings() as caught:
-        first, stress, strain, notes = read_steps(paths, material, choice)
-        fields = (
-            {"life": lives_of(stress, strain, material, settings)} if settings.has_curve else {}
+
+    with own_warnings() as caught, staged(folder, ALONE) as staging:
+        steps = read_steps(paths, material, choice)
+        if settings.has_curve:
+            check_given_history(steps.strain, settings)
+        cloud = make_cloud(steps.first)
+        sites = EvaluationPoints(cloud)
+        materials = Materials.uniform(material, len(cloud.keys))
+        response = GivenResponse(steps.stress, steps.strain, materials)
+        fatigue = LifeAssessor(response, sites, settings)
+        Assessment(response, sites, visible=False).write(
+            lambda: [open_writer(staging.path, steps.first, cloud)],
+            steps=np.array([0]),  # one step, which carries the lives alone
+            names=[],
+            cycle=None,
+            added=NamedFields({}, {}),
+            assessors=[fatigue],
         )
-        fields |= {"safety_factor": safety_factors(stress, settings)} if settings.criterion else {}
-    cloud, fatigue = imported_points.make_cloud(first), dict[str, Any]()
-    for name, values in fields.items():
-        at = None if cloud.coordinates is None else cloud.coordinates[np.argmin(values)].tolist()
-        fatigue |= {
-            name: float(values.min()),
-            "position" if name == "life" else "safety_position": at,
-        }
-    fatigue |= {"model": settings.model, "runout": settings.runout, "unit": "repeats"}
-    fatigue |= {"estimated": settings.estimated, "criterion": settings.criterion}
-    summary = Summary(
-        format=FORMAT,
-        complete=True,
-        points=len(stress),
-        fatigue=FatigueSummary(**fatigue),
-        notes=notes,
-        warnings=[str(warning.message) for warning in caught],
-        case=case.filled_in(),
-    )
-    with staged(folder, ALONE) as staging:
-        kind = imported_output.TableWriter if first.center == "Row" else imported_output.MeshWriter
-        writer = kind(staging.path, first, cloud)
-        writer.start_step(SimpleNamespace(step=0), 0.0)  # type: ignore[arg-type]
-        for name, values in fields.items():
-            writer.add_constant(name, values)
-        writer.close()
+        summary = Summary(
+            format=FORMAT,
+            complete=True,
+            response=response.name,
+            damage_sum=fatigue.damage.name,
+            points=len(cloud.keys),
+            fatigue=_summarise_life(fatigue.result()),
+            notes=steps.notes,
+            warnings=list_own_messages(caught),
+            case=case.filled_in(),
+        )
         write_summary(summary, staging.path)
         staging.publish()
     return summary
+
+
+def _check_case(case: Case) -> tuple[Material, Fatigue]:
+    """Return the one material and the life model, or refuse the case."""
+    material = case.build_material()
+    settings = case.fatigue
+    if settings is None or not isinstance(material, Material):
+        raise InputError("life needs one [material], and [fatigue].")
+    if settings.distance or settings.weibull_modulus or settings.design_life:
+        raise InputError("life takes no critical distance, weakest link or design_life.")
+    return material, settings
+
+
+def _summarise_life(life: Life[Floats]) -> FatigueSummary:
+    """Return the least life and safety factor. This command always names model and criterion."""
+    figures = FatigueSummary.from_life(life).model_dump(include=_FIGURES, exclude_unset=True)
+    return FatigueSummary(
+        **figures,
+        model=life.settings.model,
+        runout=life.settings.runout,
+        unit=life.unit,
+        estimated=life.settings.estimated,
+        criterion=life.settings.criterion,
+    )

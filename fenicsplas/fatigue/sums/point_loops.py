@@ -31,19 +31,27 @@ _NEAR_THE_WORST = {"medium": 0.1, "thorough": 0.7}
 
 
 class PointLoops(DamageSum):
-    """Counts the whole period at each point. Without a sampler, that period is recorded."""
+    """Counts the whole period at each point. Without a sampler, that period is recorded.
+
+    With `thorough`, every point gets the finest search for its critical plane, and not only those
+    near the worst.
+    """
 
     name = "point_loops"
 
-    def __init__(self, response: Response, settings: Fatigue, screened: bool = False) -> None:
+    def __init__(
+        self, response: Response, settings: Fatigue, screened: bool = False, thorough: bool = False
+    ) -> None:
         super().__init__(response, settings, screened)
         if not response.has_sampler:
             self._record = Record(self.counted, len(self._all_rows))
             self.steps = self._record.steps  # type: ignore[assignment]
             self._sampler = self._record.sample
-        # Screening has left only points that deserve a finer search.
-        self._first_search = "medium" if screened else "quick"
-        self._searched = {care: np.zeros(len(self._all_rows), bool) for care in _FINER_SEARCHES}
+        if thorough:
+            self._first_search = "thorough"
+        else:  # screening has left only points that deserve a finer search
+            self._first_search = "medium" if screened else "quick"
+        self._searched = {care: np.full(len(self._all_rows), thorough) for care in _FINER_SEARCHES}
 
     def take(self, snapshot: Snapshot) -> None:
         """Record a step."""

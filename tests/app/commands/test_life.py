@@ -123,9 +123,10 @@ def test_every_point_has_the_life_of_its_own_history(tmp_path, settings):
     stress, strain = non_proportional_period()
     summary, fields = assess(tmp_path, stress, strain, settings)
     lives = fp.life_of(stress, strain, STEEL, fp.Fatigue(**settings))
-    assert fields["life"].ravel() == pytest.approx(lives, 1e-6)
+    assert fields["life"].ravel() == pytest.approx(lives, 1e-9)
     assert summary["fatigue"]["life"] == fields["life"].min()
     assert summary["fatigue"]["unit"] == "repeats"
+    assert (summary["response"], summary["damage_sum"]) == ("given", "point_loops")
     assert summary["files"] == ["results.h5", "results.xdmf", "summary.json"]
 
 
@@ -135,7 +136,7 @@ def test_a_criterion_alone_gives_safety_factors_and_no_life(tmp_path):
     summary, fields = assess(tmp_path, stress, strain, CRITERION)
     factors = fp.safety_factor_of(stress, fp.Fatigue(**CRITERION))
     assert set(fields) == {"safety_factor"}
-    assert fields["safety_factor"].ravel() == pytest.approx(factors, 1e-6)
+    assert fields["safety_factor"].ravel() == pytest.approx(factors, 1e-9)
     assert summary["fatigue"]["safety_factor"] == fields["safety_factor"].min()
     assert "life" not in summary["fatigue"]
 
