@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from fenicsplas._core.ranks import launched_as
+
 settings.register_profile(
     "quick",
     max_examples=60,
@@ -13,6 +15,16 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Skip on one rank the tests that compare several ranks with one."""
+    for item in items:
+        if item.get_closest_marker("only_parallel"):
+            item.add_marker(pytest.mark.parallel)
+            if launched_as()[1] == 1:
+                item.add_marker(pytest.mark.skip(reason="needs mpirun"))
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import contextlib
 import csv
 import json
 import re
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
+from release.recording import run_command_line
 
 import fenicsplas as fp
 from benchmarks.lives import HANDBOOK, rollers, strain_life  # noqa: F401
@@ -51,8 +53,17 @@ def python(*arguments, ranks=1, cwd=None, code=0, env=None):
     return done
 
 
-def cli(*arguments, **options):
-    return python("-m", "fenicsplas", *arguments, **options)
+def cli(*arguments, ranks=1, cwd=None, code=0, env=None):
+    """Run the command line, and check the exit code.
+
+    It runs in this process, which saves seconds, unless it needs ranks or variables of its own.
+    """
+    if ranks > 1 or env is not None:
+        return python("-m", "fenicsplas", *arguments, ranks=ranks, cwd=cwd, code=code, env=env)
+    with contextlib.chdir(cwd or Path.cwd()):
+        done = subprocess.CompletedProcess(arguments, *run_command_line(map(str, arguments)))
+    assert done.returncode == code, done.stdout + done.stderr
+    return done
 
 
 def run(folder, text, *changes, output="out"):

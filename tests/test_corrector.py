@@ -36,6 +36,7 @@ def test_fields_obey_the_constitutive_law(method):
     np.testing.assert_allclose(first_cycle + at["delta_p"], corrector.values("p"), atol=1e-8)
 
 
+@pytest.mark.only_parallel
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("degree", [1, 2])
 def test_any_number_of_ranks_agrees_with_one(method, degree):

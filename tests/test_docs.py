@@ -1,5 +1,7 @@
 """The examples in the docs run, the demos print the right numbers, and no key is left out."""
 
+import contextlib
+import io
 import os
 import re
 import subprocess
@@ -33,7 +35,11 @@ def follow(page, folder, prelude=""):
             assert "Warning" not in done.stderr
             printed += done.stdout
     script = "".join(text for kind, name, text in blocks(page) if (kind, name) == ("python", ""))
-    return printed + python("-c", prelude + script, cwd=folder).stdout
+    if script:
+        with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()) as stdout:
+            exec(prelude + script, {})
+        printed += stdout.getvalue()
+    return printed
 
 
 @pytest.mark.ranks

@@ -137,11 +137,24 @@ def test_the_elastic_solve_is_reused_only_when_it_is_the_same(tmp_path):
 
 @pytest.fixture(scope="module")
 def earlier(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("earlier")
-    run(folder, SMALL_CASE, "solver.cache=false")
+    """A folder that all ranks see, with a case and its results."""
+    from mpi4py import MPI
+
+    folder = MPI.COMM_WORLD.bcast(tmp_path_factory.mktemp("earlier"))
+    if MPI.COMM_WORLD.rank == 0:
+        (folder / "case.toml").write_text(SMALL_CASE)
+    MPI.COMM_WORLD.barrier()
+    changes = ["output.pictures=false", "solver.cache=false"]
+    fp.run_case(folder / "case.toml", folder / "out", changes)
     return folder
 
 
+def assert_one_message(stderr, code, cause):
+    assert stderr.count(cause) == stderr.count("Error: case.toml" if code == 2 else "Error:") == 1
+    assert "Traceback" not in stderr
+
+
+@pytest.mark.parallel
 @pytest.mark.parametrize(
     ("changes", "code", "cause"),
     [
@@ -154,19 +167,22 @@ def earlier(tmp_path_factory):
         (['solver.petsc_options={pc_type="none",ksp_max_it=3}'], 1, "did not converge"),
     ],
 )
-@pytest.mark.ranks
-def test_bad_input_gets_one_message_on_two_ranks(earlier, changes, code, cause):
+def test_bad_input_gets_one_message_from_all_ranks(comm, earlier, changes, code, cause):
     before = contents(earlier / "out")
     options = [word for change in ["output.pictures=false", *changes] for word in ("--set", change)]
-    done = cli("run", "case.toml", "-o", "out", *options, ranks=2, cwd=earlier, code=code)
-    assert (
-        done.stderr.count(cause)
-        == done.stderr.count("Error: case.toml" if code == 2 else "Error:")
-        == 1
-    )
-    assert "Traceback" not in done.stderr
+    done = cli("run", "case.toml", "-o", "out", *options, cwd=earlier, code=code)
+    assert_one_message("".join(comm.allgather(done.stderr)), code, cause)
     assert contents(earlier / "out") == before
     assert set(os.listdir(earlier / "out")) == set(before)
+    comm.barrier()
+
+
+@pytest.mark.ranks
+def test_a_failed_solve_ends_mpirun_with_one_message(earlier):
+    hopeless = 'solver.petsc_options={pc_type="none",ksp_max_it=3}'
+    options = ["--set", "output.pictures=false", "--set", hopeless]
+    done = cli("run", "case.toml", "-o", "out", *options, ranks=2, cwd=earlier, code=1)
+    assert_one_message(done.stderr, 1, "did not converge")
 
 
 @pytest.mark.ranks

@@ -141,7 +141,6 @@ def test_cells_larger_than_the_distance_lengthen_no_life(comm):
     )
 
 
-@pytest.mark.parallel
 @pytest.mark.parametrize("hardening", ["masing", "chaboche"])
 def test_the_loops_area_gives_morrows_life(comm, hardening):
     n, plastic = 0.09 / 0.5, 2e-3

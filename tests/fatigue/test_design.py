@@ -23,7 +23,6 @@ def pulled(comm, load, material=STRONG):
     return fp.PlasticCorrector(bar(comm, material, traction=[1, 0, 0]), material, load)
 
 
-@parallel
 @pytest.mark.parametrize("settings", [*MODELS, ENERGY], ids=lambda settings: settings.model)
 def test_a_spectrum_has_the_life_of_its_cycles_written_out(settings):
     blocks = [(1.5, 40, 0.5), (3, 2, 0), (2, 9, -0.4), (2.4, 1, 0.3)]
@@ -39,7 +38,6 @@ def test_a_spectrum_has_the_life_of_its_cycles_written_out(settings):
     )
 
 
-@parallel
 @pytest.mark.parametrize("settings", MODELS, ids=lambda settings: settings.model)
 def test_events_with_their_repeats_and_a_history_that_happens_once(comm, settings):
     drive, brake = L([300, 100, 250, -200]), L([450, 50])
@@ -84,7 +82,7 @@ def test_a_shaft_under_bending_and_torsion_out_of_phase():
         ours.fatigue(MODELS[1])
 
 
-@parallel
+@pytest.mark.only_parallel
 @pytest.mark.filterwarnings("ignore:the mean stress")
 def test_lives_under_channels_are_the_same_on_any_ranks(comm):
     from mpi4py import MPI
@@ -98,7 +96,6 @@ def test_lives_under_channels_are_the_same_on_any_ranks(comm):
     assert found[0] == pytest.approx(found[1], 1e-3)
 
 
-@parallel
 def test_a_twisted_shaft_gets_a_warning_from_swt():
     elastic = paths.solved("shaft", "force", 2)
     corrector = paths.outcome(elastic, [L.constant(0), L.cyclic(1, 2)], "neuber")

@@ -76,6 +76,7 @@ def test_twice_the_volume_squares_the_chance_to_survive(comm):
     assert survival == pytest.approx(np.exp(-(0.7**2.5) * np.array([1, 2])))
 
 
+@pytest.mark.only_parallel
 def test_averages_and_hot_spots_do_not_see_partitions():
     settings = fp.Fatigue(**SWT, critical_distance=0.6, weibull_modulus=4, reference_volume=10)
     many, one = (

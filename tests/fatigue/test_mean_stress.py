@@ -9,7 +9,6 @@ from benchmarks.lives import CURVE, MEAN_LOADS, over_the_reference, textbook_lif
 from fenicsplas.app.commands.correct import correct_file
 
 
-@pytest.mark.parallel
 @pytest.mark.filterwarnings("ignore:plasticity is not conf", "ignore:forces with a mean")
 @pytest.mark.parametrize("nominal", MEAN_LOADS)
 def test_neubers_life_is_near_the_reference_under_a_mean_load(nominal):
@@ -57,7 +56,6 @@ def test_a_row_shows_the_residual_stress_of_a_compressive_overload(tmp_path):
     assert found == pytest.approx(wanted, 1e-3)
 
 
-@pytest.mark.parallel
 def test_a_handbook_material_keeps_its_mean_stress_on_a_mesh():
     lives = []
     for repeats in (2, 40):

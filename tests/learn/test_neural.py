@@ -93,7 +93,7 @@ def test_voxels_mark_the_pores_and_carry_the_field():
     assert gaps.std() < 0.2  # a fraction of a cell
 
 
-@pytest.mark.parallel
+@pytest.mark.only_parallel
 @pytest.mark.filterwarnings("ignore:the input is unlike")
 def test_neighbourhoods_cross_partitions():
     many, one = (

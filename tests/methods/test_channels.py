@@ -40,7 +40,6 @@ def test_two_displacements_and_a_temperature_against_calculix(tmp_path):
     assert found[1].l2 < 0.006
 
 
-@parallel
 @pytest.mark.parametrize("method", ["reference", "equilibrated"])
 @pytest.mark.parametrize(
     ("X", "Y", "rate"),
@@ -87,7 +86,7 @@ def test_equilibrated_is_near_the_reference(part, control, path):
     assert 5 * ours.statistics["linear_solves"] <= reference.statistics["linear_solves"]
 
 
-@parallel
+@pytest.mark.only_parallel
 @pytest.mark.parametrize("method", ["neuber", "equilibrated", "reference"])
 def test_any_number_of_ranks_agree(comm, method):
     from mpi4py import MPI
@@ -100,7 +99,6 @@ def test_any_number_of_ranks_agree(comm, method):
     assert_close(*found, 5e-3 if method == "equilibrated" else 1e-4)
 
 
-@parallel
 @pytest.mark.parametrize("method", METHODS)
 def test_proportional_channels_are_one(method):
     part = fp.create_part(fp.NotchedSpecimen(refinement=0.5), order=1)

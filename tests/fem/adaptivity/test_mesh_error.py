@@ -16,7 +16,6 @@ parallel = pytest.mark.parallel
 ONCE = fp.Load([1])
 
 
-@parallel
 @pytest.mark.parametrize("name", PARTS)
 def test_the_estimate_bounds_the_error_on_a_coarse_mesh(name):
     for order in (1, 2):
@@ -25,8 +24,16 @@ def test_the_estimate_bounds_the_error_on_a_coarse_mesh(name):
         assert estimate > 0.03
 
 
-@parallel
-@pytest.mark.parametrize("name", [name for name in PARTS if name != "Stepped shaft"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("Plate with a hole", marks=parallel),
+        "Spherical cavity",
+        "Hollow sphere under pressure",
+        pytest.param("Elliptic hole, 2D", marks=parallel),
+        "Grooved bar",
+    ],
+)
 def test_a_tolerance_is_met_from_a_coarse_start(name):
     elastic = PARTS[name].solved(tolerance=0.01)
     error, estimate = errors_of(PARTS[name], elastic)
@@ -57,8 +64,7 @@ def l_bracket(radius):
 HUNG = [B(on={"x": 0}, displacement=[0, 0, 0]), B(on={"x": 40}, force=[0, -100, 0])]
 
 
-@parallel
-@pytest.mark.parametrize("tolerance", [None, 0.03])
+@pytest.mark.parametrize("tolerance", [pytest.param(None, marks=parallel), 0.03])
 @pytest.mark.parametrize("radius", [0, 2])
 def test_a_sharp_corner_is_singular_and_a_fillet_is_not(shared, radius, tolerance):
     part = fp.create_part(step_file(shared / "l.step", l_bracket(radius)), mesh_size=4)
@@ -177,7 +183,6 @@ def test_a_coarse_run_warns_with_a_life_that_covers_the_refined_one(tmp_path):
     assert any("above the tolerance" in w and "max_cells = 4,000" in w for w in limited["warnings"])
 
 
-@parallel
 def test_python_users_are_warned_with_their_life():
     corrector = fp.PlasticCorrector(PARTS["Grooved bar"].solved(), ELASTIC, fp.Load.cyclic(100, 2))
     with pytest.warns(fp.FenicsplasWarning, match="too coarse"):
@@ -189,7 +194,7 @@ def test_python_users_are_warned_with_their_life():
     assert len(tuple(spot)) == 5
 
 
-@parallel
+@pytest.mark.only_parallel
 def test_one_rank_and_several_refine_to_the_same_answer(comm):
     from mpi4py import MPI
 

@@ -9,11 +9,22 @@ from helpers import assert_close, box
 
 import fenicsplas as fp
 
-pytestmark = pytest.mark.parallel
+parallel = pytest.mark.parallel
 
 
-@pytest.mark.parametrize("degree", [1, 2])
-@pytest.mark.parametrize("trouble", ["incompressible", "slender", "contrast", "graded"])
+@pytest.mark.parametrize(
+    ("trouble", "degree"),
+    [
+        ("incompressible", 1),
+        pytest.param("incompressible", 2, marks=parallel),
+        ("slender", 1),
+        pytest.param("slender", 2, marks=parallel),
+        pytest.param("contrast", 1, marks=parallel),
+        ("contrast", 2),
+        pytest.param("graded", 1, marks=parallel),
+        ("graded", 2),
+    ],
+)
 def test_agrees_with_a_factorisation(comm, trouble, degree):
     from dolfinx import mesh
 
@@ -38,6 +49,7 @@ def test_agrees_with_a_factorisation(comm, trouble, degree):
     assert_close(*(np.concatenate(comm.allgather(e.u.x.array)) for e in (tuned, direct)), 1e-4)
 
 
+@parallel
 @pytest.mark.parametrize(("degree", "first"), [(1, "aggregation"), (2, "two-level")])
 def test_a_preconditioner_that_stalls_gives_way(comm, degree, first):
     domain = box(comm, [n // degree for n in (36, 14, 14)], (3, 1, 1))
@@ -54,6 +66,7 @@ def test_a_preconditioner_that_stalls_gives_way(comm, degree, first):
     assert corrector.cloud.total(corrector.values("stress")[:, 0, 1]) == pytest.approx(3, 1e-5)
 
 
+@parallel
 def test_a_loop_over_meshes_keeps_no_communicators(comm):
     """MPICH has 2,048. A solve on several ranks takes six, which its matrices hold."""
     from mpi4py import MPI
@@ -77,7 +90,7 @@ def test_a_loop_over_meshes_keeps_no_communicators(comm):
     assert spare() == before
 
 
-@pytest.mark.parallel
+@parallel
 def test_a_factorisation_that_lacks_room_gets_more(monkeypatch):
     """On two ranks, 20 % is too little for this part."""
     from benchmarks.known_parts import PARTS

@@ -22,7 +22,8 @@ import fenicsplas as fp
 from benchmarks import lives
 from fenicsplas.methods.response import METHODS
 
-pytestmark = [pytest.mark.parallel, pytest.mark.filterwarnings("ignore:plasticity is not conf")]
+pytestmark = pytest.mark.filterwarnings("ignore:plasticity is not conf")
+parallel = pytest.mark.parallel
 B = fp.Boundary
 STRONG = fp.Material(200e3, 0.3, 1000, C=1e4, D=10)
 ONCE = fp.Load([1])
@@ -32,6 +33,7 @@ def elastic_surface(elastic):
     return fp.PlasticCorrector(elastic, STRONG, ONCE).surface
 
 
+@parallel
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("kind", ["tetrahedron", "hexahedron", "triangle", "quadrilateral"])
 def test_the_points_close_the_surface_of_any_cell_and_hold_a_uniform_stress(comm, kind, degree):
@@ -57,6 +59,7 @@ def test_the_points_close_the_surface_of_any_cell_and_hold_a_uniform_stress(comm
     )
 
 
+@parallel
 def test_a_strip_in_pure_bending_has_its_closed_form_peak_and_life(shared):
     def bend(x):
         x, y, z = x
@@ -104,6 +107,7 @@ def test_nafems_le1(shared):
     assert at_node(nodal, [2, 0, 0]) == pytest.approx(92.7, 0.02)
 
 
+@parallel
 def test_nafems_le10(shared):
     def plate(occ):
         for z in (-0.3, 0):
@@ -136,7 +140,9 @@ def test_a_plate_with_a_hole_has_howlands_stress():
 
 @pytest.mark.parametrize("own", [False, True], ids=["our solve", "a user's u"])
 @pytest.mark.parametrize("model", ["plane_strain", "plane_stress", "axisymmetric", None])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "method", [pytest.param("neuber", marks=parallel), "glinka", "equilibrated", "reference"]
+)
 def test_a_yielding_bore_meets_its_pressure(comm, method, model, own):
     def build(occ):
         quarter = elliptic_quarter(occ)
@@ -168,6 +174,7 @@ def test_a_yielding_groove_is_its_converged_axisymmetric_solution(case):
         assert life == pytest.approx(1, 0.15)
 
 
+@pytest.mark.only_parallel
 @pytest.mark.parametrize("method", METHODS)
 def test_any_number_of_ranks_has_the_surface_of_one(method):
     load = fp.Load.cyclic(1.5, 2, 0, 8)
@@ -182,6 +189,7 @@ def test_any_number_of_ranks_has_the_surface_of_one(method):
     assert first.position == pytest.approx(second.position)
 
 
+@parallel
 @pytest.mark.parametrize("kind", ["linear", "quadratic", "hexahedra", "plane"])
 def test_the_surface_file_holds_every_point_on_its_own_piece(comm, shared, kind):
     import pyvista
@@ -209,6 +217,7 @@ def test_the_surface_file_holds_every_point_on_its_own_piece(comm, shared, kind)
     assert sizes @ drawn == pytest.approx(surface.cloud.total(moment), 0.02)
 
 
+@parallel
 def test_shear_that_no_point_could_carry_is_left_to_the_solid(comm):
     material = fp.Material(200e3, 0.3, 100, C=1e3)
     rubbed = [

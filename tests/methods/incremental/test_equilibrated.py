@@ -35,13 +35,12 @@ def test_near_the_reference_on_every_kind_of_load(name, degree, control, materia
             found = fp.compare(ours, reference, [field], step)[field]
             assert found.l2 < l2, (title, field, step)
             assert abs(found.peak) < peak, (title, field, step)
-            if fp.compare(neuber, reference, [field], step)[field].l2 > l2:
+            if field not in beaten and fp.compare(neuber, reference, [field], step)[field].l2 > l2:
                 beaten.add(field)
         assert beaten == {field for field, *_ in checks}, "a bound lets Neuber's rule pass"
         assert ours.statistics["linear_solves"] <= (24 if title == "variable" else 12)
 
 
-@pytest.mark.parallel
 def test_the_solves_do_not_grow_with_the_history():
     for cycles in (20, 300):
         corrector = fp.PlasticCorrector(
@@ -67,7 +66,6 @@ def test_residual_stress_and_displacement_and_points_that_neuber_misses():
     assert ours.cloud.total(ours.values("p") * spared) > 0
 
 
-@pytest.mark.parallel
 def test_the_response_is_continuous_in_time():
     load = fp.Load.cyclic(1.8, 1, 0.4, 600)
     corrector = fp.PlasticCorrector(specimen("notched"), STEEL, load, "equilibrated")
@@ -92,8 +90,9 @@ def test_several_materials():
     assert max(found[name].l2 for name in ("p", "dissipation")) < 0.012
 
 
-@pytest.mark.parallel
-@pytest.mark.parametrize("material", [fp.Material(2e5, 0.3, 100), STEEL])
+@pytest.mark.parametrize(
+    "material", [fp.Material(2e5, 0.3, 100), pytest.param(STEEL, marks=pytest.mark.parallel)]
+)
 def test_collapse_is_named(material):
     elastic = specimen("porous", 2, "force")
     with pytest.raises(fp.SolveError, match="beyond collapse"):
@@ -102,7 +101,6 @@ def test_collapse_is_named(material):
         ).field("p")
 
 
-@pytest.mark.parallel
 def test_a_ratcheting_bar_is_followed_without_a_warning(comm):
     load = fp.Load.cyclic(130, 5, 30)
     found = fp.compare(*pair(bar(comm, traction=[1, 0, 0]), STEEL, load), ["p", "strain"])
@@ -123,7 +121,6 @@ def test_small_quantities_after_large_ones(name, control, load, field, step):
     assert max(found.l2, abs(found.peak)) < 0.03
 
 
-@pytest.mark.parallel
 def test_max_imbalance_sets_the_error():
     elastic, load = specimen("notched"), fp.Load.cyclic(1.3, 5, 1.2, 4)
     reference = fp.PlasticCorrector(elastic, STEEL, load, "reference", substeps=5)

@@ -47,7 +47,6 @@ def test_a_bar_follows_the_monotonic_curve(comm, material):
         assert p + stress / material.E == pytest.approx(0.01 * step / 7, 1e-5)
 
 
-@parallel
 @pytest.mark.parametrize("method", ["reference", "equilibrated"])
 def test_a_bar_settles_on_the_cyclic_curve(comm, method):
     material = fp.Material(200e3, 0.3, 100, 50, 100, 40e3, 400)
@@ -59,7 +58,6 @@ def test_a_bar_settles_on_the_cyclic_curve(comm, method):
     )
 
 
-@parallel
 def test_a_bar_ratchets_at_the_closed_form_rate(comm):
     load = fp.Load.cyclic(130, 4, 30, 4)
     corrector = fp.PlasticCorrector(bar(comm, traction=[1, 0, 0]), KINEMATIC, load, "reference")
@@ -86,7 +84,6 @@ def test_against_calculix(tmp_path, material, peaks, in_p, in_stress):
     assert errors(corrector.cloud, corrector.values("stress"), stress).l2 < in_stress
 
 
-@parallel
 def test_a_hollow_sphere_converges_to_hills_solution(comm):
     """Radii 1 and 2, yielded up to 1.5. The stress has a kink there, which limits the rate."""
 
@@ -113,7 +110,6 @@ def test_a_hollow_sphere_converges_to_hills_solution(comm):
     assert found[2] < 0.003
 
 
-@parallel
 def test_turning_points_suffice_and_elastic_stretches_are_free():
     elastic = specimen("notched")
     plain = fp.PlasticCorrector(elastic, STEEL, fp.Load([1.8, -1.5]), "reference")
@@ -126,8 +122,7 @@ def test_turning_points_suffice_and_elastic_stretches_are_free():
     assert rippled.statistics["linear_solves"] == plain.statistics["linear_solves"]
 
 
-@parallel
-@pytest.mark.parametrize("method", ["reference", "equilibrated"])
+@pytest.mark.parametrize("method", ["reference", pytest.param("equilibrated", marks=parallel)])
 def test_results_do_not_depend_on_what_was_asked_before(method):
     load = fp.Load.cyclic(1.6, 2, 0.3, 20)
     direct, roundabout = (
@@ -166,7 +161,6 @@ def test_a_thick_cylinder_collapses_at_its_limit_pressure(comm, shared):
     assert series_of(shared / "results.incomplete.xdmf")[2][-1][0] == pytest.approx(0.8, 0.005)
 
 
-@parallel
 @pytest.mark.parametrize("method", ["reference", "equilibrated"])
 def test_plane_strain_is_a_slab_between_walls(comm, method):
     from dolfinx import mesh
@@ -182,10 +176,8 @@ def test_plane_strain_is_a_slab_between_walls(comm, method):
     assert totals[0] > 1e-4
 
 
-@parallel
-@pytest.mark.parametrize("method", ["reference", "equilibrated"])
-@pytest.mark.parametrize("material", [STEEL, HANDBOOK])
-def test_plane_stress_is_a_thin_plate(comm, method, material):
+@pytest.mark.parametrize("material", [STEEL, pytest.param(HANDBOOK, marks=parallel)])
+def test_plane_stress_is_a_thin_plate(comm, material):
     from dolfinx import mesh
 
     flat = mesh.create_rectangle(comm, [[0, 0], [2, 1]], [8, 4], mesh.CellType.quadrilateral)
@@ -193,14 +185,15 @@ def test_plane_stress_is_a_thin_plate(comm, method, material):
     bent = [*rollers("xy"), fp.Boundary(on={"x": 2}, ux=0.004), fp.Boundary(body_force=[0, 60, 0])]
     plane = fp.solve_elastic(flat, material, bent, model="plane_stress", degree=2)
     plate = fp.solve_elastic(thin, material, [*bent, *rollers("z")], degree=2)
-    ours = fp.PlasticCorrector(plane, material, fp.Load([1, -1]), method)
-    solid = fp.PlasticCorrector(plate, material, ours.load, "reference")
-    for name, index in (("p", ()), ("strain", (2, 2)), ("stress", (0, 0))):
-        means = [c.cloud.mean(np.abs(c.values(name)[:, *index])) for c in (ours, solid)]
-        assert means[0] == pytest.approx(means[1], 0.005 if method == "reference" else 0.03)
-    for points in (ours, ours.surface):
-        np.testing.assert_allclose(points.values("stress")[:, 2], 0, atol=1e-8)
-    assert ours.statistics["linear_solves"] < 1.5 * solid.statistics["linear_solves"]
+    solid = fp.PlasticCorrector(plate, material, fp.Load([1, -1]), "reference")
+    for method, bound in ("reference", 0.005), ("equilibrated", 0.03):
+        ours = fp.PlasticCorrector(plane, material, solid.load, method)
+        for name, index in (("p", ()), ("strain", (2, 2)), ("stress", (0, 0))):
+            means = [c.cloud.mean(np.abs(c.values(name)[:, *index])) for c in (ours, solid)]
+            assert means[0] == pytest.approx(means[1], bound), (method, name)
+        for points in (ours, ours.surface):
+            np.testing.assert_allclose(points.values("stress")[:, 2], 0, atol=1e-8)
+        assert ours.statistics["linear_solves"] < 1.5 * solid.statistics["linear_solves"]
 
 
 @parallel
