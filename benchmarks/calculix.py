@@ -27,9 +27,10 @@ def write_deck(
     """
     channels = list(elastic.u.values()) if isinstance(elastic.u, dict) else [elastic.u]
     space = channels[0].function_space
-    x, cells = space.tabulate_dof_coordinates(), space.dofmap.list.copy()
-    reversed_ = np.linalg.det(x[cells[:, 1:]] - x[cells[:, :1]]) < 0
-    cells[reversed_] = cells[reversed_][:, [0, 2, 1, 3]]
+    x = space.tabulate_dof_coordinates()
+    cells = space.dofmap.list.copy()
+    inverted = np.linalg.det(x[cells[:, 1:]] - x[cells[:, :1]]) < 0
+    cells[inverted] = cells[inverted][:, [0, 2, 1, 3]]
     lines = ["*NODE, NSET=NALL"]
     lines += [f"{n}, {a:.12e}, {b:.12e}, {c:.12e}" for n, (a, b, c) in enumerate(x, start=1)]
     lines += ["*ELEMENT, TYPE=C3D4, ELSET=EALL"]
@@ -37,9 +38,11 @@ def write_deck(
     lines += ["*MATERIAL, NAME=METAL", "*ELASTIC", f"{material.E}, {material.nu}", "*PLASTIC"]
     strains = 0.02 * np.linspace(0, 1, 150) ** 2
     lines += [f"{material.monotonic_stress(p):.9e}, {p:.9e}" for p in strains]
-    lines += ["*EXPANSION", f"{material.alpha}"] if rise else []
+    if rise:
+        lines += ["*EXPANSION", f"{material.alpha}"]
     lines += ["*SOLID SECTION, ELSET=EALL, MATERIAL=METAL"]
-    lines += ["*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0."] if rise else []
+    if rise:
+        lines += ["*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0."]
     held = np.unique(np.concatenate([bc.dof_indices()[0] for bc in elastic.bcs]))
     for peak in peaks:
         size = f"{1 / increments:.9f}"
@@ -47,7 +50,8 @@ def write_deck(
         values = np.atleast_1d(peak) @ [u.x.array[held] for u in channels]
         for node, axis, value in zip(*np.divmod(held, 3), values, strict=True):
             lines.append(f"{node + 1}, {axis + 1}, {axis + 1}, {value:.12e}")
-        lines += ["*TEMPERATURE", f"NALL, {np.dot(peak, rise):.9f}"] if rise else []
+        if rise:
+            lines += ["*TEMPERATURE", f"NALL, {np.dot(peak, rise):.9f}"]
         lines += ["*EL PRINT, ELSET=EALL, FREQUENCY=1000", "S, PEEQ", "*END STEP"]
     path.write_text("\n".join(lines) + "\n")
 

@@ -14,7 +14,9 @@ from benchmarks import histories, pylife_peer
 from benchmarks.stepwise import stepwise
 from benchmarks.tables import show
 
-STEEL, LOAD, POINTS = fp.Material.named("steel"), fp.Load.cyclic(0.8, 20, 0, 50), 661_771
+STEEL = fp.Material.named("steel")
+LOAD = fp.Load.cyclic(amplitude=0.8, cycles=20, steps_per_cycle=50)
+POINTS = 661_771
 
 
 def stresses(count: int) -> np.ndarray:
@@ -53,7 +55,8 @@ def against_peers() -> Iterator[list[object]]:
 
 def whole_job(points: int = 5000, reversals: int = 400) -> Iterator[list[object]]:
     """Yield the seconds from a stress field and a history to a life at each point."""
-    stress, values = 3.5 * stresses(points), histories.reversals(reversals)
+    stress = 3.5 * stresses(points)
+    values = histories.reversals(reversals)
     pylife_peer.our_lives(stress[:100], values)
     times = []
     for title, lives_of in (

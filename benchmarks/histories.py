@@ -38,7 +38,8 @@ def reversals(count: int, seed: int = 0) -> np.ndarray:
 
 def boundaries(channels: int) -> list[dict[str, Any]]:
     """Return loads on the gauge section: 80 MPa of tension, or 55 MPa of each of three kinds."""
-    area, modulus, held = 4 * np.pi, 2 * np.pi, {"on": "left_grip", "displacement": [0, 0, 0]}
+    area, modulus = 4 * np.pi, 2 * np.pi  # of the round section, the second in bending
+    held = {"on": "left_grip", "displacement": [0, 0, 0]}
     if channels == 1:
         return [held, {"on": "right", "force": [80 * area, 0, 0]}]
     loads = (

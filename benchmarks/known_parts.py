@@ -41,8 +41,11 @@ class KnownPart:
         peak: float | None,
         model: str | None = None,
     ) -> None:
-        self.path, self.loads, self.coarse = SHAPES / f"{shape}.geo", loads, coarse
-        self._peak, self.model = peak, model
+        self.path = SHAPES / f"{shape}.geo"
+        self.loads = loads
+        self.coarse = coarse
+        self.model = model
+        self._peak = peak
 
     @cached_property
     def peak(self) -> float:

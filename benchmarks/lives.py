@@ -60,7 +60,8 @@ def textbook_life(first: float, second: float, model: str) -> float:
     def neuber(elastic: float) -> float:
         return brentq(lambda s: s * strain(s) - elastic**2 / 206e3, 1e-9, 1e5)
 
-    top, amplitude = np.sign(first) * neuber(first), neuber((first - second) / 2)
+    top = np.sign(first) * neuber(first)
+    amplitude = neuber((first - second) / 2)
     mean = top - np.sign(first) * amplitude
     if model == "swt":
         return strain_life((mean + amplitude) * strain(amplitude), model, 206e3, **CURVE)
@@ -74,60 +75,57 @@ def thin_plate(material: fp.Material) -> fp.ElasticSolution:
     return fp.solve_elastic(fp.create_part(SHAPES / "thin_plate.geo"), material, pulled)
 
 
-def over_the_reference(nominal: Sequence[float], method: str) -> list[float]:
-    """Return a method's `swt` and `morrow` lives of that plate, over the reference method's."""
+@cache
+def _plate_lives(nominal: tuple[float, float], method: str) -> np.ndarray:
     load = fp.Load(nominal).repeat(2)
-    pair = [
-        fp.PlasticCorrector(thin_plate(LINEAR), LINEAR, load, name, keep="all", progress=False)
-        for name in (method, "reference")
-    ]
+    corrector = fp.PlasticCorrector(
+        thin_plate(LINEAR), LINEAR, load, method, keep="all", progress=False
+    )
     models = [fp.Fatigue(model=model, **CURVE) for model in ("swt", "morrow")]
-    return [np.divide(*(c.fatigue(model).shortest for c in pair)) for model in models]
+    return np.array([corrector.fatigue(model).shortest for model in models])
+
+
+def over_the_reference(nominal: tuple[float, float], method: str) -> np.ndarray:
+    """Return a method's `swt` and `morrow` lives of that plate, over the reference method's."""
+    return _plate_lives(nominal, method) / _plate_lives(nominal, "reference")
 
 
 def grooved_bar(case: str, methods: Sequence[str]) -> Iterator[np.ndarray]:
     """Yield each method's surface stress and life in 3D, over a converged axisymmetric solution."""
     material, load = GROOVE_LOADS[case]
 
-    def solved(method: str, model: str | None, **parameters: float) -> np.ndarray:
+    def stress_and_life(method: str, model: str | None, **parameters: float) -> np.ndarray:
         part = fp.create_part(SHAPES / "grooved_bar.geo", parameters=parameters)
         pulled = [*rollers("xy" if model else "xyz"), fp.Boundary(on={"y": 15}, pressure=-1)]
         elastic = fp.solve_elastic(part, material, pulled, model=model)
         corrector = fp.PlasticCorrector(
             elastic, material, load, method, keep="peaks", progress=False
         )
-        life, surface = corrector.fatigue(fp.Fatigue(**CURVE)).shortest, corrector.surface
+        life = corrector.fatigue(fp.Fatigue(**CURVE)).shortest
+        surface = corrector.surface
         stress = surface.values("stress", -4)[~surface.held, 1, 1]
         return np.array([global_max(part.mesh.comm, stress), life])
 
-    converged = solved("reference", "axisymmetric", fine=0.05, solid=0)
-    return (solved(method, None, fine=0.4) / converged for method in methods)
+    converged = stress_and_life("reference", "axisymmetric", fine=0.05, solid=0)
+    return (stress_and_life(method, None, fine=0.4) / converged for method in methods)
 
 
 def main() -> None:
     """Print the tables on lives of docs/accuracy.md."""
     warnings.simplefilter("ignore", fp.FenicsplasWarning)
     methods = ["neuber", "glinka", "equilibrated", "reference"]
-    show(
-        ["Stress / life, in %", *methods],
-        (
-            [
-                case,
-                *("{:+.1f} / {:+.0f}".format(*100 * (r - 1)) for r in grooved_bar(case, methods)),
-            ]
-            for case in GROOVE_LOADS
-        ),
-    )
-    show(
-        ["Nominal stress", *methods[:3]],
-        (
-            [
-                "{} to {}".format(*load),
-                *("{:.2f} / {:.2f}".format(*over_the_reference(load, m)) for m in methods[:3]),
-            ]
-            for load in MEAN_LOADS
-        ),
-    )
+    rows = []
+    for case in GROOVE_LOADS:
+        percents = [100 * (ratios - 1) for ratios in grooved_bar(case, methods)]
+        rows.append([case, *(f"{stress:+.1f} / {life:+.0f}" for stress, life in percents)])
+    show(["Stress / life, in %", *methods], rows)
+    rows = []
+    for first, second in MEAN_LOADS:
+        ratios = [over_the_reference((first, second), method) for method in methods[:3]]
+        rows.append(
+            [f"{first} to {second}", *(f"{swt:.2f} / {morrow:.2f}" for swt, morrow in ratios)]
+        )
+    show(["Nominal stress", *methods[:3]], rows)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,20 @@
 """The loads on which the equilibrated method is held against the reference, with its bounds."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 import fenicsplas as fp
 
-type Check = tuple[str, int, float, float]
-"""A field, a step, and the bounds on its errors in L2 and at the peak."""
+
+class Check(NamedTuple):
+    """A field at a step, and the bounds on its relative errors in L2 and at the peak."""
+
+    field: str
+    step: int
+    l2: float
+    peak: float
+
 
 # In percent, in L2 and at the peak: at most about three times the figures of docs/accuracy.md.
 BOUNDS = {
@@ -41,8 +50,8 @@ def _checks(title: str, load: fp.Load) -> list[Check]:
     """Check the stress at every peak, and the other fields at the end."""
     ends = [4, 5] if title == "monotonic" else [-1]
     peaks = load.turning_points.tolist() or [len(load) - 1]
-    return [
-        (name, step, l2 / 100, at_peak / 100)
-        for name, (l2, at_peak) in BOUNDS[title].items()
-        for step in (peaks if name == "stress" else ends)
-    ]
+    checks = []
+    for field, (l2, at_peak) in BOUNDS[title].items():
+        steps = peaks if field == "stress" else ends
+        checks += [Check(field, step, l2 / 100, at_peak / 100) for step in steps]
+    return checks

@@ -21,7 +21,7 @@ class Run(NamedTuple):
     printed: str
 
 
-def measured(*arguments: object, ranks: int = 1) -> Run:
+def measure(*arguments: object, ranks: int = 1) -> Run:
     """Run Python with some arguments, with one thread a rank."""
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     command = [sys.executable, "-c", _GO_BETWEEN, *launcher, sys.executable, *map(str, arguments)]

@@ -32,46 +32,52 @@ def errors_of(part: KnownPart, elastic: fp.ElasticSolution) -> tuple[float, floa
 
 def on_fixed_meshes(part: KnownPart, order: int) -> np.ndarray:
     """Return the true error and the estimate on each of `MESHES`."""
-    found = []
+    pairs = []
     with tempfile.TemporaryDirectory() as folder:
         for divided_by, per_circle in MESHES:
             path = Path(folder, "graded.geo")
             path.write_text(f"{part.path.read_text()}Mesh.MeshSizeFromCurvature = {per_circle};\n")
-            found.append(errors_of(part, part.solved(divided_by, path, order=order)))
-    return np.array(found)
+            pairs.append(errors_of(part, part.solved(divided_by, path, order=order)))
+    return np.array(pairs)
 
 
-def estimates() -> Iterator[list[object]]:
+def estimate_rows() -> Iterator[list[object]]:
     """Yield how the estimate fares on each part, and on all."""
     ratios = []
     for name, part in PARTS.items():
-        curved, flat = on_fixed_meshes(part, 2), on_fixed_meshes(part, 1)
-        ratios.append([np.abs(found[:, 0]) / found[:, 1] for found in (curved, flat)])
-        chosen = (curved[MESHES.index(mesh)] for mesh in [(1, 0), (1, 16), (2, 36)])
-        yield [
-            name,
-            *(f"{100 * e:+.1f} ({100 * guess:.1f})" for e, guess in chosen),
-            *_worded(ratios[-1]),
-        ]
-    yield ["All", "", "", "", *_worded(np.concatenate(ratios, axis=1))]
+        curved, flat = on_fixed_meshes(part, order=2), on_fixed_meshes(part, order=1)
+        ratios.append([np.abs(pairs[:, 0]) / pairs[:, 1] for pairs in (curved, flat)])
+        shown = [curved[MESHES.index(mesh)] for mesh in [(1, 0), (1, 16), (2, 36)]]
+        yield [name, *(_format_error(*pair) for pair in shown), *_format_ratios(ratios[-1])]
+    yield ["All", "", "", "", *_format_ratios(np.concatenate(ratios, axis=1))]
 
 
-def _worded(by_degree: np.ndarray) -> list[str]:
+def _format_error(error: float, estimate: float) -> str:
+    return f"{100 * error:+.1f} ({100 * estimate:.1f})"
+
+
+def _format_ratios(by_degree: np.ndarray) -> list[str]:
     return [f"{np.median(r):.2f}, {r.max():.2f}; {np.sum(r < 2)} of {len(r)}" for r in by_degree]
 
 
-def adaptive() -> Iterator[list[object]]:
+def tolerance_rows() -> Iterator[list[object]]:
     """Yield each part at a tolerance of 1 %, beside uniform meshes of up to 3 times the cells."""
     for name, part in PARTS.items():
-        elastic = part.solved(tolerance=0.01)
-        (error, estimate), cells = errors_of(part, elastic), cells_of(elastic)
-        uniform, divided_by = [], 1.0
-        while not uniform or uniform[-1][0] < 3 * cells:
-            coarse, divided_by = part.solved(divided_by), 1.25 * divided_by
-            uniform.append((cells_of(coarse), *errors_of(part, coarse)))
-        last = "; ".join(f"{n:,}: {100 * e:+.1f} ({100 * g:.1f})" for n, e, g in uniform[-3:])
-        found = f"{100 * error:+.1f} ({100 * estimate:.1f})"
-        yield [name, f"{uniform[0][0]:,}", elastic.refinements, f"{cells:,}", found, last]
+        refined = part.solved(tolerance=0.01)
+        cells = cells_of(refined)
+        counts, entries = [], []
+        while not counts or counts[-1] < 3 * cells:
+            uniform = part.solved(divided_by=1.25 ** len(counts))
+            counts.append(cells_of(uniform))
+            entries.append(f"{counts[-1]:,}: {_format_error(*errors_of(part, uniform))}")
+        yield [
+            name,
+            f"{counts[0]:,}",
+            refined.refinements,
+            f"{cells:,}",
+            _format_error(*errors_of(part, refined)),
+            "; ".join(entries[-3:]),
+        ]
 
 
 def main() -> None:
@@ -80,9 +86,11 @@ def main() -> None:
     ratio = "true over estimate: median, worst; under 2"
     show(
         ["Part", "Coarse", "16 a circle", "36 a circle", f"Quadratic, {ratio}", "Linear"],
-        estimates(),
+        estimate_rows(),
     )
-    show(["Part", "First cells", "Refinements", "Cells", "Error", "Uniform meshes"], adaptive())
+    show(
+        ["Part", "First cells", "Refinements", "Cells", "Error", "Uniform meshes"], tolerance_rows()
+    )
 
 
 if __name__ == "__main__":

@@ -20,7 +20,8 @@ from fenicsplas.learn.train import train
 from fenicsplas.post.measures import errors
 
 DATA, TEST, MODELS = Path("out/dataset"), Path("out/test"), Path("out/models")
-STEEL, LOAD = fp.Material.named("steel"), fp.Load.cyclic(0.8, 2)
+STEEL = fp.Material.named("steel")
+LOAD = fp.Load.cyclic(0.8, 2)
 OPTIONS = {
     "log-ratio target": {"target": "log_ratio"},
     "centre value": {"centre_value": True},
@@ -31,10 +32,12 @@ OPTIONS = {
 }
 
 
-def trained(name: str, options: dict[str, object], specimens: int) -> Model:
+def train_once(name: str, options: dict[str, object], specimens: int) -> Model:
     """Train a model, unless an earlier run has."""
     path = MODELS / f"{name}-{specimens}.safetensors"
-    return Model.read(path) if path.exists() else train(DATA, path, Recipe(**options), specimens, 0)
+    if path.exists():
+        return Model.read(path)
+    return train(DATA, path, Recipe(**options), specimens, seed=0)
 
 
 def on_all_cells(title: str, specimen: fp.PorousSpecimen | fp.TomographySpecimen) -> list[object]:
@@ -47,13 +50,13 @@ def on_all_cells(title: str, specimen: fp.PorousSpecimen | fp.TomographySpecimen
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", fp.FenicsplasWarning)
         network = fp.NeuralCorrector().values(neuber)
-    rule = neuber.quadrature
-    cells = type(neuber.cloud)(MPI.COMM_SELF, np.arange(rule.cells), None, rule.cell_volumes)
-    truth = rule.cell_means(reference.values("dissipation"))
+    quadrature = neuber.quadrature
+    cells = fp.Cloud(MPI.COMM_SELF, np.arange(quadrature.cells), None, quadrature.cell_volumes)
+    truth = quadrature.cell_means(reference.values("dissipation"))
     fields = neuber.values("dissipation"), network, equilibrated.values("dissipation")
-    found = [errors(cells, rule.cell_means(field), truth) for field in fields]
+    scores = [errors(cells, quadrature.cell_means(field), truth) for field in fields]
     warned = any("unlike" in str(warning.message) for warning in caught)
-    return [title, *(f"{e.cone:.1%}, {e.peak:+.1%}" for e in found), "yes" if warned else "no"]
+    return [title, *(f"{e.cone:.1%}, {e.peak:+.1%}" for e in scores), "yes" if warned else "no"]
 
 
 def main() -> None:
@@ -66,13 +69,13 @@ def main() -> None:
         return f"{scoring.share_in_cone(predictor, examples):.1%}"
 
     sizes = (100, 40, 20)
-    rows = [[m, *(share(trained(m, MODES[m], n)) for n in sizes)] for m in reversed(MODES)]
+    rows = [[m, *(share(train_once(m, MODES[m], n)) for n in sizes)] for m in reversed(MODES)]
     rows += [[method, *[share(method)] * 3] for method in ("neuber", "equilibrated")]
     show(["Specimens", *sizes], rows)
     options, rows = {}, []
     for number, (title, added) in enumerate(OPTIONS.items()):
         options |= added
-        rows.append([title, share(trained(f"options{number}", options, 20))])
+        rows.append([title, share(train_once(f"options{number}", options, 20))])
     show(["Added to paper-corrector, at 20 specimens", "In the cone"], rows)
 
     shape = {"pores": 8, "gauge_length": 4, "refinement": 0.85}

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 import fenicsplas as fp
 from benchmarks.tables import show
@@ -20,6 +21,7 @@ STEEL = fp.Material.named("steel")
 GEOMETRIES = Path(__file__).parents[1] / "geometries"
 CONTROLS = ("force", "displacement")
 OVERLOAD = 1.8  # each channel's largest elastic stress, over the yield stress
+_STAYS_ELASTIC = 1e-9  # a load factor
 
 # Each part's mesh, its fixed end and its loaded end.
 PARTS: dict[str, tuple[Any, dict[str, Any], str, str]] = {
@@ -58,21 +60,27 @@ _ACTIONS = {
 
 def paths(cycles: int = 3) -> dict[str, list[fp.Load]]:
     """Return the history of each channel, with peaks of 1."""
-    sine, random = {"shape": "sine"}, np.random.default_rng(3).uniform(-1, 1, (3, 16))
+    random = np.random.default_rng(3).uniform(-1, 1, (3, 16))
     return {
-        "circle": [L.cyclic(1, cycles, **sine), L.cyclic(1, cycles, **sine, phase=90)],
+        "circle": [L.cyclic(1, cycles, shape="sine"), L.cyclic(1, cycles, shape="sine", phase=90)],
         "box": [L(0.85 * np.array(f)).repeat(cycles) for f in ([1, 1, -1, -1], [-1, 1, 1, -1])],
-        "butterfly": [L.cyclic(1, cycles, **sine), L.cyclic(0.7, 2 * cycles, **sine, period=0.5)],
+        "butterfly": [
+            L.cyclic(1, cycles, shape="sine"),
+            L.cyclic(0.7, 2 * cycles, shape="sine", period=0.5),
+        ],
         "preload": [L.cyclic(1, 2 * cycles), L.constant(0.7)],
         "random": list(map(L, 0.8 * random)),
     }
 
 
-def solved(part: str, control: str, count: int, comm: Any = None) -> fp.ElasticSolution:
+def solved(
+    part: str, control: str, count: int, comm: MPI.Comm = MPI.COMM_WORLD
+) -> fp.ElasticSolution:
     """Solve a part under its first so many channels, each scaled to `OVERLOAD`."""
     source, options, fixed, loaded = PARTS[part]
-    mesh = fp.create_part(source, *[comm] * (comm is not None), **options)
-    names = (["bend", "twist", "pull"] if part == "shaft" else ["pull", "twist", "bend"])[:count]
+    mesh = fp.create_part(source, comm, **options)
+    channels = ["bend", "twist", "pull"] if part == "shaft" else ["pull", "twist", "bend"]
+    channels = channels[:count]
 
     def solve(sizes: dict[str, float]) -> fp.ElasticSolution:
         conditions = [B(on=fixed, displacement=[0, 0, 0])]
@@ -82,10 +90,12 @@ def solved(part: str, control: str, count: int, comm: Any = None) -> fp.ElasticS
             conditions.append(B(on=loaded, channel=name, **{key: value}))
         return fp.solve_elastic(mesh, STEEL, conditions)
 
-    unit, sizes = solve(dict.fromkeys(names, 1.0)), {}
-    for name in names:
-        alone = fp.PlasticCorrector(unit, STEEL, {n: L([1e-9 * (n == name)]) for n in names})
-        peak = global_max(alone.mesh.comm, alone.values("elastic_von_mises")) / 1e-9
+    unit_loads = solve(dict.fromkeys(channels, 1.0))
+    sizes = {}
+    for name in channels:
+        loads = dict.fromkeys(channels, L([0])) | {name: L([_STAYS_ELASTIC])}
+        alone = fp.PlasticCorrector(unit_loads, STEEL, loads)
+        peak = global_max(comm, alone.values("elastic_von_mises")) / _STAYS_ELASTIC
         sizes[name] = OVERLOAD * STEEL.sigma_y / peak
     return solve(sizes)
 
@@ -93,7 +103,7 @@ def solved(part: str, control: str, count: int, comm: Any = None) -> fp.ElasticS
 def outcome(
     elastic: fp.ElasticSolution, loads: list[fp.Load], method: str, **options: Any
 ) -> fp.PlasticCorrector:
-    """March through a path."""
+    """Return a corrector that has followed a path to its end."""
     histories = dict(zip(elastic.u, loads, strict=True))
     corrector = fp.PlasticCorrector(elastic, STEEL, histories, method, progress=False, **options)
     corrector.values("p")
@@ -105,30 +115,34 @@ def errors_against(reference: fp.PlasticCorrector, other: fp.PlasticCorrector) -
 
     The last is taken over all steps, relative to the largest stress there.
     """
-    found = errors(reference.cloud, other.values("p"), reference.values("p"))
+    in_p = errors(reference.cloud, other.values("p"), reference.values("p"))
     position = reference.hot_spots(1)[0].position
-    theirs, ours = (one.probe(position).stress for one in (reference, other))
-    stress = (
-        np.linalg.norm(ours - theirs, axis=(1, 2)).max() / np.linalg.norm(theirs, axis=(1, 2)).max()
-    )
-    return np.abs([found.l2, found.peak, stress])
+    stress = reference.probe(position).stress
+    difference = other.probe(position).stress - stress
+    largest_difference = np.linalg.norm(difference, axis=(1, 2)).max()
+    in_stress = largest_difference / np.linalg.norm(stress, axis=(1, 2)).max()
+    return np.abs([in_p.l2, in_p.peak, in_stress])
 
 
 def rows() -> Iterator[list[object]]:
     """Yield the worst errors on each path, over all parts and both kinds of control."""
     cases = [(part, control) for part in PARTS for control in CONTROLS]
-    elastic = {count: [solved(*case, count) for case in cases] for count in (2, 3)}
+    solutions = {count: [solved(*case, count) for case in cases] for count in (2, 3)}
     for title, loads in paths().items():
-        worst, solves = np.zeros((2, 3)), []
-        for one in elastic[len(loads)]:
-            reference, ours, local = (
-                outcome(one, loads, m) for m in ("reference", "equilibrated", "neuber")
+        worst = np.zeros((2, 3))
+        solves, shares = [], []
+        for elastic in solutions[len(loads)]:
+            reference, equilibrated, neuber = (
+                outcome(elastic, loads, method)
+                for method in ("reference", "equilibrated", "neuber")
             )
-            worst = np.maximum(worst, [errors_against(reference, c) for c in (ours, local)])
-            solves.append([c.statistics["linear_solves"] for c in (ours, reference)])
-        few, many = np.transpose(solves)
-        worded = (" / ".join(f"{100 * e:.1f}" for e in row) for row in worst)
-        yield [title, *worded, f"{few.min()} to {few.max()}", f"{(few / many).max():.2f}"]
+            worst = np.maximum(
+                worst, [errors_against(reference, c) for c in (equilibrated, neuber)]
+            )
+            solves.append(equilibrated.statistics["linear_solves"])
+            shares.append(solves[-1] / reference.statistics["linear_solves"])
+        percents = (" / ".join(f"{100 * error:.1f}" for error in row) for row in worst)
+        yield [title, *percents, f"{min(solves)} to {max(solves)}", f"{max(shares):.2f}"]
 
 
 if __name__ == "__main__":

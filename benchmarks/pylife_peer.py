@@ -34,7 +34,9 @@ def random_block(count: int) -> np.ndarray:
 def detector(exact: bool) -> FKMNonlinearDetector:
     """Return pyLife's history solver with the classical rule: exact, or on its binned fast path."""
     law = ExtendedNeuber(THREE_MU, K, N, K_p=1e6)
-    return FKMNonlinearDetector(FKMNonlinearRecorder(), law, **({"binner": None} if exact else {}))
+    if exact:
+        return FKMNonlinearDetector(FKMNonlinearRecorder(), law, binner=None)
+    return FKMNonlinearDetector(FKMNonlinearRecorder(), law)
 
 
 def history_of_points(stress: np.ndarray, values: np.ndarray) -> pd.Series:
@@ -56,7 +58,8 @@ def pylife_loops(block: np.ndarray) -> np.ndarray:
 def our_ranges(load: fp.Load) -> np.ndarray:
     """Return the stress and strain range of each loop of the last period."""
     material = fp.Material.from_ramberg_osgood(THREE_MU * 2.6 / 3, 0.3, K, N)
-    state, (a, b, _) = fp.correct(1.0, material, load, "all"), loops_of(load)
+    state = fp.correct(1.0, material, load, "all")
+    a, b, _ = loops_of(load)
     return np.abs([state.s[a] - state.s[b], (state.e[a] - state.e[b]) / THREE_MU]).T
 
 
@@ -72,7 +75,8 @@ def our_lives(stress: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def their_lives(stress: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return the same from the loops of pyLife's fast path, with that model in NumPy."""
-    solver, history = detector(exact=False), history_of_points(stress, values)
+    solver = detector(exact=False)
+    history = history_of_points(stress, values)
     loops = solver.process_hcm_first(history).process_hcm_second(history).recorder.collective
     loops = loops[loops.run_index == 2]
     reversals = np.geomspace(1e30, 1, 3000)

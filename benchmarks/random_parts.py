@@ -37,11 +37,16 @@ def _cut(occ: Any, solid: int, *tools: int) -> None:
 
 def thin_plate(occ: Any, uniform: Uniform) -> None:
     """Add a plate with holes, one of which may lie on an edge."""
-    length, thickness = uniform(60, 200), 0.4 * 12 ** uniform(0, 1)
-    width, count = length * uniform(0.3, 0.6), int(uniform(1, 4))
+    length = uniform(60, 200)
+    thickness = 0.4 * 12 ** uniform(0, 1)
+    width = length * uniform(0.3, 0.6)
+    count = int(uniform(1, 4))
     holes = []
     for x in length * (1 + np.arange(count)) / (1 + count):
-        y, radius = width * uniform(0.3, 0.7) * (uniform(0, 1) > 0.3), width * uniform(0.03, 0.15)
+        y = width * uniform(0.3, 0.7)
+        if uniform(0, 1) <= 0.3:
+            y = 0.0
+        radius = width * uniform(0.03, 0.15)
         holes.append(occ.addCylinder(x, y, -1, 0, 0, thickness + 2, radius))
     _cut(occ, occ.addBox(0, 0, 0, length, width, thickness), *holes)
 
@@ -68,7 +73,10 @@ def groove(occ: Any, uniform: Uniform) -> None:
 def cross_drilled_shaft(occ: Any, uniform: Uniform) -> None:
     """Add a shaft, solid or hollow, with a hole across it."""
     radius = uniform(6, 20)
-    off_centre, size = radius * uniform(0, 0.3) * (uniform(0, 1) > 0.5), radius * uniform(0.1, 0.35)
+    off_centre = radius * uniform(0, 0.3)
+    if uniform(0, 1) <= 0.5:
+        off_centre = 0.0
+    size = radius * uniform(0.1, 0.35)
     tools = [occ.addCylinder(0, off_centre, -2 * radius, 0, 0, 4 * radius, size)]
     if uniform(0, 1) > 0.5:
         tools.append(
@@ -80,16 +88,12 @@ def cross_drilled_shaft(occ: Any, uniform: Uniform) -> None:
 def ribs(occ: Any, uniform: Uniform) -> None:
     """Add a plate with tapering ribs and a hole."""
     length, width, thickness = uniform(60, 150), uniform(30, 70), uniform(1, 6)
-    count, web = int(uniform(1, 4)), uniform(0.8, 4)
-    added = [
-        (
-            3,
-            occ.addWedge(
-                0, thickness, z - web / 2, length * uniform(0.4, 0.7), uniform(5, 25), web
-            ),
-        )
-        for z in width * (1 + np.arange(count)) / (1 + count)
-    ]
+    count = int(uniform(1, 4))
+    web = uniform(0.8, 4)
+    added = []
+    for z in width * (1 + np.arange(count)) / (1 + count):
+        rib_length, height = length * uniform(0.4, 0.7), uniform(5, 25)
+        added.append((3, occ.addWedge(0, thickness, z - web / 2, rib_length, height, web)))
     fused, _ = occ.fuse([(3, occ.addBox(0, 0, 0, length, thickness, width))], added)
     _cut(occ, fused[0][1], occ.addCylinder(0.85 * length, -1, width / 2, 0, 10, 0, uniform(2, 6)))
 
@@ -111,17 +115,23 @@ def run(seed: int) -> dict[str, Any]:
 def rows(seeds: range) -> Iterator[list[object]]:
     """Yield, for each kind of part, how its runs went."""
     for number, kind in enumerate(KINDS):
-        own, found, start = [s for s in seeds if s % len(KINDS) == number], [], time.perf_counter()
-        for seed in own:
+        seeds_of_kind = [seed for seed in seeds if seed % len(KINDS) == number]
+        summaries = []
+        start = time.perf_counter()
+        for seed in seeds_of_kind:
             try:
-                found.append(run(seed))
+                summaries.append(run(seed))
             except fp.FenicsplasError as error:
                 print(f"Seed {seed} failed: {error}", file=sys.stderr)
-        again = sum(any("meshed again" in note for note in one["notes"]) for one in found)
-        singular = sum(one["mesh_error"]["singular"] for one in found)
-        cells, seconds = [one["cells"] for one in found], time.perf_counter() - start
-        title, span = kind.__name__.replace("_", " "), f"{min(cells):,} to {max(cells):,}"
-        yield [title, f"{len(found)} of {len(own)}", again, singular, span, f"{seconds:.0f}"]
+        cells = [summary["cells"] for summary in summaries]
+        yield [
+            kind.__name__.replace("_", " "),
+            f"{len(summaries)} of {len(seeds_of_kind)}",
+            sum("meshed again" in " ".join(summary["notes"]) for summary in summaries),
+            sum(summary["mesh_error"]["singular"] for summary in summaries),
+            f"{min(cells):,} to {max(cells):,}",
+            f"{time.perf_counter() - start:.0f}",
+        ]
 
 
 if __name__ == "__main__":

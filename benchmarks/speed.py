@@ -10,20 +10,40 @@ import tempfile
 import timeit
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import fenicsplas as fp
 from benchmarks import calculix, corrector, histories
-from benchmarks.measure import measured
+from benchmarks.measure import measure
 from benchmarks.tables import show
 from fenicsplas.fem.grips import pull_specimen
 from fenicsplas.post.measures import errors
 
-# The porous specimen's refinement for linear cells, a tenth as many, and quadratic cells; the
-# notched specimen's; and the samples of three channels. One channel has a tenth as many reversals.
-SIZES = {"quick": (1.7, 0.7, 1.0, 1.3, 10_000), "paper": (3.66, 1.68, 1.72, 2.4, 100_000)}
+
+class Size(NamedTuple):
+    """How large the benchmark's jobs are.
+
+    Attributes:
+        linear: The porous specimen's refinement for linear cells.
+        linear_tenth: That for a tenth as many.
+        quadratic: That for quadratic cells.
+        notched: The notched specimen's refinement.
+        samples: Of each of three channels. One channel has a tenth as many reversals.
+    """
+
+    linear: float
+    linear_tenth: float
+    quadratic: float
+    notched: float
+    samples: int
+
+
+SIZES = {
+    "quick": Size(linear=1.7, linear_tenth=0.7, quadratic=1.0, notched=1.3, samples=10_000),
+    "paper": Size(linear=3.66, linear_tenth=1.68, quadratic=1.72, notched=2.4, samples=100_000),
+}
 STAGES = ("mesh", "elastic", "correction", "fatigue", "output", "report")
 LIFE = "fatigue={sigma_f=600, b=-0.1, epsilon_f=0.3, c=-0.5}"
 METHODS = ("neuber", "equilibrated")
@@ -46,9 +66,10 @@ class Job:
         with tempfile.TemporaryDirectory() as folder:
             options = [word for change in changes for word in ("--set", change)]
             command = ("demo", "porous") if case is None else ("run", case)
-            run = measured("-m", "fenicsplas", *command, "-o", folder, *options, ranks=ranks)
+            run = measure("-m", "fenicsplas", *command, "-o", folder, *options, ranks=ranks)
             self.summary = json.loads(Path(folder, "summary.json").read_text())
-        self.seconds, self.gigabytes = self.summary["seconds"], run.gigabytes
+        self.seconds = self.summary["seconds"]
+        self.gigabytes = run.gigabytes
         self.after_meshing = sum(self.seconds[stage] for stage in STAGES[1:])
 
     def row(self, title: str, stock: float | None) -> list[object]:
@@ -70,12 +91,13 @@ def _growth(work: str, few: Job, many: Job) -> list[object]:
     return [work, f"{time:.1f} times the time, {memory:.1f} times the memory"]
 
 
-def whole_runs(size: str, degree: int, ratios: list[list[object]]) -> Rows:
+def whole_runs(size: Size, degree: int, ratios: list[list[object]]) -> Rows:
     """Yield the runs on one mesh, and note the ratios between them."""
-    refinement, kind = SIZES[size][2 * degree - 2], ("linear", "quadratic")[degree - 1]
+    refinement = size.linear if degree == 1 else size.quadratic
+    kind = "linear" if degree == 1 else "quadratic"
     for method in METHODS:  # compiles
         Job(1.4 / degree, degree, f"solver.method={method}")
-    run = measured("-m", "benchmarks.stock", refinement, degree)
+    run = measure("-m", "benchmarks.stock", refinement, degree)
     stock = float(run.printed)
     yield [f"stock, {kind}", "", f"{stock:.1f}", *[""] * 4, "1", f"{run.gigabytes:.2f}"]
     for method in METHODS:
@@ -83,7 +105,7 @@ def whole_runs(size: str, degree: int, ratios: list[list[object]]) -> Rows:
         yield one.row(f"{method}, {one.summary['cells']:,} cells, 20 cycles", stock)
         ratios.append(_two_ranks(one, two, f"{method} on {kind} cells"))
         if (method, degree) == ("neuber", 1):
-            small = Job(SIZES[size][1], 1)
+            small = Job(size.linear_tenth, 1)
             cells = one.summary["cells"] / small.summary["cells"]
             ratios.append(_growth(f"{cells:.1f} times the cells", small, one))
             Job(refinement, 1, "solver.cache=true")
@@ -91,7 +113,7 @@ def whole_runs(size: str, degree: int, ratios: list[list[object]]) -> Rows:
             yield cached.row("neuber, other hardening, cached", None)
     if degree == 2:
         with tempfile.TemporaryDirectory() as folder:
-            yield from long_runs(Path(folder), refinement, SIZES[size][4], stock, ratios)
+            yield from long_runs(Path(folder), refinement, size.samples, stock, ratios)
 
 
 def long_runs(
@@ -100,22 +122,25 @@ def long_runs(
     """Yield the runs under measured-like histories, each of which is repeated once."""
 
     def job(method: str, values: np.ndarray, handbook: bool = False, **options: Any) -> Job:
-        case, channels = histories.write_case(folder, values, handbook), values.shape[1]
-        changes = f"solver.method={method}", *["fatigue.model=fatemi_socie"] * (channels > 1)
+        case = histories.write_case(folder, values, handbook)
+        changes = [f"solver.method={method}"]
+        if values.shape[1] > 1:
+            changes.append("fatigue.model=fatemi_socie")
         return Job(options.pop("refinement", refinement), 2, *changes, case=case, **options)
 
-    one, three = histories.reversals(samples // 10)[:, None], histories.noise(samples, 3)
+    one_channel = histories.reversals(samples // 10)[:, None]
+    three_channels = histories.noise(samples, 3)
     for method in METHODS:  # compiles
-        job(method, one[:300], refinement=0.5), job(method, three[:300], refinement=0.5)
+        for values in one_channel, three_channels:
+            job(method, values[:300], refinement=0.5)
     for method in METHODS:
         for name in ("Chaboche", "handbook"):
-            alone = job(method, one, name == "handbook")
-            yield alone.row(f"{method}, {len(one):,} reversals, {name}", stock)
-        ratios.append(
-            _two_ranks(alone, job(method, one, True, ranks=2), f"{method} on the reversals")
-        )
+            alone = job(method, one_channel, handbook=name == "handbook")
+            yield alone.row(f"{method}, {len(one_channel):,} reversals, {name}", stock)
+        on_two = job(method, one_channel, handbook=True, ranks=2)
+        ratios.append(_two_ranks(alone, on_two, f"{method} on the reversals"))
     for method in METHODS:
-        many = job(method, three)
+        many = job(method, three_channels)
         yield many.row(f"{method}, three channels of {samples:,} samples", stock)
         if method == "neuber":
             fewer = histories.noise(samples // 10, 3)
@@ -133,18 +158,21 @@ def all_steps() -> list[object]:
 
 def against_calculix(refinement: float) -> list[object]:
     """Time the monotonic reference solve, with its elastic solve, and CalculiX on the same mesh."""
-    steel, ends = fp.Material.named("steel"), fp.Load([1.55])
+    steel = fp.Material.named("steel")
+    load = fp.Load([1.55])
     small = fp.solve_specimen(fp.NotchedSpecimen(), steel, degree=1)
-    fp.PlasticCorrector(small, steel, ends, "reference").values("stress")
+    fp.PlasticCorrector(small, steel, load, "reference").values("stress")
 
     shape = fp.NotchedSpecimen(refinement=refinement)
-    part, start = fp.create_part(shape, order=1), timeit.default_timer()
+    part = fp.create_part(shape, order=1)
+    start = timeit.default_timer()
     elastic = pull_specimen(shape, part, steel, None, False)
-    reference = fp.PlasticCorrector(elastic, steel, ends, "reference", progress=False)
-    p, ours = reference.values("p"), timeit.default_timer() - start
+    reference = fp.PlasticCorrector(elastic, steel, load, "reference", progress=False)
+    p = reference.values("p")
+    ours = timeit.default_timer() - start
     with tempfile.TemporaryDirectory() as folder:
         deck = Path(folder, "notch.inp")
-        calculix.write_deck(deck, elastic, steel, [1.55], 6)
+        calculix.write_deck(deck, elastic, steel, peaks=[1.55], increments=6)
         theirs = timeit.timeit(lambda: calculix.run(deck), number=1)
         apart = errors(reference.cloud, p, calculix.read_results(deck, len(p))[0]).l2
     title = f"reference against CalculiX, {len(p):,} cells"
@@ -158,39 +186,31 @@ def start_up() -> Iterator[list[object]]:
     """Yield the times of the smallest jobs over those of importing what they need."""
 
     def best(*arguments: object) -> float:
-        return min(measured(*arguments).seconds for _ in range(4))
+        return min(measure(*arguments).seconds for _ in range(4))
 
-    ours, floor = best("-m", "fenicsplas", "--help"), best("-c", "import typer")
+    ours = best("-m", "fenicsplas", "--help")
+    floor = best("-c", "import typer")
     yield ["--help over importing typer", f"{ours / floor:.1f}: {ours:.2f} s and {floor:.2f} s"]
     floor = best("-c", "from mpi4py import MPI; import dolfinx.fem.petsc, gmsh, numba")
     with tempfile.TemporaryDirectory() as folder:
-        small = [
-            "-m",
-            "fenicsplas",
-            "demo",
-            "notched",
-            "-o",
-            folder,
-            "--set",
-            "solver.degree=1",
-            "--set",
-            "solver.cache=false",
-        ]
+        small = ["-m", "fenicsplas", "demo", "notched", "-o", folder]
+        small += ["--set", "solver.degree=1", "--set", "solver.cache=false"]
         for pictures in ("false", "true"):
             ours = best(*small, "--set", f"output.pictures={pictures}")
             title = f"A small case, pictures = {pictures}, over importing dolfinx, gmsh and numba"
             yield [title, f"{ours / floor:.1f}: {ours:.2f} s and {floor:.2f} s"]
 
 
-def main(size: str = "quick") -> None:
+def main(size_name: str = "quick") -> None:
     """Print the tables of docs/performance.md."""
+    size = SIZES[size_name]
     ratios: list[list[object]] = []
     with tempfile.TemporaryDirectory() as cache:
         os.environ["FENICSPLAS_CACHE"] = cache
         for degree in (1, 2):
             show(["Seconds", *STAGES, "Over stock", "Peak GB"], whole_runs(size, degree, ratios))
     show(["Work", "Ratio"], ratios)
-    show(["Work", "Ratio"], [all_steps(), *start_up(), against_calculix(SIZES[size][3])])
+    show(["Work", "Ratio"], [all_steps(), *start_up(), against_calculix(size.notched)])
     corrector.main()
 
 

@@ -39,7 +39,8 @@ def seconds(refinement: float, degree: int) -> float:
         fem.dirichletbc(np.array([ux, 0, 0]), fem.locate_dofs_topological(V, 3, cells), V)
         for ux, cells in zip((0.0, 1.0), grips, strict=True)
     ]
-    strain, v = ufl.sym(ufl.grad(ufl.TrialFunction(V))), ufl.TestFunction(V)
+    v = ufl.TestFunction(V)
+    strain = ufl.sym(ufl.grad(ufl.TrialFunction(V)))
     stress = 200e3 / 1.3 * (strain + 0.75 * ufl.tr(strain) * ufl.Identity(3))
     dx = ufl.dx(degree=max(2 * degree - 2, 1))
     no_load = ufl.dot(fem.Constant(part.mesh, np.zeros(3)), v) * dx

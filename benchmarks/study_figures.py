@@ -47,8 +47,8 @@ def draw(
             ("pores, delta_p", pores, "delta_p", -1),
             ("pores, von Mises", pores, "von_mises", 790),
         ):
-            found = fp.compare(correctors[method], correctors["reference"], [name], step)
-            pairs[f"{method}: {title}"] = found.scatter[name]
+            comparison = fp.compare(correctors[method], correctors["reference"], [name], step)
+            pairs[f"{method}: {title}"] = comparison.scatter[name]
 
     def save() -> None:
         saving.save_chart(figure, folder / "histories.png")

@@ -27,7 +27,8 @@ from fenicsplas.post.points import Cloud, EvaluationPoints
 
 DOCS = Path(__file__).parents[1] / "docs"
 PER_NEWTON = 35.15e-3  # MPa at the keyhole's notch root
-E_1045, NU, ANGLES = 202e3, 0.3, np.linspace(0, 2 * np.pi, 73)[1:]
+E_1045, NU = 202e3, 0.3
+ANGLES = np.linspace(0, 2 * np.pi, 73)[1:]
 type Row = dict[str, Any]
 type Pairs = dict[str, list[tuple[float, float]]]
 
@@ -61,11 +62,12 @@ def transmission(folder: Path, extreme: float) -> np.ndarray:
 def tube_models(folder: Path) -> tuple[fp.Material, dict[str, fp.Fatigue]]:
     """Fit all constants to the axial and the torsion tests alone."""
     axial, shear = read_tests(read_table(folder / "tubes_1045.csv"), None, None)
-    found = [*fit_power_laws(axial, E_1045), *fit_power_laws(shear, E_1045 / (2 + 2 * NU))]
-    curve = dict(zip(("sigma_f", "b", "epsilon_f", "c"), found, strict=False))
-    in_shear = dict(zip(("tau_f", "b0", "gamma_f", "c0"), found[4:], strict=True))
-    n = curve["b"] / curve["c"]
-    material = fp.Material.from_ramberg_osgood(E_1045, NU, found[0] / found[2] ** n, n)
+    sigma_f, b, epsilon_f, c = fit_power_laws(axial, E_1045)
+    tau_f, b0, gamma_f, c0 = fit_power_laws(shear, E_1045 / (2 + 2 * NU))
+    curve = {"sigma_f": sigma_f, "b": b, "epsilon_f": epsilon_f, "c": c}
+    in_shear = {"tau_f": tau_f, "b0": b0, "gamma_f": gamma_f, "c0": c0}
+    n = b / c
+    material = fp.Material.from_ramberg_osgood(E_1045, NU, K=sigma_f / epsilon_f**n, n=n)
     models = {name: fp.Fatigue(model=name, **curve) for name in ("swt", "morrow", "brown_miller")}
     models["fatemi_socie"] = fp.Fatigue(model="fatemi_socie", **curve, **in_shear)
     classic = {"model": "fatemi_socie", "k": 0.6, "yield_strength": 380}
@@ -111,19 +113,19 @@ def as_computed(row: Row, material: fp.Material) -> tuple[np.ndarray, np.ndarray
 def tubes(folder: Path, computed: bool) -> dict[str, Pairs]:
     """Return each model's measured and predicted lives, by path."""
     material, models = tube_models(folder)
-    found: dict[str, Pairs] = {name: defaultdict(list) for name in models}
+    lives: dict[str, Pairs] = {name: defaultdict(list) for name in models}
     for row in rows_of(folder, "tubes_1045"):
-        period = as_computed(row, material) if computed else as_measured(row)
+        stress, strain = as_computed(row, material) if computed else as_measured(row)
         for name, settings in models.items():
             with warnings.catch_warnings(action="ignore", category=fp.FenicsplasWarning):
-                life = fp.life_of(*period, material, settings)
-            found[name][row["path"]].append((row["cycles"], life))
-    return found
+                predicted = fp.life_of(stress, strain, material, settings)
+            lives[name][row["path"]].append((row["cycles"], predicted))
+    return lives
 
 
 def limit_errors(folder: Path, criterion: str) -> list[tuple[Row, float]]:
     """Return each fatigue limit, and by how much the criterion overrates it."""
-    found = []
+    excesses = []
     for row in rows_of(folder, "multiaxial_fatigue_limits"):
         pull = row["sigma_m"] + row["sigma_a"] * np.sin(ANGLES)
         twist = row["tau_m"] + row["tau_a"] * np.sin(ANGLES - np.radians(row["phase_deg"]))
@@ -131,10 +133,9 @@ def limit_errors(folder: Path, criterion: str) -> list[tuple[Row, float]]:
             criterion=criterion, fatigue_limit=row["f_m1"], torsion_limit=row["t_m1"]
         )
         with warnings.catch_warnings(action="ignore", category=fp.FenicsplasWarning):
-            found.append(
-                (row, fp.safety_factor_of(_tube_tensor(pull, 0 * pull, twist), settings) - 1)
-            )
-    return found
+            safety_factor = fp.safety_factor_of(_tube_tensor(pull, 0 * pull, twist), settings)
+        excesses.append((row, safety_factor - 1))
+    return excesses
 
 
 def _table(header: list[str], rows: list[list[object]]) -> str:
@@ -142,41 +143,44 @@ def _table(header: list[str], rows: list[list[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def _worded(pairs: list[tuple[float, float]]) -> str:
-    ratios = np.divide(*np.transpose(pairs)[::-1])
+def _format_ratios(pairs: list[tuple[float, float]]) -> str:
+    measured, predicted = np.transpose(pairs)
+    ratios = predicted / measured
     within = np.sum(np.abs(np.log(ratios)) <= np.log(3))
     span = f"{ratios.min():.2g} to {ratios.max():.3g}"
     return f"{np.median(ratios):.2g} ({span}); {within} of {len(pairs)}"
 
 
-def _keyhole(folder: Path) -> tuple[dict[str, str], Pairs]:
-    pairs, tested, constant, variable = defaultdict(list), defaultdict(list), [], []
-    for row in rows_of(folder, "keyhole_constant_amplitude"):
-        forces = np.array([row["P_max_N"], row["P_min_N"]])
-        pair = row["reversals_last_recorded"] / 2, keyhole_life(folder, row["material"], forces)
-        pairs[row["material"]].append(pair)
-        span = f"{forces[1] / 1e3:g} to {forces[0] / 1e3:g}"
-        constant.append(
-            [row["material"], span, *(f"{n:,.0f}" for n in pair), f"{pair[1] / pair[0]:.2g}"]
-        )
-    for row in rows_of(folder, "keyhole_variable_amplitude"):
-        if row["history"] == "transmission" and (
-            blocks := row["blocks_first_record_with_crack_ge_2.54mm"]
-        ):
-            tested[row["material"], row["P_extreme_N"]].append(blocks)
-    for (name, extreme), blocks in tested.items():
-        lives = [
-            keyhole_life(folder, name, transmission(folder, extreme), m) for m in ("swt", "morrow")
-        ]
-        pairs["transmission"] += [(one, lives[0]) for one in blocks]
-        measured = ", ".join(f"{one:,g}" for one in sorted(blocks))
-        variable.append([name, f"{extreme / 1e3:g}", measured, *(f"{life:,.0f}" for life in lives)])
-    return {
-        "constant": _table(["Steel", "kN", "Measured cycles", "`swt`", "Ratio"], constant),
-        "variable": _table(
-            ["Steel", "Largest kN", "Measured blocks", "`swt`", "`morrow`"], variable
-        ),
-    }, pairs
+def _keyhole_at_constant_amplitude(folder: Path) -> tuple[str, Pairs]:
+    """Return the table, and each steel's measured and predicted lives."""
+    pairs, rows = defaultdict(list), []
+    for test in rows_of(folder, "keyhole_constant_amplitude"):
+        steel, high, low = test["material"], test["P_max_N"], test["P_min_N"]
+        measured = test["reversals_last_recorded"] / 2
+        predicted = keyhole_life(folder, steel, np.array([high, low]))
+        pairs[steel].append((measured, predicted))
+        span = f"{low / 1e3:g} to {high / 1e3:g}"
+        ratio = predicted / measured
+        rows.append([steel, span, f"{measured:,.0f}", f"{predicted:,.0f}", f"{ratio:.2g}"])
+    return _table(["Steel", "kN", "Measured cycles", "`swt`", "Ratio"], rows), pairs
+
+
+def _keyhole_under_the_transmission(folder: Path) -> tuple[str, Pairs]:
+    """Return the table, and the measured and predicted lives by `swt`."""
+    tested = defaultdict(list)
+    for test in rows_of(folder, "keyhole_variable_amplitude"):
+        blocks = test["blocks_first_record_with_crack_ge_2.54mm"]
+        if test["history"] == "transmission" and blocks:
+            tested[test["material"], test["P_extreme_N"]].append(blocks)
+    pairs, rows = [], []
+    for (steel, extreme), lives in tested.items():
+        forces = transmission(folder, extreme)
+        swt, morrow = (keyhole_life(folder, steel, forces, model) for model in ("swt", "morrow"))
+        pairs += [(life, swt) for life in lives]
+        measured = ", ".join(f"{life:,g}" for life in sorted(lives))
+        rows.append([steel, f"{extreme / 1e3:g}", measured, f"{swt:,.0f}", f"{morrow:,.0f}"])
+    header = ["Steel", "Largest kN", "Measured blocks", "`swt`", "`morrow`"]
+    return _table(header, rows), {"transmission": pairs}
 
 
 def _draw(panels: dict[str, Pairs], limits: dict[str, list[tuple[Row, float]]]) -> None:
@@ -188,13 +192,10 @@ def _draw(panels: dict[str, Pairs], limits: dict[str, list[tuple[Row, float]]]) 
         ax.fill_between(ends, ends / 3, 3 * ends, color=charts.GREY, alpha=0.35, linewidth=0)
         ax.set(xlabel="measured life", ylabel="predicted life", title=title, xlim=ends)
         ax.legend(frameon=False, fontsize="small")
-    for name, found in limits.items():
-        axes[-1].plot(
-            *np.transpose([(r["phase_deg"], 1 + e) for r, e in found]),
-            "o",
-            markersize=4,
-            label=name,
-        )
+    for name, excesses in limits.items():
+        phases = [row["phase_deg"] for row, _ in excesses]
+        factors = [1 + excess for _, excess in excesses]
+        axes[-1].plot(phases, factors, "o", markersize=4, label=name)
     axes[-1].set(
         xlabel="phase, in degrees",
         ylabel="safety factor at the measured limit",
@@ -206,18 +207,24 @@ def _draw(panels: dict[str, Pairs], limits: dict[str, list[tuple[Row, float]]]) 
 
 def main(folder: Path) -> None:
     """Write the page."""
-    tables, keyhole = _keyhole(folder)
-    paths, panels = ["axial", "torsion", "in_phase", "90deg"], {"Keyhole, swt": keyhole}
+    tables = {}
+    tables["constant"], constant = _keyhole_at_constant_amplitude(folder)
+    tables["variable"], variable = _keyhole_under_the_transmission(folder)
+    panels = {"Keyhole, swt": constant | variable}
+    paths = ["axial", "torsion", "in_phase", "90deg"]
     for source in "measured", "computed":
-        found = tubes(folder, source == "computed")
-        rows = [[f"`{name}`", *(_worded(by[path]) for path in paths)] for name, by in found.items()]
+        lives = tubes(folder, computed=source == "computed")
+        rows = [
+            [f"`{name}`", *(_format_ratios(by[path]) for path in paths)]
+            for name, by in lives.items()
+        ]
         tables[source] = _table(["Model", "Axial", "Torsion", "In phase", "At 90°"], rows)
-        panels |= {f"Tubes, {name}, {source}": found[name] for name in ("swt", "fatemi_socie")}
+        panels |= {f"Tubes, {name}, {source}": lives[name] for name in ("swt", "fatemi_socie")}
     limits = {name: limit_errors(folder, name) for name in ("crossland", "dang_van")}
     rows = []
-    for name, found in limits.items():
-        errors = 100 * np.array([error for _, error in found])
-        worst = found[errors.argmax()][0]
+    for name, excesses in limits.items():
+        errors = 100 * np.array([error for _, error in excesses])
+        worst = excesses[errors.argmax()][0]
         span = f"{errors.min():+.0f} to {errors.max():+.0f} %"
         case = f"{worst['material']} at {worst['phase_deg']:g}°"
         rows.append([f"`{name}`", f"{np.median(errors):+.0f} %", span, np.sum(errors > 10), case])

@@ -18,7 +18,8 @@ V = fem.functionspace(domain, ("Lagrange", 2, (3,)))
 wall = fem.locate_dofs_geometrical(V, lambda x: np.isclose(x[0], 0))
 bcs = [fem.dirichletbc(np.zeros(3), wall, V)]
 
-strain, v = ufl.sym(ufl.grad(ufl.TrialFunction(V))), ufl.TestFunction(V)
+v = ufl.TestFunction(V)
+strain = ufl.sym(ufl.grad(ufl.TrialFunction(V)))
 stress = E / (1 + nu) * (strain + nu / (1 - 2 * nu) * ufl.tr(strain) * ufl.Identity(3))
 L = -weight * v[2] * ufl.dx
 u = LinearProblem(
@@ -35,7 +36,7 @@ corrector = fp.PlasticCorrector(u, material, fp.Load([1.5, 0]), "equilibrated", 
 corrector.write("out/own_dolfinx_script/results.xdmf")
 fp.plot.field(corrector, "p", "out/own_dolfinx_script/p.png")
 
-left = corrector.field("displacement").x.array[2::3]
-sag = -domain.comm.allreduce(left.min(), MPI.MIN)
+deflection = corrector.field("displacement").x.array[2::3]
+sag = -domain.comm.allreduce(deflection.min(), MPI.MIN)
 if domain.comm.rank == 0:
     print(f"permanent sag of the tip = {sag:.4e}")

@@ -16,10 +16,9 @@ life = corrector.fatigue(fp.Fatigue(model="swt", sigma_f=600, b=-0.1, epsilon_f=
 corrector.write("out/porous_cyclic/results.xdmf", ["p", "delta_p", "stress"], functions=[life.life])
 fp.plot.field(corrector, life.life, "out/porous_cyclic/life.png")
 
-for spot in corrector.hot_spots(
-    3, life=life, separation=0.5, nominal_stress=elastic.nominal_stress
-):
-    if corrector.mesh.comm.rank == 0:
+spots = corrector.hot_spots(3, life=life, separation=0.5, nominal_stress=elastic.nominal_stress)
+if corrector.mesh.comm.rank == 0:
+    for spot in spots:
         print(
             f"Kt = {spot.stress_concentration:.3f}, delta_p = {spot.delta_p:.4e}, "
             f"life = {spot.life:.4e} cycles"

@@ -42,33 +42,37 @@ def write_front_page() -> None:
 
 def write_api_reference() -> None:
     """Write a page for each public name, and list them by subject."""
-    folder, index = SOURCE / "docs" / "api", ""
+    folder = SOURCE / "docs" / "api"
     folder.mkdir()
+    index = ""
     for subject, names in tomllib.loads((ROOT / "docs" / "api.toml").read_text()).items():
         index += f"\n## {subject}\n\n| Name | Is |\n|---|---|\n"
         for name, members in names.items():
-            one = attrgetter(name)(fp)
-            (folder / f"{name}.rst").write_text(api_page(name, one, members))
-            index += f"| [`{name}`](api/{name}.rst) | {one.__doc__.splitlines()[0]} |\n"
+            public = attrgetter(name)(fp)
+            (folder / f"{name}.rst").write_text(api_page(name, public, members))
+            index += f"| [`{name}`](api/{name}.rst) | {public.__doc__.splitlines()[0]} |\n"
         index += contents((f"api/{name}" for name in names), ":hidden:")
     with (SOURCE / "docs" / "api.md").open("a") as page:
         page.write(index)
 
 
-def api_page(name: str, one: object, members: list[str]) -> str:
+def api_page(name: str, public: object, members: list[str]) -> str:
     """Return the page of one name. A class without Args has no public constructor to show."""
-    kind = "class" if inspect.isclass(one) else "function"
-    signature = "()" if kind == "class" and "Args:" not in one.__doc__ else ""
+    kind = "class" if inspect.isclass(public) else "function"
+    signature = "()" if kind == "class" and "Args:" not in public.__doc__ else ""
     lines = [name, "=" * len(name), "", f".. auto{kind}:: fenicsplas.{name}{signature}"]
-    lines += [f"   :members: {', '.join(members)}"] if members else []
+    if members:
+        lines.append(f"   :members: {', '.join(members)}")
     return "\n".join([*lines, "", "The examples use :doc:`a common setup <../api>`.", ""])
 
 
 def write_gallery() -> None:
     """Run each demo on two ranks, and write a page with its picture, code and output."""
-    index, folder = SOURCE / "docs" / "gallery.md", SOURCE / "docs" / "gallery"
+    index = SOURCE / "docs" / "gallery.md"
+    folder = SOURCE / "docs" / "gallery"
     folder.mkdir()
-    demos = re.findall(r"\[(.*?)\]\(\.\./demos/(\w+)\.py\)", text := index.read_text())
+    text = index.read_text()
+    demos = re.findall(r"\[(.*?)\]\(\.\./demos/(\w+)\.py\)", text)
     text = re.sub(r"\.\./demos/(\w+)\.py", r"gallery/\1.md", text)
     for title, name in demos:
         print(f"Running demos/{name}.py", flush=True)
@@ -80,7 +84,8 @@ def write_gallery() -> None:
                 sys.exit(done.stderr)
             (picture,) = Path(scratch).rglob("*.png")
             shutil.copy(picture, folder / f"{name}.png")
-        summary = ast.get_docstring(ast.parse(code := script.read_text())).splitlines()[0]
+        code = script.read_text()
+        summary = ast.get_docstring(ast.parse(code)).splitlines()[0]
         (folder / f"{name}.md").write_text(
             f"# {title}\n\n{summary}\n\n![Its {picture.stem}]({name}.png)\n\n"
             f"```python\n{code}```\n\nIt prints:\n\n```text\n{done.stdout}```\n"
