@@ -18,18 +18,18 @@ class Check(NamedTuple):
 
 # In percent, in L2 and at the peak: at most about three times the figures of docs/accuracy.md.
 BOUNDS = {
-    "monotonic": {"p": (2, 1.8), "stress": (0.15, 0.9)},
+    "monotonic": {"p": (1.2, 1.2), "stress": (0.15, 0.9)},
     "reversed": {
         "delta_p": (0.9, 0.9),
         "dissipation": (1.2, 0.9),
         "p": (1.2, 0.9),
         "stress": (0.3, 2),
     },
-    "variable": {"p": (0.9, 1.2), "stress": (0.6, 2)},
-    "R = 0, displacement": {"delta_p": (4.2, 3), "p": (0.9, 1.8), "stress": (2, 2)},
-    "R = -0.5, displacement": {"delta_p": (1.2, 2.7), "p": (1.2, 1.5), "stress": (0.3, 1.8)},
+    "variable": {"p": (0.9, 1.2), "stress": (0.3, 2)},
+    "R = 0, displacement": {"delta_p": (1.5, 0.9), "p": (0.6, 0.9), "stress": (2, 2)},
+    "R = -0.5, displacement": {"delta_p": (0.6, 0.6), "p": (1.2, 0.6), "stress": (0.3, 1.8)},
     "R = 0, force": {"delta_p": (4, 3), "p": (0.9, 1.8), "stress": (4, 3)},
-    "R = -0.5, force": {"delta_p": (1.2, 2), "p": (1.2, 1.5), "stress": (0.3, 1.8)},
+    "R = -0.5, force": {"delta_p": (0.6, 0.6), "p": (1.2, 0.6), "stress": (0.3, 1.8)},
 }
 
 

@@ -151,7 +151,7 @@ def _format_ratios(pairs: list[tuple[float, float]]) -> str:
     return f"{np.median(ratios):.2g} ({span}); {within} of {len(pairs)}"
 
 
-def _keyhole_at_constant_amplitude(folder: Path) -> tuple[str, Pairs]:
+def keyhole_at_constant_amplitude(folder: Path) -> tuple[str, Pairs]:
     """Return the table, and each steel's measured and predicted lives."""
     pairs, rows = defaultdict(list), []
     for test in rows_of(folder, "keyhole_constant_amplitude"):
@@ -165,7 +165,7 @@ def _keyhole_at_constant_amplitude(folder: Path) -> tuple[str, Pairs]:
     return _table(["Steel", "kN", "Measured cycles", "`swt`", "Ratio"], rows), pairs
 
 
-def _keyhole_under_the_transmission(folder: Path) -> tuple[str, Pairs]:
+def keyhole_under_the_transmission(folder: Path) -> tuple[str, Pairs]:
     """Return the table, and the measured and predicted lives by `swt`."""
     tested = defaultdict(list)
     for test in rows_of(folder, "keyhole_variable_amplitude"):
@@ -208,8 +208,8 @@ def _draw(panels: dict[str, Pairs], limits: dict[str, list[tuple[Row, float]]]) 
 def main(folder: Path) -> None:
     """Write the page."""
     tables = {}
-    tables["constant"], constant = _keyhole_at_constant_amplitude(folder)
-    tables["variable"], variable = _keyhole_under_the_transmission(folder)
+    tables["constant"], constant = keyhole_at_constant_amplitude(folder)
+    tables["variable"], variable = keyhole_under_the_transmission(folder)
     panels = {"Keyhole, swt": constant | variable}
     paths = ["axial", "torsion", "in_phase", "90deg"]
     for source in "measured", "computed":

@@ -12,7 +12,7 @@ from fenicsplas.app.commands.correct import correct_file
 @pytest.mark.filterwarnings("ignore:plasticity is not conf", "ignore:forces with a mean")
 @pytest.mark.parametrize("nominal", MEAN_LOADS)
 def test_neubers_life_is_near_the_reference_under_a_mean_load(nominal):
-    assert all(0.6 < ratio < 1.4 for ratio in over_the_reference(nominal, "neuber"))
+    assert all(0.72 < ratio < 1.28 for ratio in over_the_reference(nominal, "neuber"))
 
 
 def life_of_a_row(folder, material, values, repeat, model="swt"):
@@ -42,7 +42,7 @@ def test_a_uniaxial_row_has_the_textbooks_life_for_any_repeats(tmp_path, nominal
     handbook = "E = 206e3, nu = 0.3, K = 1184, n = 0.187"
     few, many = (life_of_a_row(tmp_path, handbook, nominal, n, model) for n in (2, 200))
     wanted = textbook_life(*3.06 * np.array(nominal), model)
-    assert few == pytest.approx(wanted, 0.02)
+    assert few == pytest.approx(wanted, 0.01)
     assert many == pytest.approx(few, 1e-5)
 
 

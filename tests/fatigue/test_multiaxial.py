@@ -214,17 +214,30 @@ def experiments():
     return folder if folder.is_dir() else pytest.skip("needs FENICSPLAS_SAMPLES")
 
 
+def within_a_factor_of_three(pairs):
+    measured, predicted = np.transpose(pairs)
+    return np.count_nonzero(np.abs(np.log(predicted / measured)) < np.log(3))
+
+
 def test_the_combined_tubes_are_within_a_factor_of_three(experiments):
-    found = validation.tubes(experiments, computed=False)
-    for name in "fatemi_socie", "fatemi_socie, 380 MPa":
-        measured, predicted = np.transpose(found[name]["in_phase"] + found[name]["90deg"])
-        assert np.mean(np.abs(np.log(predicted / measured)) < np.log(3)) >= 0.9
+    lives = validation.tubes(experiments, computed=False)
+    for name, count in {"fatemi_socie": 32, "fatemi_socie, 380 MPa": 34, "swt": 23}.items():
+        combined = lives[name]["in_phase"] + lives[name]["90deg"]
+        assert (within_a_factor_of_three(combined), len(combined)) == (count, 34)
+
+
+def test_the_keyholes_are_within_a_factor_of_three_or_on_the_safe_side(experiments):
+    _, constant = validation.keyhole_at_constant_amplitude(experiments)
+    _, variable = validation.keyhole_under_the_transmission(experiments)
+    pairs = [pair for group in (constant | variable).values() for pair in group]
+    assert (within_a_factor_of_three(pairs), len(pairs)) == (7, 28)
+    assert all(0.05 < predicted / measured < 1.1 for measured, predicted in pairs)
 
 
 @pytest.mark.parametrize(("force", "blocks"), [(35.6e3, 55), (15.6e3, 4003)])
 def test_the_keyhole_against_the_textbook(experiments, force, blocks):
     history = validation.transmission(experiments, force)
-    assert validation.keyhole_life(experiments, "ManTen", history) == pytest.approx(blocks, 0.2)
+    assert validation.keyhole_life(experiments, "ManTen", history) == pytest.approx(blocks, 0.02)
 
 
 def test_an_excluded_peak_decides_neither_the_search_nor_the_warnings():

@@ -42,4 +42,4 @@ def test_the_same_loops_as_pylife():
     ours = np.sort([load.values[loops.first], load.values[loops.second]], axis=0).T
     order = np.argsort(np.ptp(ours, axis=1))
     np.testing.assert_allclose(ours[order], theirs[:, :2])
-    np.testing.assert_allclose(our_ranges(load)[order], theirs[:, 2:], 0.005)
+    np.testing.assert_allclose(our_ranges(load)[order], theirs[:, 2:], 0.003)

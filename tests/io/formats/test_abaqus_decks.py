@@ -47,6 +47,21 @@ DECKS = {
 }
 
 
+EQUILIBRATED, REFERENCE = "method='equilibrated'", "method='reference'"
+# For each [solver], the bounds on the differences in displacement and in p, in percent.
+BOUNDS = {
+    "tetrahedra": {EQUILIBRATED: (0.3, 0.5)},
+    "hexahedra with wedges": {EQUILIBRATED: (0.1, 0.4)},
+    "axisymmetry": {EQUILIBRATED: (0.5, 0.5)},
+    "pressure with heat": {EQUILIBRATED: (0.2, 0.9)},
+    "steps with an amplitude": {  # the whole ring ratchets, which takes small increments
+        EQUILIBRATED: (4, 3),
+        REFERENCE: (2, 1.5),
+        f"{REFERENCE}, substeps=96": (0.3, 0.3),
+    },
+}
+
+
 def last_block(text, title):
     lines = text.rpartition(title)[2].split("\n")[2:]
     return np.array([line.split() for line in itertools.takewhile(str.strip, lines)], float)
@@ -66,23 +81,22 @@ def test_a_deck_agrees_with_calculix(tmp_path, name):
     u = last_block(printed, "displacements (")[:, 1:]
     p = last_block(printed, "equivalent plastic strain (")[:, 2]
     at = last_block(printed, "global coordinates (")[:, 2:]
-    changes = ["solver.method=equilibrated", "output.pictures=false", "output.points=true"]
-    if "steps" in name:  # the whole ring ratchets, which takes small increments
-        changes += ["solver.method=reference", "solver.substeps=96"]
-    summary = fp.run_case(tmp_path / "a.inp", tmp_path / "out", changes)
-    assert "*PLASTIC table of Steel errs by 0." in " ".join(summary["notes"])
-    nodes, _, steps = series_of(tmp_path / "out" / "results.xdmf")
-    dim = 2 if name == "axisymmetry" else 3
-    ours = steps[-1][1]["displacement"][KDTree(nodes[:, :dim]).query(x[:, :dim])[1], :dim]
-    points, _, steps = series_of(tmp_path / "out" / "points.xdmf")
-    if "wedges" in name:  # other cells, but p depends on the radius alone
-        radii = np.hypot(*at.T[:2])
-        theirs = np.interp(np.hypot(*points.T[:2]), np.sort(radii), p[np.argsort(radii)])
-    else:
-        theirs = p[KDTree(at[:, :dim]).query(points[:, :dim])[1]]
     assert p.max() > 5e-4
-    assert relative(ours, u[:, :dim]) < 0.01
-    assert relative(steps[-1][1]["p"].ravel(), theirs) < 0.02
+    dim = 2 if name == "axisymmetry" else 3
+    for solver, (in_displacement, in_p) in BOUNDS[name].items():
+        changes = [f"solver={{{solver}}}", "output.pictures=false", "output.points=true"]
+        summary = fp.run_case(tmp_path / "a.inp", tmp_path / "out", changes)
+        assert "*PLASTIC table of Steel errs by 0." in " ".join(summary["notes"])
+        nodes, _, steps = series_of(tmp_path / "out" / "results.xdmf")
+        ours = steps[-1][1]["displacement"][KDTree(nodes[:, :dim]).query(x[:, :dim])[1], :dim]
+        points, _, steps = series_of(tmp_path / "out" / "points.xdmf")
+        if "wedges" in name:  # other cells, but p depends on the radius alone
+            radii = np.hypot(*at.T[:2])
+            theirs = np.interp(np.hypot(*points.T[:2]), np.sort(radii), p[np.argsort(radii)])
+        else:
+            theirs = p[KDTree(at[:, :dim]).query(points[:, :dim])[1]]
+        assert relative(ours, u[:, :dim]) < in_displacement / 100, solver
+        assert relative(steps[-1][1]["p"].ravel(), theirs) < in_p / 100, solver
 
 
 SMALL = ring("C3D20", cells=(1, 2, 1))[0] + MATERIAL + SUPPORTS

@@ -27,7 +27,6 @@ def axial(corrector, name, step):
     return corrector.cloud.mean(values if values.ndim == 1 else values[:, 0, 0])
 
 
-@parallel
 @pytest.mark.parametrize(
     "material",
     [
@@ -69,8 +68,8 @@ def test_a_bar_ratchets_at_the_closed_form_rate(comm):
 @pytest.mark.parametrize(
     ("material", "peaks", "in_p", "in_stress"),
     [
-        (STEEL, [1.55], 0.005, 0.002),
-        (fp.Material(2e5, 0.3, 100, 100, 100), [2, -1.6, 2, 0], 0.002, 0.012),
+        (STEEL, [1.55], 0.0005, 0.0001),
+        (fp.Material(2e5, 0.3, 100, 100, 100), [2, -1.6, 2, 0], 0.001, 0.006),
     ],
     ids=["monotonic", "two cycles and unloading"],
 )
@@ -107,7 +106,7 @@ def test_a_hollow_sphere_converges_to_hills_solution(comm):
         hoop = np.where(r < front, 100 - pressure + 200 * np.log(r), outside)
         found.append(errors(corrector.cloud, corrector.values("stress")[:, 2, 2], hoop).l2)
     assert 1.4 < np.log2(found[0] / found[2]) / 2 < 2.1
-    assert found[2] < 0.003
+    assert found[2] < 0.002
 
 
 def test_turning_points_suffice_and_elastic_stretches_are_free():
