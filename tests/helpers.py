@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import json
+import os
 import re
 import subprocess
 import sys
@@ -47,6 +48,13 @@ def blocks(page):
 def python(*arguments, ranks=1, cwd=None, code=0, env=None):
     """Run Python, under mpirun for several ranks, and check the exit code."""
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    if (
+        ranks > os.cpu_count()
+    ):  # MPICH's waiting ranks then sleep, and leave the cores to the others
+        env = (env or os.environ) | {
+            "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+            "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "100",
+        }
     command = [*launcher, sys.executable, *map(str, arguments)]
     done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=900)
     assert done.returncode == code, done.stdout + done.stderr
@@ -97,14 +105,14 @@ def without(*packages):
 
 
 @cache
-def specimen(name, degree=1, control="displacement", material=STEEL, alone=False):
+def specimen(name, degree=1, control="displacement", material=STEEL, alone=False, refinement=0.8):
     """A coarse built-in specimen, solved elastically on all ranks or on each alone."""
     from mpi4py import MPI
 
     shape = {
-        "notched": fp.NotchedSpecimen(control=control, refinement=0.8 / degree),
+        "notched": fp.NotchedSpecimen(control=control, refinement=refinement / degree),
         "porous": fp.PorousSpecimen(
-            control=control, pores=4, pore_radius=0.5, refinement=0.8 / degree
+            control=control, pores=4, pore_radius=0.5, refinement=refinement / degree
         ),
     }[name]
     return fp.solve_specimen(

@@ -4,50 +4,74 @@ import contextlib
 import io
 import os
 import re
+import shlex
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
 import typer
-from helpers import ROOT, STEEL, blocks, python, summary_of
+from helpers import ROOT, STEEL, blocks, cli, python, summary_of
 
 import fenicsplas as fp
-from fenicsplas.app import cli
 from fenicsplas.app.case import case_file, sections
+from fenicsplas.app.cli import app
 from fenicsplas.io.mesh_file import PartFile
 from fenicsplas.learn.recipe import Recipe
+
+# The cantilever of the README and of its demo, by the method "reference" on the same mesh.
+CANTILEVER_LIFE = 5.580e6
+CANTILEVER_SAG = 0.3525
+
+
+def run_script(script, folder, **names):
+    """Run Python text in this process, and return what it prints."""
+    with (
+        contextlib.chdir(folder),
+        contextlib.redirect_stdout(io.StringIO()) as stdout,
+        warnings.catch_warnings(action="ignore", category=fp.FenicsplasWarning),
+    ):
+        exec(script, names)
+    return stdout.getvalue()
+
+
+def run_in_shell(line, folder):
+    env = os.environ | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
+    done = subprocess.run(
+        ["bash", "-ec", line], cwd=folder, env=env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done
 
 
 def follow(page, folder, prelude=""):
     """Save each named block, and run those in bash and Python, as a reader would."""
     (folder / "geometries").symlink_to(ROOT / "geometries")
-    env = os.environ | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
-    printed = ""
+    printed, script = "", prelude
     for language, name, text in blocks(page):
         if name:
             (folder / name).write_text(text)
+        elif language == "python":
+            script += text
         elif language == "bash":
-            done = subprocess.run(
-                ["bash", "-ec", text], cwd=folder, env=env, capture_output=True, text=True
-            )
-            assert done.returncode == 0, done.stderr
-            assert "Warning" not in done.stderr
-            printed += done.stdout
-    script = "".join(text for kind, name, text in blocks(page) if (kind, name) == ("python", ""))
-    if script:
-        with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()) as stdout:
-            exec(prelude + script, {})
-        printed += stdout.getvalue()
-    return printed
+            for line in text.splitlines():
+                words = shlex.split(line, comments=True)
+                if words[0] == "fenicsplas":
+                    done = cli(*words[1:], cwd=folder)
+                else:
+                    done = run_in_shell(line, folder)
+                assert "Warning" not in done.stderr
+                printed += done.stdout
+    return printed + run_script(script, folder)
 
 
 @pytest.mark.ranks
 def test_the_readme(tmp_path):
     own = (ROOT / "demos" / "own_dolfinx_script.py").read_text().partition("# Plasticity")[0]
-    assert "cycles at [" in follow(
-        "README.md", tmp_path, own + "u.x.array[:] *= 1.5\nL = 1.5 * L\n"
-    )
+    printed = follow("README.md", tmp_path, own + "u.x.array[:] *= 1.5\nL = 1.5 * L\n")
+    life = float(re.search(r"(\S+) cycles at \[", printed)[1])
+    assert life == pytest.approx(CANTILEVER_LIFE, 0.02)
     assert summary_of(tmp_path / "out" / "case")["method"] == "equilibrated"
     assert (tmp_path / "out" / "results.h5").exists()
 
@@ -84,14 +108,18 @@ def test_the_python_page(tmp_path):
     assert follow("docs/python.md", tmp_path).count("HotSpot(") == 2
 
 
-def demo(name, folder):
-    printed = python(ROOT / "demos" / f"{name}.py", ranks=2, cwd=folder).stdout
+def demo(name, folder, ranks=1):
+    """Run a demo, and return the numbers that it prints. `make docs` runs them all on two ranks."""
+    path = ROOT / "demos" / f"{name}.py"
+    if ranks == 1:
+        printed = run_script(path.read_text(), folder, __file__=str(path))
+    else:
+        printed = python(path, ranks=ranks, cwd=folder).stdout
     assert (folder / "out" / name / "results.xdmf").exists()
     return np.array(re.findall(r"= (\S+?),?(?:\s|$)", printed), dtype=float)
 
 
-@pytest.mark.ranks
-def test_the_demos(tmp_path):
+def test_the_demo_of_a_notch(tmp_path):
     neuber, glinka, equilibrated, reference = demo("notched_monotonic", tmp_path)
     surface = fp.PlasticCorrector(
         fp.solve_specimen(fp.NotchedSpecimen(), STEEL), STEEL, fp.Load([1])
@@ -101,18 +129,21 @@ def test_the_demos(tmp_path):
     assert glinka < reference < neuber
     assert equilibrated == pytest.approx(reference, 0.01)
 
+
+def test_the_demo_of_pores(tmp_path):
     concentration, delta_p, life = demo("porous_cyclic", tmp_path).reshape(3, 3).T
     local = fp.correct(100 * concentration, STEEL, fp.Load.cyclic(0.8, 20)).delta_p
     assert (concentration > 2).all()
     np.testing.assert_allclose(delta_p, local, 0.3)
     assert (np.diff(life) > 0).all()
 
-    # Beam theory: the wall's fibres reach 1.5 x 150, and the elastic sag is 1.5 x 0.375.
-    (sag,) = demo("own_dolfinx_script", tmp_path)
-    assert 0.1 * 0.5625 < sag < 0.5625
-
 
 @pytest.mark.ranks
+def test_the_demo_of_a_users_script(tmp_path):
+    (sag,) = demo("own_dolfinx_script", tmp_path, ranks=2)
+    assert sag == pytest.approx(CANTILEVER_SAG, 0.003)
+
+
 def test_the_demos_of_channels(tmp_path):
     neuber, equilibrated, life = demo("bending_and_torsion", tmp_path)
     assert life == pytest.approx(2.8e4, 0.1)
@@ -121,6 +152,7 @@ def test_the_demos_of_channels(tmp_path):
     assert life == pytest.approx(3.0e5, 0.1)
 
 
+@pytest.mark.quick
 def test_every_key_and_option_is_documented():
     def page(name):
         return (ROOT / "docs" / f"{name}.md").read_text()
@@ -138,12 +170,13 @@ def test_every_key_and_option_is_documented():
     assert {key for key in keys if not re.search(f"`{key}[` ]", page("case-file"))} == set()
     assert {key for key in case_file.Case.model_fields if key not in page("case-file")} == set()
     assert {key for key in Recipe.model_fields if f"`{key}`" not in page("learning")} == set()
-    for name, command in typer.main.get_command(cli.app).commands.items():
+    for name, command in typer.main.get_command(app).commands.items():
         row = next(line for line in page("cli").splitlines() if line.startswith(f"| `{name}"))
         options = [p.opts[0] for p in command.params if p.opts[0].startswith("--")]
         assert "the same" in row or all(option in row for option in options), name
 
 
+@pytest.mark.quick
 def test_links_lead_somewhere():
     for path in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text()):

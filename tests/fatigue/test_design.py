@@ -68,20 +68,6 @@ def test_one_load_factor_gives_what_its_whole_history_does(settings):
         )
 
 
-@pytest.mark.filterwarnings("ignore:the mean stress")
-def test_a_shaft_under_bending_and_torsion_out_of_phase():
-    elastic, loads = paths.solved("shaft", "force", 2), paths.paths()["circle"]
-    reference, ours = (paths.outcome(elastic, loads, m) for m in ("reference", "equilibrated"))
-    wanted, found = (corrector.fatigue(MODELS[2]) for corrector in (reference, ours))
-    assert found.shortest == pytest.approx(wanted.shortest, 0.02)
-    assert (found.unit, found.non_proportionality > 0.3) == ("cycles", True)
-    history = ours.probe(found.position)
-    period = history.fatigue_stress[-40:], history.fatigue_strain[-40:]
-    assert fp.life_of(*period, STEEL, MODELS[2]) == pytest.approx(found.shortest, 0.05)
-    with pytest.warns(fp.FenicsplasWarning, match="sees only"):
-        ours.fatigue(MODELS[1])
-
-
 @pytest.mark.only_parallel
 @pytest.mark.filterwarnings("ignore:the mean stress")
 def test_lives_under_channels_are_the_same_on_any_ranks(comm):

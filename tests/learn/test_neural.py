@@ -19,11 +19,26 @@ TINY = ["--set", "geometry.pores=2", "--set", "geometry.refinement=0.7", "--set"
 @pytest.fixture(scope="module")
 def data(tmp_path_factory):
     folder = tmp_path_factory.mktemp("data")
-    cli("dataset", "-o", folder, "-n", 3, *TINY, ranks=2)
+    cli("dataset", "-o", folder, "-n", 3, *TINY)
     return folder
 
 
-def test_a_data_set_resumes_and_is_the_same_from_one_rank(data):
+@pytest.mark.only_parallel
+def test_a_specimen_of_a_data_set_is_the_same_from_any_rank(comm, shared):
+    cli("dataset", "-o", shared, "-n", 2, *TINY)
+    comm.barrier()
+    path = dataset.example_paths(shared)[1]
+    from_rank_1 = dataset.Example.read(path)
+    comm.barrier()
+    if comm.rank == 0:
+        path.unlink()
+    cli("dataset", "-o", shared, "-n", 2, *TINY)
+    comm.barrier()
+    from_rank_0 = dataset.Example.read(path)
+    np.testing.assert_allclose(from_rank_0.reference, from_rank_1.reference, atol=1e-12)
+
+
+def test_a_data_set_resumes(data):
     first, second, third = dataset.example_paths(data)
     before, stamp = dataset.Example.read(second), os.stat(first).st_mtime_ns
     second.write_bytes(second.read_bytes()[:999])
@@ -77,7 +92,6 @@ def test_training_stops_early_and_its_model_serves_a_case(data, tmp_path):
     assert summary_of(tmp_path / "out" / "neural")["max"]["dissipation_neural"] > 0
 
 
-@pytest.mark.parallel
 def test_voxels_mark_the_pores_and_carry_the_field():
     corrector = fp.PlasticCorrector(specimen("porous", 2), STEEL, LOAD)
     *centre, radius = fp.PorousSpecimen(pores=4, pore_radius=0.5).pore_list()[0]
@@ -104,13 +118,13 @@ def test_neighbourhoods_cross_partitions():
     assert not found[1][in_key_order(one, one.values("dissipation")) == 0].any()
 
 
-@pytest.mark.ranks
 def test_the_shipped_network_on_a_new_specimen(tmp_path):
     seed = ["--set", "geometry.seed=3001", "--set", "output.pictures=false"]
-    cli("demo", "neural", "--method", "reference", *seed, "-o", tmp_path, ranks=2)
+    cli("demo", "neural", "--method", "reference", *seed, "-o", tmp_path)
     ((_, fields),) = series_of(tmp_path / "results.xdmf")[2]
     truth, found = fields["dissipation"], fields["dissipation_neural"]
-    assert np.mean((np.abs(found - truth) <= 0.2 * truth)[truth > 0.01 * truth.max()]) >= 0.85
+    within_a_fifth = np.mean((np.abs(found - truth) <= 0.2 * truth)[truth > 0.01 * truth.max()])
+    assert within_a_fifth >= 0.92
     assert [w for w in summary_of(tmp_path)["warnings"] if "mesh is too coarse" not in w] == []
     assert neural.SHIPPED.stat().st_size < 2e6
 

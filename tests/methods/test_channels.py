@@ -1,6 +1,7 @@
 """Several load channels, by every method."""
 
 import shutil
+from functools import cache
 
 import numpy as np
 import pytest
@@ -36,8 +37,8 @@ def test_two_displacements_and_a_temperature_against_calculix(tmp_path):
     found = [
         errors(corrector.cloud, corrector.values(n), v) for n, v in (("p", p), ("stress", stress))
     ]
-    assert max(found[0].l2, abs(found[0].peak)) < 0.0015
-    assert found[1].l2 < 0.006
+    assert max(found[0].l2, abs(found[0].peak)) < 0.0008
+    assert found[1].l2 < 0.003
 
 
 @pytest.mark.parametrize("method", ["reference", "equilibrated"])
@@ -62,7 +63,17 @@ def test_brees_ratchet(comm, method, X, Y, rate):
     loads = {"pressure": L.constant(1), "heat": L([1, 0]).repeat(6)}
     corrector = fp.PlasticCorrector(elastic, material, loads, method, keep=[-3])
     before, after = (corrector.cloud.mean(corrector.values("strain", s)[:, 2, 2]) for s in (-3, -1))
-    assert (after - before) / 5e-4 == pytest.approx(rate, 0.02, 2e-3)
+    assert (after - before) / 5e-4 == pytest.approx(rate, rel=0.002, abs=1e-4)
+
+
+@cache
+def by_each_method(part, control, path):
+    """The reference, `equilibrated` and `neuber` after two cycles."""
+    loads = paths.paths(cycles=2)[path]
+    elastic = paths.solved(part, control, len(loads))
+    methods = "reference", "equilibrated", "neuber"
+    keep = range(40, 81) if path == "circle" else ()  # the last period, for its life
+    return [paths.outcome(elastic, loads, method, keep=keep) for method in methods]
 
 
 @pytest.mark.parametrize(
@@ -76,14 +87,27 @@ def test_brees_ratchet(comm, method, X, Y, rate):
     ],
 )
 def test_equilibrated_is_near_the_reference(part, control, path):
-    loads = paths.paths()[path]
-    elastic = paths.solved(part, control, len(loads))
-    reference, ours, local = (
-        paths.outcome(elastic, loads, m) for m in METHODS[::-1] if m != "glinka"
-    )
-    assert (paths.errors_against(reference, ours) < [0.015, 0.02, 0.025]).all()
+    reference, ours, local = by_each_method(part, control, path)
+    in_l2, at_the_peak, in_stress = paths.errors_against(reference, ours)
+    assert in_l2 < 0.012
+    assert at_the_peak < 0.016
+    assert in_stress < 0.017
     assert paths.errors_against(reference, local)[0] > 0.1
     assert 5 * ours.statistics["linear_solves"] <= reference.statistics["linear_solves"]
+
+
+@pytest.mark.filterwarnings("ignore:the mean stress", "ignore:.*tensile mean")
+def test_the_life_of_a_shaft_under_bending_and_torsion_out_of_phase():
+    reference, ours, _ = by_each_method("shaft", "force", "circle")
+    settings = fp.Fatigue(model="fatemi_socie", **SWT)
+    life = ours.fatigue(settings)
+    assert life.shortest == pytest.approx(reference.fatigue(settings).shortest, 0.005)
+    assert (life.unit, life.non_proportionality > 0.3) == ("cycles", True)
+    history = ours.probe(life.position)
+    period = history.fatigue_stress[-40:], history.fatigue_strain[-40:]
+    assert fp.life_of(*period, STEEL, settings) == pytest.approx(life.shortest, 1e-3)
+    with pytest.warns(fp.FenicsplasWarning, match="sees only"):
+        ours.fatigue(fp.Fatigue(model="morrow", **SWT))
 
 
 @pytest.mark.only_parallel

@@ -124,7 +124,7 @@ def test_a_scatter_resumes_on_other_ranks_but_not_for_another_case(tmp_path):
     assert three[2] == pytest.approx(
         run(tmp_path, POROUS, "geometry.seed=2")["fatigue"]["life"], 1e-5
     )
-    assert scatter(2, "--set", "load.amplitude=1.2", ranks=2)[0][0] < two[0]
+    assert scatter(2, "--set", "load.amplitude=1.2")[0][0] < two[0]
 
 
 def test_an_unknown_first_column_of_a_spectrum_may_be_its_mean(tmp_path):

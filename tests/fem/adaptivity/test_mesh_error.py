@@ -27,7 +27,7 @@ def test_the_estimate_bounds_the_error_on_a_coarse_mesh(name):
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param("Plate with a hole", marks=parallel),
+        "Plate with a hole",
         "Spherical cavity",
         "Hollow sphere under pressure",
         pytest.param("Elliptic hole, 2D", marks=parallel),

@@ -16,12 +16,12 @@ parallel = pytest.mark.parallel
     ("trouble", "degree"),
     [
         ("incompressible", 1),
-        pytest.param("incompressible", 2, marks=parallel),
+        ("incompressible", 2),
         ("slender", 1),
         pytest.param("slender", 2, marks=parallel),
         pytest.param("contrast", 1, marks=parallel),
         ("contrast", 2),
-        pytest.param("graded", 1, marks=parallel),
+        ("graded", 1),
         ("graded", 2),
     ],
 )
@@ -49,8 +49,9 @@ def test_agrees_with_a_factorisation(comm, trouble, degree):
     assert_close(*(np.concatenate(comm.allgather(e.u.x.array)) for e in (tuned, direct)), 1e-4)
 
 
-@parallel
-@pytest.mark.parametrize(("degree", "first"), [(1, "aggregation"), (2, "two-level")])
+@pytest.mark.parametrize(
+    ("degree", "first"), [(1, "aggregation"), pytest.param(2, "two-level", marks=parallel)]
+)
 def test_a_preconditioner_that_stalls_gives_way(comm, degree, first):
     domain = box(comm, [n // degree for n in (36, 14, 14)], (3, 1, 1))
     bent = [
@@ -66,7 +67,7 @@ def test_a_preconditioner_that_stalls_gives_way(comm, degree, first):
     assert corrector.cloud.total(corrector.values("stress")[:, 0, 1]) == pytest.approx(3, 1e-5)
 
 
-@parallel
+@pytest.mark.only_parallel
 def test_a_loop_over_meshes_keeps_no_communicators(comm):
     """MPICH has 2,048. A solve on several ranks takes six, which its matrices hold."""
     from mpi4py import MPI
@@ -90,7 +91,7 @@ def test_a_loop_over_meshes_keeps_no_communicators(comm):
     assert spare() == before
 
 
-@parallel
+@pytest.mark.only_parallel
 def test_a_factorisation_that_lacks_room_gets_more(monkeypatch):
     """On two ranks, 20 % is too little for this part."""
     from benchmarks.known_parts import PARTS

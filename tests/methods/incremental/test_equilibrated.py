@@ -7,6 +7,7 @@ from benchmarks.loads import checks_of
 from fenicsplas.post.measures import errors
 
 ALUMINIUM = fp.Material.named("AlSi7Mg0.3")
+COARSE = 0.5  # the refinement for long runs of the reference
 
 
 def pair(elastic, material, load, keep=()):
@@ -18,17 +19,19 @@ def pair(elastic, material, load, keep=()):
 
 @pytest.mark.filterwarnings("ignore:plasticity is not confined")
 @pytest.mark.parametrize(
-    ("name", "degree", "control", "material"),
+    ("shape", "degree", "material"),
     [
-        ("notched", 1, "displacement", STEEL),
-        ("notched", 2, "force", ALUMINIUM),
-        ("porous", 1, "force", STEEL),
-        ("porous", 2, "displacement", ALUMINIUM),
+        (fp.NotchedSpecimen(refinement=COARSE), 1, STEEL),
+        (fp.NotchedSpecimen(refinement=COARSE / 2, control="force"), 2, ALUMINIUM),
+        (fp.PorousSpecimen(pores=4, pore_radius=0.5, refinement=0.8, control="force"), 1, STEEL),
+        (fp.PorousSpecimen(pores=4, pore_radius=0.5, refinement=COARSE / 2), 2, ALUMINIUM),
     ],
+    ids=["notched, linear", "notched, quadratic", "porous, linear", "porous, quadratic"],
 )
-def test_near_the_reference_on_every_kind_of_load(name, degree, control, material):
-    elastic = specimen(name, degree, control, material)
-    for title, (load, checks) in checks_of(1.55 if name == "notched" else 0.8, control).items():
+def test_near_the_reference_on_every_kind_of_load(shape, degree, material):
+    elastic = fp.solve_specimen(shape, material, degree=degree)
+    amplitude = 1.55 if shape.specimen == "notched" else 0.8
+    for title, (load, checks) in checks_of(amplitude, shape.control).items():
         ours, reference = pair(elastic, material, load, [step for _, step, _, _ in checks])
         neuber, beaten = fp.PlasticCorrector(elastic, material, load), set()
         for field, step, l2, peak in checks:
@@ -42,13 +45,14 @@ def test_near_the_reference_on_every_kind_of_load(name, degree, control, materia
 
 
 def test_the_solves_do_not_grow_with_the_history():
+    elastic = specimen("notched", refinement=COARSE)
     for cycles in (20, 300):
         corrector = fp.PlasticCorrector(
-            specimen("notched"), STEEL, fp.Load.cyclic(1.6, cycles, 0.6, 4), "equilibrated"
+            elastic, STEEL, fp.Load.cyclic(1.6, cycles, 0.6, 4), "equilibrated"
         )
         corrector.values("p")
         assert 0 < corrector.statistics["linear_solves"] <= 12
-    neuber = fp.PlasticCorrector(specimen("notched"), STEEL, corrector.load)
+    neuber = fp.PlasticCorrector(elastic, STEEL, corrector.load)
     apart = fp.compare(neuber, corrector, ["p"])["p"].l2
     assert corrector.statistics["neuber_difference"]["l2"] == pytest.approx(apart)
 
@@ -117,7 +121,9 @@ def test_a_ratcheting_bar_is_followed_without_a_warning(comm):
     ids=["a long ratchet", "a long relaxation", "just above first yield"],
 )
 def test_small_quantities_after_large_ones(name, control, load, field, step):
-    found = fp.compare(*pair(specimen(name, 1, control), STEEL, load), [field], step)[field]
+    found = fp.compare(
+        *pair(specimen(name, 1, control, refinement=COARSE), STEEL, load), [field], step
+    )[field]
     assert max(found.l2, abs(found.peak)) < 0.03
 
 
