@@ -17,9 +17,34 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+# The order in which files start; xdist hands each to the next free worker. The releases' programs
+# compile nearly every kernel, so the other worker begins with files that need few. The slowest
+# files follow, so that none is left running alone at the end.
+START_ORDER = [
+    "release/",
+    "mesh/",
+    "io/",
+    "fem/solvers/",
+    "fem/adaptivity/",
+    "methods/incremental/test_equilibrated.py",
+    "methods/test_channels.py",
+    "fatigue/test_long_histories.py",
+    "test_docs.py",
+    "app/",
+    "learn/",
+]
+
+
+def start_rank(item):
+    path = item.path.relative_to(Path(__file__).parent).as_posix()
+    ranks = (rank for rank, start in enumerate(START_ORDER) if path.startswith(start))
+    return next(ranks, len(START_ORDER))
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Skip on one rank the tests that compare several ranks with one."""
+    """Order the files, and skip on one rank the tests that compare several ranks with one."""
+    items.sort(key=start_rank)
     for item in items:
         if item.get_closest_marker("only_parallel"):
             item.add_marker(pytest.mark.parallel)

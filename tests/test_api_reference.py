@@ -40,11 +40,13 @@ def section(text, title):
     return found[1] if found else ""
 
 
+@pytest.mark.quick
 def test_the_reference_lists_every_public_name():
     pictures = {f"plot.{name}" for name in fp.plot.__all__}
     assert set(MEMBERS) == set(fp.__all__) - {"plot"} | pictures
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("name", MEMBERS)
 def test_arguments_and_results_are_described(name):
     for one in documented(name):

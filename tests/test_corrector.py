@@ -8,7 +8,7 @@ import fenicsplas as fp
 from fenicsplas._core.parallel import global_sum
 from fenicsplas.methods.response import METHODS, PROBED, TOTALS
 
-pytestmark = pytest.mark.parallel
+pytestmark = [pytest.mark.parallel, pytest.mark.quick]
 POINT_FIELDS = (*PROBED, *TOTALS, "elastic_von_mises")
 LOAD = fp.Load.cyclic(1.5, 2, 0.3, 8)
 

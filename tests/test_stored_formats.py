@@ -10,6 +10,7 @@ FORMAT_1 = FIXTURES / "format1"
 RELEASE_0_2 = FIXTURES / "release_0_2"
 
 
+@pytest.mark.quick
 def test_a_case_gives_its_stored_results(tmp_path):
     summary = fp.run_case(FORMAT_1 / "case.toml", tmp_path)
     stored = summary_of(FORMAT_1 / "results")
@@ -23,6 +24,7 @@ def test_a_case_gives_its_stored_results(tmp_path):
     assert series_of(FORMAT_1 / "results" / "results.xdmf")[2][-1][1]["p"].max() > 0
 
 
+@pytest.mark.quick
 def test_a_case_with_channels_and_heat_gives_its_stored_results(tmp_path):
     summary = fp.run_case(RELEASE_0_2 / "case.toml", tmp_path)
     results = RELEASE_0_2 / "results"

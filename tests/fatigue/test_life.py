@@ -8,7 +8,7 @@ from fenicsplas.fatigue.curves import curve_of
 from fenicsplas.fatigue.models.loops import WeightedLoops, sum_loops
 from fenicsplas.materials.assignment import Materials
 
-pytestmark = pytest.mark.parallel
+pytestmark = [pytest.mark.parallel, pytest.mark.quick]
 KINEMATIC = fp.Material(200e3, 0.3, 200, C=40e3, D=400)
 STRONG = fp.Material(200e3, 0.3, 2000)
 

@@ -7,7 +7,7 @@ from helpers import assert_close, box, largest, meshed, rollers, step_file
 
 import fenicsplas as fp
 
-pytestmark = pytest.mark.parallel
+pytestmark = [pytest.mark.parallel, pytest.mark.quick]
 B = fp.Boundary
 METAL = fp.Material(2e5, 0.3, 1e4, alpha=1e-5, density=8e-9)
 CLAMP = B(on={"x": 0}, displacement=[0, 0, 0])

@@ -19,6 +19,7 @@ PARTS = {
     for release, program in PROGRAMS.items()
     for part in program.PARTS
 }
+SLOW = ["0_1/correctors", "0_1/parts", "0_1/commands"]  # they draw pictures, or load torch
 
 # Relative tolerances, by the first pattern that a figure's path holds. Any other has 1e-5.
 TOLERANCES = {
@@ -70,7 +71,10 @@ def released_figures(name):
     return json.loads((HERE / f"figures_{release}.json").read_text())[part]
 
 
-@pytest.mark.parametrize("name", PARTS)
+@pytest.mark.parametrize(
+    "name",
+    [name if name in SLOW else pytest.param(name, marks=pytest.mark.quick) for name in PARTS],
+)
 def test_the_released_figures(name, tmp_path):
     current = dict(leaves(figures_of(PARTS[name], tmp_path), name))
     changed = [
