@@ -41,6 +41,10 @@ class WeightedLoops(NamedTuple):
         """Make the loops of steps that come in pairs: both ends of each loop in turn."""
         return cls(np.arange(2 * len(cycles)).reshape(-1, 2), cycles, written_cycles)
 
+    def at(self, loops: Ints | slice) -> WeightedLoops:
+        """Return some of the loops."""
+        return WeightedLoops(self.ends[loops], self.cycles[loops], self.written_cycles[loops])
+
 
 def sum_loops(
     samples: np.ndarray, loops: WeightedLoops, materials: Materials, settings: Fatigue

@@ -1,5 +1,6 @@
 """The damage sum under one load factor, whose rainflow loops are the same at every point."""
 
+import itertools
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -11,10 +12,12 @@ from fenicsplas.fatigue.models.loops import WeightedLoops, damage_of_sums, sum_l
 from fenicsplas.fatigue.rainflow import loops_of
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.fatigue.sums.base import DamageSum, PointPath, in_chunks
-from fenicsplas.fatigue.sums.spectrum import EquivalentSpectrum
+from fenicsplas.fatigue.sums.spectrum import EquivalentSpectrum, merge_similar_loops
 from fenicsplas.loading.history import VIRGIN
 from fenicsplas.loading.load import Load
-from fenicsplas.methods.response import Response, Snapshot
+from fenicsplas.methods.response import Response, Sampler, Snapshot
+
+_SMALL_LOOPS = 0.02  # the share of the damage up to which the smallest loops are summed by classes
 
 
 class SharedLoops(DamageSum):
@@ -22,6 +25,10 @@ class SharedLoops(DamageSum):
 
     Without a sampler each loop is added when its second end arrives. Only the first ends of the
     open loops are stored, so the memory does not grow with the history.
+
+    Most loops of a measured history do next to no damage. If the sum is screened, the first points,
+    which are the worst, show how many of the smallest loops do `_SMALL_LOOPS` of it together. At
+    the others those are merged into classes.
     """
 
     name = "shared_loops"
@@ -38,6 +45,7 @@ class SharedLoops(DamageSum):
             cycles=cycles[by_range],
             written_cycles=np.where(by_range < written, cycles[by_range], 0),
         )
+        self._condensed: tuple[WeightedLoops, Sampler, int] | None = None
         if response.has_sampler:
             return
         self.steps = self.counted[self.counted > VIRGIN].astype(int)
@@ -76,9 +84,38 @@ class SharedLoops(DamageSum):
         """Return the damage of some points, from all their loops. Rank-local."""
         if not self.response.has_sampler:
             return damage_of_sums(self._sums[rows], self.energy[rows], self.settings)
-        chunks = in_chunks(rows, len(self.counted))
-        damage = [self._damage_of(chunk, self._sampler(chunk), self._loops) for chunk in chunks]
-        return np.concatenate([[], *damage])
+        if not len(rows):
+            return np.empty(0)
+        if self.screened and self._condensed is None:
+            return self._sum_and_condense(rows)
+        loops, sample, steps = self._condensed or (self._loops, self._sampler, len(self.counted))
+        chunks = in_chunks(rows, steps)
+        return np.concatenate([self._damage_of(chunk, sample(chunk), loops) for chunk in chunks])
+
+    def _sum_and_condense(self, rows: Ints) -> Floats:
+        """Return the damage of the first points, and learn which loops can be merged."""
+        count = len(self._loops.cycles)
+        bounds = np.append(0, np.unique(np.rint(np.geomspace(1, count, 40)).astype(int)))
+        blocks = [self._loops.at(slice(*pair)) for pair in itertools.pairwise(bounds)]
+        by_chunk = []
+        for chunk in in_chunks(rows, len(self.counted)):
+            samples, materials = self._sampler(chunk), self.response.materials.at(chunk)
+            by_chunk.append(
+                [sum_loops(samples, block, materials, self.settings) for block in blocks]
+            )
+        running = np.cumsum(np.concatenate(by_chunk, axis=1), axis=0)  # (blocks, rows, 2)
+        sums = running[-1]
+        is_enough = (running >= (1 - _SMALL_LOOPS) * sums).all(axis=(1, 2))
+        large = bounds[1 + np.argmax(is_enough)] if sums[:, 0].all() else count
+
+        small = self._loops.at(slice(large, None))
+        load_at_ends = self.response.load.factors_at(self.counted[small.ends])[..., 0]
+        chosen, merged_cycles = merge_similar_loops(load_at_ends, small.cycles)
+        ends = np.vstack([self._loops.ends[:large], small.ends[chosen]])
+        cycles = np.append(self._loops.cycles[:large], merged_cycles)
+        sample = self.response.sampler(self.counted[ends.ravel()])
+        self._condensed = WeightedLoops.in_pairs(cycles, cycles), sample, ends.size
+        return damage_of_sums(sums, self.energy[rows], self.settings)
 
     def _damage_of_spectrum(
         self, rows: Ints, samples: Singles, spectrum: EquivalentSpectrum

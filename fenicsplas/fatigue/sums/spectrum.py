@@ -62,7 +62,7 @@ def spectra_of(
             loops.append([first + a, first + b, repeats * cycles])
         a, b, cycles = np.hstack(loops)
         ends = np.column_stack([a, b]).astype(int)
-        chosen, cycles = _representatives(signal[ends], cycles)
+        chosen, cycles = merge_similar_loops(signal[ends], cycles)
         ranges = factors[ends[chosen, 0]] - factors[ends[chosen, 1]]
         spectra.append(EquivalentSpectrum(ends[chosen].ravel(), cycles, ranges))
     return [spectrum for spectrum in spectra if len(spectrum.cycles)]
@@ -78,8 +78,13 @@ def _combinations(channels: int) -> Floats:
     return np.asarray(pool[chosen])
 
 
-def _representatives(ends: Floats, cycles: Floats) -> tuple[Ints, Floats]:
-    """Choose one loop of each class, and the cycles with which it does the damage of its class."""
+def merge_similar_loops(ends: Floats, cycles: Floats) -> tuple[Ints, Floats]:
+    """Choose one loop of each class, and the cycles with which it does the damage of its class.
+
+    Args:
+        ends: The load at the two ends of each loop, with shape (loops, 2).
+        cycles: The cycles of each.
+    """
     loops = np.flatnonzero((ends[:, 0] != ends[:, 1]) & (cycles > 0))
     if not len(loops):
         return loops, np.empty(0)
