@@ -96,6 +96,20 @@ def test_one_channel_by_neuber_has_the_exact_sum(material, settings):
         assert fp.compare(quick, slow, [name])[name].l2 < 0.015
 
 
+def test_small_loops_are_merged_without_loss():
+    """Of 3,000 loops few are summed one by one, whether the points flow or not."""
+    load, stress = fp.Load(0.2 + 0.8 * reversals(6000)).repeat(2), np.zeros((200, 1, 6))
+    for peak in (150, 600):
+        stress[:, 0, 0] = peak * np.linspace(0.8, 1, 200)
+        points = ElasticPoints.under(load, stress, Materials.uniform(HANDBOOK, 200))
+        response, settings = notch_response(points, load, "neuber"), fp.Fatigue(**CURVE)
+        screened, whole = (damage_sum(response, settings, may_screen=on) for on in (True, False))
+        damage, wanted = screened.total(ALONE), whole.total(ALONE)
+        assert screened.is_exact.sum() > 150
+        np.testing.assert_allclose(damage[screened.is_exact], wanted[screened.is_exact], 0.004)
+        assert damage.max() == pytest.approx(wanted.max(), 1e-9)
+
+
 def test_a_duty_cycle_of_measured_events():
     events = [(fp.Load(1.4 * reversals(60, 1)), 2), (fp.Load(0.3 + 0.8 * reversals(60, 2)), 5000)]
     load = fp.Load.duty(events).repeat(2)
@@ -186,7 +200,7 @@ def test_channels_by_equilibrated_agree_with_the_reference(material, shape):
     assert fp.compare(ours, reference, ["p"])["p"].l2 < 0.05
 
 
-@pytest.mark.parallel
+@pytest.mark.only_parallel
 @pytest.mark.parametrize("method", ["neuber", "equilibrated"])
 @pytest.mark.parametrize("channels", [1, 3])
 def test_any_number_of_ranks_agrees_with_one(method, channels):

@@ -26,7 +26,7 @@ def swt_parameter(first: Floats, second: Floats, matrix: Floats, axes: Floats, w
             for j in range(3):
                 axes[i, j] = 1.0 if i == j else 0.0
     _range_along(first[6:], second[6:], axes, matrix)
-    _diagonalize(matrix, axes, 1e-6 if first.itemsize == 4 else 1e-10)
+    _diagonalize(matrix, axes, 1e-4 if first.itemsize == 4 else 1e-10)
     parameter = 0.0
     for i in range(3):
         stress = max(_normal(first, axes[i]), _normal(second, axes[i]))

@@ -38,7 +38,7 @@ class SharedLoops(DamageSum):
         load = response.load
         assert isinstance(load, Load)
         first, second, cycles = loops_of(load, settings.once)
-        written = len(loops_of(load, settings.once, extra=False).cycles)
+        written = len(loops_of(load, settings.once, extra=False).cycles if load.passes else cycles)
         by_range = np.argsort(-np.abs(np.diff(load.factors_at([first, second])[..., 0], axis=0))[0])
         self._loops = WeightedLoops(
             ends=np.sort(self.counted.searchsorted(np.column_stack([first, second])))[by_range],
@@ -113,8 +113,9 @@ class SharedLoops(DamageSum):
         chosen, merged_cycles = merge_similar_loops(load_at_ends, small.cycles)
         ends = np.vstack([self._loops.ends[:large], small.ends[chosen]])
         cycles = np.append(self._loops.cycles[:large], merged_cycles)
-        sample = self.response.sampler(self.counted[ends.ravel()])
-        self._condensed = WeightedLoops.in_pairs(cycles, cycles), sample, ends.size
+        steps, among_steps = np.unique(ends, return_inverse=True)
+        loops = WeightedLoops(among_steps.reshape(ends.shape), cycles, cycles)
+        self._condensed = loops, self.response.sampler(self.counted[steps]), len(steps)
         return damage_of_sums(sums, self.energy[rows], self.settings)
 
     def _damage_of_spectrum(
