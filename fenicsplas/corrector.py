@@ -1,5 +1,7 @@
 """`PlasticCorrector`: an elastic solution goes in, and elasto-plastic fields come out."""
 
+import fenicsplas.fem  # noqa: F401  # isort: skip  # first, as it loads dolfinx in the right order
+
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path

@@ -7,3 +7,7 @@ The elastic solutions u_k balance the loads, so these never appear, and equilibr
 
 `reference` solves that among all displacements, and `equilibrated` in a reduced basis.
 """
+
+from fenicsplas._core.optional import require_dolfinx
+
+require_dolfinx()
