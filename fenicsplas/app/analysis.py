@@ -18,9 +18,9 @@ from fenicsplas.app.job import Job
 from fenicsplas.app.publish import publish
 from fenicsplas.app.summary import Extremes, FatigueSummary, HotSpotRow, Peak, Summary, SurrogateFit
 from fenicsplas.errors import CollapseError, error_context
-from fenicsplas.fatigue.checks import check_settings
+from fenicsplas.fatigue.checks.life import check_settings
+from fenicsplas.fatigue.checks.plausibility import warn_of_stress
 from fenicsplas.fatigue.life import Life
-from fenicsplas.fatigue.plausibility import warn_of_stress
 from fenicsplas.io.formats.xdmf.index import INCOMPLETE
 from fenicsplas.loading.load import check_load
 from fenicsplas.methods.response import RULES, Response

@@ -108,7 +108,7 @@ def start_job(
         if case.output.pictures and comm.rank == 0:
             renderer = stack.enter_context(Renderer())
         from fenicsplas._core.jit import announcing  # numba loads while the renderer starts
-        from fenicsplas.fatigue.plausibility import warn_of_material
+        from fenicsplas.fatigue.checks.plausibility import warn_of_material
 
         stack.enter_context(announcing(clock.say))
         job = Job(

@@ -7,7 +7,7 @@ from fenicsplas._core import tensors
 from fenicsplas._core.aliases import Floats
 from fenicsplas._core.checks import finite_array
 from fenicsplas.errors import InputError
-from fenicsplas.fatigue import plausibility
+from fenicsplas.fatigue.checks import plausibility
 from fenicsplas.fatigue.damage import damage_along_main_axis, damage_on_planes
 from fenicsplas.fatigue.endurance import safety_factors
 from fenicsplas.fatigue.models.validity import warn_of_model, warn_of_path

@@ -9,7 +9,8 @@ import numpy as np
 from fenicsplas._core.aliases import Floats, Mask
 from fenicsplas._core.parallel import global_max, global_min
 from fenicsplas.errors import InputError
-from fenicsplas.fatigue import checks, weakest_link
+from fenicsplas.fatigue import weakest_link
+from fenicsplas.fatigue.checks import life as checks
 from fenicsplas.fatigue.models.validity import warn_of_path
 from fenicsplas.fatigue.rainflow import rainflow
 from fenicsplas.fatigue.settings import NEEDS_WEIBULL, Fatigue

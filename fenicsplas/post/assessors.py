@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints, Mask
-from fenicsplas.fatigue import plausibility
-from fenicsplas.fatigue.checks import check_settings
+from fenicsplas.fatigue.checks import plausibility
+from fenicsplas.fatigue.checks.life import check_settings
+from fenicsplas.fatigue.checks.mean_stress import MeanStress
 from fenicsplas.fatigue.life import Life, assess_life
-from fenicsplas.fatigue.relaxation import MeanStress
 from fenicsplas.fatigue.settings import Fatigue
 from fenicsplas.loading.load import Load
 from fenicsplas.methods.response import Response, Snapshot
