@@ -10,7 +10,6 @@ from helpers import (
     box,
     in_key_order,
     largest,
-    python,
     series_of,
     specimen,
 )
@@ -192,9 +191,3 @@ def test_a_life_keeps_its_surface_until_it_is_changed():
         assert corrector.hot_spots(1, life=life.life)[0].life == life.shortest
     life.life.x.array[:] *= 2
     assert neuber.hot_spots(1, life=life.life)[0].life == 2 * shortest_inside
-
-
-@pytest.mark.quick
-def test_the_corrector_can_be_the_first_name_that_a_script_uses():
-    script = "import fenicsplas as fp; print(fp.PlasticCorrector.__name__)"
-    assert python("-c", script).stdout.strip() == "PlasticCorrector"

@@ -259,6 +259,12 @@ def test_init_writes_a_case_that_runs_and_never_overwrites(tmp_path):
     assert 0 < summary["linear_solves"] <= 12
 
 
+@pytest.mark.quick
+def test_the_corrector_can_be_the_first_name_that_a_script_uses():
+    script = "import fenicsplas as fp; print(fp.PlasticCorrector.__name__)"
+    assert python("-c", script).stdout.strip() == "PlasticCorrector"
+
+
 def test_importing_and_help_load_nothing_heavy():
     check = (
         "import sys, fenicsplas.app.cli; print(*{'numpy', 'mpi4py', 'dolfinx', 'torch'} & "
