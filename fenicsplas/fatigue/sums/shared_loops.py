@@ -86,7 +86,8 @@ class SharedLoops(DamageSum):
             return damage_of_sums(self._sums[rows], self.energy[rows], self.settings)
         if not len(rows):
             return np.empty(0)
-        if self.screened and self._condensed is None:
+        # The dissipation model needs the area of the small loops too, which their classes miss.
+        if self.screened and self._condensed is None and self.settings.model != "dissipation":
             return self._sum_and_condense(rows)
         loops, sample, steps = self._condensed or (self._loops, self._sampler, len(self.counted))
         chunks = in_chunks(rows, steps)
