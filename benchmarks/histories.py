@@ -93,7 +93,7 @@ def _rows(channels: int, material: fp.Material, name: str) -> Iterator[list[obje
 
         for method, truth in (("neuber", "neuber"), ("equilibrated", "reference")):
             found, exact = lives(method, True), lives(truth, False)
-            near, apart = exact < 100 * exact.min(), np.abs(found / exact - 1)
+            near, apart = exact < 10 * exact.min(), np.abs(found / exact - 1)
             beyond = (found / exact)[~near & (exact < 1e4 * exact.min())]
             yield [
                 f"{channels}, {name}, {shape}",
@@ -112,7 +112,7 @@ def main() -> None:
         "Channels",
         "Method",
         "Shortest life",
-        "95 % within 100 times",
+        "95 % within 10 times",
         "All of those",
         "Beyond",
     ]
