@@ -18,7 +18,7 @@ from fenicsplas.fem.material_assignment import PartMaterial
 from fenicsplas.fem.part import Part
 from fenicsplas.fem.reactions import Resultant, sum_reactions
 from fenicsplas.fem.solvers.constraints import Constraints
-from fenicsplas.fem.solvers.dirichlet import held_dofs
+from fenicsplas.fem.solvers.dof_masks import held_dofs
 from fenicsplas.fem.solvers.stiffness import PetscOptions, Stiffness
 from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.supports import dirichlet_conditions

@@ -17,7 +17,7 @@ from fenicsplas._core.parallel import global_sum
 from fenicsplas.errors import InputError, SolveError
 from fenicsplas.fem.solvers import preconditioners
 from fenicsplas.fem.solvers.constraints import Constraints
-from fenicsplas.fem.solvers.dirichlet import zero_conditions
+from fenicsplas.fem.solvers.dof_masks import zero_conditions
 from fenicsplas.fem.solvers.garbage import clean_up_after
 from fenicsplas.fem.solvers.matrix_free import MatrixFree
 from fenicsplas.fem.solvers.rigid_body import check_held

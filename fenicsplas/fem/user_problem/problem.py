@@ -19,7 +19,7 @@ from fenicsplas.fem.elastic import ElasticSolution
 from fenicsplas.fem.material_assignment import PartMaterial, assign_materials
 from fenicsplas.fem.quadrature import Ufl
 from fenicsplas.fem.solvers.constraints import Constraints
-from fenicsplas.fem.solvers.dirichlet import held_dofs
+from fenicsplas.fem.solvers.dof_masks import held_dofs
 from fenicsplas.fem.solvers.stiffness import PetscOptions, Stiffness
 from fenicsplas.fem.space import DisplacementSpace
 from fenicsplas.fem.surface.points import SurfacePoints
