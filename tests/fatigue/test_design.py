@@ -123,3 +123,13 @@ def test_collapse_limits_the_load_factor(comm):
     assert corrector.fatigue(fp.Fatigue(**SWT, design_life=1e3)).load_factor == pytest.approx(
         1.25, 1e-3
     )
+
+
+def test_a_history_that_happens_once_has_a_safety_factor_from_the_virgin_state(comm):
+    strong = fp.Material(2e5, 0.3, 5e4)
+    limits = {"criterion": "crossland", "fatigue_limit": 300, "torsion_limit": 190}
+    elastic = bar(comm, strong, traction=[200, 0, 0])
+    corrector = fp.PlasticCorrector(elastic, strong, fp.Load([1, 0.8, 1]))
+    wanted = fp.safety_factor_of([np.zeros((3, 3)), np.diag([200.0, 0, 0])], fp.Fatigue(**limits))
+    life = corrector.fatigue(fp.Fatigue(**limits, once=True))
+    assert life.least_safety_factor == pytest.approx(wanted)

@@ -55,9 +55,10 @@ class SharedLoops(DamageSum):
         self._uses = Counter(self._loops.ends[:, 0].tolist())
         self._open = {0: np.zeros((len(self._all_rows), 12))} if self.counted[0] == VIRGIN else {}
         self._sums = np.zeros((len(self._all_rows), 2))
-        f = load.factors[self.steps, 0]
-        extremes = self.steps[[f.argmin(), f.argmax()]].tolist() if settings.criterion else []
-        self._stress_at_extremes = dict.fromkeys(extremes, np.empty(0))
+        f = load.factors_at(self.counted)[:, 0]
+        extremes = self.counted[[f.argmin(), f.argmax()]].tolist() if settings.criterion else []
+        # An extreme that no snapshot replaces is the virgin state.
+        self._stress_at_extremes = {step: np.zeros((len(self._all_rows), 6)) for step in extremes}
 
     def take(self, snapshot: Snapshot) -> None:
         """Add the loops that end at a step."""
