@@ -81,8 +81,13 @@ def _stretches(windows: Floats) -> tuple[np.ndarray, Floats]:
     )
 
 
-def damage_along_main_axis(histories: Histories, settings: Fatigue, energy: Floats) -> Floats:
-    """Return the damage of loops that are counted along the main axis of the strain deviator."""
+def damage_along_main_axis(
+    histories: Histories, settings: Fatigue, energy: Floats, all_written: bool = False
+) -> Floats:
+    """Return the damage of loops that are counted along the main axis of the strain deviator.
+
+    `energy` is that of the first window, or with `all_written` that of all their repeats.
+    """
     deviators = tensors.deviator(histories.strain)
     signal = np.einsum("ptc,pc->pt", deviators, principal_axes(deviators)[1][..., -1])
     sums = np.zeros((len(signal), 2))
@@ -94,6 +99,6 @@ def damage_along_main_axis(histories: Histories, settings: Fatigue, energy: Floa
         pairs = histories.samples[points[:, None], ends.astype(int)]
         damage, area = sum_loops(pairs, alone, histories.materials.at(points), settings).T
         sums[:, 0] += repeats * np.bincount(points, cycles * damage, len(sums))
-        if number == 0:
-            sums[:, 1] = np.bincount(points, cycles * area, len(sums))
+        if number == 0 or all_written:
+            sums[:, 1] += repeats * np.bincount(points, cycles * area, len(sums))
     return damage_of_sums(sums, energy, settings)

@@ -167,6 +167,14 @@ def test_channels_by_neuber_have_the_exact_sum(model):
     assert np.median(np.abs(apart)) < 0.03
 
 
+def test_channels_by_the_dissipation_have_the_exact_sum():
+    settings = {"model": "dissipation", "w_f": 500, "d": -0.6, "energy": "loop_area"}
+    found, exact = (
+        lives("handbook", three_channels(200), shortcuts=on, **settings)[0] for on in (True, False)
+    )
+    assert_lives(found, exact, 0.01, 0.03, 4)
+
+
 def test_ripples_that_do_the_damage_on_another_plane_are_not_lost():
     """A few large bends, and a small torque so often that it matters more."""
     time = np.arange(12_000)

@@ -83,7 +83,9 @@ class PointLoops(DamageSum):
         first = 2 * np.arange(len(spectrum.cycles))
         windows = np.column_stack([first, first + 2, spectrum.cycles])
         histories = Histories(samples, self.response.materials.at(rows), windows, repeats=True)
-        return self._damage_of(rows, histories, "rough")
+        if self.settings.has_planes:
+            return damage_on_planes(histories, self.settings, "rough")[0]
+        return damage_along_main_axis(histories, self.settings, self.energy[rows], all_written=True)
 
     def refine(self, comm: Comm, damage: Floats, reference: float) -> Floats:
         """Also search the planes more finely at the points that come near a damage. Collective."""
