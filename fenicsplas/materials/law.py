@@ -9,8 +9,8 @@ multiaxial notch rule. So they use only arithmetic and the functions of `_core.l
         It leaves `state` alone, and returns `ELASTIC`, `FLOWED` or `FAILED`.
 
     commit(parameters, state, temperature, dt, increment)
-        Advances the law's own variables, and `ENERGY`, by that increment. The caller then adds
-        the plastic stress and p.
+        Advances the law's own variables, and adds to `ENERGY`, by that increment. The caller then
+        adds the plastic stress and p.
 
 Tensors are deviators with five components along orthonormal axes, in units of stress: `strain` is
 2 mu times the strain deviator, and the plastic stress r is 2 mu times the plastic strain. Then
@@ -45,6 +45,8 @@ ELASTIC, FLOWED, FAILED = range(3)
 TWO_MU, RADIUS, OWN_PARAMETERS = range(3)
 
 # The rows of `state`. `ENERGY` is a running sum of the law's choice, which `Law.energies` reads.
+# `update` and `commit` must not read `P` or `ENERGY`, which a caller may move into sums of higher
+# precision at any time. A law that hardens with p keeps a variable of its own.
 PLASTIC_STRESS, P, ENERGY, OWN_VARIABLES = 0, 5, 6, 7
 
 # The rows of `increment`. `CHANGE` is that of the plastic stress. `SOLUTION` has five rows for

@@ -87,6 +87,7 @@ class PointwiseResponse(MarchingResponse):
 
     @cached_property
     def _may_flow(self) -> Mask:
+        # The modes' stress is only an estimate, and later modes add to it.
         largest = self.load.peak * self.elastic_von_mises + 3 * self._stress_of_modes()
         return largest > self.materials.constant("sigma_y")
 

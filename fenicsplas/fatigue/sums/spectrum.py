@@ -20,7 +20,9 @@ from fenicsplas.loading.racetrack import whiten
 # Damage grows with a power of the range: about the first where the metal flows, and the last on
 # the flattest Basquin line. The cycles of a class are set for the one between.
 _LOW_POWER, _POWER, _HIGH_POWER = 3, 5, 10
-_CLASS_WIDTH = 1.5  # the ratio of the ranges of two classes, and their means' distance in ranges
+_RANGE_RATIO = 1.5  # between neighbouring classes
+_MEAN_WIDTH = 2 / 3  # of a class, over the range
+_NEARLY_AS_BAD = 2 / 3  # a spectrum with this share of the damage of the worst one stands for it
 _NEGLIGIBLE = 0.02  # a class with a smaller share of the damage joins the nearest other
 _MOST_COMBINATIONS = 96
 _AS_STRAIN = np.eye(6) - 0.7 * tensors.PRESSURE  # a metal's strain from its stress, up to a factor
@@ -90,10 +92,10 @@ def merge_similar_loops(ends: Floats, cycles: Floats) -> tuple[Ints, Floats]:
         return loops, np.empty(0)
     ranges, means, cycles = np.ptp(ends[loops], axis=1), ends[loops].mean(axis=1), cycles[loops]
     sizes = ranges / ranges.max()
-    range_class = np.floor(np.log(sizes) / np.log(_CLASS_WIDTH))
+    range_class = np.floor(np.log(sizes) / np.log(_RANGE_RATIO))
     range_class[np.argmax(ranges)] = 1  # at many points the largest loop alone makes the metal flow
     centre = np.average(means, weights=cycles * sizes**_POWER)
-    mean_class = np.rint((means - centre) / ranges * _CLASS_WIDTH)
+    mean_class = np.rint((means - centre) / (_MEAN_WIDTH * ranges))
     classes, member_of = np.unique([range_class, mean_class], axis=1, return_inverse=True)
 
     shares = [np.bincount(member_of, cycles * sizes**power) for power in (_LOW_POWER, _HIGH_POWER)]
@@ -138,7 +140,7 @@ def points_by_spectrum(
         cubes = squares * np.sqrt(squares)
         by_low, by_high = cubes @ cycles, (cubes * cubes * squares * squares) @ cycles
         high = np.argmax(by_high, axis=1)
-        serves_both = by_low[np.arange(len(chunk)), high] > by_low.max(axis=1) / _CLASS_WIDTH
+        serves_both = by_low[np.arange(len(chunk)), high] > _NEARLY_AS_BAD * by_low.max(axis=1)
         best[:, first : first + _AT_ONCE] = high, np.where(serves_both, high, by_low.argmax(axis=1))
     for number in np.unique(best):
         yield spectra[number], np.flatnonzero((best == number).any(axis=0))

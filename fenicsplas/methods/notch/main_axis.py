@@ -73,13 +73,15 @@ def notch_step(
     direction = 1 - 2 * rule[_IS_FALLING]
     while True:
         beyond = direction * (elastic[0] - rule[_BRANCH + _CLOSING])
-        beyond = scratch[_BEYOND] = if_positive(rule[_LEVEL], beyond + 1e-30, 0.0)
-        share_left = min(max(beyond - 1e-30, 0.0) / max(abs(elastic[0] - rule[_LAST]), 1e-30), 1.0)
+        # Reaching the closing stress is enough. First loading, at level 0, never closes.
+        closes = if_positive(rule[_LEVEL], if_positive(-beyond, 0.0, 1.0), 0.0)
+        scratch[_BEYOND] = closes
+        share_left = min(closes * beyond / max(abs(elastic[0] - rule[_LAST]), 1e-30), 1.0)
         for c in range(5):
             rule[_LAST + c] = elastic[c] - share_left * (elastic[c] - rule[_LAST + c])
         if not _solve(parameters, material, as_lanes(states), rule, constants, scratch):
             return False
-        if any_positive(beyond):
+        if any_positive(closes):
             for lane in range(WIDTH):
                 if work[_BEYOND, lane] > 0:
                     _close_loop(by_lane, stack, lane)
@@ -160,7 +162,12 @@ def _glinka(L: Lanes, R: Lanes, D: Lanes, Q: Lanes, least: Lanes) -> tuple[Lanes
 def _solve(
     parameters: Parameters, material: int, state: Lanes, rule: Lanes, constants: Lanes, work: Lanes
 ) -> bool:
-    """Take the law and the current branch to the elastic stress in the rows `_LAST`."""
+    """Take the law and the current branch to the elastic stress in the rows `_LAST`.
+
+    `wanted` is the relief that the rule asks for at the latest R, and D the one that the law was
+    solved with. What is left between them, even at the last iteration, is made up by the next
+    increment, which starts from `wanted`.
+    """
     branch, trial, stiffness = rule[_BRANCH:], work[_TRIAL:], work[_STIFFNESS:]
     direction, modulus = 1 - 2 * rule[_IS_FALLING], constants[MODULUS]
     is_glinka, least = any_positive(constants[IS_GLINKA]), _SOFTEST * constants[SECANT]
@@ -177,6 +184,7 @@ def _solve(
             iteration > 0 and not any_positive(abs(wanted - D) - tolerance)
         ):
             break
+        # The rule's tangent line, at the R from which this increment starts.
         without_flow = wanted + slope * (branch[_R] - R)
         relief = rule[_SETTLED] + direction * (without_flow - branch[_D])
         stiffness[0] = modulus * slope
