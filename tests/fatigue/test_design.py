@@ -126,7 +126,7 @@ def test_collapse_limits_the_load_factor(comm):
 
 
 def test_a_history_that_happens_once_has_a_safety_factor_from_the_virgin_state(comm):
-    strong = fp.Material(2e5, 0.3, 5e4)
+    strong = fp.Material(2e5, 0.3, 500)
     limits = {"criterion": "crossland", "fatigue_limit": 300, "torsion_limit": 190}
     elastic = bar(comm, strong, traction=[200, 0, 0])
     corrector = fp.PlasticCorrector(elastic, strong, fp.Load([1, 0.8, 1]))

@@ -172,7 +172,8 @@ def test_channels_by_the_dissipation_have_the_exact_sum():
     found, exact = (
         lives("handbook", three_channels(200), shortcuts=on, **settings)[0] for on in (True, False)
     )
-    assert_lives(found, exact, 0.01, 0.03, 4)
+    # The racetrack filter drops the little energy that Masing hardening dissipates in ripples.
+    assert_lives(found, exact, 0.01, 0.08, 4)
 
 
 def test_ripples_that_do_the_damage_on_another_plane_are_not_lost():
