@@ -132,7 +132,8 @@ def long_runs(
     three_channels = histories.noise(samples, 3)
     for method in METHODS:  # compiles
         for values in one_channel, three_channels:
-            job(method, values[:300], refinement=0.5)
+            job(method, 1.5 * values[:300], refinement=0.5)
+        job(method, one_channel[:300], handbook=True, refinement=0.5)
     for method in METHODS:
         for name in ("Chaboche", "handbook"):
             alone = job(method, one_channel, handbook=name == "handbook")

@@ -51,6 +51,8 @@ def main(everything: bool) -> None:
         runs += [(_CASE, changes) for changes in _VARIANTS]
         runs += [(_CASE, [*linear, *changes]) for changes in _VARIANTS]
         runs += [(_CHANNELS, []), (_CHANNELS, ["solver.method=equilibrated"])]
+        for method in ("neuber", "equilibrated"):  # kernels are compiled for each law
+            runs.append((_CHANNELS, ['material={name="steel"}', f"solver.method={method}"]))
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder, "case.toml")
         for text, changes in runs:
