@@ -5,7 +5,8 @@ may all lie in compression where others do not, so that the estimate is zero at 
 the part. So every point also has a ceiling, in which they all have its largest stress in tension.
 
 A point is summed exactly if its estimate may be within `EXACT_WITHIN` of the worst damage, or its
-ceiling may reach it. "May" allows for the largest factor by which an estimate has been too low.
+ceiling may reach it. "May" allows for the factors by which estimates have been too low: the
+largest of them for the worst point, and all but the largest hundredth for the others.
 """
 
 from __future__ import annotations
@@ -29,7 +30,7 @@ EXACT_WITHIN = 10
 """Lives up to so many times the shortest are summed exactly."""
 
 _FOR_THE_WEAKEST_LINK = 100  # the same, since safer points add to that integral
-_MARGIN = 1.25  # on the largest shortfall that has been seen
+_MARGIN = 1.25  # on the shortfalls that have been seen
 _FIRST_ROUND = 32  # points on each rank; each later round takes four times as many
 
 
@@ -54,21 +55,23 @@ class Screening:
     def __init__(self, estimates: Estimates, exact_damage: Callable[[Ints], Floats]) -> None:
         self.estimates, self._exact_damage = estimates, exact_damage
         self.is_exact = np.zeros(len(estimates.damage), dtype=bool)
-        self._shortfall = 1.0
+        self._shortfalls = np.empty(0)  # the exact damage over its estimate, at the points so far
 
     def refine(
         self, comm: Comm, damage: Floats, reference: float, settings: Fatigue, shortest_only: bool
     ) -> None:
         """Put the exact sum into `damage` wherever it matters. See `DamageSum.refine`."""
         within = _FOR_THE_WEAKEST_LINK if settings.weibull_modulus else EXACT_WITHIN
-        by_estimate = (1 if shortest_only else within) * self.estimates.damage
-        priority = np.maximum(by_estimate, self.estimates.ceiling)
+        within = 1 if shortest_only else within
+        estimate, ceiling = self.estimates
         count = _FIRST_ROUND
         while True:
             worst = min(global_max(comm, damage[self.is_exact]), reference)
-            doubt = _MARGIN * global_max(comm, self._shortfall)
-            threshold = max(worst, 1 / settings.runout) / doubt
-            rows = np.flatnonzero(~self.is_exact & (priority >= threshold))
+            seen = np.concatenate(comm.allgather(self._shortfalls))
+            usual, largest = np.quantile(seen, [0.99, 1]) if len(seen) else (1, 1)
+            on_estimate = max(within * usual, largest, 1)
+            priority = _MARGIN * np.maximum(on_estimate * estimate, usual * ceiling)
+            rows = np.flatnonzero(~self.is_exact & (priority >= max(worst, 1 / settings.runout)))
             if global_max(comm, len(rows)) == 0:
                 return
             rows = np.sort(rows[np.argsort(-priority[rows], kind="stable")[:count]])
@@ -76,9 +79,9 @@ class Screening:
                 damage[rows] = self._exact_damage(rows)
             self.is_exact[rows] = True
             # A point that only its ceiling has brought in says nothing of the other estimates.
-            ranked = rows[within * self.estimates.damage[rows] >= self.estimates.ceiling[rows]]
-            ratios = damage[ranked] / np.maximum(self.estimates.damage[ranked], 1e-300)
-            self._shortfall = ratios.max(initial=self._shortfall)
+            ranked = rows[EXACT_WITHIN * estimate[rows] >= ceiling[rows]]
+            ratios = damage[ranked] / np.maximum(estimate[ranked], 1e-300)
+            self._shortfalls = np.append(self._shortfalls, ratios)
             count *= 4
 
 

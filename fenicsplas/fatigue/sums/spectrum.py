@@ -24,6 +24,7 @@ _RANGE_RATIO = 1.5  # between neighbouring classes
 _MEAN_WIDTH = 2 / 3  # of a class, over the range
 _NEARLY_AS_BAD = 2 / 3  # a spectrum with this share of the damage of the worst one stands for it
 _NEGLIGIBLE = 0.02  # a class with a smaller share of the damage joins the nearest other
+_LARGE_CLASS = 100  # loops
 _MOST_COMBINATIONS = 96
 _AS_STRAIN = np.eye(6) - 0.7 * tensors.PRESSURE  # a metal's strain from its stress, up to a factor
 _AT_ONCE = 4096  # points
@@ -64,7 +65,9 @@ def spectra_of(
             loops.append([first + a, first + b, repeats * cycles])
         a, b, cycles = np.hstack(loops)
         ends = np.column_stack([a, b]).astype(int)
-        chosen, cycles = merge_similar_loops(signal[ends], cycles)
+        spans = white[ends[:, 0]] - white[ends[:, 1]]
+        aside = np.linalg.norm(spans - np.outer(spans @ combination, combination), axis=1)
+        chosen, cycles = merge_similar_loops(signal[ends], cycles, aside)
         ranges = factors[ends[chosen, 0]] - factors[ends[chosen, 1]]
         spectra.append(EquivalentSpectrum(ends[chosen].ravel(), cycles, ranges))
     return [spectrum for spectrum in spectra if len(spectrum.cycles)]
@@ -80,18 +83,22 @@ def _combinations(channels: int) -> Floats:
     return np.asarray(pool[chosen])
 
 
-def merge_similar_loops(ends: Floats, cycles: Floats) -> tuple[Ints, Floats]:
+def merge_similar_loops(
+    ends: Floats, cycles: Floats, aside: Floats | float = 0.0
+) -> tuple[Ints, Floats]:
     """Choose one loop of each class, and the cycles with which it does the damage of its class.
 
     Args:
         ends: The load at the two ends of each loop, with shape (loops, 2).
         cycles: The cycles of each.
+        aside: The range of the other combinations of the channels. In a large class a loop with
+            little of that is preferred, since all the cycles of the class would repeat it.
     """
     loops = np.flatnonzero((ends[:, 0] != ends[:, 1]) & (cycles > 0))
     if not len(loops):
         return loops, np.empty(0)
     ranges, means, cycles = np.ptp(ends[loops], axis=1), ends[loops].mean(axis=1), cycles[loops]
-    sizes = ranges / ranges.max()
+    sizes, aside = ranges / ranges.max(), np.broadcast_to(aside, len(ends))[loops]
     range_class = np.floor(np.log(sizes) / np.log(_RANGE_RATIO))
     range_class[np.argmax(ranges)] = 1  # at many points the largest loop alone makes the metal flow
     centre = np.average(means, weights=cycles * sizes**_POWER)
@@ -112,6 +119,7 @@ def merge_similar_loops(ends: Floats, cycles: Floats) -> tuple[Ints, Floats]:
         typical_range = np.average(ranges[members], weights=damage[members])
         typical_mean = np.average(means[members], weights=damage[members])
         misfit = np.abs(ranges[members] - typical_range) + np.abs(means[members] - typical_mean)
+        misfit += aside[members] * min(len(members) / _LARGE_CLASS, 1) / 2
         chosen.append(members[np.argmin(misfit)])
         weights.append(damage[joined == number].sum() / sizes[chosen[-1]] ** _POWER)
     return loops[chosen], np.array(weights)
