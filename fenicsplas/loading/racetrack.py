@@ -3,7 +3,7 @@
 import numpy as np
 
 from fenicsplas._core.aliases import Floats, Ints
-from fenicsplas._core.jit import kernel
+from fenicsplas._core.jit import inline, kernel
 from fenicsplas.loading.channels import peaks_of
 from fenicsplas.loading.history import PRELOADED, VIRGIN, LoadPath
 from fenicsplas.loading.increments import LoadIncrements
@@ -78,6 +78,20 @@ def whiten(factors: Floats, peaks: Floats) -> tuple[Floats, Floats]:
     return factors / peaks @ axes / sizes, (axes * sizes).T * peaks
 
 
+@inline
+def _drags(point: np.ndarray, centre: Floats, radius: float) -> bool:
+    """Move a ball's centre just so far that it holds a point, and tell whether it had to move."""
+    square = 0.0
+    for k in range(len(centre)):
+        square += (point[k] - centre[k]) ** 2
+    if square <= radius * radius:
+        return False
+    share = 1 - radius / np.sqrt(square)
+    for k in range(len(centre)):
+        centre[k] += share * (point[k] - centre[k])
+    return True
+
+
 @kernel
 def racetrack_filter(path: Floats, radius: float) -> Ints:
     """Return the rows at which a path drags a ball along, which starts around its first row.
@@ -86,43 +100,37 @@ def racetrack_filter(path: Floats, radius: float) -> Ints:
     """
     centre, kept, count = path[0].copy(), np.empty(len(path), np.int32), 0
     for row in range(len(path)):
-        square = 0.0
-        for k in range(len(centre)):
-            square += (path[row, k] - centre[k]) ** 2
-        if square > radius * radius:
-            share = 1 - radius / np.sqrt(square)
-            for k in range(len(centre)):
-                centre[k] += share * (path[row, k] - centre[k])
+        if _drags(path[row], centre, radius):
             kept[count] = row
             count += 1
     return kept[:count].copy()
 
 
+@kernel
 def largest_excursions(path: np.ndarray, count: int) -> Ints:
     """Return the first row of a path, and about `count` rows of its largest excursions.
 
     Those pass a racetrack filter that is widened until few enough are left. There are more if the
     largest loops are all alike, since those go all at once.
     """
-    rows = np.arange(len(path))
-    if len(rows) <= count:
-        return rows
-    path = np.ascontiguousarray(path, np.float64)
-    radius = _farthest_from_start(path) / 16
-    while len(rows) > count and radius > 0:
-        kept = np.append(0, racetrack_filter(path, radius))
-        if len(kept) < 3:
-            break
-        rows, path, radius = rows[kept], path[kept], 1.25 * radius
-    return rows
-
-
-@kernel
-def _farthest_from_start(path: Floats) -> float:
-    largest = 0.0
+    rows, size = np.arange(len(path)), len(path)
+    farthest = 0.0
     for row in range(len(path)):
         square = 0.0
         for k in range(path.shape[1]):
             square += (path[row, k] - path[0, k]) ** 2
-        largest = max(largest, square)
-    return float(np.sqrt(largest))
+        farthest = max(farthest, square)
+    radius, centre, kept = np.sqrt(farthest) / 5, np.empty(path.shape[1]), rows.copy()
+    while size > count and radius > 0:
+        for k in range(len(centre)):
+            centre[k] = path[0, k]
+        passed = 1
+        for row in rows[:size]:
+            if _drags(path[row], centre, radius):
+                kept[passed] = row
+                passed += 1
+        if passed < 3:
+            break
+        rows, kept, size = kept, rows, passed
+        radius *= 1.6 if size > 8 * count else 1.2
+    return rows[:size].copy()

@@ -166,3 +166,29 @@ def _interpolate(coordinates: Singles, node: float, out: Singles) -> None:
     after = before + 1 if share > 0 else before
     for k in range(len(out)):
         out[k] = coordinates[before, k] + share * (coordinates[after, k] - coordinates[before, k])
+
+
+@kernel
+def superpose(coordinates: Singles, states: Singles, terms: Singles) -> Singles:
+    """Return each point's stress and strain at each time, with shape (points, times, 12).
+
+    `terms` has, for each point, those of a unit of each coordinate, and then of each recorded row.
+    """
+    times, channels = coordinates.shape
+    out = np.empty((len(states), times, 12), np.float32)
+    padded, total = np.zeros((terms.shape[1], WIDTH), np.float32), np.empty((1, WIDTH), np.float32)
+    rows, result = as_lanes(padded), as_lanes(total)  # the lanes hold the twelve components here
+    for point in range(len(states)):
+        for row in range(len(padded)):
+            for c in range(12):
+                padded[row, c] = terms[point, row, c]
+        for time in range(times):
+            value = coordinates[time, 0] * rows[0]
+            for k in range(1, channels):
+                value += coordinates[time, k] * rows[k]
+            for k in range(states.shape[2]):
+                value += states[point, time, k] * rows[channels + k]
+            result[0] = value
+            for c in range(12):
+                out[point, time, c] = total[0, c]
+    return out

@@ -22,7 +22,7 @@ from fenicsplas.materials.material import Material
 from fenicsplas.materials.state import FrozenState, PlasticPoints
 from fenicsplas.methods import envelope
 from fenicsplas.methods.marching import Reached
-from fenicsplas.methods.material_points import Batches
+from fenicsplas.methods.material_points import Batches, superpose
 from fenicsplas.methods.notch import main_axis
 from fenicsplas.methods.notch.branches import deepest_level
 from fenicsplas.methods.notch.rebuild import kept_stress
@@ -159,10 +159,7 @@ class MultiaxialNotchResponse(PointwiseResponse):
         for channel in range(channels):
             terms[:, channel, 6:] = self.materials.at(rows).strain(basis[:, channel])
         terms[may_flow, channels:] = self._plastic_terms[self._among_flowing(rows[may_flow])]
-        samples = coordinates @ terms[:, :channels]
-        if may_flow.any():
-            samples += states @ terms[:, channels:]
-        return np.asarray(samples)
+        return superpose(coordinates, states, terms)
 
     def _snapshot(self, pseudo_time: float, plastic: PlasticPoints, states: Singles) -> Reached:
         terms = self._plastic_terms[self._among_flowing(plastic.points)]
