@@ -304,5 +304,5 @@ def test_the_worst_point_does_not_escape_with_an_estimate_of_zero():
     # Whatever the spectrum happens to hold, a zero must not hide that point.
     estimates.damage[49] = 0
     damage = estimates.damage.copy()
-    Screening(estimates, exact.exact_damage).refine(ALONE, damage, np.inf, settings, False)
+    Screening(estimates, exact.exact_damage).refine(ALONE, damage, np.inf, settings, 10)
     assert damage[49] == pytest.approx(wanted[49], 0.01)

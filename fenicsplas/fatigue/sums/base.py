@@ -15,7 +15,13 @@ from fenicsplas.fatigue.curves import curve_of
 from fenicsplas.fatigue.endurance import safety_factors
 from fenicsplas.fatigue.period import check_cyclic, counted_steps, windows_of
 from fenicsplas.fatigue.settings import Fatigue
-from fenicsplas.fatigue.sums.screening import Estimates, Screening, damage_ceiling
+from fenicsplas.fatigue.sums.screening import (
+    EXACT_WITHIN,
+    WIDELY,
+    Estimates,
+    Screening,
+    damage_ceiling,
+)
 from fenicsplas.fatigue.sums.spectrum import EquivalentSpectrum, points_by_spectrum, spectra_of
 from fenicsplas.loading.channels import hull_rows
 from fenicsplas.methods.response import Response, Sampler, Snapshot
@@ -23,6 +29,7 @@ from fenicsplas.methods.response import Response, Sampler, Snapshot
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
+_FEW_STEPS = 2000
 _AT_ONCE = 200_000  # points times steps
 
 
@@ -114,8 +121,20 @@ class DamageSum(ABC):
         That damage is `reference`, or the largest of all if that is less.
         """
         if self._screening is not None:
-            self._screening.refine(comm, damage, reference, self.settings, self.shortest_only)
+            self._screening.refine(comm, damage, reference, self.settings, self._exact_within)
         return damage
+
+    @property
+    def _exact_within(self) -> float:
+        """Up to how many times the shortest life the sum is exact.
+
+        Safer points add to the weakest link. And under channels a period of few steps has so few
+        loops that an estimate can be ten times off, while its exact sum is cheap.
+        """
+        has_few_loops = bool(self.response.load.names) and len(self.counted) <= _FEW_STEPS
+        if self.shortest_only:
+            return EXACT_WITHIN if has_few_loops else 1
+        return WIDELY if has_few_loops or self.settings.weibull_modulus else EXACT_WITHIN
 
     @property
     def is_exact(self) -> Mask:

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 EXACT_WITHIN = 10
 """Lives up to so many times the shortest are summed exactly."""
 
-_FOR_THE_WEAKEST_LINK = 100  # the same, since safer points add to that integral
+WIDELY = 100
+"""The same where that is not enough: see `DamageSum._exact_within`."""
 _MARGIN = 1.25  # on the shortfalls that have been seen
 _FIRST_ROUND = 32  # points on each rank; each later round takes four times as many
 
@@ -58,11 +59,9 @@ class Screening:
         self._shortfalls = np.empty(0)  # the exact damage over its estimate, at the points so far
 
     def refine(
-        self, comm: Comm, damage: Floats, reference: float, settings: Fatigue, shortest_only: bool
+        self, comm: Comm, damage: Floats, reference: float, settings: Fatigue, within: float
     ) -> None:
-        """Put the exact sum into `damage` wherever it matters. See `DamageSum.refine`."""
-        within = _FOR_THE_WEAKEST_LINK if settings.weibull_modulus else EXACT_WITHIN
-        within = 1 if shortest_only else within
+        """Sum exactly up to `within` times the shortest life. See `DamageSum.refine`."""
         estimate, ceiling = self.estimates
         count = _FIRST_ROUND
         while True:
